@@ -22,9 +22,9 @@ import psycopg
 
 from benchmarks.fleet import fleet_events, write_fleet
 from forespare import load_plant
-from forespare.event_files import read_events
-from forespare.parsing import MAX_BATCH_EVENTS
-from forespare.replaying import Replay
+from forespare.core.replay import Replay
+from forespare.events.files import read_events
+from forespare.events.parsing import MAX_BATCH_EVENTS
 from forespare.store import Store
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant

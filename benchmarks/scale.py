@@ -18,7 +18,7 @@ from benchmarks.sizing.guide import Sizing
 from benchmarks.sizing.large_part import LargePart, measure_large_part
 from benchmarks.sizing.soak import soak
 from forespare_cli.main import collect_garbage_seldom
-from forespare_stream.sending import send_events
+from forespare_stream.producer import send_events
 from tests.support.broker import running_broker
 from tests.support.postgres import Postgres, running_postgres
 from tests.support.workers import own_topics

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import simpy
 
-from forespare.models.shop.agreed import AgreedLeadTimes
+from forespare.models.shop.agreed_lead_times import AgreedLeadTimes
 from forespare.models.shop.files import read_shop_table
 from forespare.models.shop.planning import plan_stock
 from forespare.models.shop.ranking import band

@@ -27,7 +27,7 @@ from forespare.store.streaming import unpublished_age
 from forespare_cli.main import collect_garbage_seldom
 from forespare_stream.agent import faust_settings
 from forespare_stream.clients import STRUCTURED, ensure_topics, producing
-from forespare_stream.sending import send_events
+from forespare_stream.producer import send_events
 from forespare_stream.settings import KafkaSettings
 from tests.support.broker import running_broker
 from tests.support.postgres import Postgres, running_postgres

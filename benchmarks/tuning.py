@@ -17,8 +17,8 @@ from forespare.plant import Plant
 from forespare.store import Store, tuning_jobs
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
-from forespare_cli.connecting import DatabaseChoice
 from forespare_cli.demo.year import PLANT_FILE
+from forespare_cli.options.database import DatabaseChoice
 from forespare_policy.schedule import Schedule
 from forespare_policy.worker import run_queued
 

@@ -4,20 +4,20 @@ import pkgutil
 from collections.abc import Collection
 from importlib import import_module
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI
 
-from forespare.parsing import MAX_BATCH_BYTES
+from forespare.events.parsing import MAX_BATCH_BYTES, PLANT_EVENTS
 from forespare_api import console, problems, routes
-from forespare_api.context import Service
+from forespare_api.context import AppContext
 from forespare_api.guards import DEFAULT_RATE, Guards
-from forespare_api.openapi import DescribedApp
 
 BODY_LIMITS = {"/v1/events": MAX_BATCH_BYTES} | console.BODY_LIMITS
 
 
 def create_app(
-    service: Service | None, *, hosts: Collection[str] = (), rate: float = DEFAULT_RATE
+    service: AppContext | None, *, hosts: Collection[str] = (), rate: float = DEFAULT_RATE
 ) -> FastAPI:
     """Without a service, the application can only describe itself."""
     app = DescribedApp(
@@ -36,3 +36,11 @@ def create_app(
     console.install(app)
     app.add_middleware(Guards, hosts=hosts, rate=rate, body_limits=BODY_LIMITS)
     return app
+
+
+class DescribedApp(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        event = PLANT_EVENTS.json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= event.pop("$defs") | {"PlantEvent": event}
+        return document

@@ -6,21 +6,21 @@ from typing import Annotated
 from fastapi import Depends, Query, Request
 
 from forespare.store import Store
-from forespare.store.watching import PlantWatcher
+from forespare.store.plant_watcher import PlantWatcher
 from forespare_api.access import Tokens
 
 MAX_PAGE = 1000
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
+class AppContext:
     store: Store
     watcher: PlantWatcher
     tokens: Tokens = field(default_factory=Tokens)
 
 
-async def _service(request: Request) -> Service:
-    service: Service = request.app.state.service
+async def _service(request: Request) -> AppContext:
+    service: AppContext = request.app.state.service
     return service
 
 
@@ -28,7 +28,7 @@ async def _store(request: Request) -> Store:
     return (await _service(request)).store
 
 
-TheService = Annotated[Service, Depends(_service)]
+TheService = Annotated[AppContext, Depends(_service)]
 TheStore = Annotated[Store, Depends(_store)]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 NumberCursor = Annotated[

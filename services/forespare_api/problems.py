@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from forespare.errors import ConflictError, InputError, NotFoundError, UnavailableError
-from forespare.parsing import TooLargeError
+from forespare.events.parsing import TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
 _STATUS = ((NotFoundError, 404), (ConflictError, 409), (TooLargeError, 413), (InputError, 422))

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from forespare.errors import InputError
-from forespare_cli.connecting import DatabaseChoice
+from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import progress
 
 if TYPE_CHECKING:
     from forespare.core.clock import Clock
     from forespare.plant import Plant
     from forespare.store import Store
-    from forespare.store.watching import PlantWatcher
+    from forespare.store.plant_watcher import PlantWatcher
 
 
 def checked_plant(path: Path) -> "Plant":
@@ -39,8 +39,8 @@ def watched_store(
     plant: "Plant", database: DatabaseChoice, clock: "Clock | None" = None, *, join: bool = True
 ) -> "Iterator[tuple[Store, PlantWatcher]]":
     """The store, with the plant file adopted now and whenever it changes."""
-    from forespare.background import repeating
-    from forespare.store.watching import PlantWatcher
+    from forespare.runtime.background import repeating
+    from forespare.store.plant_watcher import PlantWatcher
 
     with database.store(clock, join=join) as store:
         with progress("Reading the parts", len(plant.parts)) as advance:

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from forespare_cli.client import Client
-from forespare_cli.connecting import DatabaseChoice, database_options
 from forespare_cli.options.common import EXISTING_FILE
+from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.output import progress
 
 _BATCH_EVENTS = 5000

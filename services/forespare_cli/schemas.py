@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from forespare.parsing import PLANT_EVENTS
+from forespare.decisions.views import DecisionView, RejectionView
+from forespare.events.parsing import PLANT_EVENTS
 from forespare.plant.file import PlantFile
 from forespare.plant.part import Part
-from forespare.views import DecisionView, RejectionView
 from forespare_api.app import create_app
 from forespare_stream import asyncapi
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from forespare.decisions.proposals import Proposed, SettingChange
 from forespare.plant import Policy
 from forespare.plant.durations import Span, parse_span
 from forespare.plant.tuning import TuningSettings
-from forespare.proposal_views import Proposed, SettingChange
 
 
 def why_out_of_bounds(

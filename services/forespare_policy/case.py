@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
+from forespare.decisions.proposals import Evidence, Measured, Saving, SettingChange
 from forespare.models.learning.rates import Learned, learn_duration
 from forespare.plant import Policy
 from forespare.plant.durations import DAY, Span
 from forespare.plant.lifetime import Lifetime
 from forespare.plant.tuning import TuningSettings
-from forespare.proposal_views import Evidence, Measured, Saving, SettingChange
 from forespare_policy.flows import Durations
-from forespare_policy.log import PartLog
+from forespare_policy.part_log import PartLog
 
 
 @dataclass(frozen=True, slots=True)

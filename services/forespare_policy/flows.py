@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from forespare.plant.durations import DAY
-from forespare_policy.log import PartLog
+from forespare_policy.part_log import PartLog
 
 _MOST_UNITS_AT_ONCE = 1000
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forespare.events import Installation, Removal
+from forespare.events.types import Installation, Removal
 from forespare.models.learning.outcomes import Watched
 from forespare.models.posterior import wear_limit_shifts
 from forespare.plant import Policy
 from forespare.plant.durations import Span
-from forespare_policy.log import ALARM, READ_ALARM, READ_QUIET, PartLog
+from forespare_policy.part_log import ALARM, READ_ALARM, READ_QUIET, PartLog
 
 _DOUBTS = {
     "unknown": "Removals with no installation on record, left out as their age is unknown",

@@ -14,11 +14,11 @@ from typing import NoReturn
 
 import psycopg
 
+from forespare.decisions.proposals import JobView
 from forespare.errors import UnavailableError
-from forespare.logs import configure_logging
 from forespare.plant import Policy
 from forespare.plant.tuning import TuningSettings
-from forespare.proposal_views import JobView
+from forespare.runtime.logs import configure_logging
 from forespare.store import Store, tuning_jobs
 from forespare_policy.worker import run_next, session_of
 

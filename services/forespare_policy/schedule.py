@@ -4,14 +4,14 @@ from datetime import UTC, datetime, timedelta
 
 from psycopg import Connection
 
+from forespare.decisions.proposals import Cause, Scope
 from forespare.models.learning.drift import Drift, find_drift, with_look
 from forespare.plant import Plant
 from forespare.plant.durations import DAY
 from forespare.plant.tuning import TuningSettings
-from forespare.proposal_views import Cause, Scope
-from forespare.store import Store, tuning_jobs, tuning_marks
-from forespare.store.tuning_marks import Due
-from forespare_policy.kinds import is_worth_scheduling
+from forespare.store import Store, tuning_jobs, tuning_schedule
+from forespare.store.tuning_schedule import Due
+from forespare_policy.job_kinds import is_worth_scheduling
 
 PARTS_AT_ONCE = 500
 MOST_WAITING = 100
@@ -33,7 +33,7 @@ class Schedule:
             now = now or datetime.now(UTC)
         with self._store.transaction() as connection:
             room = MOST_WAITING - tuning_jobs.count_to_do(connection)
-            if room > 0 and tuning_marks.take_turn(connection):
+            if room > 0 and tuning_schedule.take_turn(connection):
                 self._after = self._take_slice(connection, plant, tuning, now, room)
 
     def _take_slice(
@@ -46,12 +46,12 @@ class Schedule:
     ) -> str:
         """Gives the part after which to go on."""
         after = self._after
-        last = tuning_marks.slice_end(connection, after, PARTS_AT_ONCE)
+        last = tuning_schedule.slice_end(connection, after, PARTS_AT_ONCE)
         if last is None:
-            after, last = "", tuning_marks.slice_end(connection, "", PARTS_AT_ONCE) or ""
+            after, last = "", tuning_schedule.slice_end(connection, "", PARTS_AT_ONCE) or ""
         every = timedelta(seconds=tuning.every.seconds(plant.site.shift_seconds))
         queued: set[str] = set()
-        for due in tuning_marks.due_parts(
+        for due in tuning_schedule.due_parts(
             connection,
             (after, last),
             now,
@@ -62,7 +62,7 @@ class Schedule:
             name = due.group or due.part
             if not (drift or due.for_tuning) or (due.group and name in queued):
                 continue
-            tuning_marks.mark_tuned(connection, due)
+            tuning_schedule.mark_tuned(connection, due)
             is_wanted = name not in tuning.skip and due.part in plant.parts
             if is_wanted and is_worth_scheduling(plant.policy(due.part)):
                 cause, reason = _why(plant, tuning, due, drift)
@@ -75,11 +75,11 @@ class Schedule:
 
 
 def _look(connection: Connection, due: Due) -> Drift | None:
-    looks = with_look(due.looks, tuning_marks.look_at(connection, due))
+    looks = with_look(due.looks, tuning_schedule.look_at(connection, due))
     drift = find_drift(looks)
     if drift:
         looks = [look for look in looks if look.start >= drift.at]
-    tuning_marks.mark_looked(connection, due, looks, drift.at if drift else None)
+    tuning_schedule.mark_looked(connection, due, looks, drift.at if drift else None)
     return drift
 
 

@@ -5,10 +5,10 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from forespare.background import repeating
 from forespare.plant.tuning import TuningSettings
+from forespare.runtime.background import repeating
 from forespare.store import Store, tuning_jobs
-from forespare.store.watching import PlantWatcher
+from forespare.store.plant_watcher import PlantWatcher
 from forespare_policy.child import Child
 from forespare_policy.schedule import Schedule
 
@@ -28,14 +28,14 @@ def running(store: Store, watcher: PlantWatcher) -> Iterator[None]:
         return _SCHEDULE_EVERY
 
     with (
-        closing(_Foreman(store, watcher)) as foreman,
+        closing(_WorkerSupervisor(store, watcher)) as foreman,
         repeating("The re-tuning schedule", queue_due),
         repeating("The policy service", foreman.step),
     ):
         yield
 
 
-class _Foreman:
+class _WorkerSupervisor:
     """Starts a child when a job waits and none is at work, more slowly after each crash."""
 
     def __init__(self, store: Store, watcher: PlantWatcher) -> None:

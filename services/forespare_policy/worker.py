@@ -7,13 +7,13 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 import psycopg
 from psycopg import Connection
 
+from forespare.decisions.proposals import JobView
 from forespare.errors import InputError, UnavailableError
-from forespare.logs import without_passwords
 from forespare.plant.tuning import TuningSettings
-from forespare.proposal_views import JobView
+from forespare.runtime.logs import without_passwords
 from forespare.store import Store, proposals, tuning_jobs
-from forespare_policy.settling import no_change, settle
-from forespare_policy.studying import study
+from forespare_policy.outcomes import no_change, settle
+from forespare_policy.run_job import study
 
 log = logging.getLogger(__name__)
 RETRY_SECONDS = 30.0

@@ -5,12 +5,12 @@ from typing import Any
 
 from psycopg import Connection
 
-from forespare.decisions import ACTIVE
+from forespare.decisions.outcomes import ACTIVE
 from forespare.plant import Plant
 from forespare.plant.relay import Apprise, Destination, RelaySettings
 from forespare.store import deliveries, outbox
 from forespare.store.engine.bulk import as_json
-from forespare_relay import journal
+from forespare_relay import delivery_queue
 
 _LOCK = 0x52656C61
 _AT_ONCE = 500
@@ -136,8 +136,8 @@ def _withdraw(connection: Connection, messages: list[dict[str, Any]]) -> None:
         if data.get("kind") == "reorder" and data["status"] not in ACTIVE
     ]
     if finished:
-        journal.skip_unwanted(connection, finished, in_doubt_too=False)
-        journal.flag_dismissed(connection, finished)
+        delivery_queue.skip_unwanted(connection, finished, in_doubt_too=False)
+        delivery_queue.flag_dismissed(connection, finished)
 
 
 def _assign_orders(connection: Connection, plant: Plant) -> int:

@@ -9,16 +9,16 @@ from contextlib import closing, contextmanager
 import psycopg
 from psycopg import Connection
 
-from forespare.background import repeating
 from forespare.errors import UnavailableError
 from forespare.plant import Plant
+from forespare.runtime.background import repeating
 from forespare.store import Store, deliveries, outbox
-from forespare.store.watching import PlantWatcher
+from forespare.store.plant_watcher import PlantWatcher
 from forespare_relay import routing
-from forespare_relay.courier import Courier
+from forespare_relay.delivery_queue import DeliveryQueue
+from forespare_relay.delivery_worker import DeliveryWorker
 from forespare_relay.destinations import open_channel
 from forespare_relay.destinations.base import Channel
-from forespare_relay.journal import Journal
 
 log = logging.getLogger(__name__)
 _LISTEN_SECONDS = 0.25
@@ -65,7 +65,9 @@ class _Worker(threading.Thread):
 
     def _work(self) -> None:
         with closing(self._store.database.connect()) as connection:
-            courier = Courier(self._store, Journal(connection, self.channel.name), self.channel)
+            courier = DeliveryWorker(
+                self._store, DeliveryQueue(connection, self.channel.name), self.channel
+            )
             while not self._stopping.is_set():
                 pause, self._fault = courier.round(), ""
                 if self.woken.wait(max(0.0, pause)):

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from forespare.parsing import MAX_BATCH_EVENTS, PLANT_EVENTS, PLANT_TYPES
+from forespare.decisions.views import DecisionView, RejectionView
+from forespare.events.parsing import MAX_BATCH_EVENTS, PLANT_EVENTS, PLANT_TYPES
 from forespare.store import outbox
-from forespare.views import DecisionView, RejectionView
 from forespare_stream.settings import DEFAULT_NAME
 
 _Object = dict[str, Any]

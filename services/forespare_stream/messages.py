@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from forespare.errors import InputError
-from forespare.parsing import from_binary_mode, split_batch
+from forespare.events.parsing import from_binary_mode, split_batch
 
 Headers = Sequence[tuple[str, bytes | None]]
 

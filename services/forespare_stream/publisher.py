@@ -7,7 +7,7 @@ from kafka import KafkaProducer
 from kafka.errors import KafkaTimeoutError
 from psycopg import Connection
 
-from forespare.background import repeating
+from forespare.runtime.background import repeating
 from forespare.store import Store, outbox
 from forespare.store.streaming import (
     Unpublished,
@@ -16,8 +16,8 @@ from forespare.store.streaming import (
     next_unpublished,
 )
 from forespare_stream.clients import STRUCTURED, explained, producing
+from forespare_stream.reconnect import step_or_close
 from forespare_stream.settings import KafkaSettings
-from forespare_stream.starting_over import step_or_close
 
 _AT_ONCE = 500
 _WAIT = 0.5

@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from forespare.core.replay import replay
     from forespare.errors import InputError
-    from forespare.parsing import make_event
+    from forespare.events.parsing import make_event
     from forespare.plant import load_plant
-    from forespare.replaying import replay
 
 __all__ = ["InputError", "load_plant", "make_event", "replay"]
 _HOMES = {
     "InputError": "errors",
     "load_plant": "plant",
-    "make_event": "parsing",
-    "replay": "replaying",
+    "make_event": "events.parsing",
+    "replay": "core.replay",
 }
 
 

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from tests.support.live import (
     PRESS_SHOP,
     counted,

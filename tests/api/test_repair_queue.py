@@ -1,6 +1,6 @@
 import pytest
 
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from tests.support.live import (
     at,
     counted,

@@ -1,12 +1,12 @@
 from itertools import islice
 
 from forespare import load_plant
-from forespare.simulated import SimulatedPlant
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.demo_plant import SimulatedPlant
+from forespare.store.upkeep.rebuild import rebuild
 from forespare_cli.client import Client
 from forespare_cli.demo import showroom
 from forespare_cli.demo.crew import Crew
-from forespare_cli.demo.driving import drive
+from forespare_cli.demo.driver import drive
 from tests.support.live import PRESS_SHOP, event, post_events, served
 
 

@@ -7,7 +7,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from openpyxl import load_workbook
 
-from forespare_api.console.wording import part_url
+from forespare_api.console.formatting import part_url
 from tests.support.console import BROWSER, FORMULA, furnished, submit, text_of
 
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from forespare_api.console.wording import part_url
+from forespare_api.console.formatting import part_url
 from tests.support import live
 from tests.support.console import BROWSER, DIE, MAPPING, alarms, propose, send, submit, text_of
 

@@ -10,7 +10,7 @@ from forespare_api.access import SESSION_SECONDS, Tokens
 from forespare_api.app import create_app
 from forespare_api.console.forms import MAX_UPLOAD_BYTES
 from forespare_api.console.pages.sign_in import GUESSES
-from forespare_api.console.visits import SESSION
+from forespare_api.console.request_context import SESSION
 from tests.support.console import BROWSER, submit, text_of
 from tests.support.live import PRESS_SHOP, served
 

@@ -7,9 +7,9 @@ from kafka import KafkaConsumer, TopicPartition
 
 from forespare import load_plant, replay
 from forespare.core.position import Position
-from forespare.proposal_views import JobView
+from forespare.decisions.proposals import JobView
+from forespare.decisions.views import DecisionView
 from forespare.store import decisions, parts, tuning_jobs
-from forespare.views import DecisionView
 from tests.faults.rig import PATIENCE
 from tests.support.servers import wait_until
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from benchmarks.fleet import LEAD_TIME, MEAN_LIFE, REVIEW, WINDOW, fleet_events
-from forespare_stream.sending import packed
+from forespare_stream.producer import packed
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import at, counted, event, issued
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from forespare import InputError, load_plant, replay
 from forespare.core.rules import Rules
-from forespare.event_files import read_events
+from forespare.events.files import read_events
 from forespare.plant.durations import parse_span
 from forespare.plant.section import dotted
 from forespare.store.ingest import ingest

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forespare.errors import InputError
+from forespare.events.parsing import parse_event
 from forespare.importing import Mapping, Upload, convert, parse_mapping
-from forespare.parsing import parse_event
 from forespare.plant.section import validated
 from tests.support.files import EXAMPLES
 

@@ -6,7 +6,7 @@ from forespare.models.lifetimes.fit import Fit, fit_family
 from forespare.models.lifetimes.kaplan_meier import kaplan_meier
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
-from forespare.models.lifetimes.maximum import maximise
+from forespare.models.lifetimes.optimizer import maximise
 from forespare.models.lifetimes.rank_regression import fit_by_rank
 from forespare.models.lifetimes.ranking import FAMILIES, rank_families
 

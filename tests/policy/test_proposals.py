@@ -5,7 +5,7 @@ from forespare.errors import ConflictError, InputError
 from forespare.plant.tuning import TuningSettings
 from forespare.store import proposals, tuning_jobs
 from forespare.store.policies import adopt_plant
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from forespare_api.access import Tokens
 from forespare_policy import worker
 from tests.support.live import post_events, served, stored, write_plant

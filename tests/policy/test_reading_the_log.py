@@ -3,8 +3,8 @@ import random
 import pytest
 
 from forespare.store.policies import current_policy
-from forespare.store.tuning_log import standings
-from forespare_policy import flows, log
+from forespare.store.tuning_log import log_heads
+from forespare_policy import flows, part_log
 from forespare_policy.lives import UnitLives
 from tests.support.live import (
     at,
@@ -34,8 +34,8 @@ def read(database_url, tmp_path):
             send(store, events)
             with store.transaction() as connection:
                 policy = current_policy(connection, "DIE")
-                [standing] = standings(connection, "part", "DIE")
-                found = log.read_log(connection, standing, policy, clock)
+                [standing] = log_heads(connection, "part", "DIE")
+                found = part_log.read_log(connection, standing, policy, clock)
         return found, UnitLives(found, policy)
 
     return read
@@ -113,7 +113,7 @@ def test_a_later_prediction_corrects_but_any_reading_past_its_limit_stands(read)
 
 
 def test_a_long_log_loses_its_oldest_predictions_but_not_its_lives(read, monkeypatch):
-    monkeypatch.setattr(log, "MOST_EVENTS", 6)
+    monkeypatch.setattr(part_log, "MOST_EVENTS", 6)
     found, lives = read([installed(1), *(predicted(n, False) for n in range(2, 21)), removed(20)])
     [part] = lives.watched(found.since)
     assert (part.longest, part.ages.tolist()) == (20, [16, 17, 18, 19])

@@ -4,7 +4,7 @@ import shutil
 import psycopg
 import pytest
 
-from forespare_relay.journal import Journal
+from forespare_relay.delivery_queue import DeliveryQueue
 from tests.support.live import eventually
 from tests.support.relaying import QUICK
 
@@ -34,7 +34,7 @@ def test_an_approved_suggestion_becomes_one_file(start, drop):
 
 def test_a_file_picked_up_before_the_relays_commit_is_not_written_again(start, drop, monkeypatch):
     picked_up = []
-    delivered = Journal.delivered
+    delivered = DeliveryQueue.delivered
 
     def lose_the_first_commit(*arguments):
         if not picked_up:
@@ -43,7 +43,7 @@ def test_a_file_picked_up_before_the_relays_commit_is_not_written_again(start, d
             raise psycopg.OperationalError("the connection is lost")
         delivered(*arguments)
 
-    monkeypatch.setattr(Journal, "delivered", lose_the_first_commit)
+    monkeypatch.setattr(DeliveryQueue, "delivered", lose_the_first_commit)
     planner = start(SECTION)
     planner.delivery(planner.suggestion(), "delivered")
     assert (len(picked_up), rows(drop)) == (1, [])
@@ -51,7 +51,7 @@ def test_a_file_picked_up_before_the_relays_commit_is_not_written_again(start, d
 
 def test_a_file_that_was_staged_but_not_moved_still_arrives(start, drop, monkeypatch):
     begun = []
-    begin = Journal.begin
+    begin = DeliveryQueue.begin
 
     def stop_after_the_first_record(*arguments):
         begun.append(begin(*arguments))
@@ -59,7 +59,7 @@ def test_a_file_that_was_staged_but_not_moved_still_arrives(start, drop, monkeyp
             raise psycopg.OperationalError("the connection is lost")
         return begun[-1]
 
-    monkeypatch.setattr(Journal, "begin", stop_after_the_first_record)
+    monkeypatch.setattr(DeliveryQueue, "begin", stop_after_the_first_record)
     planner = start(SECTION)
     planner.delivery(planner.suggestion(), "delivered")
     assert (len(begun), len(rows(drop))) == (2, 1)

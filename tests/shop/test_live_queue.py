@@ -13,7 +13,7 @@ from forespare.models.shop.trace import trace
 from forespare.plant.file import load_plant
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
-from forespare.store.queue import read_queue
+from forespare.store.repair_queue import read_queue
 from forespare.store.store import Store
 from forespare.tables import TableOptions
 from tests.support.files import CASES, EXAMPLES

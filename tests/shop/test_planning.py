@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import poisson
 
 from forespare.errors import InputError
-from forespare.models.shop.agreed import AgreedLeadTimes, agreed_service
-from forespare.models.shop.choice import Options
+from forespare.models.shop.agreed_lead_times import AgreedLeadTimes, agreed_service
+from forespare.models.shop.lagrangian import Options
 from forespare.models.shop.planning import plan_stock, stock_curve
 from forespare.models.shop.records import (
     Levels,

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from forespare.errors import InputError
+from forespare.events.parsing import make_event, parse_event
 from forespare.models import posterior
+from forespare.models.backtest.estimation import Alarms
 from forespare.models.backtest.history import ALARM, CUT_OFF, QUIET, UNHEARD, Life, recorded_lives
-from forespare.models.backtest.learning import Alarms
+from forespare.models.backtest.holdout import backtest
 from forespare.models.backtest.outcomes import Record
-from forespare.models.backtest.trial import backtest
 from forespare.models.simulation.scenario import Conditions
 from forespare.models.simulation.trace import trace
-from forespare.parsing import make_event, parse_event
 from forespare.plant.section import dotted
 from tests.support.files import public_data
 

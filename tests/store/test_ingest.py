@@ -4,12 +4,12 @@ import random
 import psycopg
 import pytest
 
-from forespare.core import apply
+from forespare.core import dispatch
 from forespare.errors import InputError, UnavailableError
 from forespare.store import Store, parts, rejected, trends
 from forespare.store.embedded import EmbeddedDatabase
 from forespare.store.ingest import ingest
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import (
     PRESS_SHOP,
@@ -119,7 +119,7 @@ def test_an_event_that_breaks_the_core_is_set_aside_and_blocks_nothing(database_
         part.state.stock.moved += 1000
         raise ZeroDivisionError
 
-    monkeypatch.setitem(apply._FACTS, "forespare.stock.issued", broken)
+    monkeypatch.setitem(dispatch._FACTS, "forespare.stock.issued", broken)
     with stored(database_url, PRESS_SHOP) as store:
         receipt = ingest(store, [counted(1, 5), issued(1, 1), b"\xff\x00"], "test")
         assert (receipt.accepted, [each.index for each in receipt.rejected]) == (1, [1, 2])

@@ -10,7 +10,7 @@ from forespare.store.policies import (
     restore_version,
     retune,
 )
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import counted, eventually, served, stored, time_passes, write_plant
 

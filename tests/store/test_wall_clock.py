@@ -3,11 +3,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from forespare.core import ordering
+from forespare.core import reorder_review
 from forespare.store import Store, decisions
 from forespare.store.clock import hold_reviews, run_due_ticks
 from forespare.store.ingest import ingest
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from tests.support.live import (
     PRESS_SHOP,
     at,
@@ -103,11 +103,11 @@ def test_the_running_service_reviews_by_itself(database_url, tmp_path):
 def test_a_locked_or_faulty_part_holds_up_no_other_parts_review(
     database_url, tmp_path, monkeypatch
 ):
-    def review(part, original=ordering.review):
+    def review(part, original=reorder_review.review):
         assert part.name != "FAULTY"
         original(part)
 
-    monkeypatch.setattr(ordering, "review", review)
+    monkeypatch.setattr(reorder_review, "review", review)
     names = ("FAULTY", "LOCKED", "DIE")
     text = "".join(PART.replace("DIE", name) for name in names)
     with stored(database_url, write_plant(tmp_path, text), "wall") as store:

@@ -14,7 +14,7 @@ from forespare.store.ingest import ingest
 from forespare.store.store import read_setting
 from forespare.store.streaming import read_lag, unpublished_age
 from forespare_stream.clients import ensure_topics
-from forespare_stream.sending import send_events
+from forespare_stream.producer import send_events
 from forespare_stream.worker import running
 from tests.support.histories import EVERY_RULE, PARTS, muddled_history
 from tests.support.live import (

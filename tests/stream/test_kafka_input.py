@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from kafka import KafkaProducer, errors
 
 from forespare.errors import InputError
-from forespare.store import rejected, retrying
+from forespare.store import rejected, retries
 from forespare.store.ingest import ingest
 from forespare.store.mqtt import kept_message
 from forespare.store.streaming import start_publishing
-from forespare_stream import sending
+from forespare_stream import producer
 from forespare_stream.agent import faust_settings
 from forespare_stream.asyncapi import document
 from forespare_stream.backlog import LONGEST_HOLD, Backlog
@@ -94,12 +94,12 @@ def test_an_event_that_the_database_refuses_does_not_block_its_batch(database_ur
 @given(st.lists(st.tuples(st.sampled_from("ABC"), st.integers(1, 400_000))), st.integers(1, 5))
 def test_packing_keeps_each_parts_order_and_fits_a_message(sizes, most):
     events = [(part, b"%d" % index + bytes(size)) for index, (part, size) in enumerate(sizes)]
-    groups = list(sending.packed(events, most))
+    groups = list(producer.packed(events, most))
     unpacked = [(part, event) for part, group in groups for event in group]
     assert sorted(unpacked, key=lambda each: each[0]) == sorted(events, key=lambda each: each[0])
     for _, group in groups:
         assert len(group) <= most
-        assert len(b",".join(group)) <= sending.MAX_MESSAGE_BYTES
+        assert len(b",".join(group)) <= producer.MAX_MESSAGE_BYTES
 
 
 def test_send_keys_by_part_and_names_the_lines_that_it_leaves_out(broker, tmp_path, cli_json):
@@ -138,7 +138,7 @@ def test_real_messages_fit_the_asyncapi_document(database_url):
 
 
 def test_faust_is_not_loaded_unless_kafka_is_used():
-    code = "import sys, forespare_cli.assembly, forespare_stream.asyncapi; print(*sys.modules)"
+    code = "import sys, forespare_cli.wiring, forespare_stream.asyncapi; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert not {b"faust", b"kafka", b"aiokafka"} & set(loaded.split())
 
@@ -173,8 +173,8 @@ def test_a_retry_leaves_an_unreadable_mqtt_message_its_own_reason(database_url):
     with stored(database_url, PRESS_SHOP) as store:
         kept = (kept_message("press/1", b"warm"), "The payload should be a number.")
         [id] = store.write(lambda work: rejected.set_aside(work, [kept], "mqtt"))
-        retrying.retry_all(store, "planner")
+        retries.retry_all(store, "planner")
         with pytest.raises(InputError, match="publish it again"):
-            retrying.retry(store, id, "planner")
+            retries.retry(store, id, "planner")
         with store.transaction() as connection:
             assert [each.reason for each in rejected.list_rejected(connection).items] == [kept[1]]

@@ -9,8 +9,8 @@ import pytest
 from forespare.store.ingest import ingest
 from forespare.store.streaming import start_publishing, unpublished_age
 from forespare_stream.clients import ensure_topics
+from forespare_stream.producer import send_events
 from forespare_stream.publisher import publishing
-from forespare_stream.sending import send_events
 from forespare_stream.settings import KafkaSettings
 from forespare_stream.worker import running
 from tests.support.broker import running_tansu

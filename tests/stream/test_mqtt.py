@@ -11,8 +11,8 @@ from forespare import load_plant
 from forespare.errors import InputError, UnavailableError
 from forespare.store import Store, rejected
 from forespare.store.embedded import EmbeddedDatabase
+from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.store import read_setting
-from forespare.store.watching import PlantWatcher
 from forespare_stream.mqtt.bridge import running
 from tests.support.certificates import self_signed
 from tests.support.files import EXAMPLES

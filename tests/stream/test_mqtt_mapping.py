@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from forespare.errors import InputError
-from forespare.parsing import parse_event
+from forespare.events.parsing import parse_event
 from forespare.plant.mqtt import MqttSettings, TopicRule
 from forespare.plant.section import validated
 from forespare_stream.mqtt.conversion import Converter, Message

@@ -6,10 +6,10 @@ from uuid import uuid4
 
 from playwright.sync_api import expect, sync_playwright
 
-from forespare.proposal_views import Proposed
+from forespare.decisions.proposals import Proposed
 from forespare.store import proposals, tuning_jobs
 from forespare.store.ingest import ingest
-from forespare_api.console.wording import part_url
+from forespare_api.console.formatting import part_url
 from tests.support import live
 
 MARKUP = "<x-y a='1'>\"</textarea>"

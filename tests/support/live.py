@@ -12,8 +12,8 @@ import httpx
 from forespare import load_plant, make_event
 from forespare.store import Store
 from forespare.store.policies import adopt_plant
-from forespare_cli.assembly import Listening, running_service
-from forespare_cli.connecting import DatabaseChoice
+from forespare_cli.options.database import DatabaseChoice
+from forespare_cli.wiring import Listening, running_service
 from tests.support.files import CASES
 
 PRESS_SHOP = CASES / "press-shop.toml"

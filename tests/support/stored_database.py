@@ -15,15 +15,15 @@ import psycopg
 
 import forespare_relay.service
 from forespare import load_plant
-from forespare.events import Answer, JobMark
-from forespare.proposal_views import Evidence, Proposed, Saving, SettingChange
+from forespare.decisions.proposals import Evidence, Proposed, Saving, SettingChange
+from forespare.events.types import Answer, JobMark
 from forespare.store import deliveries, proposals, rejected, streaming, tuning_jobs
 from forespare.store.answers import answer, mark_job
 from forespare.store.embedded.programs import installed_binaries
-from forespare.store.engine.migrating import migrations
+from forespare.store.engine.migrations import migrations
 from forespare.store.ingest import ingest
+from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.upkeep import retention
-from forespare.store.watching import PlantWatcher
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import at, counted, event, eventually, issued, stored, write_plant
 from tests.support.postgres import running_postgres

@@ -1,12 +1,12 @@
 """Simulated plants that work against a store, and re-tuning them."""
 
 from forespare import load_plant
-from forespare.simulated import SimulatedPlant
+from forespare.demo_plant import SimulatedPlant
 from forespare.store import proposals, tuning_jobs
 from forespare.store.decisions import DecisionFilter, list_decisions
 from forespare.store.ingest import ingest
 from forespare.store.policies import current_policy
-from forespare.store.queue import read_queue
+from forespare.store.repair_queue import read_queue
 from forespare_policy.worker import run_queued
 from tests.support.live import counted, issued
 

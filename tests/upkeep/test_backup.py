@@ -14,7 +14,7 @@ from forespare.store.embedded import EmbeddedDatabase
 from forespare.store.embedded.programs import MAJOR_VERSION
 from forespare.store.ingest import ingest
 from forespare.store.upkeep.archives import opened_archive
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from tests.support import stored_database
 from tests.support.live import (
     PRESS_SHOP,

@@ -11,7 +11,7 @@ from forespare.store.ingest import ingest
 from forespare.store.policies import retune
 from forespare.store.upkeep import retention
 from forespare.store.upkeep.pruned import RAW_SIGNALS, signals_from
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from forespare.store.upkeep.retention import parse_keep, prune
 from tests.support.histories import EVERY_RULE, PARTS, muddled_history
 from tests.support.live import at, event, eventually, predicted, stored, write_plant

@@ -3,14 +3,14 @@
 import pytest
 
 from forespare import load_plant
+from forespare.demo_plant import SimulatedPlant
 from forespare.plant.tuning import TuningSettings
-from forespare.simulated import SimulatedPlant
 from forespare.store.ingest import ingest
-from forespare.store.tuning_log import standings
+from forespare.store.tuning_log import log_heads
 from forespare.store.upkeep.retention import parse_keep, prune
 from forespare_policy.case import Case
-from forespare_policy.log import read_log
-from forespare_policy.world import learn_world
+from forespare_policy.fitted_model import learn_world
+from forespare_policy.part_log import read_log
 from tests.support.live import predicted, stored, write_plant
 
 PLANT = """
@@ -44,7 +44,7 @@ def evidence(postgres, tmp_path_factory):
 
     def learned():
         with store.transaction() as connection:
-            [standing] = standings(connection, "part", "DIE")
+            [standing] = log_heads(connection, "part", "DIE")
             log = read_log(connection, standing, policy, "events")
         return learn_world(Case(policy, policy, log, None, TuningSettings(), 1)).evidence
 

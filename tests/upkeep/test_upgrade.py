@@ -2,14 +2,14 @@ from typing import get_args
 
 import pytest
 
-from forespare.decisions import Kind
-from forespare.parsing import PLANT_TYPES
-from forespare.proposal_views import JobKind, ProposalStatus
+from forespare.decisions.outcomes import Kind
+from forespare.decisions.proposals import JobKind, ProposalStatus
+from forespare.events.parsing import PLANT_TYPES
 from forespare.store import Store, proposals
 from forespare.store.deliveries import DeliveryStatus, list_deliveries
-from forespare.store.engine import migrating
+from forespare.store.engine import migrations
 from forespare.store.ingest import ingest
-from forespare.store.upkeep.rebuilding import rebuild
+from forespare.store.upkeep.rebuild import rebuild
 from tests.support import stored_database
 from tests.support.histories import muddled_history
 from tests.support.live import issued, post_events, served, write_plant
@@ -66,8 +66,8 @@ def test_a_backup_from_before_an_upgrade_is_migrated_as_it_is_restored(
     cli_json, plant_url, empty_url, tmp_path, monkeypatch
 ):
     later = "ALTER TABLE rejected RENAME reason TO cause; UPDATE rejected SET cause = 'migrated'"
-    upgraded = migrating.migrations() | {9999: later}
-    monkeypatch.setattr(migrating, "migrations", lambda: upgraded)
+    upgraded = migrations.migrations() | {9999: later}
+    monkeypatch.setattr(migrations, "migrations", lambda: upgraded)
     before = everything(plant_url)
     cli_json("db", "backup", tmp_path / "old.zip", "--database", plant_url)
     assert everything(plant_url) == before  # the way back stays open

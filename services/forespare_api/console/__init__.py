@@ -6,7 +6,7 @@ from importlib import import_module
 from fastapi import APIRouter, FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from forespare.parsing import MAX_EVENT_BYTES
+from forespare.events.parsing import MAX_EVENT_BYTES
 from forespare_api.console import pages
 from forespare_api.console.forms import MAX_UPLOAD_BYTES
 from forespare_api.console.rendering import STATIC, error_page

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
+from forespare.decisions.proposals import LifetimeEvidence
 from forespare.models.spares.planning import Plan
-from forespare.proposal_views import LifetimeEvidence
 from forespare.store.trends import Day, Level
 
 Unit = Literal["time", "day", "count", "number", "share", "money"]
@@ -36,7 +36,7 @@ class Chart:
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
+class ServiceTrend:
     """The plant's service in the RECENT_DAYS up to `until`, and in as many before those."""
 
     until: date
@@ -49,7 +49,7 @@ class Service:
     backorders_chart: Chart
 
 
-def service_of(days: Sequence[Day], until: date, zone: tzinfo) -> Service:
+def service_of(days: Sequence[Day], until: date, zone: tzinfo) -> ServiceTrend:
     by_age = {(until - each.day).days: each for each in days}
     span = min(max(by_age, default=0), 7 * TREND_WEEKS - 1)
 
@@ -66,7 +66,7 @@ def service_of(days: Sequence[Day], until: date, zone: tzinfo) -> Service:
         backorders.append(standing)
     weeks = range(span // 7 * 7, -1, -7)
     weekly = [_fill_rate(between(age, 7)) for age in weeks]
-    return Service(
+    return ServiceTrend(
         until=until,
         demand=sum(each.demand for each in between(0, RECENT_DAYS)),
         fill_rate=_fill_rate(between(0, RECENT_DAYS)),

@@ -12,7 +12,7 @@ from starlette.datastructures import FormData, UploadFile
 from forespare.errors import InputError
 from forespare.importing import Upload
 from forespare.tables import TableOptions
-from forespare_api.console.wording import label
+from forespare_api.console.formatting import label
 
 MAX_UPLOAD_BYTES = 16 * 2**20
 MAX_FILES = 20

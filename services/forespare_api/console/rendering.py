@@ -15,7 +15,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
 from forespare.tables import table_bytes
-from forespare_api.console import charts, wording
+from forespare_api.console import charts, formatting
 
 STATIC = Path(__file__).parent / "static"
 Format = Literal["csv", "xlsx"]
@@ -42,12 +42,12 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     simple = ("number", "percent", "capped", "plural", "label", "plain", "part_url", "anchor")
-    environment.filters |= {name: getattr(wording, name) for name in simple} | {
+    environment.filters |= {name: getattr(formatting, name) for name in simple} | {
         "survival_chart": charts.survival_chart,
         "chart_json": lambda chart: msgspec.json.encode(chart).decode(),
-        "money": pass_context(lambda page, amount: wording.money(amount, page["site"].currency)),
-        "when": pass_context(lambda page, moment: wording.when(moment, page["zone"])),
-        "day": pass_context(lambda page, moment: wording.day(moment, page["zone"])),
+        "money": pass_context(lambda page, amount: formatting.money(amount, page["site"].currency)),
+        "when": pass_context(lambda page, moment: formatting.when(moment, page["zone"])),
+        "day": pass_context(lambda page, moment: formatting.day(moment, page["zone"])),
     }
     own_files = b"".join(path.read_bytes() for path in sorted(STATIC.glob("*.*")))
     environment.globals["edition"] = blake2b(own_files, digest_size=4).hexdigest()

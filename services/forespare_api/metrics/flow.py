@@ -9,16 +9,16 @@ from typing import get_args
 from prometheus_client.core import HistogramMetricFamily, Metric
 from psycopg import Connection
 
-from forespare import events
 from forespare.core.clock import Clock
-from forespare.decisions import ALERTS, SUGGESTIONS, WARNINGS, Kind
+from forespare.decisions.outcomes import ALERTS, SUGGESTIONS, WARNINGS, Kind
+from forespare.events import types
 from forespare.store import decisions, rejected, streaming, trends
 from forespare_api.metrics.families import PREFIX, counter, counters, gauge, gauges
 
 REVIEW_GRACE_SECONDS = 300
 _EVENT_TYPES = [
     name
-    for model in get_args(events.PlantEvent | events.OwnEvent)
+    for model in get_args(types.PlantEvent | types.OwnEvent)
     for name in get_args(model.model_fields["type"].annotation)
 ]
 
@@ -43,7 +43,7 @@ def _counted(totals: Mapping[str, Mapping[str, float]]) -> Iterator[Metric]:
         "events",
         "Events stored.",
         "type",
-        {name.removeprefix(events.PREFIX): count for name, count in by_type.items()},
+        {name.removeprefix(types.PREFIX): count for name, count in by_type.items()},
     )
     yield counters(
         "decisions",

@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from forespare.errors import UnavailableError
 from forespare.store import Store
-from forespare_api.context import Service
+from forespare_api.context import AppContext
 from forespare_api.metrics import delivery, flow, shop, stock, tuning
 from forespare_api.metrics.families import gauge
 
@@ -32,7 +32,7 @@ class _Reading(Collector):
         return self.metrics
 
 
-def scrape(service: Service) -> bytes:
+def scrape(service: AppContext) -> bytes:
     """Prometheus' text format. With the database down, stored values are left out, not zeroed."""
     started = time.perf_counter()
     try:

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Path, Query
 from pydantic import BaseModel, ConfigDict
 
-from forespare.decisions import Kind, Status
-from forespare.events import Answer, Name, Note, Quantity
+from forespare.decisions.outcomes import Kind, Status
+from forespare.decisions.views import DecisionView
+from forespare.events.types import Answer, Name, Note, Quantity
 from forespare.store import answers, decisions
 from forespare.store.paging import Page
-from forespare.views import DecisionView
 from forespare_api.access import Planner, Viewer, signed_by
 from forespare_api.context import Limit, NumberCursor, TheStore
 

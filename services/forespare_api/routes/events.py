@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from starlette.datastructures import Headers
 
 from forespare.errors import InputError
-from forespare.parsing import (
+from forespare.events.parsing import (
     MAX_BATCH_EVENTS,
     MAX_EVENT_BYTES,
     TooLargeError,

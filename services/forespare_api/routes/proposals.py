@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Path, Query
 from pydantic import BaseModel, ConfigDict, Field
 
-from forespare.events import Name
-from forespare.proposal_views import JobStatus, JobView, ProposalStatus, ProposalView, Scope
+from forespare.decisions.proposals import JobStatus, JobView, ProposalStatus, ProposalView, Scope
+from forespare.events.types import Name
 from forespare.store import proposals, tuning_jobs
 from forespare.store.paging import Page
 from forespare_api.access import Planner, Viewer, signed_by

@@ -4,8 +4,8 @@ from typing import Literal
 
 from fastapi import APIRouter
 
-from forespare.events import JobMark
-from forespare.store import answers, queue
+from forespare.events.types import JobMark
+from forespare.store import answers, repair_queue
 from forespare.store.paging import Page
 from forespare_api.access import Planner, Viewer, signed_by
 from forespare_api.context import Limit, TheStore
@@ -17,10 +17,10 @@ router = APIRouter(prefix="/v1/repair-queue", tags=["repair queue"])
 @router.get("")
 def get_repair_queue(
     store: TheStore, _: Viewer, group: str | None = None, limit: Limit = 200
-) -> Page[queue.QueuedJob]:
+) -> Page[repair_queue.QueuedJob]:
     """Each group's first jobs, in the order in which to start them."""
     with store.transaction() as connection:
-        return Page(queue.read_queue(connection, group, limit), None)
+        return Page(repair_queue.read_queue(connection, group, limit), None)
 
 
 @router.post("/{job}/{action}", status_code=204)

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, Path
 
-from forespare.store import rejected, retrying
+from forespare.decisions.views import RejectionView
+from forespare.store import rejected, retries
 from forespare.store.ingest import Receipt
 from forespare.store.paging import Page
-from forespare.views import RejectionView
 from forespare_api.access import Planner, Viewer
 from forespare_api.context import Limit, NumberCursor, TheStore
 
@@ -31,7 +31,7 @@ def list_rejected(
 @router.post("/retry")
 def retry_all_rejected(store: TheStore, caller: Planner) -> Receipt:
     """Try all open ones again, oldest first, as after adding a part to the plant file."""
-    return retrying.retry_all(store, caller.name)
+    return retries.retry_all(store, caller.name)
 
 
 @router.post("/{rejection}/retry")
@@ -43,7 +43,7 @@ def retry_rejected(
 ) -> Receipt:
     """Try it again as it was, or send the corrected event as the body."""
     body = json.dumps(corrected).encode() if corrected else None
-    return retrying.retry(store, rejection, caller.name, body)
+    return retries.retry(store, rejection, caller.name, body)
 
 
 @router.post("/{rejection}/discard", status_code=204)

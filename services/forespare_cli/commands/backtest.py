@@ -13,9 +13,9 @@ from forespare_cli.options.simulation import PartStudy, as_toml, in_brief, part_
 from forespare_cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from forespare.events import Event
-    from forespare.models.backtest.trial import Backtest
-    from forespare.replaying import Rejected
+    from forespare.core.replay import Rejected
+    from forespare.events.types import Event
+    from forespare.models.backtest.holdout import Backtest
 
 RULES = ("run_to_failure", "limits", "window", "posterior", "posterior_curve")
 _REJECTIONS_SHOWN = 10
@@ -42,7 +42,7 @@ def command(
 ) -> None:
     """Tune inspection rules on some recorded lives, and score them on the others."""
     from forespare.models.backtest.history import recorded_lives
-    from forespare.models.backtest.trial import backtest
+    from forespare.models.backtest.holdout import backtest
 
     policy, seed = study.policy, study.seed
     rejected: list[Rejected] = []
@@ -64,9 +64,9 @@ def command(
 
 
 def _events(files: tuple[Path, ...], rejected: "list[Rejected]") -> Iterator["Event"]:
-    from forespare.event_files import read_events
-    from forespare.parsing import parse_event
-    from forespare.replaying import Rejected
+    from forespare.core.replay import Rejected
+    from forespare.events.files import read_events
+    from forespare.events.parsing import parse_event
 
     with progress("Reading", sum(file.stat().st_size for file in files)) as advance:
         for file in files:

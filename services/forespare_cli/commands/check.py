@@ -16,10 +16,10 @@ from forespare_cli.reports.positions import MOST_ROWS, counts
 @json_option
 def command(plant_file: Path, as_json: bool) -> None:
     """Check a plant file and its part tables, and point out settings that look unintended."""
-    from forespare.plant.doubts import doubts_about
+    from forespare.plant.warnings import warnings_about
 
     plant = checked_plant(plant_file)
-    warnings = [doubt for name in plant.parts for doubt in doubts_about(plant.policy(name))]
+    warnings = [doubt for name in plant.parts for doubt in warnings_about(plant.policy(name))]
     inspection = Counter[str](part.inspection.rule for part in plant.parts.values())
     ordering = Counter[str](part.ordering.rule for part in plant.parts.values())
     if as_json:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import click
 
 from forespare.errors import ConflictError, InputError
-from forespare_cli.connecting import MOVED_NOTE, DatabaseChoice, database_options
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, json_option
+from forespare_cli.options.database import MOVED_NOTE, DatabaseChoice, database_options
 from forespare_cli.output import note, print_json, progress, say
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def backup(file: Path, database: DatabaseChoice, replace: bool, as_json: bool) -
 @json_option
 def restore(file: Path, database: DatabaseChoice, hold_orders: bool, as_json: bool) -> None:
     """Load a backup into a new data folder or an empty database: all of it or nothing."""
-    from forespare.store.upkeep import restoring
+    from forespare.store.upkeep import restore
     from forespare.store.upkeep.archives import opened_archive
 
     with (
@@ -66,7 +66,7 @@ def restore(file: Path, database: DatabaseChoice, hold_orders: bool, as_json: bo
         _restore_target(database) as url,
         progress("Restoring", snapshot.contents.rows) as advance,
     ):
-        held = restoring.restore(url, snapshot, hold_orders=hold_orders, advance=advance)
+        held = restore.restore(url, snapshot, hold_orders=hold_orders, advance=advance)
     contents = snapshot.contents
     if as_json:
         print_json(_summary(contents) | {"held": held})
@@ -89,7 +89,7 @@ def move(database: DatabaseChoice, as_json: bool) -> None:
     """
     from forespare.store.embedded import running_url
     from forespare.store.engine.urls import checked_url
-    from forespare.store.upkeep import restoring
+    from forespare.store.upkeep import restore
     from forespare.store.upkeep.snapshots import plain_connection, take_snapshot
 
     if database.url is None:
@@ -104,7 +104,7 @@ def move(database: DatabaseChoice, as_json: bool) -> None:
     ):
         snapshot = take_snapshot(source)
         with progress("Moving", snapshot.contents.rows) as advance:
-            restoring.move(source, snapshot, target, advance)
+            restore.move(source, snapshot, target, advance)
     if as_json:
         print_json(_summary(snapshot.contents))
     else:

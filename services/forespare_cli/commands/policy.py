@@ -9,9 +9,9 @@ import click
 
 from forespare.errors import UnavailableError
 from forespare_cli.client import Client, url_option
-from forespare_cli.connecting import DatabaseChoice, database_options
 from forespare_cli.lifecycle import checked_plant, until_stopped, watched_store
 from forespare_cli.options.common import json_option, plant_argument, seed_option
+from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.reports.proposal import print_evidence, print_proposal
 
@@ -29,7 +29,7 @@ def command() -> None:
 @database_options
 def worker(plant_file: Path, database: DatabaseChoice) -> None:
     """Run the policy service alone. Any number of workers may share a database."""
-    from forespare.logs import configure_logging
+    from forespare.runtime.logs import configure_logging
     from forespare_policy.service import running
 
     configure_logging()
@@ -48,7 +48,7 @@ def worker(plant_file: Path, database: DatabaseChoice) -> None:
 @json_option
 def tune(name: str, group: bool, wait: bool, url: str, seed: int, as_json: bool) -> None:
     """Re-tune a part now. A part of the repair shop is tuned with its whole group."""
-    from forespare.proposal_views import Evidence, ProposalView
+    from forespare.decisions.proposals import Evidence, ProposalView
 
     request = {"name": name, "scope": "group" if group else "part", "seed": seed}
     with Client(url) as client:
@@ -119,7 +119,7 @@ def list_(
 @json_option
 def show(proposal: int, url: str, as_json: bool) -> None:
     """Show a proposal with its evidence."""
-    from forespare.proposal_views import ProposalView
+    from forespare.decisions.proposals import ProposalView
 
     with Client(url) as client:
         found = client.get(f"/v1/proposals/{proposal}")

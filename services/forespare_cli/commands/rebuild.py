@@ -2,8 +2,8 @@
 
 import click
 
-from forespare_cli.connecting import DatabaseChoice, database_options
 from forespare_cli.options.common import json_option
+from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.output import print_json, progress, say
 
 
@@ -17,7 +17,7 @@ def command(database: DatabaseChoice, check: bool, as_json: bool) -> None:
     Decisions stay as they were issued, and nothing is sent.
     """
     from forespare.store.status import read_status
-    from forespare.store.upkeep.rebuilding import rebuild
+    from forespare.store.upkeep.rebuild import rebuild
 
     with (
         database.store(create=False) as store,

@@ -7,9 +7,9 @@ from urllib.parse import urlencode
 import click
 
 from forespare_cli.client import Client, url_option
-from forespare_cli.connecting import DatabaseChoice, database_options
 from forespare_cli.lifecycle import checked_plant, until_stopped, watched_store
 from forespare_cli.options.common import json_option, plant_argument
+from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.output import note, print_json, print_table, say
 
 _STATUSES = ("pending", "delivered", "failed", "unrouted", "skipped")
@@ -27,7 +27,7 @@ def command() -> None:
 @database_options
 def run(plant_file: Path, database: DatabaseChoice) -> None:
     """Run the relay alone, next to `serve --without relay`. Several may run at once."""
-    from forespare.logs import configure_logging
+    from forespare.runtime.logs import configure_logging
     from forespare_relay.service import running
 
     configure_logging()
@@ -50,7 +50,7 @@ def test(plant_file: Path, names: tuple[str, ...], as_json: bool) -> None:
 
     Nothing is ordered. Webhooks, e-mail and chat get a test message.
     """
-    from forespare_relay.checking import check_destinations
+    from forespare_relay.connection_check import check_destinations
 
     checks = check_destinations(checked_plant(plant_file), names)
     if as_json:

@@ -16,7 +16,7 @@ from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.reports.positions import MOST_ROWS, counts, print_positions
 
 if TYPE_CHECKING:
-    from forespare.replaying import Replay
+    from forespare.core.replay import Replay
 
 
 @click.command("replay")
@@ -32,9 +32,9 @@ def command(
     plant_file: Path, event_files: tuple[Path, ...], until: datetime | None, as_json: bool
 ) -> None:
     """Run files of events through the plant's rules, with no database and no side effects."""
-    from forespare.event_files import read_events
-    from forespare.events import YEARS
-    from forespare.replaying import Replay
+    from forespare.core.replay import Replay
+    from forespare.events.files import read_events
+    from forespare.events.types import YEARS
 
     if until and until.year not in YEARS:
         raise click.BadParameter("the year must be between 1900 and 2199.", param_hint="--until")
@@ -58,8 +58,8 @@ def command(
 
 def _note_surprises(path: Path, so_far: "Replay") -> None:
     """Judge from a file's first event whether it will be read as its owner expects."""
-    from forespare.event_files import read_events
-    from forespare.parsing import parse_event
+    from forespare.events.files import read_events
+    from forespare.events.parsing import parse_event
 
     first = next(read_events(path), None)
     if first is None:

@@ -9,9 +9,9 @@ import click
 
 from forespare.errors import InputError
 from forespare_cli.client import DEFAULT_PORT
-from forespare_cli.connecting import DatabaseChoice, database_options
 from forespare_cli.lifecycle import checked_plant, until_stopped
 from forespare_cli.options.common import EXISTING_FILE, Number, plant_argument
+from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.options.kafka import kafka_options
 from forespare_cli.output import note
 
@@ -80,9 +80,9 @@ def command(
 
     With --kafka it is also a Kafka worker, and with [mqtt] in the plant file an MQTT bridge.
     """
-    from forespare.logs import configure_logging
+    from forespare.runtime.logs import configure_logging
     from forespare.store.upkeep import retention
-    from forespare_cli.assembly import Listening, running_service
+    from forespare_cli.wiring import Listening, running_service
 
     configure_logging()
     plant = checked_plant(plant_file)

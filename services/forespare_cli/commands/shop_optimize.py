@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import click
 
 from forespare.errors import InputError
-from forespare.models.shop.cautions import overload_warnings, part_warnings
 from forespare.models.shop.records import RULES, Plan, Rule, Shop, Targets, investment
+from forespare.models.shop.warnings import overload_warnings, part_warnings
 from forespare.tables.options import TableOptions
 from forespare_cli.options.common import NEW_FILE, Number, check_ending
 from forespare_cli.options.shop import (
@@ -168,7 +168,7 @@ def _for_the_shop(table: "ShopTable", shop: Shop, targets: Targets, study: Study
 def _for_agreed_lead_times(
     table: "ShopTable", shop: Shop, max_backorders: float, max_expedited: float, study: Study
 ) -> Outcome:
-    from forespare.models.shop.agreed import AgreedLeadTimes, agreed_service
+    from forespare.models.shop.agreed_lead_times import AgreedLeadTimes, agreed_service
 
     agreement = AgreedLeadTimes(table.parts, shop)
     found = agreement.plan(max_backorders, max_expedited)

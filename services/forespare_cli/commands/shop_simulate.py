@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import click
 
 from forespare.errors import InputError
-from forespare.models.shop.cautions import overload_warnings, part_warnings
 from forespare.models.shop.records import RULES, Shop, ShopPart
+from forespare.models.shop.warnings import overload_warnings, part_warnings
 from forespare.tables.options import TableOptions
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, check_ending
 from forespare_cli.options.shop import (
@@ -23,7 +23,7 @@ from forespare_cli.options.shop import (
 from forespare_cli.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from forespare.models.shop.simulation import Service
+    from forespare.models.shop.simulation import ShopService
 
 MAX_CAPACITIES = 100
 _CAPACITIES = re.compile(r"\s*(\d{1,9})(?:(?:-|:|\.\.)(\d{1,9})(?::0*([1-9]\d{0,8}))?)?\s*")
@@ -118,7 +118,7 @@ def _shops(base: Shop, capacities: Sequence[int], rules: Sequence[str]) -> list[
 
 def _simulate(
     parts: Sequence[ShopPart], shops: Sequence[Shop], study: Study, trace_file: Path | None
-) -> list["Service"]:
+) -> list["ShopService"]:
     from forespare.models.shop.simulation import simulate_settings
     from forespare.models.shop.trace import trace, write_trace
 
@@ -133,13 +133,13 @@ def _simulate(
     return services
 
 
-def _as_json(service: "Service", by_part: bool) -> dict[str, object]:
+def _as_json(service: "ShopService", by_part: bool) -> dict[str, object]:
     shop = service.shop
     setting = {"rule": shop.rule, "rerank": shop.rerank, "servers": shop.benches}
     return {**setting, **service.estimates(), **({"parts": service.by_part} if by_part else {})}
 
 
-def _show(services: Sequence["Service"], study: Study) -> None:
+def _show(services: Sequence["ShopService"], study: Study) -> None:
     runs = f"{study.runs.count:,} simulated runs of {study.runs.days:,.0f} days"
     if len(services) == 1:
         (only,) = services
@@ -147,7 +147,7 @@ def _show(services: Sequence["Service"], study: Study) -> None:
         print_table(_setting(only), ("Measure", runs), rows)
     else:
         names = list(LABELS)
-        for title, shown in (("Service", names[:4]), ("The shop", names[4:])):
+        for title, shown in (("ShopService", names[:4]), ("The shop", names[4:])):
             print_table(
                 f"{title} over {runs}",
                 ("Rule", "Benches", *(LABELS[name][0] for name in shown)),
@@ -160,7 +160,7 @@ def _show(services: Sequence["Service"], study: Study) -> None:
     say(f"Investment: {services[0].investment:,.2f}. ± gives the 95% interval.")
 
 
-def _show_parts(service: "Service", parts: Sequence[ShopPart]) -> None:
+def _show_parts(service: "ShopService", parts: Sequence[ShopPart]) -> None:
     rows = []
     for part in sorted(parts, key=lambda each: -service.by_part[each.name].backorders):
         own = service.by_part[part.name]
@@ -169,5 +169,5 @@ def _show_parts(service: "Service", parts: Sequence[ShopPart]) -> None:
     print_table(_setting(service), ("Part", "Stock", "Backorders", "Fill rate"), rows)
 
 
-def _setting(service: "Service") -> str:
+def _setting(service: "ShopService") -> str:
     return f"{service.shop.benches:,} benches, {service.shop.rule_name}"

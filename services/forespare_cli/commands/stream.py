@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from forespare.errors import InputError
-from forespare_cli.connecting import DatabaseChoice, database_options
 from forespare_cli.lifecycle import checked_plant, until_stopped, watched_store
 from forespare_cli.options.common import EXISTING_FILE, json_option, plant_argument
+from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.options.kafka import kafka_options
 from forespare_cli.output import note, print_json, print_table, progress, say
 
@@ -39,8 +39,8 @@ def worker(
     clock: Literal["wall", "events"] | None,
 ) -> None:
     """Store events from Kafka and publish decisions to it. Several workers share the load."""
-    from forespare.logs import configure_logging
-    from forespare_cli.reviewing import review_clock
+    from forespare.runtime.logs import configure_logging
+    from forespare_cli.review_clock import review_clock
     from forespare_stream.worker import running
 
     configure_logging()
@@ -63,7 +63,7 @@ def mqtt(
     plant_file: Path, database: DatabaseChoice, clock: Literal["wall", "events"] | None
 ) -> None:
     """Run the MQTT bridge alone. One bridge is active at a time; others stand by."""
-    from forespare.logs import configure_logging
+    from forespare.runtime.logs import configure_logging
     from forespare_stream.mqtt.bridge import running
 
     configure_logging()
@@ -115,9 +115,9 @@ def topics(kafka: "KafkaSettings", partitions: int, replicas: int | None, as_jso
 @json_option
 def send(file: Path, kafka: "KafkaSettings", pack: int, as_json: bool) -> None:
     """Send a file of events, keyed by part and in order. Sending it twice changes nothing."""
-    from forespare.event_files import read_events
+    from forespare.events.files import read_events
     from forespare_cli.reports.positions import MOST_ROWS
-    from forespare_stream.sending import send_events
+    from forespare_stream.producer import send_events
 
     with progress("Sending", file.stat().st_size) as advance:
         sent = send_events(kafka, read_events(file, advance), pack)

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from urllib.parse import quote
 
-from forespare.decisions import WARNINGS
-from forespare.parsing import parse_logged
+from forespare.decisions.outcomes import WARNINGS
+from forespare.decisions.views import DecisionView
+from forespare.demo_plant import SimulatedPlant
+from forespare.demo_plant.plant import SOURCE
+from forespare.events.parsing import parse_logged
 from forespare.plant import Plant
-from forespare.simulated import SimulatedPlant
-from forespare.simulated.plant import SOURCE
-from forespare.views import DecisionView
 from forespare_cli.client import Client
-from forespare_cli.demo.driving import repair_queues
+from forespare_cli.demo.driver import repair_queues
 
 # The plant is not quite as its file says, which gives the policy service something to find.
 TRUTH: dict[str, dict[str, object]] = {

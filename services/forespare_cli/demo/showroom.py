@@ -5,15 +5,15 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from forespare.logs import configure_logging
 from forespare.plant import load_plant
 from forespare.plant.durations import DAY
-from forespare_cli.assembly import Listening, running_service
+from forespare.runtime.logs import configure_logging
 from forespare_cli.client import Client
-from forespare_cli.connecting import DatabaseChoice
 from forespare_cli.demo.crew import Crew
 from forespare_cli.lifecycle import until_stopped
+from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import note, progress
+from forespare_cli.wiring import Listening, running_service
 
 PLANT_FILE = Path(__file__).with_name("showroom.toml")
 _STAND_IN_ERP = '\n[relay.folder.erp]\npath = "orders"\n'
@@ -66,7 +66,7 @@ def _keep_running(crew: Crew, pace: float, stopping: threading.Event) -> None:
 
 
 def _send_to_kafka(brokers: str, events: Sequence[bytes]) -> None:
-    from forespare_stream.sending import send_events
+    from forespare_stream.producer import send_events
     from forespare_stream.settings import KafkaSettings
 
     send_events(KafkaSettings.read(brokers), enumerate(events, 1))

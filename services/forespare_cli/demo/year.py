@@ -7,20 +7,20 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from forespare.decisions.proposals import ProposalView
+from forespare.decisions.views import DecisionView
+from forespare.demo_plant import SimulatedPlant
 from forespare.plant import load_plant
 from forespare.plant.durations import DAY
 from forespare.plant.tuning import TuningSettings
-from forespare.proposal_views import ProposalView
-from forespare.simulated import SimulatedPlant
-from forespare.views import DecisionView
-from forespare_cli.assembly import Listening, running_service
 from forespare_cli.client import Client
 from forespare_cli.commands.policy import finished_job
-from forespare_cli.connecting import DatabaseChoice
-from forespare_cli.demo.driving import drive
+from forespare_cli.demo.driver import drive
+from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.reports.positions import print_positions, share
 from forespare_cli.reports.proposal import print_proposal
+from forespare_cli.wiring import Listening, running_service
 from forespare_policy.child import Child
 
 PLANT_FILE = Path(__file__).with_name("electrodes.toml")

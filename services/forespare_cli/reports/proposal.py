@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from forespare_cli.output import print_table, say
 
 if TYPE_CHECKING:
-    from forespare.proposal_views import Evidence, ProposalView
+    from forespare.decisions.proposals import Evidence, ProposalView
 
 _MOST_CHANGES = 60
 

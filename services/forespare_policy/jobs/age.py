@@ -19,8 +19,8 @@ from forespare.models.search.space import why_ordering_stays
 from forespare.models.simulation.costs import Figures
 from forespare.plant import Policy
 from forespare_policy.case import Case, Finding, changes_to
-from forespare_policy.judging import by_world, compared, search_options, side_by_side, yearly_saving
-from forespare_policy.world import World, learn_world
+from forespare_policy.fitted_model import FittedModel, learn_world
+from forespare_policy.savings import by_world, compared, search_options, side_by_side, yearly_saving
 
 
 def study(case: Case) -> Finding:
@@ -52,7 +52,7 @@ def study(case: Case) -> Finding:
     )
 
 
-def _yearly(policy: Policy, world: World) -> tuple[Floats, Floats]:
+def _yearly(policy: Policy, world: FittedModel) -> tuple[Floats, Floats]:
     """The fleet's cost of replacements, and its failures, in each drawn world."""
     costs, age = costs_of(policy), current_age_of(policy)
     outcomes = [outcome_at(truth.need("lifetime", PURPOSE), costs, age) for truth in world.draws]
@@ -62,7 +62,9 @@ def _yearly(policy: Policy, world: World) -> tuple[Floats, Floats]:
     return cost, failures
 
 
-def _stock(case: Case, world: World, aged: Policy) -> tuple[dict[str, object], Figures, Figures]:
+def _stock(
+    case: Case, world: FittedModel, aged: Policy
+) -> tuple[dict[str, object], Figures, Figures]:
     """The cheapest level at the new age, with the present and the proposed policy's figures."""
     options = replace(search_options(case, world), hold=frozenset({"inspection.replace_at"}))
     if why := why_ordering_stays(aged, options):

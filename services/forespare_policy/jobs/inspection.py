@@ -5,8 +5,8 @@ from forespare.models.simulation.costs import fair_measure
 from forespare.plant import Policy
 from forespare.plant.durations import Span, parse_span
 from forespare_policy.case import Case, Finding, changes_to
-from forespare_policy.judging import by_world, compared, search_options, side_by_side, yearly_saving
-from forespare_policy.world import World, learn_world
+from forespare_policy.fitted_model import FittedModel, learn_world
+from forespare_policy.savings import by_world, compared, search_options, side_by_side, yearly_saving
 
 _LIMITS = ("inspection.inspect_after", "inspection.discard_at")
 
@@ -42,7 +42,9 @@ def study(case: Case) -> Finding:
     )
 
 
-def _in_own_units(policy: Policy, world: World, settings: dict[str, object]) -> dict[str, object]:
+def _in_own_units(
+    policy: Policy, world: FittedModel, settings: dict[str, object]
+) -> dict[str, object]:
     """The search counts shifts; a limit that the plant counts in units stays in units."""
     converted = dict(settings)
     for key in settings.keys() & _LIMITS:

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from forespare.decisions.proposals import Compared, Evidence, Measured, Saving, SettingChange
 from forespare.errors import InputError
 from forespare.models.learning.rates import learn_duration, learn_rate
-from forespare.models.lifetimes.maximum import Z95
+from forespare.models.lifetimes.optimizer import Z95
 from forespare.models.shop.planning import plan_stock
 from forespare.models.shop.records import Levels, Runs, Shop, ShopPart, Targets
-from forespare.models.shop.simulation import PlanComparison, Service, compare_plans, simulate
+from forespare.models.shop.simulation import PlanComparison, ShopService, compare_plans, simulate
 from forespare.plant import Policy
 from forespare.plant.durations import DAY
-from forespare.proposal_views import Compared, Evidence, Measured, Saving, SettingChange
 from forespare_policy import flows
 from forespare_policy.case import Case, Finding, changes_to, measured, rounded
 
@@ -141,7 +141,7 @@ def _shop(policy: Policy) -> Shop:
     )
 
 
-def _targets(policy: Policy, present: Service) -> Targets:
+def _targets(policy: Policy, present: ShopService) -> Targets:
     """Without a stated target, the service that the present stock gives."""
     backorders, fill_rate = present["backorders"].mean, present["fill_rate"].mean
     stated = policy.group.max_backorders if policy.group else None

@@ -1,10 +1,10 @@
 """Slow movers: the base stock, from demand and lead time."""
 
+from forespare.decisions.proposals import Compared, Saving
 from forespare.models.learning.rates import Learned
 from forespare.models.spares.review import BaseStockReview, review_base_stock
 from forespare.plant.durations import DAY
-from forespare.plant.spares import Spares
-from forespare.proposal_views import Compared, Saving
+from forespare.plant.part import Spares
 from forespare_policy import flows
 from forespare_policy.case import Case, Finding, changes_to, measured
 

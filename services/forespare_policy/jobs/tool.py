@@ -2,13 +2,13 @@
 
 from dataclasses import astuple
 
+from forespare.decisions.proposals import Compared, Measured, Saving
 from forespare.errors import InputError
 from forespare.models.learning.rates import Learned
 from forespare.models.retirement.fitting import ToolFit
 from forespare.models.retirement.histories import ToolHistory
 from forespare.models.retirement.learning import compare, refit
 from forespare.plant.tool import Tool
-from forespare.proposal_views import Compared, Measured, Saving
 from forespare_policy.case import Case, Finding, changes_to, measured
 from forespare_policy.lives import Life, UnitLives
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 from forespare.plant import Plant
 from forespare.plant.relay import Destination
-from forespare_relay.failures import RefusedError
+from forespare_relay.errors import RefusedError
 from forespare_relay.messages import Delivery, Document, Followed, News, Order
-from forespare_relay.vault import Vault
+from forespare_relay.secrets import Secrets
 
 Send = Callable[[], Document]
 
@@ -22,7 +22,7 @@ class Channel(ABC):
     def __init__(self, name: str, settings: Destination, plant: Callable[[], Plant]) -> None:
         self.name, self.settings, self.plant = name, settings, plant
         self.home = plant().sources[0].parent
-        self.vault = Vault(self.home)
+        self.vault = Secrets(self.home)
 
     @abstractmethod
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:

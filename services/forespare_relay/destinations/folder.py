@@ -15,7 +15,7 @@ from uuid import uuid4
 from forespare.plant.relay import Folder
 from forespare.tables import table_bytes
 from forespare_relay.destinations.base import Channel, Send
-from forespare_relay.failures import DeliveryError
+from forespare_relay.errors import DeliveryError
 from forespare_relay.messages import Delivery, Document
 
 _STAGING = ".forespare"

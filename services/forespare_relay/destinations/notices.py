@@ -8,7 +8,7 @@ from typing import Any
 
 from forespare.plant.relay import Apprise
 from forespare_relay.destinations.base import Channel, Send
-from forespare_relay.failures import DeliveryError
+from forespare_relay.errors import DeliveryError
 from forespare_relay.messages import Delivery, Document
 
 _LISTED = 30

@@ -9,8 +9,8 @@ from urllib.parse import quote, urlencode
 
 from forespare.plant.relay import Sap
 from forespare_relay.destinations.base import Send
-from forespare_relay.destinations.web import Answer, ErpChannel
-from forespare_relay.failures import DeliveryError, DisabledError, RefusedError
+from forespare_relay.destinations.http_client import Answer, ErpChannel
+from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 from forespare_relay.messages import Delivery, Document, Order
 
 _SERVICE = "/sap/opu/odata/sap/API_PURCHASEREQ_PROCESS_SRV"

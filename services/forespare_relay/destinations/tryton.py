@@ -5,11 +5,11 @@ from decimal import Decimal
 from functools import cached_property
 
 from forespare.plant.relay import Tryton
-from forespare_relay.destinations import tryton_news
+from forespare_relay.destinations import tryton_events
 from forespare_relay.destinations.base import Send
+from forespare_relay.destinations.http_client import ErpChannel
 from forespare_relay.destinations.tryton_rpc import Record, TrytonSession
-from forespare_relay.destinations.web import ErpChannel
-from forespare_relay.failures import DeliveryError, RefusedError
+from forespare_relay.errors import DeliveryError, RefusedError
 from forespare_relay.messages import Delivery, Document, Followed, News, Order
 
 _PURCHASE = "purchase.purchase"
@@ -60,13 +60,13 @@ class TrytonChannel(ErpChannel):
             some = orders[start : start + _FOLLOWED_AT_ONCE]
             domain = [["id", "in", [each.following["purchase"] for each in some]]]
             found = {
-                p["id"]: p for p in self._session.search(_PURCHASE, domain, tryton_news.FIELDS)
+                p["id"]: p for p in self._session.search(_PURCHASE, domain, tryton_events.FIELDS)
             }
             for order in some:
                 purchase = found.get(order.following["purchase"])
                 if not self._is_ours(order, purchase):
                     strays.append(order.document)
-                elif news := tryton_news.news_of(order, purchase, self._origin, zone):
+                elif news := tryton_events.news_of(order, purchase, self._origin, zone):
                     yield news
         if strays:
             raise DeliveryError(

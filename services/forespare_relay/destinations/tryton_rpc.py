@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import quote
 
 from forespare.plant.relay import Tryton
-from forespare_relay.destinations.web import Answer, Web
-from forespare_relay.failures import DeliveryError, DisabledError, RefusedError
-from forespare_relay.vault import Vault
+from forespare_relay.destinations.http_client import Answer, Web
+from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
+from forespare_relay.secrets import Secrets
 
 Record = dict[str, Any]
 _DAY = ("year", "month", "day")
@@ -21,7 +21,7 @@ _MOMENT = (*_DAY, "hour", "minute", "second", "microsecond")
 class TrytonSession:
     """Signs in when first used, and again when the session has run out."""
 
-    def __init__(self, settings: Tryton, web: Web, vault: Vault) -> None:
+    def __init__(self, settings: Tryton, web: Web, vault: Secrets) -> None:
         self._settings, self._web, self._vault = settings, web, vault
         self._url = f"{settings.url.rstrip('/')}/{quote(settings.database, safe='')}/rpc/"
         self._headers: dict[str, str] = {}

@@ -9,12 +9,12 @@ from uuid import uuid4
 
 from standardwebhooks import Webhook as Signer
 
-from forespare.events import OWN_SOURCE
+from forespare.events.types import OWN_SOURCE
 from forespare.plant import Plant
 from forespare.plant.relay import Webhook
 from forespare_relay.destinations.base import Channel, Send
-from forespare_relay.destinations.web import Web
-from forespare_relay.failures import DeliveryError, DisabledError
+from forespare_relay.destinations.http_client import Web
+from forespare_relay.errors import DeliveryError, DisabledError
 from forespare_relay.messages import Delivery, Document
 
 _SHORTEST_KEY = 24

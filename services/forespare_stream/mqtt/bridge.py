@@ -6,19 +6,19 @@ from contextlib import ExitStack, closing, contextmanager
 
 import psycopg
 
-from forespare.background import repeating
 from forespare.errors import UnavailableError
 from forespare.plant import Plant
 from forespare.plant.mqtt import MqttSettings
+from forespare.runtime.background import repeating
 from forespare.store import Store
 from forespare.store.mqtt import become_bridge, read_packets, read_totals, remember
+from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.rejected import set_aside
 from forespare.store.store import read_setting, write_setting
-from forespare.store.watching import PlantWatcher
 from forespare_stream.mqtt.connection import BrokerConnection
 from forespare_stream.mqtt.conversion import Converter
 from forespare_stream.mqtt.topics import subscriptions
-from forespare_stream.starting_over import step_or_close
+from forespare_stream.reconnect import step_or_close
 from forespare_stream.storing import store_events
 
 log = logging.getLogger(__name__)

@@ -15,11 +15,10 @@ import msgspec
 
 from forespare.core.clock import AHEAD_LIMIT
 from forespare.errors import InputError
-from forespare.parsing import make_event
+from forespare.events.parsing import make_event
 from forespare.plant.mqtt import TopicRule
 from forespare.store.mqtt import Packet, Total, kept_message
 from forespare_stream.mqtt import payloads
-from forespare_stream.mqtt.counters import is_late, step_of
 from forespare_stream.mqtt.topics import levels_named
 
 SOURCE = "/mqtt"
@@ -176,3 +175,15 @@ def _identity(rule: TopicRule, record: Any) -> object:
 
 def _digest(*parts: object) -> str:
     return blake2b(msgspec.json.encode(parts, order="sorted"), digest_size=16).hexdigest()
+
+
+def is_late(last: Total, new: Total) -> bool:
+    """A repeat, or overtaken by a newer total that has already counted its units."""
+    return (new.time, new.total) <= (last.time, last.total)
+
+
+def step_of(last: float, total: float, rolls_over_at: float | None) -> float:
+    """A total that has fallen started again from zero."""
+    if total >= last:
+        return total - last
+    return total + (max(0.0, rolls_over_at - last) if rolls_over_at else 0.0)

@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 
 from forespare.errors import InputError
-from forespare.events import YEARS
-from forespare.parsing import MAX_BATCH_EVENTS
+from forespare.events.parsing import MAX_BATCH_EVENTS
+from forespare.events.types import YEARS
 from forespare.plant.mqtt import PAYLOAD, PLACEHOLDER
 
 MAX_PAYLOAD_BYTES = 2**20

@@ -9,15 +9,15 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from forespare.charts.figure import chart
 
 if TYPE_CHECKING:
-    from forespare.models.shop.simulation import Service
+    from forespare.models.shop.simulation import ShopService
 
 _PANELS = {"backorders": "Expected backorders", "fill_rate": "Fill rate", "minrate": "Minrate"}
 _MARKERS = "osD^"
 
 
-def draw_rules(path: Path, services: Sequence["Service"]) -> None:
+def draw_rules(path: Path, services: Sequence["ShopService"]) -> None:
     """A line for each rule over the number of benches, with 95% intervals."""
-    by_rule: dict[str, list[Service]] = {}
+    by_rule: dict[str, list[ShopService]] = {}
     for service in sorted(services, key=lambda each: each.shop.benches):
         by_rule.setdefault(service.shop.rule_name, []).append(service)
     with chart(path, width=12, height=4.2) as figure:

@@ -2,9 +2,9 @@
 
 from forespare.core.part import LivePart
 from forespare.core.state import Suggestion
-from forespare.decisions import ACTIVE, SUGGESTIONS, Status
+from forespare.decisions.outcomes import ACTIVE, SUGGESTIONS, Status
 from forespare.errors import ConflictError
-from forespare.events import Answer
+from forespare.events.types import Answer
 
 _STATUS: dict[str, Status | None] = {
     "acknowledge": "acknowledged",

@@ -8,8 +8,8 @@ from forespare.core import suggestions
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER, NOT_DUE
 from forespare.errors import InputError
-from forespare.events import OWN_SOURCE, Event
-from forespare.parsing import make_event, parse_logged
+from forespare.events.parsing import make_event, parse_logged
+from forespare.events.types import OWN_SOURCE, Event
 from forespare.plant.durations import DAY
 
 Clock = Literal["wall", "events"]

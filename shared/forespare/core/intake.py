@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from forespare.core.apply import apply
 from forespare.core.clock import Clock, due_before, refuse_leap, refuse_wrong_clock
+from forespare.core.dispatch import apply
 from forespare.core.part import LivePart
 from forespare.errors import InputError
-from forespare.events import Event
+from forespare.events.types import Event
 
 
 def receive(

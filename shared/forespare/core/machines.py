@@ -3,7 +3,7 @@
 from forespare.core import alerts, repairs, serials, stock
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER, NO_SHIFT, UNHEARD, Machine, Wear
-from forespare.events import Finding, Installation, Removal
+from forespare.events.types import Finding, Installation, Removal
 from forespare.plant.durations import YEAR, Span
 
 _OLDEST = 200 * YEAR
@@ -15,7 +15,7 @@ def install(part: LivePart, installation: Installation) -> None:
     is_current = part.now >= machine.changed_at
     displaces, serial = is_current and machine.running, machine.serial
     if displaces and machine.changed_at > NEVER:
-        part.contradict(
+        part.report_discrepancy(
             "machine_not_empty",
             f"{part.name} went into {name}, but no removal of the one before is recorded.",
             name,
@@ -37,7 +37,7 @@ def inspect(part: LivePart, finding: Finding) -> None:
     if not machine.running:
         if part.now > machine.changed_at:
             sentence = f"{part.name} in {name} was inspected, but the books show it empty."
-            part.contradict("machine_empty", sentence, name)
+            part.report_discrepancy("machine_empty", sentence, name)
         return
     if machine.alert_kind == "inspect" and part.shift >= machine.alerted_shift:
         alerts.close_alert(part, machine, f"Inspected: {finding.result}.")
@@ -69,7 +69,7 @@ def remove(part: LivePart, removal: Removal) -> None:
             _end_life(part, machine, f"Removed: {removal.reason}.")
         else:
             sentence = f"{part.name} was removed from {name}, but the books show it empty."
-            part.contradict("machine_empty", sentence, name)
+            part.report_discrepancy("machine_empty", sentence, name)
         if removal.needs_part and not machine.waiting:
             stock.meet_demand(part, 1)
         _set_waiting(part, machine, removal.needs_part)
@@ -90,7 +90,7 @@ def _take_from_stock(part: LivePart, name: str, *, is_new_demand: bool) -> None:
     if is_new_demand:
         stock.meet_demand(part, 1)
     if books.on_hand <= 0 and part.now > books.counted_at:
-        part.contradict(
+        part.report_discrepancy(
             "no_stock",
             f"{part.name} went from stock into {name}, but the books showed {books.on_hand} on "
             "hand: count the stock or enter the missing receipt.",

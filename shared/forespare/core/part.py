@@ -6,8 +6,8 @@ from typing import Any
 from forespare.core.records import Ledger, Records
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER, Machine, Order, PartState, Unit
-from forespare.decisions import ALERTS, Change, Decision, Kind, Outcome, Status
-from forespare.events import Event
+from forespare.decisions.outcomes import ALERTS, Change, Decision, Kind, Outcome, Status
+from forespare.events.types import Event
 
 HISTORY_MARK = "h"
 """Starts the id of a decision made from old history, so that the state needs no flag for each."""
@@ -92,7 +92,7 @@ class LivePart:
         self.outcomes.append(decision)
         return decision.id
 
-    def contradict(
+    def report_discrepancy(
         self, problem: str, sentence: str, machine: str | None = None, **numbers: object
     ) -> None:
         """Report a fact that is kept although it contradicts the books."""

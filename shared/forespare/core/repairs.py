@@ -2,10 +2,10 @@
 
 from msgspec.structs import replace
 
-from forespare.core import serials, shop, stock, suggestions
+from forespare.core import repair_queue, serials, stock, suggestions
 from forespare.core.part import LivePart
 from forespare.core.state import Job, Stage
-from forespare.events import RepairStep
+from forespare.events.types import RepairStep
 from forespare.plant.durations import DAY
 
 MAX_SEPARATE_JOBS = 100
@@ -21,7 +21,7 @@ def arrive(part: LivePart, quantity: int, serial: str | None = None) -> None:
         sizes = [1] * quantity if quantity <= MAX_SEPARATE_JOBS else [quantity]
         for index, size in enumerate(sizes):
             job = Job(part.new_id("job", index), size, part.now, serial)
-            shop.promise(part, job)
+            repair_queue.promise(part, job)
             stage.jobs.append(job)
     elif serial is None and stage.jobs and stage.jobs[-1].serial is None:
         stage.jobs[-1].quantity += quantity
@@ -53,7 +53,9 @@ def finish(part: LivePart, step: RepairStep) -> None:
             serials.repaired(part, job.serial)
         if job.due is not None:
             service.repairs_due += job.quantity
-            service.repairs_on_time += job.quantity * (part.now <= job.due + shop.transport(part))
+            service.repairs_on_time += job.quantity * (
+                part.now <= job.due + repair_queue.transport(part)
+            )
     stock.move(part, step.quantity or 1)
 
 
@@ -85,7 +87,7 @@ def review_batch(part: LivePart) -> None:
             },
             quantity=quantity,
         )
-        suggestions.remember(part, part.state.batches, decision, quantity, approved=False)
+        suggestions.add_suggestion(part, part.state.batches, decision, quantity, approved=False)
 
 
 def warn_of_overdue(part: LivePart) -> None:
@@ -137,10 +139,12 @@ def _leave(part: LivePart, step: RepairStep, what: str) -> list[Job]:
 def _take(part: LivePart, stage: Stage, quantity: int, serial: str | None) -> list[Job]:
     """The named serial, else units without one; with no serial named, the next in line."""
     if serial is None:
-        candidates = shop.in_turn(part, stage.jobs)
+        candidates = repair_queue.in_turn(part, stage.jobs)
     else:
         named = [job for job in stage.jobs if job.serial == serial]
-        candidates = named or shop.in_turn(part, [job for job in stage.jobs if job.serial is None])
+        candidates = named or repair_queue.in_turn(
+            part, [job for job in stage.jobs if job.serial is None]
+        )
     taken: list[Job] = []
     for job in candidates:
         if quantity == 0:
@@ -166,7 +170,7 @@ def _settle_overdrawn(part: LivePart, stage: Stage, quantity: int) -> int:
 
 
 def _report_unknown(part: LivePart, what: str, quantity: int) -> None:
-    part.contradict(
+    part.report_discrepancy(
         "not_awaiting_repair",
         f"{quantity} {part.name} {what} that the books did not show as removed.",
         quantity=quantity,

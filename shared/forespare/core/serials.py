@@ -12,7 +12,7 @@ def take_wear(part: LivePart, serial: str, machine_name: str) -> Wear:
     if unit.machine not in (None, machine_name):
         other = part.machines.edit(unit.machine)
         if other.running and other.serial == serial:
-            part.contradict(
+            part.report_discrepancy(
                 "serial_in_use",
                 f"{part.name} {serial} went into {machine_name} while the books show it in "
                 f"{unit.machine}.",

@@ -4,7 +4,7 @@ from forespare.core import alerts
 from forespare.core.inspection.rule import LATE_SHIFTS
 from forespare.core.part import LivePart
 from forespare.core.state import ALARM, NEVER, QUIET, UNHEARD, Machine
-from forespare.events import Prediction, Reading, Usage
+from forespare.events.types import Prediction, Reading, Usage
 
 RECENT_USAGE = 50
 """Counts kept per machine, so that an installation or inspection entered late splits them right."""
@@ -116,7 +116,7 @@ def _doubt_empty(part: LivePart, name: str, machine: Machine) -> None:
     ):
         machine.doubted = True
         since = part.rules.calendar.spell(machine.changed_at)
-        part.contradict(
+        part.report_discrepancy(
             "signals_from_empty_machine",
             f"{name} still reports on {part.name}, but the books show it empty since {since}: "
             "enter the installation, or it raises no alerts.",

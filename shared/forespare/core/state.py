@@ -177,7 +177,7 @@ class Stock(Struct, gc=False):
         return self.count + self.moved - self.carried + self.owed
 
 
-class Service(Struct, gc=False):
+class ServiceTotals(Struct, gc=False):
     """Running totals of how well demand was served."""
 
     demand: int = 0
@@ -204,7 +204,7 @@ class PartState(Struct):
     wake: float = NOT_DUE
     """Nothing falls due before this."""
     stock: Stock = field(default_factory=Stock)
-    service: Service = field(default_factory=Service)
+    service: ServiceTotals = field(default_factory=ServiceTotals)
     running: int = 0
     waiting_machines: int = 0
     ok: int = 0

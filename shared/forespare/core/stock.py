@@ -14,7 +14,7 @@ def count(part: LivePart, on_hand: int) -> None:
     stock = part.state.stock
     is_current = NEVER < stock.counted_at < part.now and stock.moved_at <= part.now
     if is_current and on_hand != stock.on_hand:
-        part.contradict(
+        part.report_discrepancy(
             "count_differs",
             f"Counted {on_hand} {part.name} where the books showed {stock.on_hand}; "
             "the count stands.",

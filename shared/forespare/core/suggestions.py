@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER, Suggestion
-from forespare.decisions import FROM_HISTORY, Status
+from forespare.decisions.outcomes import FROM_HISTORY, Status
 from forespare.plant.durations import DAY
 
 
-def remember(
+def add_suggestion(
     part: LivePart, book: dict[str, Suggestion], decision: str, quantity: int, approved: bool
 ) -> None:
     book[decision] = Suggestion(quantity, part.now, approved, part.in_history)

@@ -2,10 +2,10 @@
 
 from copy import copy
 
-from forespare.core import alerts, ordering, orders, repairs, suggestions
+from forespare.core import alerts, purchase_orders, reorder_review, repairs, suggestions
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER, NOT_DUE, Machine
-from forespare.events import Tick
+from forespare.events.types import Tick
 
 
 def tick(part: LivePart, due: Tick) -> None:
@@ -18,11 +18,11 @@ def tick(part: LivePart, due: Tick) -> None:
     if is_awake or (due.ordering and part.rules.inspection.counts_ok):
         visit_machines(part, due.shift)
     if due.ordering:
-        ordering.review(part)
+        reorder_review.review(part)
     if due.repair:
         repairs.review_batch(part)
     if is_awake:
-        orders.warn_of_overdue(part)
+        purchase_orders.warn_of_overdue(part)
         repairs.warn_of_overdue(part)
         suggestions.warn_of_unanswered(part)
 

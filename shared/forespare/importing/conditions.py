@@ -10,7 +10,7 @@ from forespare.errors import InputError
 from forespare.importing.values import Column, Moment
 from forespare.plant.section import Section
 from forespare.tables import Row
-from forespare.tables.moments import in_zone
+from forespare.tables.dates import in_zone
 
 
 def _codes(given: object) -> tuple[str, ...]:

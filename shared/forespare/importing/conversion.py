@@ -7,12 +7,12 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from forespare.errors import InputError
+from forespare.events.parsing import parse_event
 from forespare.importing.drafts import Draft, Drafter, ranks
 from forespare.importing.mapping import Mapping, TableRules
 from forespare.importing.matching import Upload, tables_in
 from forespare.importing.result import Conversion, ImportedEvent, SetAside
 from forespare.importing.rows import Drafted, outcomes
-from forespare.parsing import parse_event
 from forespare.tables import Table, TableOptions
 
 HISTORY_AFTER = timedelta(days=2)

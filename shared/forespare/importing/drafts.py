@@ -8,8 +8,8 @@ from datetime import datetime
 
 import msgspec
 
+from forespare.events.parsing import make_event, parse_event
 from forespare.importing.event_rule import EventRule
-from forespare.parsing import make_event, parse_event
 
 # At one instant, goods come in before they go out, and a machine is emptied before it is filled.
 _AT_ONE_INSTANT = (

@@ -8,10 +8,10 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, field_validator, model_validator
 
 from forespare.errors import InputError, did_you_mean
-from forespare.events import PREFIX, PlantEvent
+from forespare.events.parsing import make_event, parse_event
+from forespare.events.types import PREFIX, PlantEvent
 from forespare.importing.conditions import When
 from forespare.importing.values import Kind, Value, as_constant, as_time
-from forespare.parsing import make_event, parse_event
 from forespare.plant.section import Section
 from forespare.tables import Row
 

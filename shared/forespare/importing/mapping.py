@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from forespare.errors import InputError
-from forespare.events import OWN_SOURCE, Name
+from forespare.events.types import OWN_SOURCE, Name
 from forespare.importing.conditions import When
 from forespare.importing.event_rule import EventRule
 from forespare.importing.values import Column, Value

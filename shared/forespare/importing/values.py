@@ -13,7 +13,7 @@ from forespare.plant.durations import Period
 from forespare.plant.section import Section, Words
 from forespare.tables import Row
 from forespare.tables.cells import quoted
-from forespare.tables.moments import in_zone
+from forespare.tables.dates import in_zone
 
 Kind = Literal["text", "number", "integer", "flag", "time", "due", "age"]
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")

@@ -8,7 +8,6 @@ from forespare.errors import InputError
 from forespare.plant.durations import Duration, Period, Run, Span
 from forespare.plant.lifetime import Lifetime
 from forespare.plant.section import Count, Money, Positive, PositiveCount, Section, Share, Words
-from forespare.plant.spares import Spares
 from forespare.plant.tool import Tool
 
 
@@ -117,6 +116,20 @@ class Costs(Section):
     """age: the whole cost of a planned replacement, in place of the price and the above."""
     failure: Money | None = None
     """age: the whole cost of a replacement after failure."""
+
+
+class Spares(Section):
+    """What the stock of a part under `base_stock` is planned from."""
+
+    demand_per_year: Money | None = None
+    emergency_cost: Money | None = None
+    """What a demand costs when the shelf is empty."""
+    variance_to_mean: Annotated[float, Field(ge=1, le=1e9)] = 1.0
+    """Of monthly demand: 1 is Poisson, more is lumpy."""
+    service_target: Annotated[float, Field(gt=0, le=0.9999)] | None = None
+    """Re-tuning keeps this part's fill rate at or above it."""
+    prior_years: Annotated[float, Field(gt=0, le=100)] = 2.0
+    """Re-tuning weighs `demand_per_year` like this many years of observed demand."""
 
 
 class Part(Section):

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, JsonValue, PlainValidator, model_validator
 
-from forespare.decisions import Kind
+from forespare.decisions.outcomes import Kind
 from forespare.errors import InputError, did_you_mean
 from forespare.plant.durations import Duration, Period, Span
 from forespare.plant.section import Section

@@ -1,14 +1,14 @@
 """The [tuning] section."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from forespare.decisions.proposals import JobKind
 from forespare.errors import InputError, did_you_mean
 from forespare.plant.durations import Period, Span, parse_span
 from forespare.plant.section import Money, Section, Share, Words, dotted
 
-JobKind = Literal["inspection", "age", "tool", "slow_mover", "shop"]
 _DURATIONS = ("inspection.inspect_after", "inspection.discard_at", "inspection.replace_at")
 _BOUNDED = (
     "inspection.threshold",

@@ -4,13 +4,13 @@ import time
 from uuid import uuid4
 
 from forespare.core.answers import changes_anything
+from forespare.decisions.views import DecisionView
 from forespare.errors import InputError, NotFoundError
-from forespare.events import OWN_SOURCE, Answer, JobMark
-from forespare.parsing import make_event
+from forespare.events.parsing import make_event
+from forespare.events.types import OWN_SOURCE, Answer, JobMark
 from forespare.store.decisions import get_decision
-from forespare.store.engine.work import Work
+from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.store import Store
-from forespare.views import DecisionView
 
 
 def answer(store: Store, given: Answer) -> DecisionView:
@@ -18,7 +18,7 @@ def answer(store: Store, given: Answer) -> DecisionView:
     if given.action == "change" and given.quantity is None:
         raise InputError("quantity: missing.")
 
-    def record(work: Work) -> None:
+    def record(work: UnitOfWork) -> None:
         part = work.part(get_decision(work.connection, given.decision, store.zone).part)
         decision = get_decision(work.connection, given.decision, store.zone)  # now under the lock
         if changes_anything(given, decision.kind, decision.status, decision.quantity):
@@ -33,7 +33,7 @@ def answer(store: Store, given: Answer) -> DecisionView:
 def mark_job(store: Store, given: JobMark) -> None:
     """Pin, hold or release a waiting job."""
 
-    def record(work: Work) -> None:
+    def record(work: UnitOfWork) -> None:
         row = work.connection.execute("SELECT part FROM jobs WHERE id = %s", [given.job]).fetchone()
         if row is None:
             raise NotFoundError(f"Job '{given.job}' is not waiting.")

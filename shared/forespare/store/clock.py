@@ -7,7 +7,7 @@ from functools import partial
 import psycopg
 
 from forespare.core.clock import due_by
-from forespare.store.engine.work import Work
+from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.store import Store, read_setting, write_setting
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def run_due_ticks(store: Store, now: float | None = None) -> int:
         return 1
 
 
-def _tick(instant: float, work: Work) -> int:
+def _tick(instant: float, work: UnitOfWork) -> int:
     """A part that someone else has locked is left for the next round, so it holds up no other."""
     if (read_setting(work.connection, "reviews_held_until") or 0) > instant:
         return 0

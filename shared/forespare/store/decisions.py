@@ -8,13 +8,13 @@ from typing import Any
 from psycopg import Connection
 from psycopg.rows import class_row, dict_row
 
-from forespare.decisions import Change, Decision, Outcome, Review
+from forespare.decisions.outcomes import Change, Decision, Outcome, Review
+from forespare.decisions.views import DecisionView
 from forespare.errors import NotFoundError
 from forespare.store import outbox
 from forespare.store.engine.bulk import as_json
-from forespare.store.engine.saving import moment
+from forespare.store.engine.part_rows import to_datetime
 from forespare.store.paging import Page, page_of
-from forespare.views import DecisionView
 
 IS_ACTIVE = "status IN ('open', 'acknowledged', 'approved')"
 """Spelled as the partial index is, so that the planner can use it."""
@@ -152,7 +152,7 @@ def _write_reviews(connection: Connection, reviews: Sequence[Review]) -> None:
     if reviews:
         rows = (
             {name: getattr(review, name) for name in Review.__slots__}
-            | {"time": moment(review.time)}
+            | {"time": to_datetime(review.time)}
             for review in reviews
         )
         connection.execute(

@@ -8,9 +8,9 @@ from typing import Any, Literal
 from psycopg import Connection
 from psycopg.rows import class_row
 
+from forespare.decisions.views import View
 from forespare.errors import ConflictError, NotFoundError
 from forespare.store.paging import Page, page_of
-from forespare.views import View
 
 DeliveryStatus = Literal["pending", "delivered", "failed", "unrouted", "skipped"]
 CHANNEL = "forespare_deliveries"

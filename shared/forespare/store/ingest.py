@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from psycopg import Connection, errors
 
 from forespare.core.intake import receive, unknown_part
+from forespare.decisions.views import DecisionView
 from forespare.errors import InputError, UnavailableError
-from forespare.events import Event
-from forespare.parsing import parse_event
+from forespare.events.parsing import parse_event
+from forespare.events.types import Event
 from forespare.store.engine.bulk import as_json
 from forespare.store.engine.stored_part import preload
-from forespare.store.engine.work import Work
+from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.rejected import set_aside
 from forespare.store.store import Store
 from forespare.store.upkeep.pruned import already_pruned
-from forespare.views import DecisionView
 
 log = logging.getLogger(__name__)
 _SMALL_BATCH = 200
@@ -98,7 +98,7 @@ class _Batch:
         del self._events[index]
         self._reasons[index] = reason
 
-    def apply(self, work: Work) -> tuple[Work, int, int, list[Refusal]]:
+    def apply(self, work: UnitOfWork) -> tuple[UnitOfWork, int, int, list[Refusal]]:
         events, reasons = self._events, dict(self._reasons)
         work.received = self._received
         work.lock({event.subject for event in events.values()})

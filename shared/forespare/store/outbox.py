@@ -6,9 +6,9 @@ from typing import Any
 
 from psycopg import Connection
 
-from forespare.events import OWN_SOURCE
+from forespare.decisions.views import DecisionView, RejectionView
+from forespare.events.types import OWN_SOURCE
 from forespare.store.engine.bulk import as_json
-from forespare.views import DecisionView, RejectionView
 
 DECISION_MADE = "forespare.decision.made"
 DECISION_CHANGED = "forespare.decision.changed"

@@ -12,7 +12,7 @@ from forespare.core.position import Position
 from forespare.core.rules import Rules
 from forespare.core.state import ALARM, NEVER, NOT_DUE, UNHEARD, Machine, PartState
 from forespare.errors import NotFoundError
-from forespare.store.engine.saving import moment
+from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import MACHINE, decode_machine, decode_state
 from forespare.store.paging import Page, page_of
 from forespare.store.policies import current_policy
@@ -108,7 +108,7 @@ def open_orders(connection: Connection, part: str) -> list[OpenOrder]:
             number,
             order.open,
             order.ordered,
-            moment(order.due) if order.due < NOT_DUE else None,
+            to_datetime(order.due) if order.due < NOT_DUE else None,
             order.warning is not None,
         )
         for number, order in read_state(connection, part).open_orders.items()
@@ -160,13 +160,13 @@ def _machine_view(name: str, machine: Machine, rules: Rules, now: float) -> Mach
         machine=name,
         state="running" if running else "waiting" if machine.waiting else "empty",
         serial=machine.serial,
-        since=moment(machine.changed_at),
+        since=to_datetime(machine.changed_at),
         age_shifts=machine.age(now) / rules.calendar.shift_seconds if running else None,
         units=machine.wear.units if running else 0.0,
         predictions=[
             None if mark == UNHEARD else mark == ALARM for mark in machine.marks if running
         ],
-        last_prediction=moment(max(machine.times, default=NEVER)),
+        last_prediction=to_datetime(max(machine.times, default=NEVER)),
         risk=rules.inspection.risk(machine, shift) if running else None,
         expected_ok=rules.inspection.chance_ok(machine, shift) if running else 0.0,
         alert=machine.alert,

@@ -10,15 +10,15 @@ from typing import Any
 
 from psycopg import Connection
 
-from forespare.core.policies import policy_of
+from forespare.core.policy_change import policy_of
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER
 from forespare.errors import InputError, NotFoundError
-from forespare.events import OWN_SOURCE, PolicyChange, PolicyChanged
-from forespare.parsing import make_event
+from forespare.events.parsing import make_event
+from forespare.events.types import OWN_SOURCE, PolicyChange, PolicyChanged
 from forespare.plant import Plant, Policy
 from forespare.plant.section import dotted
-from forespare.store.engine.work import Work, current_changes, file_digest
+from forespare.store.engine.unit_of_work import UnitOfWork, current_changes, file_digest
 from forespare.store.store import Store, write_setting
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ def adopt_plant(store: Store, plant: Plant, advance: Callable[[float], None] | N
 
 
 def retune(
-    store: Store, work: Work, part: str, settings: Mapping[str, Any], *, by: str, reason: str
+    store: Store, work: UnitOfWork, part: str, settings: Mapping[str, Any], *, by: str, reason: str
 ) -> int:
     """Lay dotted settings over a part's policy, inside `store.write`. Gives the new version."""
     work.part(part)
@@ -82,7 +82,7 @@ def retune(
     return _replace_tuned(store, work, part, {**current.tuned, **settings}, by, reason)
 
 
-def restore_version(store: Store, work: Work, part: str, version: int, *, by: str) -> int:
+def restore_version(store: Store, work: UnitOfWork, part: str, version: int, *, by: str) -> int:
     """Go back to an earlier version's tuned settings, as a new version, inside `store.write`."""
     work.part(part)
     for earlier in policy_versions(work.connection, part):
@@ -120,7 +120,7 @@ def _file(plant: Plant, name: str) -> dict[str, Any]:
     return plant.policy(name).model_dump(mode="json", exclude_none=True)
 
 
-def _adopt(store: Store, plant: Plant, names: Sequence[str], work: Work) -> int:
+def _adopt(store: Store, plant: Plant, names: Sequence[str], work: UnitOfWork) -> int:
     work.connection.execute(
         "INSERT INTO parts (part) SELECT unnest(%s::text[]) ON CONFLICT DO NOTHING", [list(names)]
     )
@@ -179,7 +179,7 @@ def _overlap(key: str, other: str) -> bool:
 
 
 def _replace_tuned(
-    store: Store, work: Work, part: str, tuned: dict[str, Any], by: str, reason: str
+    store: Store, work: UnitOfWork, part: str, tuned: dict[str, Any], by: str, reason: str
 ) -> int:
     current = current_changes(work.connection, [part])[part]
     change = PolicyChange(
@@ -189,7 +189,7 @@ def _replace_tuned(
     return work.parts[part].state.policy_version
 
 
-def _record(store: Store, work: Work, name: str, change: PolicyChange) -> None:
+def _record(store: Store, work: UnitOfWork, name: str, change: PolicyChange) -> None:
     """On the event clock the change is dated at the part's own present."""
     part = work.parts.get(name)
     version = part.state.policy_version + 1 if part else 1

@@ -8,10 +8,16 @@ from psycopg import Connection
 from psycopg.rows import dict_row
 from psycopg.types.json import Json, Jsonb
 
+from forespare.decisions.proposals import (
+    ProposalStatus,
+    ProposalStep,
+    ProposalView,
+    Proposed,
+    Scope,
+)
 from forespare.errors import ConflictError, NotFoundError
-from forespare.proposal_views import ProposalStatus, ProposalStep, ProposalView, Proposed, Scope
 from forespare.store import policies, tuning_jobs
-from forespare.store.engine.work import Work, current_changes
+from forespare.store.engine.unit_of_work import UnitOfWork, current_changes
 from forespare.store.paging import Page, page_of
 from forespare.store.store import Store
 
@@ -122,7 +128,7 @@ def approve(store: Store, proposal: int, *, by: str, note: str | None = None) ->
         raise ConflictError(f"{error} Job {job.id} will work it out again.") from None
 
 
-def apply(store: Store, work: Work, proposal: int, by: str, note: str | None) -> None:
+def apply(store: Store, work: UnitOfWork, proposal: int, by: str, note: str | None) -> None:
     """An approval, inside `store.write`."""
     found = _locked(work, proposal, "applied", "open")
     if found is None:
@@ -139,7 +145,7 @@ def apply(store: Store, work: Work, proposal: int, by: str, note: str | None) ->
 
 
 def reject(store: Store, proposal: int, *, by: str, note: str | None = None) -> ProposalView:
-    def record(work: Work) -> None:
+    def record(work: UnitOfWork) -> None:
         if _locked(work, proposal, "rejected", "open", "outdated"):
             _move(work.connection, proposal, "rejected", by, note)
 
@@ -149,7 +155,7 @@ def reject(store: Store, proposal: int, *, by: str, note: str | None = None) -> 
 def roll_back(store: Store, proposal: int, *, by: str, note: str | None = None) -> ProposalView:
     """Undo an applied proposal with new policy versions. Later ones must be undone first."""
 
-    def record(work: Work) -> None:
+    def record(work: UnitOfWork) -> None:
         if found := _locked(work, proposal, "rolled_back", "applied"):
             for part in found.versions:
                 _undo(store, work, found, part, by)
@@ -158,7 +164,7 @@ def roll_back(store: Store, proposal: int, *, by: str, note: str | None = None) 
     return _answer(store, proposal, record)
 
 
-def _undo(store: Store, work: Work, found: ProposalView, part: str, by: str) -> None:
+def _undo(store: Store, work: UnitOfWork, found: ProposalView, part: str, by: str) -> None:
     connection = work.connection
     [(latest, applied_version)] = connection.execute(
         "SELECT id, applied_version FROM proposal_parts JOIN proposals ON id = proposal "
@@ -177,14 +183,14 @@ def _undo(store: Store, work: Work, found: ProposalView, part: str, by: str) -> 
     policies.retune(store, work, part, old, by=by, reason=f"Rolled back proposal {found.id}.")
 
 
-def _answer(store: Store, proposal: int, record: Callable[[Work], None]) -> ProposalView:
+def _answer(store: Store, proposal: int, record: Callable[[UnitOfWork], None]) -> ProposalView:
     store.write(record)
     with store.transaction() as connection:
         return get_proposal(connection, proposal)
 
 
 def _locked(
-    work: Work, proposal: int, wanted: ProposalStatus, *allowed: ProposalStatus
+    work: UnitOfWork, proposal: int, wanted: ProposalStatus, *allowed: ProposalStatus
 ) -> ProposalView | None:
     """The proposal, with it and its parts locked. None if it is as wanted: repeats are harmless."""
     work.lock(get_proposal(work.connection, proposal).versions)

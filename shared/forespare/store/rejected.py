@@ -7,17 +7,17 @@ from typing import Any
 from psycopg import Connection
 from psycopg.rows import dict_row
 
+from forespare.decisions.views import RejectionView
 from forespare.errors import NotFoundError
-from forespare.parsing import MAX_EVENT_BYTES
+from forespare.events.parsing import MAX_EVENT_BYTES
 from forespare.store import outbox
-from forespare.store.engine.work import Work
+from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.paging import Page, page_of
-from forespare.views import RejectionView
 
 _FIELDS = f"id, time, origin, reason, status, substr(body, 1, {MAX_EVENT_BYTES}) AS body"
 
 
-def set_aside(work: Work, refused: Sequence[tuple[bytes, str]], origin: str) -> list[int]:
+def set_aside(work: UnitOfWork, refused: Sequence[tuple[bytes, str]], origin: str) -> list[int]:
     """Keep each body with its reason, once however often it is sent. Gives their ids."""
     if not refused:
         return []

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from forespare.store import decisions, queue, rejected, trends
+from forespare.store import decisions, rejected, repair_queue, trends
 from forespare.store.store import Store
 
 
@@ -38,6 +38,6 @@ def read_status(store: Store) -> PlantStatus:
             backorders=backorders,
             active=decisions.count_active(connection),
             made={kind: round(count) for kind, count in totals["decisions"].items()},
-            repair_jobs=sum(queue.waiting_by_group(connection).values()),
+            repair_jobs=sum(repair_queue.waiting_by_group(connection).values()),
             rejected=rejected.count_open(connection),
         )

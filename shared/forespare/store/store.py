@@ -13,7 +13,7 @@ from forespare.errors import UnavailableError
 from forespare.plant.site import Site
 from forespare.store.engine.cache import PartCache
 from forespare.store.engine.database import Database
-from forespare.store.engine.work import Work
+from forespare.store.engine.unit_of_work import UnitOfWork
 
 ResultT = TypeVar("ResultT")
 _DEADLOCK_ATTEMPTS = 4
@@ -50,7 +50,7 @@ class Store:
         """For reading, and for tables that are not a part's state."""
         return self.database.transaction()
 
-    def write(self, change: Callable[[Work], ResultT]) -> ResultT:
+    def write(self, change: Callable[[UnitOfWork], ResultT]) -> ResultT:
         """Run `change` and commit its events, state, decisions and outbox rows together.
 
         It is run again if another writer's transaction was in its way.
@@ -59,7 +59,7 @@ class Store:
         while True:
             try:
                 with self.transaction() as connection:
-                    work = Work(connection, self._cache, self.zone)
+                    work = UnitOfWork(connection, self._cache, self.zone)
                     result = change(work)
                     work.save()
             except UnavailableError as error:

@@ -9,7 +9,7 @@ from psycopg.rows import class_row
 
 from forespare.core.position import Position
 from forespare.store.engine.bulk import as_json
-from forespare.store.engine.saving import moment
+from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import StoredPart
 
 SLOTS = 8
@@ -35,7 +35,7 @@ class Day:
     backorders: int
 
 
-class Tally:
+class TrendUpdates:
     """What one transaction adds."""
 
     def __init__(self) -> None:
@@ -69,7 +69,11 @@ class Tally:
         slot = connection.info.backend_pid % SLOTS
         if self._levels:
             levels = (
-                {"part": key[0], "time": moment(key[1]), "reorder_level": self._reorder_levels[key]}
+                {
+                    "part": key[0],
+                    "time": to_datetime(key[1]),
+                    "reorder_level": self._reorder_levels[key],
+                }
                 | {name: getattr(position, name) for name in ("on_hand", "backorders", "position")}
                 for key, position in self._levels.items()
             )

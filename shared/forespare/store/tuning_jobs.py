@@ -11,8 +11,8 @@ from psycopg import Connection
 from psycopg.rows import dict_row
 from psycopg.types.json import Json
 
+from forespare.decisions.proposals import Cause, Evidence, JobStatus, JobView, Scope
 from forespare.errors import NotFoundError
-from forespare.proposal_views import Cause, Evidence, JobStatus, JobView, Scope
 from forespare.store.paging import Page, page_of
 
 MOST_ATTEMPTS = 3

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from psycopg import Connection
 
-from forespare.events import Event
-from forespare.parsing import parse_logged
-from forespare.store.upkeep.rebuilding import logged_events
+from forespare.events.parsing import parse_logged
+from forespare.events.types import Event
+from forespare.store.upkeep.rebuild import logged_events
 
 # As in the index events_of_note, so that it is used.
 OF_NOTE = """type NOT IN (
@@ -17,7 +17,7 @@ OF_NOTE = """type NOT IN (
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class LogHead:
     """`drifted_at` is when the part's rates last shifted."""
 
     part: str
@@ -27,7 +27,7 @@ class Standing:
     drifted_at: float | None
 
 
-def standings(connection: Connection, scope: str, name: str) -> list[Standing]:
+def log_heads(connection: Connection, scope: str, name: str) -> list[LogHead]:
     """Of a part, or of a repair group's parts. Those that left the plant file are left out."""
     column = "part" if scope == "part" else "repair_group"
     rows = connection.execute(
@@ -36,11 +36,11 @@ def standings(connection: Connection, scope: str, name: str) -> list[Standing]:
         f"LEFT JOIN tuning_marks USING (part) WHERE {column} = %s AND active ORDER BY 1".encode(),
         [name],
     )
-    return [Standing(*row) for row in rows]
+    return [LogHead(*row) for row in rows]
 
 
 def recent_events(
-    connection: Connection, standing: Standing, most: int, most_of_note: int
+    connection: Connection, standing: LogHead, most: int, most_of_note: int
 ) -> Iterator[Event]:
     """The latest `most` events, and before those the latest that are not a machine's reports."""
     oldest = connection.execute(

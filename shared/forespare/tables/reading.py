@@ -9,10 +9,10 @@ from forespare.errors import InputError
 from forespare.tables.cells import Record
 from forespare.tables.decoding import decode
 from forespare.tables.delimited import split_text
+from forespare.tables.format_inference import FormatInference
 from forespare.tables.layout import lay_out
 from forespare.tables.limits import MAX_FILE_BYTES
 from forespare.tables.options import TableOptions
-from forespare.tables.spelling import Spelling
 from forespare.tables.table import Table
 
 _ZIP = b"PK\x03\x04"
@@ -39,7 +39,7 @@ def read_table(
     if not records:
         raise InputError(f"{name}: the table is empty.")
     layout = lay_out(records, expect, options.header, separator)
-    table = Table(name, layout, Spelling(layout.records, options, separator), notes)
+    table = Table(name, layout, FormatInference(layout.records, options, separator), notes)
     for column in expect:
         table.index(column)
     for note in notes if warn else ():

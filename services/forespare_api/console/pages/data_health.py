@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Path, Response
 
 from forespare.errors import InputError
-from forespare.parsing import MAX_EVENT_BYTES
-from forespare.store import deliveries, rejected, retrying
+from forespare.events.parsing import MAX_EVENT_BYTES
+from forespare.store import deliveries, rejected, retries
 from forespare.store.ingest import Receipt
+from forespare_api.console.formatting import plural
 from forespare_api.console.forms import TheForm, heavy_work
 from forespare_api.console.queries.attention import UNANSWERED, active_decisions
-from forespare_api.console.visits import Acting, Viewing
-from forespare_api.console.wording import plural
+from forespare_api.console.request_context import Acting, Viewing
 from forespare_api.context import NumberCursor
 
 router = APIRouter(prefix="/data-health")
@@ -50,7 +50,7 @@ def show_data_health(
 @router.post("/rejected")
 def retry_all_rejected_events(visit: Acting) -> Response:
     with heavy_work():
-        receipt = retrying.retry_all(visit.store, visit.name)
+        receipt = retries.retry_all(visit.store, visit.name)
     return visit.done(f"{_taken(receipt)} {len(receipt.rejected):,} still rejected.")
 
 
@@ -64,7 +64,7 @@ def settle_rejected_event(visit: Acting, rejection: Id, form: TheForm) -> Respon
     # The page shows only the beginning of a long message, and a browser rewrites line ends.
     edited = (form.typed("event", 2 * MAX_EVENT_BYTES) or "").encode()
     is_corrected = len(original) < MAX_EVENT_BYTES and edited.split() != original.split()
-    receipt = retrying.retry(visit.store, rejection, visit.name, edited if is_corrected else None)
+    receipt = retries.retry(visit.store, rejection, visit.name, edited if is_corrected else None)
     if receipt.rejected:
         raise InputError(f"Still rejected: {receipt.rejected[0].reason}")
     return visit.done(_taken(receipt))

@@ -15,7 +15,7 @@ from forespare.store.ingest import ingest
 from forespare_api.console.forms import MAX_FILES, TheForm, TheTableOptions, heavy_work
 from forespare_api.console.queries.uploads import keep_uploads, read_uploads
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.visits import Acting, Visit
+from forespare_api.console.request_context import Acting, RequestContext
 
 router = APIRouter(prefix="/import")
 _BATCH = 2000
@@ -85,6 +85,6 @@ def load_import(asked: TheImport) -> Response:
     return visit.done(notice, "/data-health")
 
 
-def _unknown_parts(visit: Visit, bodies: Sequence[bytes]) -> list[str]:
+def _unknown_parts(visit: RequestContext, bodies: Sequence[bytes]) -> list[str]:
     named = {json.loads(body)["subject"] for body in bodies}
     return sorted(named - visit.service.watcher.plant.parts.keys())

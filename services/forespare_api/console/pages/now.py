@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 
+from forespare.decisions.views import DecisionView
 from forespare.store.paging import Page
 from forespare.store.trends import read_days, read_totals
-from forespare.views import DecisionView
 from forespare_api.console.charts import service_of
 from forespare_api.console.queries.attention import UNANSWERED, active_decisions, shortages
 from forespare_api.console.queries.catalogue import listed
-from forespare_api.console.visits import Viewing
+from forespare_api.console.request_context import Viewing
 from forespare_api.context import NumberCursor
 
 router = APIRouter()

@@ -5,15 +5,16 @@ from typing import Literal
 from fastapi import APIRouter, Response
 from psycopg import Connection
 
-from forespare.decisions import SUGGESTIONS
+from forespare.decisions.outcomes import SUGGESTIONS
+from forespare.decisions.views import DecisionView
 from forespare.errors import ConflictError, InputError
-from forespare.events import Answer
+from forespare.events.types import Answer
 from forespare.store import Store
 from forespare.store.answers import answer
 from forespare.store.decisions import get_decision
 from forespare.store.deliveries import deliveries_of, reported_by_erp
 from forespare.store.paging import Page
-from forespare.views import DecisionView
+from forespare_api.console.formatting import plural
 from forespare_api.console.forms import Form, TheForm, heavy_work
 from forespare_api.console.queries.attention import (
     UNANSWERED,
@@ -22,8 +23,7 @@ from forespare_api.console.queries.attention import (
 )
 from forespare_api.console.queries.catalogue import listed
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.visits import Acting, Viewing, Visit
-from forespare_api.console.wording import plural
+from forespare_api.console.request_context import Acting, RequestContext, Viewing
 from forespare_api.context import NumberCursor
 
 router = APIRouter()
@@ -101,7 +101,9 @@ def answer_together(visit: Acting, form: TheForm) -> Response:
     return visit.done(done)
 
 
-def _answer(visit: Visit, form: Form, decision: str, action: Action, field: str) -> DecisionView:
+def _answer(
+    visit: RequestContext, form: Form, decision: str, action: Action, field: str
+) -> DecisionView:
     """An approval names the quantity that the person saw."""
     if not (decision.isprintable() and 0 < len(decision) <= 200):
         raise InputError("That is not a decision's id.")

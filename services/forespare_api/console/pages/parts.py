@@ -10,7 +10,7 @@ from forespare_api.console.charts import levels_chart
 from forespare_api.console.forms import heavy_work
 from forespare_api.console.queries.catalogue import Listed, Search, Sort, find_parts
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.visits import Viewing
+from forespare_api.console.request_context import Viewing
 from forespare_api.context import NameCursor, NumberCursor
 
 router = APIRouter()

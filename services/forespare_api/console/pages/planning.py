@@ -21,7 +21,7 @@ from forespare_api.console.charts import plan_charts
 from forespare_api.console.forms import TheForm, TheTableOptions, heavy_work
 from forespare_api.console.queries.uploads import keep_uploads, read_uploads
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.visits import Acting, Viewing
+from forespare_api.console.request_context import Acting, Viewing
 
 router = APIRouter(prefix="/planning")
 _LISTED = 50

@@ -4,12 +4,12 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Response
 
+from forespare.decisions.proposals import ProposalStatus
 from forespare.errors import NotFoundError
-from forespare.proposal_views import ProposalStatus
 from forespare.store import parts, policies, proposals, tuning_jobs
-from forespare.store.engine.work import Work
+from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare_api.console.forms import TheForm
-from forespare_api.console.visits import Acting, Viewing
+from forespare_api.console.request_context import Acting, Viewing
 from forespare_api.context import NumberCursor
 
 router = APIRouter(prefix="/policies")
@@ -89,7 +89,7 @@ def restore_policy_version(visit: Acting, form: TheForm) -> Response:
     """A form that is sent again finds the settings in effect, and changes nothing."""
     store, part, version = visit.store, form.name("part"), form.count("version")
 
-    def restore(work: Work) -> None:
+    def restore(work: UnitOfWork) -> None:
         work.part(part)
         tuned = [
             (each.version, each.tuned) for each in policies.policy_versions(work.connection, part)

@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 
-from forespare.events import JobMark
+from forespare.events.types import JobMark
 from forespare.store.answers import mark_job
-from forespare.store.queue import read_queue
+from forespare.store.repair_queue import read_queue
 from forespare_api.console.forms import TheForm
 from forespare_api.console.queries.attention import count_jobs
 from forespare_api.console.queries.catalogue import listed
-from forespare_api.console.visits import Acting, Viewing
+from forespare_api.console.request_context import Acting, Viewing
 
 router = APIRouter(prefix="/repair-queue")
 _GROUPS, _OF_EACH, _OF_ONE, _ON_A_WALL = 4, 20, 200, 10

@@ -9,12 +9,12 @@ from fastapi import APIRouter, Response
 
 from forespare.core.state import NEVER
 from forespare.errors import ConflictError, InputError
-from forespare.parsing import make_event, parse_event
+from forespare.events.parsing import make_event, parse_event
 from forespare.store import Store
 from forespare.store.ingest import ingest
 from forespare.store.parts import read_state
 from forespare_api.console.forms import Form, TheForm
-from forespare_api.console.visits import Acting, Visit
+from forespare_api.console.request_context import Acting, RequestContext
 
 router = APIRouter(prefix="/record")
 SOURCE = "/console"
@@ -72,7 +72,7 @@ def record_movement(visit: Acting, form: TheForm) -> Response:
     return _record(visit, form, [(kind, data)], words)
 
 
-def _record(visit: Visit, form: Form, facts: Sequence[_Fact], words: str) -> Response:
+def _record(visit: RequestContext, form: Form, facts: Sequence[_Fact], words: str) -> Response:
     """The same entries in the same form give the same event ids, so they count once."""
     part = form.name("part")
     id = sha256(repr((form.name("entry"), part, facts)).encode()).hexdigest()[:32]

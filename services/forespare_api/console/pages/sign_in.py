@@ -8,7 +8,7 @@ from fastapi.responses import RedirectResponse
 from forespare_api.access import SESSION_SECONDS
 from forespare_api.console.forms import TheForm
 from forespare_api.console.rendering import own_page, render
-from forespare_api.console.visits import LONGEST_NAME, NAME, SESSION, given_name, remember
+from forespare_api.console.request_context import LONGEST_NAME, NAME, SESSION, given_name, remember
 from forespare_api.context import TheService
 from forespare_api.guards import RateLimit
 

@@ -10,14 +10,14 @@ from psycopg import Connection
 from psycopg.rows import dict_row
 
 from forespare.core.state import Machine
-from forespare.decisions import ACTIVE, ALERTS, SUGGESTIONS
+from forespare.decisions.outcomes import ACTIVE, ALERTS, SUGGESTIONS
+from forespare.decisions.views import DecisionView
 from forespare.store.decisions import IS_ACTIVE, view_of
-from forespare.store.engine.saving import moment
+from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import MACHINE, decode_machine, encode
 from forespare.store.paging import Page, page_of
-from forespare.views import DecisionView
+from forespare_api.console.formatting import MOST_COUNTED
 from forespare_api.console.queries.catalogue import Listed, listed
-from forespare_api.console.wording import MOST_COUNTED
 
 UNANSWERED = ("open", "acknowledged")
 _FIELDS = ", ".join(DecisionView.model_fields)
@@ -152,4 +152,4 @@ def _waiting_machines(
         "AND get_byte(state, %s) = %s ORDER BY name LIMIT %s",
         [part, MACHINE, _WAITING_AT, _WAITING, limit],
     ).fetchall()
-    return [(name, moment(decode_machine(state).changed_at)) for name, state in rows]
+    return [(name, to_datetime(decode_machine(state).changed_at)) for name, state in rows]

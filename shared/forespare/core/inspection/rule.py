@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from forespare.core.state import ALARM, NOT_DUE, QUIET, UNHEARD, Machine
-from forespare.decisions import Kind
+from forespare.decisions.outcomes import Kind
 from forespare.models.rules import chance_ok, predictive_values
 from forespare.plant import Policy
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forespare.errors import InputError
-from forespare.events import Event, PartInstalled, PartRemoved, PredictionMade, SensorRead
+from forespare.events.types import Event, PartInstalled, PartRemoved, PredictionMade, SensorRead
 from forespare.models.posterior import wear_limit_shifts
 from forespare.plant.durations import Span
 from forespare.plant.policy import Policy

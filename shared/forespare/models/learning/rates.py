@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 
 from forespare.models.lifetimes.kaplan_meier import kaplan_meier
 from forespare.models.lifetimes.lives import Lives
-from forespare.models.lifetimes.maximum import Z95
+from forespare.models.lifetimes.optimizer import Z95
 
 _DOUBT = 0.25
 """How far off a stated duration is taken to be, as a share: one standard deviation."""

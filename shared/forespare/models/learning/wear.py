@@ -21,7 +21,7 @@ from forespare.models.lifetimes import families
 from forespare.models.lifetimes.distributions import Floats
 from forespare.models.lifetimes.fit import Fit
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
-from forespare.models.lifetimes.maximum import Maximum, maximise
+from forespare.models.lifetimes.optimizer import Maximum, maximise
 from forespare.models.lifetimes.shrinkage import imagined_failures
 from forespare.plant.lifetime import Lifetime
 

@@ -12,7 +12,7 @@ from forespare.models.lifetimes.distributions import Floats
 from forespare.models.lifetimes.families import point_near
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
-from forespare.models.lifetimes.maximum import NO_MAXIMUM, Maximum, maximise
+from forespare.models.lifetimes.optimizer import NO_MAXIMUM, Maximum, maximise
 from forespare.models.lifetimes.weibull import weibull_maximum
 from forespare.plant.lifetime import Family, Lifetime, Mode
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from forespare.models.lifetimes.distributions import Floats, survival
 from forespare.models.lifetimes.lives import Lives
-from forespare.models.lifetimes.maximum import Z95
+from forespare.models.lifetimes.optimizer import Z95
 from forespare.plant.lifetime import Lifetime
 
 _FEWEST_AT_RISK = 10

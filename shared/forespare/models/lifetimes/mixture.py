@@ -11,7 +11,7 @@ from forespare.models.lifetimes.families import point_near, point_of
 from forespare.models.lifetimes.fit import FEWEST_FAILURES, Fit, rough_moments
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
-from forespare.models.lifetimes.maximum import maximise
+from forespare.models.lifetimes.optimizer import maximise
 from forespare.plant.lifetime import Family, Lifetime, Mode
 
 MAX_CAUSES = 5

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from forespare.models.lifetimes.lives import Lives, NoFitError
-from forespare.models.lifetimes.maximum import NO_MAXIMUM, Maximum
+from forespare.models.lifetimes.optimizer import NO_MAXIMUM, Maximum
 
 _SHAPES = (0.01, 1e6)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, pdtr
 
-from forespare.models.shop.choice import Choice, Floats, Options
+from forespare.models.shop.lagrangian import Choice, Floats, Options
 from forespare.models.shop.poisson import at_least, plenty, shortfall
 from forespare.models.shop.records import Levels, Shop, ShopPart
 

@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from forespare.models.compiling import Function, compile_cached
+from forespare.models.jit import Function, compile_cached
 from forespare.models.shop import heap, ranking
 from forespare.models.shop.heap import drop_first, push
 from forespare.models.shop.ranking import band, is_expedited, lead_time_days, risk_index

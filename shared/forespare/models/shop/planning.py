@@ -12,11 +12,11 @@ import numpy as np
 
 from forespare.errors import InputError
 from forespare.models.shop.allocation import Allowance, allocate, buffer_parts, mean_wait_days
-from forespare.models.shop.choice import Choice, Floats
+from forespare.models.shop.lagrangian import Choice, Floats
 from forespare.models.shop.records import Levels, Runs, Shop, ShopPart, Targets, with_plan
 from forespare.models.shop.simulation import (
     Progress,
-    Service,
+    ShopService,
     check_size,
     no_progress,
     simulate,
@@ -46,7 +46,7 @@ class StockPlan:
     investment: float
     lower_bound: float
     """What the targets would cost at least if no job ever waited for a bench."""
-    check: Service
+    check: ShopService
     """On fresh runs."""
     meets_targets: bool
     allowance: Allowance
@@ -97,7 +97,7 @@ def plan_stock(
     )
 
 
-def simulate_fresh(parts: Sequence[ShopPart], shop: Shop, runs: Runs) -> Service:
+def simulate_fresh(parts: Sequence[ShopPart], shop: Shop, runs: Runs) -> ShopService:
     """The parts' own levels on the runs that check a plan."""
     return simulate(parts, shop, replace(runs, stream=_CHECK))
 
@@ -227,7 +227,7 @@ class _Planner:
             for allowance, (plan, choice) in zip(allowances, found, strict=True)
         ]
 
-    def _worst(self, service: Service) -> Floats:
+    def _worst(self, service: ShopService) -> Floats:
         """The margin covers the error of these runs and that of whoever checks the plan."""
         by_run = np.array([service.by_run["backorders"], 1 - service.by_run["fill_rate"]])
         error = by_run.std(axis=1, ddof=1) * math.sqrt((1 + 1 / 3) / self._runs.count)

@@ -46,7 +46,7 @@ class PartService:
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
+class ShopService:
     """What one shop with one plan delivered."""
 
     shop: Shop
@@ -69,8 +69,8 @@ class Service:
 class PlanComparison:
     """Two plans on the same runs. Changes are proposed less current, paired by run."""
 
-    current: Service
-    proposed: Service
+    current: ShopService
+    proposed: ShopService
     saving: float
     backorders_change: Estimate
     fill_rate_change: Estimate
@@ -78,7 +78,7 @@ class PlanComparison:
 
 def simulate(
     parts: Sequence[ShopPart], shop: Shop, runs: Runs, progress: Progress = no_progress
-) -> Service:
+) -> ShopService:
     """The service that the parts' own levels give."""
     return simulate_settings(parts, [(shop, {})], runs, progress)[0]
 
@@ -105,7 +105,7 @@ def simulate_settings(
     settings: Sequence[tuple[Shop, Plan]],
     runs: Runs,
     progress: Progress = no_progress,
-) -> list[Service]:
+) -> list[ShopService]:
     """Each shop and plan on the same runs. The shops must agree on the days in a month."""
     first_shop = settings[0][0]
     check_size(parts, first_shop, replace(runs, count=runs.count * len(settings)))
@@ -128,7 +128,7 @@ def simulate_settings(
                 by_part[setting] += part_totals
             progress(1 / runs.count)
     return [
-        Service(
+        ShopService(
             shop=shop,
             investment=investment(planned[setting]),
             by_run=dict(zip(MEASURES, by_run[setting], strict=True)),

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from forespare.errors import InputError
-from forespare.events import PREFIX
+from forespare.events.types import PREFIX
 from forespare.models.shop.records import Runs, Shop, ShopPart
 from forespare.models.shop.simulation import catalogue, check_size, demand, schedule
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from numba.extending import register_jitable
 
 from forespare.models import posterior, rules
-from forespare.models.compiling import Function, compile_cached
+from forespare.models.jit import Function, compile_cached
 
 # Compiled code allocates nothing, so it can do without reference counts, which are atomic
 # operations on every array passed to a function. "reassoc" lets a belief be summed in parallel.

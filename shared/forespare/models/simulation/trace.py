@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from forespare.errors import InputError
+from forespare.events.parsing import make_event
 from forespare.models.simulation.costs import yearly_figures
 from forespare.models.simulation.kernel import play
 from forespare.models.simulation.records import TALLY, Ending, Happening, Run
 from forespare.models.simulation.scenario import Conditions, scenario_of
-from forespare.parsing import make_event
 from forespare.plant.policy import Policy
 
 MAX_TRACED_MACHINE_SHIFTS = 1_000_000

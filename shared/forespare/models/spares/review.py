@@ -14,8 +14,8 @@ from forespare.models.spares.settings import SparesSettings
 from forespare.models.spares.shortage import DAYS_PER_MONTH, DemandModel, Floats, Integers
 from forespare.models.spares.stocking import Spare, Stocking
 from forespare.plant.durations import DAY
+from forespare.plant.part import Spares
 from forespare.plant.policy import Policy
-from forespare.plant.spares import Spares
 
 MAX_REVIEW_LEVELS = 200_000
 _PURPOSE = "re-tuning a base stock"

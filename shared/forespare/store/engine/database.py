@@ -10,7 +10,7 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg_pool import ConnectionPool, PoolTimeout
 
 from forespare.errors import InputError, UnavailableError
-from forespare.store.engine.migrating import migrate
+from forespare.store.engine.migrations import migrate
 from forespare.store.engine.urls import checked_url
 
 CONNECT_SECONDS = 5

@@ -7,12 +7,12 @@ from typing import Any
 import msgspec
 from psycopg import Connection
 
-from forespare.core.apply import SIGNALS
+from forespare.core.dispatch import SIGNALS
 from forespare.core.part import LivePart
 from forespare.core.records import Entry, Ledger, Records
 from forespare.core.rules import Rules
 from forespare.core.state import Machine, Order, PartState, Unit
-from forespare.events import Event
+from forespare.events.types import Event
 
 MACHINE, ORDER, UNIT = "m", "o", "u"
 encode = msgspec.msgpack.Encoder().encode

@@ -7,13 +7,13 @@ from typing import Any
 import msgspec
 from psycopg import Connection
 
-from forespare.core.apply import apply
-from forespare.core.policies import policy_of
+from forespare.core.dispatch import apply
+from forespare.core.policy_change import policy_of
 from forespare.core.records import Entry, Ledger, Records
 from forespare.core.rules import Rules
 from forespare.core.state import Machine, Order, PartState, Unit
-from forespare.decisions import Decision
-from forespare.events import Event, PolicyChange, PolicyChanged
+from forespare.decisions.outcomes import Decision
+from forespare.events.types import Event, PolicyChange, PolicyChanged
 from forespare.store.engine.stored_part import StoredPart, decode_state, encode
 
 _decode_records: Callable[[bytes], tuple[dict[str, Any], ...]] = msgspec.msgpack.Decoder(

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from psycopg import Connection
 
 from forespare.core.state import NEVER
-from forespare.events import Event
+from forespare.events.types import Event
 from forespare.store.engine.bulk import as_json
 
 RAW_SIGNALS = ("forespare.prediction.made", "forespare.sensor.read")

@@ -12,10 +12,10 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from forespare.background import repeating
 from forespare.errors import ConflictError, InputError, UnavailableError
-from forespare.parsing import parse_logged
+from forespare.events.parsing import parse_logged
 from forespare.plant.durations import DAY, Span, parse_span
+from forespare.runtime.background import repeating
 from forespare.store.store import Store, read_setting, write_setting
 from forespare.store.upkeep.checkpoints import load_checkpoint, save_checkpoint
 from forespare.store.upkeep.pruned import RAW_SIGNALS

@@ -18,7 +18,7 @@ from pydantic import AwareDatetime, BaseModel
 
 from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.store.engine.database import CONNECT_SECONDS
-from forespare.store.engine.migrating import migrate, migrations
+from forespare.store.engine.migrations import migrate, migrations
 
 _SESSION = """
     SET client_encoding = 'UTF8'; SET timezone = 'UTC'; SET datestyle = 'ISO';

@@ -1,0 +1,85 @@
+"""Who is at the console, and the two ways to answer them: a page, or word of what was done."""
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from typing import Annotated, Any
+from urllib.parse import quote, unquote
+
+from fastapi import Depends, HTTPException, Request, Response
+from fastapi.responses import JSONResponse, RedirectResponse
+
+from forespare.store import Store
+from forespare_api.access import Caller, Role, signed_by
+from forespare_api.console.queries.attention import count_attention
+from forespare_api.console.rendering import came_from, render
+from forespare_api.context import AppContext
+
+SESSION, NAME, NOTICE = "forespare_session", "forespare_name", "forespare_notice"
+LONGEST_NAME = 100
+_LONGEST_NOTICE = 300  # characters; quoted, they must fit in a cookie
+
+
+@dataclass(frozen=True, slots=True)
+class RequestContext:
+    """`name` goes into whatever the person records."""
+
+    request: Request
+    service: AppContext
+    caller: Caller
+    name: str
+
+    @property
+    def store(self) -> Store:
+        return self.service.store
+
+    @property
+    def may_act(self) -> bool:
+        return self.caller.may("planner")
+
+    def page(self, template: str, status: int = 200, **values: Any) -> Response:
+        with self.store.transaction() as connection:
+            counts = count_attention(connection)
+        notice = unquote(self.request.cookies.get(NOTICE, ""))
+        response = render(
+            self.request, template, status, visit=self, counts=counts, notice=notice, **values
+        )
+        if notice:
+            response.delete_cookie(NOTICE)
+        return response
+
+    def done(self, notice: str, then: str | None = None) -> Response:
+        """The page's script gets the notice. A plain form is sent back, so a reload is harmless."""
+        if self.request.headers.get("accept") == "application/json":
+            return JSONResponse({"notice": notice})
+        response = RedirectResponse(then or came_from(self.request), 303)
+        remember(self.request, response, NOTICE, quote(notice[:_LONGEST_NOTICE], safe=""), 60)
+        return response
+
+
+def remember(request: Request, response: Response, name: str, value: str, seconds: int) -> None:
+    secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
+    response.set_cookie(name, value, seconds, httponly=True, samesite="lax", secure=secure)
+
+
+def given_name(request: Request) -> str:
+    """The name that someone gave to a service without tokens."""
+    name = unquote(request.cookies.get(NAME, ""))
+    return name if name.isprintable() and len(name) <= LONGEST_NAME else ""
+
+
+def _requiring(role: Role) -> Callable[[Request], Coroutine[Any, Any, RequestContext]]:
+    async def check(request: Request) -> RequestContext:
+        service: AppContext = request.app.state.service
+        caller = service.tokens.holder(request.cookies.get(SESSION, ""))
+        if caller is None:
+            raise HTTPException(401, "You are not signed in.")
+        if not caller.may(role):
+            detail = f"This needs the {role} role; you are signed in with the {caller.role} role."
+            raise HTTPException(403, detail)
+        return RequestContext(request, service, caller, signed_by(caller, given_name(request)))
+
+    return check
+
+
+Viewing = Annotated[RequestContext, Depends(_requiring("viewer"))]
+Acting = Annotated[RequestContext, Depends(_requiring("planner"))]

@@ -1,0 +1,123 @@
+"""From a finding to a job's outcome: a proposal, applied or waiting, or the reason for none."""
+
+from collections.abc import Sequence
+
+from forespare.decisions.proposals import JobView, ProposalView, Proposed, SettingChange
+from forespare.plant.tuning import TuningSettings
+from forespare.store import Store, proposals, tuning_jobs
+from forespare.store.engine.unit_of_work import UnitOfWork
+from forespare_policy.bounds import why_out_of_bounds
+from forespare_policy.case import Finding
+from forespare_policy.run_job import Study
+
+_MOST_NAMED = 3
+
+
+def settle(store: Store, job: JobView, study: Study, tuning: TuningSettings) -> None:
+    """The outcome, the proposal and any new policy versions commit together, or not at all."""
+    finding = study.finding
+    because = finding.because or _why_not_worth_it(finding, tuning)
+    proposed = None if because else _proposed(job, study)
+
+    def record(work: UnitOfWork) -> None:
+        connection = work.connection
+        work.lock(proposed.versions if proposed else ())
+        if not tuning_jobs.is_still_held(connection, job):
+            return
+        if proposed and _versions(work) != proposed.versions:
+            tuning_jobs.finish(connection, job, no_change("the settings changed as the job ran."))
+            tuning_jobs.queue_job(connection, job.scope, job.name, job.cause, job.reason, job.seed)
+            return
+        proposals.supersede(connection, job.scope, job.name, f"By job {job.id}.")
+        last = proposals.last_answered(connection, job.scope, job.name)
+        refused = last if last and last.status != "applied" else None
+        if proposed and not (refused and job.cause != "request" and _is_repeat(proposed, refused)):
+            proposal = proposals.file_proposal(connection, proposed)
+            outcome = f"Proposal {proposal}: {proposed.sentence}"
+            if proposed.kind in tuning.apply:
+                waits = _why_it_waits(proposed, study, refused, tuning)
+                if waits is None:
+                    proposals.apply(store, work, proposal, proposals.SERVICE, "Within bounds.")
+                outcome += f" It waits for a planner, as {waits}." if waits else " Applied."
+            tuning_jobs.finish(connection, job, outcome, proposal=proposal)
+        else:
+            why = because or f"a planner turned the same down in proposal {last and last.id}."
+            tuning_jobs.finish(connection, job, no_change(why), evidence=finding.evidence)
+
+    store.write(record)
+
+
+def no_change(because: str) -> str:
+    return f"No change proposed, because {because}"
+
+
+def _versions(work: UnitOfWork) -> dict[str, int]:
+    return {name: part.state.policy_version for name, part in work.parts.items()}
+
+
+def _why_not_worth_it(finding: Finding, tuning: TuningSettings) -> str | None:
+    saving = finding.saving
+    if saving is None or not finding.changes:
+        return "the present settings are still the best."
+    if finding.needed:
+        return None
+    if saving.mean <= 0:
+        return "no settings were found that cost less than the present ones."
+    is_small = saving.per != "a tool" and saving.mean < tuning.least_saving
+    if is_small or (saving.share or 0.0) < tuning.least_share:
+        return f"the best settings found would save only {saving}."
+    if saving.low <= 0:
+        return f"the saving of {saving} is not sure yet."
+    return None
+
+
+def _proposed(job: JobView, study: Study) -> Proposed:
+    finding, saving = study.finding, study.finding.saving
+    assert saving
+    money = f"Saves {saving}."
+    if saving.mean <= 0:
+        money = f"Costs {saving.currency} {-saving.mean:,.0f} more {saving.per}."
+    need = f", because {finding.needed}" if finding.needed else ""
+    return Proposed(
+        scope=job.scope,
+        name=job.name,
+        kind=study.kind,
+        sentence=f"{_what(job, finding.changes)}{need}. {money}",
+        changes=finding.changes,
+        saving=saving,
+        evidence=finding.evidence,
+        versions={each.part: study.versions[each.part] for each in finding.changes},
+    )
+
+
+def _what(job: JobView, changes: Sequence[SettingChange]) -> str:
+    chosen = [each for each in changes if not each.estimated]
+    if not chosen:
+        return f"Go by what the log shows of {job.name}, in place of the present figures"
+    if job.scope == "group":
+        count = len({each.part for each in chosen})
+        return f"Change the stock levels of {count:,} of the parts in repair group {job.name}"
+    named = ", ".join(
+        f"{each.key.rpartition('.')[2].replace('_', ' ')} from {each.old_text} to {each.new_text}"
+        for each in chosen[:_MOST_NAMED]
+    )
+    return f"For {job.name}, change {named}" + ", and more" * (len(chosen) > _MOST_NAMED)
+
+
+def _is_repeat(proposed: Proposed, refused: ProposalView) -> bool:
+    """Estimates move a little with every event, so it is the chosen settings that count."""
+    new, old = (
+        [(each.part, each.key, each.new) for each in one.changes if not each.estimated]
+        for one in (proposed, refused)
+    )
+    return new == old and proposed.saving.mean <= max(refused.saving.high, refused.saving.mean)
+
+
+def _why_it_waits(
+    proposed: Proposed, study: Study, refused: ProposalView | None, tuning: TuningSettings
+) -> str | None:
+    if refused:
+        return f"proposal {refused.id} was {refused.status.replace('_', ' ')}"
+    if proposed.saving.low <= 0:
+        return "it may cost money"
+    return study.finding.caution or why_out_of_bounds(proposed, study.files, tuning)

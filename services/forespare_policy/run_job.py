@@ -1,0 +1,85 @@
+"""From a job to a finding. This is the slow part: it holds no transaction and no part's lock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import import_module
+
+from psycopg import Connection
+
+from forespare.core.clock import Clock
+from forespare.core.policy_change import policy_of
+from forespare.decisions.proposals import Evidence, JobKind, JobView
+from forespare.errors import InputError
+from forespare.plant import Policy
+from forespare.plant.tuning import TuningSettings
+from forespare.store.engine.unit_of_work import current_changes
+from forespare.store.tuning_log import LogHead, log_heads
+from forespare_policy.case import Case, Finding
+from forespare_policy.job_kinds import kind_of
+from forespare_policy.part_log import read_log
+
+MOST_PARTS_IN_A_GROUP = 5000
+
+
+@dataclass(frozen=True, slots=True)
+class Study:
+    """A finding, with each part's policy version and plant file settings at the time."""
+
+    kind: JobKind
+    finding: Finding
+    versions: dict[str, int]
+    files: dict[str, Policy]
+
+
+def study(connection: Connection, job: JobView, clock: Clock, tuning: TuningSettings) -> Study:
+    """Raises InputError with the reason if the subject cannot be re-tuned."""
+    parts = log_heads(connection, job.scope, job.name)
+    if not parts:
+        raise InputError(f"{job.name} has left the plant file.")
+    if len(parts) > MOST_PARTS_IN_A_GROUP:
+        raise InputError(f"{len(parts):,} parts are past the limit of {MOST_PARTS_IN_A_GROUP:,}.")
+    versions = {each.part: each.version for each in parts}
+    changes = current_changes(connection, versions)
+    files = {
+        name: policy_of(each.model_copy(update={"tuned": {}})) for name, each in changes.items()
+    }
+
+    def read(standing: LogHead) -> Case:
+        policy = policy_of(changes[standing.part])
+        log = read_log(connection, standing, policy, clock)
+        return Case(policy, files[standing.part], log, standing.drifted_at, tuning, job.seed)
+
+    if job.scope == "group":
+        return Study("shop", _study_group(parts, read, tuning, job.seed), versions, files)
+    kind = kind_of(policy_of(changes[job.name]))
+    if kind is None or kind == "shop":
+        raise InputError(f"{job.name} has no rule of its own that re-tuning covers.")
+    case = read(parts[0])
+    if not case.log.events:
+        raise InputError(f"{job.name} has had no events.")
+    # Only now, as a slow mover should not wait for the simulator to load.
+    finding = import_module(f"forespare_policy.jobs.{kind}").study(case)
+    return Study(kind, finding, versions, files)
+
+
+def _study_group(
+    parts: list[LogHead], read: Callable[[LogHead], Case], tuning: TuningSettings, seed: int
+) -> Finding:
+    """One log at a time. A part with no word lately was watched as long as the others."""
+    from forespare_policy.jobs import shop
+
+    latest = max(each.latest or 0.0 for each in parts)
+    members, events, spans = [], 0, []
+    for standing in parts:
+        case = read(standing)
+        if case.log.events:
+            case.log.until = max(case.log.until, min(latest, case.log.now))
+            events += case.log.events
+            spans += [case.since, case.log.until]
+        members.append(shop.learn_member(case))
+    if not events:
+        raise InputError("no part of the group has had an event.")
+    since, until = (datetime.fromtimestamp(each, UTC) for each in (min(spans), max(spans)))
+    evidence = Evidence(events=events, since=since, until=until)
+    return shop.study(members, evidence, tuning.prior_failures, seed)

@@ -1,0 +1,76 @@
+"""Savings on fresh seeds, in each of the worlds that the log leaves possible."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from forespare.decisions.proposals import Compared, Saving
+from forespare.models.lifetimes.distributions import Floats
+from forespare.models.search.compare import fit_for_tuning, fresh_figures
+from forespare.models.search.options import SearchOptions
+from forespare.models.simulation.costs import Figures
+from forespare.models.simulation.runs import check_size
+from forespare.models.simulation.scenario import Conditions, scenario_of
+from forespare.plant import Policy
+from forespare_policy.case import Case
+from forespare_policy.fitted_model import FittedModel
+
+_MACHINE_SHIFTS, _WORK = 1.6e7, 6e7
+"""What one candidate needs for its precision, and what it may cost."""
+_RUNS = (16, 2000)
+_COMPARED = {
+    "reactive": "Failures a year",
+    "inspections": "Inspections a year",
+    "shortage_shifts": "Machine-shifts without a part, a year",
+    "on_hand": "Stock on hand",
+    "fill_rate": "Fill rate",
+}
+
+
+def search_options(case: Case, world: FittedModel) -> SearchOptions:
+    """A part in many machines needs fewer runs for the same precision, and gets them."""
+    conditions = fit_for_tuning(world.policy, Conditions(units_per_shift=world.units_per_shift))
+    scenario = scenario_of(world.policy, conditions)
+    runs = min(_MACHINE_SHIFTS / (scenario.machines * scenario.shifts), _WORK / scenario.work)
+    return SearchOptions(
+        runs=int(np.clip(runs, *_RUNS)),
+        min_fill_rate=case.tuning.min_fill_rate,
+        conditions=replace(conditions, years=scenario.shifts / world.policy.shifts_per_year),
+    )
+
+
+def by_world(policy: Policy, world: FittedModel, options: SearchOptions, seed: int) -> Figures:
+    """Each figure's mean in each drawn world. Every policy meets the same runs there."""
+    runs = max(options.runs // 6, 2)
+    check_size(scenario_of(policy, options.conditions).work * runs * len(world.draws))
+    seeds = np.random.default_rng(seed).integers(2**32, size=len(world.draws)).tolist()
+    played = [
+        fresh_figures(policy, runs, own_seed, replace(options.conditions, world=truth))
+        for truth, own_seed in zip(world.draws, seeds, strict=True)
+    ]
+    return {name: np.array([figures[name].mean() for figures in played]) for name in played[0]}
+
+
+def yearly_saving(policy: Policy, current: Floats, proposed: Floats) -> Saving:
+    """From yearly costs by world. The interval spans the estimates' doubt and the runs' noise."""
+    saved = current - proposed
+    low, high = np.quantile(saved, [0.025, 0.975], method="weibull").tolist()
+    return Saving.between(
+        float(saved.mean()),
+        low,
+        high,
+        of=float(current.mean()),
+        currency=policy.plant.currency,
+        per="a year",
+    )
+
+
+def compared(
+    current: Figures, proposed: Figures, names: Sequence[str] = tuple(_COMPARED)
+) -> list[Compared]:
+    return [side_by_side(_COMPARED[name], current[name], proposed[name]) for name in names]
+
+
+def side_by_side(label: str, current: Floats, proposed: Floats) -> Compared:
+    return Compared(label=label, current=float(current.mean()), proposed=float(proposed.mean()))

@@ -1,0 +1,204 @@
+"""A destination's queue in the database: what is next, and what came of each attempt."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from psycopg import Connection
+from psycopg.rows import class_row
+from psycopg.types.json import Jsonb
+
+from forespare_relay.messages import Delivery, Document, Followed, News
+
+_LOCKS = 0x44657374
+# A message waits while an earlier one about its decision is neither delivered nor given up.
+# IS TRUE and OFFSET 0 leave the planner one way to find out: the index on the decision.
+_IN_TURN = """
+    FROM deliveries d WHERE destination = %s AND status = 'pending' AND NOT EXISTS (
+        SELECT FROM deliveries e WHERE e.decision = d.decision AND e.id < d.id
+        AND (e.destination = d.destination AND e.status IN ('pending', 'failed')) IS TRUE OFFSET 0)
+    ORDER BY next_attempt, id
+"""
+_WANTED = "(SELECT quantity FROM decisions c WHERE c.id = d.decision AND c.status = 'approved')"
+_FAIL = "UPDATE deliveries SET status = 'failed', finished = now(), error = %s"
+
+
+@dataclass(frozen=True, slots=True)
+class DestinationState:
+    """How a destination stands. Times are in seconds."""
+
+    disabled: bool
+    error: str | None
+    failures: int
+    paused_for: float
+    since_followed: float | None
+
+
+class DeliveryQueue:
+    """Writes on the connection that holds the lock, so a relay that has lost it cannot send."""
+
+    def __init__(self, connection: Connection, name: str) -> None:
+        self._connection, self._name = connection, name
+        # After a burst the statistics still say that the queue is empty, and reading all of it
+        # for each message would seem cheap.
+        connection.prepare_threshold = None
+        connection.execute("SET enable_seqscan = off; SET enable_sort = off")
+
+    @contextmanager
+    def turn(self) -> Iterator[DestinationState | None]:
+        """None while another relay is at work for this destination."""
+        key = [_LOCKS, self._name]
+        run = self._connection.execute
+        if run("SELECT pg_try_advisory_lock(%s, hashtext(%s))", key).fetchone() != (True,):
+            yield None
+            return
+        try:
+            with self._connection.cursor(row_factory=class_row(DestinationState)) as rows:
+                yield rows.execute(
+                    "SELECT disabled, error, failures, "
+                    "extract(epoch FROM paused_until - now())::float8 AS paused_for, "
+                    "extract(epoch FROM now() - followed)::float8 AS since_followed "
+                    "FROM destinations WHERE name = %s",
+                    [self._name],
+                ).fetchone()
+        finally:
+            if not self._connection.closed:
+                run("SELECT pg_advisory_unlock(%s, hashtext(%s))", key)
+
+    def seconds_until_due(self) -> float | None:
+        query = f"SELECT extract(epoch FROM next_attempt - now())::float8 {_IN_TURN} LIMIT 1"
+        row = self._connection.execute(query.encode(), [self._name]).fetchone()
+        return row[0] if row else None
+
+    def next_up(self, limit: int) -> list[Delivery]:
+        query = f"""
+            SELECT id, is_order, part, decision, payload, attempts, reference, document, sent_to,
+                extract(epoch FROM now() - sent)::float8 AS seconds_since_sent, {_WANTED} AS wanted
+            {_IN_TURN} LIMIT %s"""
+        with self._connection.cursor(row_factory=class_row(Delivery)) as rows:
+            return rows.execute(query.encode(), [self._name, limit]).fetchall()
+
+    def begin(self, batch: Sequence[Delivery], reference: str, address: str) -> bool:
+        """Commit the attempt before it is made. False if an order has changed meanwhile."""
+        query = f"""
+            UPDATE deliveries d SET sent = now(), sent_to = %s, reference = %s
+            WHERE id = ANY(%s) AND status = 'pending' AND (NOT is_order OR {_WANTED} = %s)"""
+        values = [address, reference, _ids(batch), batch[0].wanted]
+        return self._connection.execute(query.encode(), values).rowcount > 0
+
+    def delivered(self, batch: Sequence[Delivery], document: Document, rest: float) -> None:
+        first, run = batch[0], self._connection.execute
+        with self._connection.transaction():
+            if first.is_order:  # first, as its lock settles a race with a dismissal
+                query = "UPDATE decisions SET document = %s WHERE id = %s"
+                run(query, [document.number, first.decision])
+            run(
+                "UPDATE deliveries SET status = 'delivered', finished = now(), error = NULL, "
+                "attempts = attempts + 1, sent = coalesce(sent, now()), document = %s, "
+                "following = coalesce(%s, following) WHERE id = ANY(%s)",
+                [document.number, _json(document), _ids(batch)],
+            )
+            if first.is_order:
+                flag_dismissed(self._connection, [first.decision or ""])
+            self.note(None, failures=0, pause=rest)
+
+    def skip(self, order: Delivery) -> None:
+        skip_unwanted(self._connection, [order.decision or ""], in_doubt_too=True)
+
+    def ended(self, batch: Sequence[Delivery], *, in_doubt: bool) -> None:
+        """An attempt has failed. The wait for one in doubt counts from its end."""
+        query = "UPDATE deliveries SET sent = CASE WHEN %s THEN now() END WHERE id = ANY(%s)"
+        self._connection.execute(query, [in_doubt, _ids(batch)])
+
+    def put_off(self, batch: Sequence[Delivery], seconds: float, error: str) -> None:
+        self._connection.execute(
+            "UPDATE deliveries SET attempts = attempts + 1, error = %s, "
+            "next_attempt = now() + make_interval(secs => %s) "
+            "WHERE id = ANY(%s) AND status = 'pending'",
+            [error, seconds, _ids(batch)],
+        )
+
+    def fail(self, batch: Sequence[Delivery], error: str) -> None:
+        query = f"{_FAIL}, attempts = attempts + 1 WHERE id = ANY(%s) AND status = 'pending'"
+        self._connection.execute(query.encode(), [error, _ids(batch)])
+
+    def give_up(self, older_than: float, error: str) -> int:
+        query = f"""{_FAIL} WHERE destination = %s AND status = 'pending'
+            AND queued <= now() - make_interval(secs => %s)"""
+        return self._connection.execute(query.encode(), [error, self._name, older_than]).rowcount
+
+    def fail_while_disabled(self, error: str) -> None:
+        """Looks again in the same statement, as a retry may just have enabled it."""
+        query = f"""{_FAIL} WHERE destination = %s AND status = 'pending'
+            AND (SELECT disabled FROM destinations WHERE name = destination)"""
+        self._connection.execute(query.encode(), [error, self._name])
+
+    def note(self, error: str | None, *, failures: int, pause: float) -> None:
+        self._connection.execute(
+            "UPDATE destinations SET error = %s, failures = %s, "
+            "paused_until = now() + make_interval(secs => %s) WHERE name = %s",
+            [error, failures, pause, self._name],
+        )
+
+    def disable(self, error: str) -> None:
+        query = "UPDATE destinations SET disabled = true, error = %s WHERE name = %s"
+        self._connection.execute(query, [error, self._name])
+
+    def followed(self, address: str) -> list[Followed]:
+        """Also what went to this address under a name that the plant file no longer has."""
+        with self._connection.cursor(row_factory=class_row(Followed)) as rows:
+            return rows.execute(
+                "SELECT id, part, decision, document, following FROM deliveries "
+                "WHERE following IS NOT NULL AND (destination = %s OR sent_to = %s "
+                "AND destination NOT IN (SELECT name FROM destinations)) ORDER BY id",
+                [self._name, address],
+            ).fetchall()
+
+    def record(self, news: News) -> None:
+        number, run = news.document.number, self._connection.execute
+        with self._connection.transaction():
+            query = "UPDATE decisions SET document = %s WHERE id = %s"
+            run(query, [number, news.delivery.decision])
+            run(
+                "UPDATE deliveries SET document = %s, following = %s WHERE id = %s",
+                [number, _json(news.document), news.delivery.id],
+            )
+            if news.cancelled:  # which is what the warning about a late dismissal asks for
+                query = "UPDATE deliveries SET status = 'delivered', error = NULL WHERE id = %s"
+                run(query, [news.delivery.id])
+
+    def note_followed(self, error: str | None) -> None:
+        query = "UPDATE destinations SET followed = now(), follow_error = %s WHERE name = %s"
+        self._connection.execute(query, [error, self._name])
+
+
+def skip_unwanted(
+    connection: Connection, decisions: Collection[str], *, in_doubt_too: bool
+) -> None:
+    """Drop the orders of finished suggestions."""
+    connection.execute(
+        "UPDATE deliveries d SET status = 'skipped', finished = now(), "
+        "error = 'Not sent: the suggestion was ' || c.status || ' first.' FROM decisions c "
+        "WHERE d.decision = ANY(%s) AND c.id = d.decision AND d.is_order "
+        "AND d.status IN ('pending', 'failed', 'unrouted') AND (%s OR d.sent IS NULL)",
+        [list(decisions), in_doubt_too],
+    )
+
+
+def flag_dismissed(connection: Connection, decisions: Collection[str]) -> None:
+    """The next review suggests it again, so a document left standing is a second order."""
+    connection.execute(
+        "UPDATE deliveries d SET status = 'failed', error = 'The suggestion was dismissed, but ' "
+        "|| d.document || ' has reached the ERP. Cancel it there, then discard this.' "
+        "FROM decisions c WHERE d.decision = ANY(%s) AND c.id = d.decision AND d.is_order "
+        "AND d.status = 'delivered' AND c.status = 'dismissed'",
+        [list(decisions)],
+    )
+
+
+def _ids(batch: Sequence[Delivery]) -> list[int]:
+    return [each.id for each in batch]
+
+
+def _json(document: Document) -> Jsonb | None:
+    return None if document.following is None else Jsonb(document.following)

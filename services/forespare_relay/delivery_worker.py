@@ -1,0 +1,154 @@
+"""One destination's rounds: attempts, back-off, and the rule that nothing is ordered twice."""
+
+import logging
+import random
+from collections.abc import Sequence
+
+import psycopg
+
+from forespare.errors import UnavailableError
+from forespare.store import Store
+from forespare.store.ingest import ingest
+from forespare_relay.delivery_queue import DeliveryQueue, DestinationState
+from forespare_relay.destinations.base import Channel
+from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
+from forespare_relay.messages import Delivery, Document
+
+log = logging.getLogger(__name__)
+IDLE = 5.0
+_WHILE_ANOTHER_WORKS = 0.5
+_DATABASE_FAULTS = (psycopg.Error, UnavailableError)
+
+
+class DeliveryWorker:
+    def __init__(self, store: Store, journal: DeliveryQueue, channel: Channel) -> None:
+        self._store, self._journal, self._channel = store, journal, channel
+
+    def round(self) -> float:
+        """Do the next thing that is due; gives the seconds until there is more."""
+        with self._journal.turn() as standing:
+            if standing is None:
+                return _WHILE_ANOTHER_WORKS
+            if standing.disabled:
+                self._journal.fail_while_disabled(f"The destination is disabled. {standing.error}")
+                return IDLE
+            due = self._journal.seconds_until_due()
+            until_sending = IDLE if due is None else max(due, standing.paused_for)
+            if until_sending <= 0 and not self._deliver(standing):
+                return 0.0
+            return min(until_sending, self._follow_if_due(standing), IDLE)
+
+    def _deliver(self, standing: DestinationState) -> bool:
+        """False if the destination has been disabled."""
+        batch = self._journal.next_up(self._channel.batch_size)
+        takes_orders = self._channel.settings.takes_orders
+        # Queued while the name stood for another type: an ERP would take a message for an order.
+        if strays := [each for each in batch if each.is_order != takes_orders]:
+            what = "only orders" if takes_orders else "no orders"
+            self._failed(strays, RefusedError(f"The destination now takes {what}."), 0)
+            return True
+        try:
+            if batch:
+                self._attempt(batch)
+        except _DATABASE_FAULTS:
+            raise
+        except Exception as error:
+            self._failed(batch, error, standing.failures)
+            return not isinstance(error, DisabledError)
+        return True
+
+    def _attempt(self, batch: Sequence[Delivery]) -> None:
+        first, channel = batch[0], self._channel
+        reference = first.reference or channel.reference(first)
+        found = Document(first.document) if first.document else channel.find(first, reference)
+        if found:
+            self._done(batch, found)
+        elif not self._may_still_arrive(first):
+            if first.is_order and first.wanted is None:
+                self._journal.skip(first)
+            else:
+                self._send(batch, reference)
+
+    def _may_still_arrive(self, delivery: Delivery) -> bool:
+        """An earlier request that timed out can be invisible and yet succeed, so it gets time."""
+        if delivery.seconds_since_sent is None or self._channel.repeats_are_harmless:
+            return False
+        if delivery.sent_to != self._channel.address:
+            raise RefusedError(
+                f"Its first address was {delivery.sent_to}, and it is sent to no other. "
+                "Restore that address, or discard this."
+            )
+        # Measured before the look-up began, so that the last look comes after the whole wait.
+        left = self._channel.settle_seconds - delivery.seconds_since_sent
+        if left > 0:
+            waiting = "An earlier attempt got no clear answer. Looking for it before sending again."
+            self._journal.put_off([delivery], min(left, self._pause(delivery.attempts)), waiting)
+        return left > 0
+
+    def _send(self, batch: Sequence[Delivery], reference: str) -> None:
+        send = self._channel.prepare(batch, reference)
+        if not self._journal.begin(batch, reference, self._channel.address):
+            return
+        try:
+            document = send()
+        except DeliveryError as error:
+            self._journal.ended(batch, in_doubt=not error.surely_not_taken)
+            raise
+        self._done(batch, document)
+
+    def _done(self, batch: Sequence[Delivery], document: Document) -> None:
+        self._journal.delivered(batch, document, self._channel.rest_seconds)
+        level = logging.INFO if batch[0].is_order else logging.DEBUG
+        log.log(level, "Delivered", extra=self._fields(batch) | {"document": document.number})
+
+    def _failed(self, batch: Sequence[Delivery], error: Exception, failures: int) -> None:
+        journal, reason = self._journal, self._channel.vault.explain(error)
+        if isinstance(error, RefusedError):
+            if isinstance(error, DisabledError):
+                journal.disable(reason)
+            journal.fail(batch, reason)
+            log.error("A delivery failed: %s", reason, extra=self._fields(batch))
+            return
+        settings = self._channel.settings
+        asked = error.retry_after if isinstance(error, DeliveryError) else 0.0
+        journal.put_off(batch, self._pause(batch[0].attempts), reason)
+        journal.note(reason, failures=failures + 1, pause=max(asked, self._pause(failures)))
+        log.warning("A delivery is put off: %s", reason, extra=self._fields(batch))
+        patience = settings.give_up_after
+        if count := journal.give_up(patience.seconds(0), f"Given up after {patience}. {reason}"):
+            log.error(
+                "Deliveries failed", extra={"destination": self._channel.name, "count": count}
+            )
+
+    def _pause(self, failures: int) -> float:
+        settings = self._channel.settings
+        doubled = settings.first_pause.seconds(0) * 2.0 ** min(failures, 40)
+        return min(doubled, settings.longest_pause.seconds(0)) * random.uniform(0.8, 1.0)
+
+    def _follow_if_due(self, standing: DestinationState) -> float:
+        every = self._channel.follow_seconds
+        if every is None:
+            return IDLE
+        if standing.since_followed is not None and standing.since_followed < every:
+            return every - standing.since_followed
+        problem = None
+        try:
+            for news in self._channel.follow(self._journal.followed(self._channel.address)):
+                # Events first: they have fixed ids, so a crash in between only repeats them.
+                if news.events:
+                    ingest(self._store, news.events, f"relay {self._channel.name}")
+                self._journal.record(news)
+        except _DATABASE_FAULTS:
+            raise
+        except Exception as error:
+            problem = self._channel.vault.explain(error)
+            if isinstance(error, DisabledError):
+                self._journal.disable(problem)
+            fields = {"destination": self._channel.name}
+            log.warning("Orders cannot be followed: %s", problem, extra=fields)
+        self._journal.note_followed(problem)
+        return every
+
+    def _fields(self, batch: Sequence[Delivery]) -> dict[str, object]:
+        first = batch[0]
+        return {"destination": self._channel.name, "delivery": first.id, "decision": first.decision}

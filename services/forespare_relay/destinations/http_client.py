@@ -1,0 +1,137 @@
+"""HTTP with limits on time and size, telling a request that failed from one that may not have."""
+
+import ssl
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from forespare.plant import Plant
+from forespare.plant.relay import Erp, Webhook
+from forespare_relay.destinations.base import Channel
+from forespare_relay.errors import DeliveryError
+from forespare_relay.messages import Delivery
+
+_LARGEST_ANSWER = 16 * 2**20
+_LONGEST_RETRY_AFTER = 3600.0
+_NEVER_LEFT = (
+    httpx.ConnectError,
+    httpx.ConnectTimeout,
+    httpx.UnsupportedProtocol,
+    httpx.InvalidURL,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
+
+    @property
+    def is_success(self) -> bool:
+        return 200 <= self.status < 300
+
+    def failure(self, who: str, detail: str = "") -> DeliveryError:
+        """A gateway's 5xx says nothing of what the system behind it did."""
+        return DeliveryError(
+            f"{who} answered {self.status} {httpx.codes.get_reason_phrase(self.status)}. {detail}",
+            surely_not_taken=400 <= self.status < 500 and self.status != 408,
+            retry_after=_seconds(self.headers.get("retry-after", "")),
+        )
+
+
+class Web:
+    """Keeps cookies and follows no redirect."""
+
+    def __init__(self, settings: Erp | Webhook, home: Path) -> None:
+        self._timeout = settings.timeout
+        self._ca_file = home / settings.ca_file if settings.ca_file else None
+        self._client: httpx.Client | None = None
+
+    def request(self, method: str, url: str, **options: Any) -> Answer:
+        deadline = time.monotonic() + self._timeout.seconds(0)
+        body = bytearray()
+        try:
+            with self._open(url).stream(method, url, **options) as response:
+                for chunk in response.iter_bytes():
+                    body += chunk
+                    if len(body) > _LARGEST_ANSWER:
+                        raise DeliveryError("The answer is larger than the limit of 16 MiB.")
+                    if time.monotonic() > deadline:
+                        raise httpx.ReadTimeout("")
+        except _NEVER_LEFT as error:
+            raise DeliveryError(f"No connection: {error}.", surely_not_taken=True) from None
+        except httpx.TimeoutException:
+            raise DeliveryError(f"No answer within {self._timeout}.") from None
+        except httpx.HTTPError as error:
+            raise DeliveryError(f"The answer was lost: {error}") from None
+        return Answer(response.status_code, response.headers, bytes(body))
+
+    def close(self) -> None:
+        """Forgets the cookies too."""
+        if self._client is not None:
+            self._client.close()
+        self._client = None
+
+    def _open(self, url: str) -> httpx.Client:
+        if self._client is None:
+            self._client = httpx.Client(
+                timeout=self._timeout.seconds(0),
+                verify=self._trusted(),
+                headers={"User-Agent": "Forespare"},
+                trust_env=httpx.URL(url).host not in ("127.0.0.1", "localhost", "::1"),
+            )
+        return self._client
+
+    def _trusted(self) -> ssl.SSLContext:
+        if self._ca_file is None:
+            return _usual_certificates()
+        try:
+            return ssl.create_default_context(cafile=self._ca_file)
+        except OSError as error:
+            problem = f"ca_file {self._ca_file} cannot be used: {error.strerror}."
+            raise DeliveryError(problem, surely_not_taken=True) from None
+
+
+class ErpChannel(Channel):
+    """An ERP that is called over HTTP and has no idempotency key."""
+
+    settings: Erp
+    repeats_are_harmless = False
+
+    def __init__(self, name: str, settings: Erp, plant: Callable[[], Plant]) -> None:
+        super().__init__(name, settings, plant)
+        self.web = Web(settings, self.home)
+
+    @property
+    def settle_seconds(self) -> float:
+        return self.settings.timeout.seconds(0) + self.settings.settle_time.seconds(0)
+
+    def reference(self, delivery: Delivery) -> str:
+        return f"{self.settings.reference_prefix}{delivery.decision}"
+
+    def close(self) -> None:
+        self.web.close()
+
+
+@cache
+def _usual_certificates() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+def _seconds(retry_after: str) -> float:
+    try:
+        if retry_after.isdecimal():
+            seconds = float(retry_after)
+        else:
+            seconds = (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds()
+    except (ValueError, TypeError, OverflowError):
+        return 0.0
+    return min(seconds, _LONGEST_RETRY_AFTER)

@@ -1,0 +1,83 @@
+"""Sending events to the events topic, keyed by part, with each part's order kept."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from forespare.errors import InputError
+from forespare.events.parsing import parse_event
+from forespare_stream.clients import BATCHED, STRUCTURED, ensure_topics, explained, producing
+from forespare_stream.settings import KafkaSettings
+
+MAX_MESSAGE_BYTES = 900_000
+"""Under the megabyte that a broker takes by default."""
+_HELD_BYTES = 32 * 2**20
+_UNCONFIRMED_BYTES = 8 * 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class Unsent:
+    line: int
+    reason: str
+
+
+@dataclass(slots=True)
+class Sent:
+    """`events` and `messages` are confirmed by the broker."""
+
+    events: int = 0
+    messages: int = 0
+    rejected: list[Unsent] = field(default_factory=list)
+
+
+def send_events(kafka: KafkaSettings, lines: Iterable[tuple[int, bytes]], pack: int = 1) -> Sent:
+    """Up to `pack` events of one part share a message. Unreadable ones are listed, not sent."""
+    ensure_topics(kafka)
+    sent, size = Sent(), 0
+    unconfirmed: deque[tuple[Any, int]] = deque()
+    with producing(kafka, linger_ms=20) as producer, explained(kafka):
+        for part, events in packed(_keyed(lines, sent.rejected), pack):
+            value = b"[%b]" % b",".join(events) if pack > 1 else events[0]
+            headers = BATCHED if pack > 1 else STRUCTURED
+            receipt = producer.send(kafka.events_topic, value, part.encode(), headers)
+            unconfirmed.append((receipt, len(value)))
+            size += len(value)
+            sent.events += len(events)
+            sent.messages += 1
+            while size > _UNCONFIRMED_BYTES:
+                receipt, length = unconfirmed.popleft()
+                receipt.get()
+                size -= length
+        for receipt, _ in unconfirmed:
+            receipt.get()
+    return sent
+
+
+def packed(events: Iterable[tuple[str, bytes]], most: int) -> Iterator[tuple[str, list[bytes]]]:
+    """Each part's events in their order, in groups that fit a message."""
+    groups: dict[str, list[bytes]] = {}
+    sizes: dict[str, int] = {}
+    held = 0
+    for part, event in events:
+        if sizes.get(part, 0) + len(event) > MAX_MESSAGE_BYTES:
+            held -= sizes.pop(part)
+            yield part, groups.pop(part)
+        groups.setdefault(part, []).append(event)
+        sizes[part] = sizes.get(part, 0) + len(event) + 1
+        held += len(event) + 1
+        if len(groups[part]) == most:
+            held -= sizes.pop(part)
+            yield part, groups.pop(part)
+        if held > _HELD_BYTES:
+            yield from groups.items()
+            groups, sizes, held = {}, {}, 0
+    yield from groups.items()
+
+
+def _keyed(lines: Iterable[tuple[int, bytes]], unsent: list[Unsent]) -> Iterator[tuple[str, bytes]]:
+    for line, body in lines:
+        try:
+            yield parse_event(body).subject, body
+        except InputError as error:
+            unsent.append(Unsent(line, str(error)))

@@ -1,0 +1,1 @@
+"""Decisions and proposals: as the core issues them, and as the outside sees them."""

@@ -1,0 +1,174 @@
+"""Proposals, their evidence and re-tuning jobs, as the API, console and commands show them."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from forespare.decisions.views import View
+
+JobKind = Literal["inspection", "age", "tool", "slow_mover", "shop"]
+Scope = Literal["part", "group"]
+ProposalStatus = Literal["open", "outdated", "superseded", "applied", "rejected", "rolled_back"]
+"""outdated: a part's policy has changed since. superseded: a later job has had its say."""
+JobStatus = Literal["queued", "running", "done", "failed"]
+Cause = Literal["request", "schedule", "drift"]
+
+
+class SettingChange(View):
+    """One dotted key of one part. The texts are the values in a few words, for people."""
+
+    part: str
+    key: str
+    old: Any
+    new: Any
+    old_text: str
+    new_text: str
+    estimated: bool = False
+    """A measured fact, such as the lifetime, as against a setting chosen from the facts."""
+
+
+class Saving(View):
+    """Money, with its 95% interval. That may be lopsided: `ci95` is the distance to `low`."""
+
+    mean: float
+    ci95: float
+    low: float
+    high: float
+    currency: str
+    per: Literal["a year", "a tool", "in stock"]
+    share: float | None
+    """Of the present cost or stock, or of a tool's salvage value."""
+
+    @classmethod
+    def between(
+        cls, mean: float, low: float, high: float, *, of: float, currency: str, per: Any
+    ) -> Self:
+        share = mean / of if of > 0 else None
+        return cls(
+            mean=mean, ci95=mean - low, low=low, high=high, currency=currency, per=per, share=share
+        )
+
+    def __str__(self) -> str:
+        spread = f" (95%: {self.low:,.0f} to {self.high:,.0f})" if self.low < self.high else ""
+        return f"{self.currency} {self.mean:,.0f} {self.per}{spread}"
+
+
+class Measured(View):
+    """A figure from the log, drawn toward the plant file's, with its 95% interval."""
+
+    label: str
+    value: float
+    low: float
+    high: float
+    plant_file: float | None
+    count: int
+    """The observations behind it."""
+    unit: str = ""
+
+
+class SurvivalStep(View):
+    """Kaplan-Meier survival just after a failure age, with its 95% limits."""
+
+    time: float
+    survival: float
+    low: float
+    high: float
+    at_risk: float
+
+
+class SurvivalPoint(View):
+    time: float
+    fitted: float
+    plant_file: float
+
+
+class LifetimeEvidence(View):
+    """Ages are in `unit`. Draw `points` as steps down from (0, 1), and `curves` as two lines."""
+
+    unit: str
+    lives: int
+    failures: int
+    """Those found worn included."""
+    points: list[SurvivalStep]
+    curves: list[SurvivalPoint]
+
+
+class ClassifierEvidence(View):
+    """The counts are predictions made inside and outside the window; expected, where hidden."""
+
+    recall: Measured
+    fallout: Measured
+    predictions: int
+    hidden: int
+    """Predictions whose outcome nobody saw, as the part came out first or still runs."""
+
+
+class Compared(View):
+    """What the present and the proposed settings lead to, if the estimates are right."""
+
+    label: str
+    current: float
+    proposed: float
+
+
+class Evidence(View):
+    """Any piece may be absent: a slow mover has no lifetime."""
+
+    events: int = 0
+    since: datetime | None = None
+    until: datetime | None = None
+    lifetime: LifetimeEvidence | None = None
+    classifier: ClassifierEvidence | None = None
+    figures: tuple[Measured, ...] = ()
+    """Mean life, lead time, demand, repair time."""
+    compared: tuple[Compared, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+class ProposalStep(View):
+    time: datetime
+    status: ProposalStatus
+    by: str
+    note: str | None = None
+
+
+class Proposed(View):
+    """What a job files."""
+
+    scope: Scope
+    name: str
+    """The part or the repair group."""
+    kind: JobKind
+    sentence: str
+    changes: tuple[SettingChange, ...]
+    saving: Saving
+    evidence: Evidence
+    versions: dict[str, int]
+    """The policy version of each changed part that it was worked out for."""
+
+
+class ProposalView(Proposed):
+    """An open one can be approved or rejected, an outdated one rejected, an applied one undone."""
+
+    id: int
+    time: datetime
+    status: ProposalStatus
+    steps: tuple[ProposalStep, ...]
+
+
+class JobView(View):
+    id: int
+    scope: Scope
+    name: str
+    cause: Cause
+    reason: str
+    """Who asked, or what drifted."""
+    seed: int
+    status: JobStatus
+    attempts: int
+    requested: datetime
+    finished: datetime | None
+    outcome: str | None
+    """One sentence: what was proposed, why nothing was, or what went wrong."""
+    proposal: int | None
+    evidence: Evidence | None = None
+    """Of a job that proposed nothing. Lists leave it out."""

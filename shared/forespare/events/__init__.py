@@ -1,0 +1,1 @@
+"""Events: their types, and reading them from bytes and files."""

@@ -1,0 +1,166 @@
+"""From bytes to events, within the stated limits, with a plain reason for what is refused."""
+
+import codecs
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Annotated, get_args
+
+import msgspec
+from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
+
+from forespare.errors import InputError, did_you_mean
+from forespare.events.types import OWN_SOURCE, PREFIX, YEARS, Event, PlantEvent, Prediction
+
+MAX_EVENT_BYTES = 64 * 2**10
+MAX_BATCH_EVENTS = 10_000
+MAX_BATCH_BYTES = 10 * 2**20
+MAX_NESTING = 200  # enforced by pydantic's JSON parser
+
+PLANT_EVENTS: TypeAdapter[PlantEvent] = TypeAdapter(
+    Annotated[PlantEvent, Field(discriminator="type")]
+)
+_ALL_EVENTS: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
+PLANT_TYPES: tuple[str, ...] = tuple(
+    name
+    for model in get_args(PlantEvent)
+    for name in get_args(model.model_fields["type"].annotation)
+)
+_validate_plant_event = PLANT_EVENTS.validator.validate_json
+_split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
+
+
+class TooLargeError(InputError):
+    """Input past a stated limit of size."""
+
+
+def parse_event(body: bytes) -> Event:
+    """One event from a plant. Raises InputError with the reason."""
+    if len(body) > MAX_EVENT_BYTES:
+        raise TooLargeError(f"The event has {len(body):,} bytes; the limit is {MAX_EVENT_BYTES:,}.")
+    try:
+        event: Event = _validate_plant_event(body)
+    except ValidationError as error:
+        raise InputError(_reason(error)) from None
+    # Checked here, as a validator on the commonest event would call back into Python.
+    data = event.data
+    if type(data) is Prediction and data.fails is None and data.score is None:
+        raise InputError("data: needs 'fails' or 'score'.")
+    if event.time.year not in YEARS:
+        raise InputError(f"time: the year {event.time.year} is not between 1900 and 2199.")
+    if event.source.startswith(OWN_SOURCE):
+        raise InputError(f"source: names that start with '{OWN_SOURCE}' are reserved.")
+    return event
+
+
+def parse_logged(body: bytes | str) -> Event:
+    """An event from the log, which also holds the service's own."""
+    return _ALL_EVENTS.validate_json(body)
+
+
+def split_batch(body: bytes) -> list[bytes]:
+    """The events in a message that holds one event or an array of them, each as it was written."""
+    if len(body) > MAX_BATCH_BYTES:
+        raise TooLargeError(f"The batch has {len(body):,} bytes; the limit is {MAX_BATCH_BYTES:,}.")
+    body = body.removeprefix(codecs.BOM_UTF8).strip()
+    if not body.startswith(b"["):
+        return [body]
+    events = split_array(body)
+    if len(events) > MAX_BATCH_EVENTS:
+        raise TooLargeError(
+            f"The batch has {len(events):,} events; the limit is {MAX_BATCH_EVENTS:,}."
+        )
+    return events
+
+
+def split_array(body: bytes) -> list[bytes]:
+    try:
+        try:
+            return [bytes(raw) for raw in _split_array(body)]
+        except msgspec.DecodeError:
+            # Python writes NaN as if it were JSON. One such score must not sink the whole batch.
+            return [json.dumps(each).encode() for each in json.loads(body.decode())]
+    except ValueError as error:
+        raise InputError(f"Not valid JSON: {error}.") from None
+    except RecursionError:
+        raise InputError(f"Not valid JSON: nested more than {MAX_NESTING} deep.") from None
+
+
+def from_binary_mode(attributes: Mapping[str, str], data: bytes) -> bytes:
+    """The structured form of an event whose attributes came as headers, named without prefix.
+
+    Data that is not JSON goes in as text, so that the event is set aside with its attributes.
+    """
+    try:
+        msgspec.json.decode(data, type=msgspec.Raw)
+    except (msgspec.DecodeError, RecursionError):
+        data = json.dumps(data.decode(errors="backslashreplace")).encode()
+    envelope = [
+        f"{json.dumps(name)}:{json.dumps(value)},"
+        for name, value in attributes.items()
+        if name != "data"
+    ]
+    return b"{" + "".join(envelope).encode() + b'"data":' + data + b"}"
+
+
+def make_event(
+    kind: str,
+    part: str,
+    time: datetime | float,
+    data: Mapping[str, object],
+    *,
+    source: str,
+    id: str,
+    history: bool = False,
+) -> bytes:
+    """An event as JSON. `kind` is the type without its prefix, such as "stock.counted"."""
+    moment = time if isinstance(time, datetime) else datetime.fromtimestamp(time, UTC)
+    event = {
+        "specversion": "1.0",
+        "id": id,
+        "source": source,
+        "type": PREFIX + kind,
+        "subject": part,
+        "time": moment.isoformat(),
+        "data": data,
+    }
+    return msgspec.json.encode(event | {"history": True} if history else event)
+
+
+def _reason(error: ValidationError) -> str:
+    causes = dict.fromkeys(_cause(each) for each in error.errors(include_url=False)[:4])
+    return " ".join(causes)
+
+
+def _cause(error: ErrorDetails) -> str:
+    match error["type"]:
+        case "json_invalid":
+            cause = str(error["ctx"]["error"]).replace("at line 1 column", "at character")
+            if cause.startswith("recursion limit"):
+                cause = f"nested more than {MAX_NESTING} deep"
+            return f"Not valid JSON: {cause}."
+        case "union_tag_invalid":
+            given = str(error["ctx"]["tag"])[:80]
+            hint = did_you_mean(given, PLANT_TYPES)
+            return f"type: {given!r} is not a type of event that a plant can send.{hint}"
+        case "union_tag_not_found":
+            return "type: missing."
+    place = ".".join(str(step) for step in error["loc"][1:3])
+    if not place:
+        return "An event must be a JSON object."
+    if error["type"] == "missing":
+        return f"{place}: missing."
+    if error["type"] == "value_error":
+        return f"{place}: {str(error['ctx']['error']).rstrip('.')}."
+    return f"{place}: {_plain_words(place, error)}, not {error['input']!r:.60}."
+
+
+def _plain_words(place: str, error: ErrorDetails) -> str:
+    if place in ("time", "data.due"):
+        return "should be a time with an offset, such as 2026-01-05T06:00:00+01:00"
+    if place == "data":
+        return "should be a valid JSON object"
+    if error["type"] == "string_pattern_mismatch":
+        return "should be text without control characters"
+    return error["msg"].removeprefix("Input ").removeprefix("String ")

@@ -1,0 +1,1 @@
+"""What long-running processes share: logging and background threads."""

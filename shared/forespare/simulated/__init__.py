@@ -1,5 +1,0 @@
-"""A simulated plant that acts on the service's decisions, for the demo and the tests."""
-
-from forespare.simulated.plant import SimulatedPlant
-
-__all__ = ["SimulatedPlant"]

@@ -1,0 +1,125 @@
+"""Writing parts' state, and the columns and rows that repeat it for queries."""
+
+import secrets
+from collections.abc import Collection
+from datetime import UTC, datetime
+from typing import Any
+
+from psycopg import Connection
+
+from forespare.core import repair_queue
+from forespare.core.clock import next_tick
+from forespare.core.position import Position, net_stock
+from forespare.core.state import NEVER, NOT_DUE
+from forespare.store.engine.bulk import ByteStrings, as_json, copy_rows
+from forespare.store.engine.stored_part import StoredPart, changed_records, encode
+
+_LEDGER = {
+    "part": "text",
+    "time": "float8",
+    "is_count": "bool",
+    "event": "text",
+    "quantity": "int8",
+    "is_issue": "bool",
+}
+_SERVICE = ("seconds", "backorder_seconds", "seconds_at_minimum", "repairs_due", "repairs_on_time")
+_COLUMNS = (
+    *("revision", "seq", "policy_version", "active", "latest", "description", "price"),
+    *("reorder_level", "repair_group", "accounted_at", "at_minimum", "tick_at"),
+    *Position.__slots__,
+    *_SERVICE,
+)
+_UPDATE_PARTS = f"""
+    UPDATE parts SET ({", ".join(_COLUMNS)}) = ({", ".join(f"new.{name}" for name in _COLUMNS)}),
+        state = new.state
+    FROM json_populate_recordset(NULL::parts, %s::json) AS new
+    WHERE parts.part = new.part AND parts.part = ANY(%s)
+""".encode()
+_UPSERT_RECORDS = """
+    INSERT INTO records SELECT part, kind, name, state FROM ROWS FROM (
+        unnest(string_to_array(%b, E'\\n')), unnest(string_to_array(%b, NULL)),
+        unnest(string_to_array(%b, E'\\n')), unnest(%b)
+    ) AS new (part, kind, name, state)
+    ON CONFLICT (part, kind, name) DO UPDATE SET state = excluded.state
+"""
+
+
+def save_parts(
+    connection: Connection, parts: Collection[StoredPart], not_before: dict[str, float]
+) -> None:
+    """`not_before` puts off some parts' next tick on the wall clock."""
+    if not parts:
+        return
+    rows = (_row(part, not_before.get(part.name, NEVER)) for part in parts)
+    # Planned anew each time: a plan made while the table was small would scan all of it.
+    connection.execute(_UPDATE_PARTS, [as_json(rows), [part.name for part in parts]], prepare=False)
+    if records := [record for part in parts for record in changed_records(part)]:
+        owners, kinds, names, states = zip(*records, strict=True)
+        # Names hold no control characters, and a kind is one letter.
+        columns = ["\n".join(owners), "".join(kinds), "\n".join(names), ByteStrings(states)]
+        connection.execute(_UPSERT_RECORDS, columns)
+    entries = [(part.name, *entry) for part in parts for entry in part.ledger.entries]
+    copy_rows(connection, "ledger", _LEDGER, entries)
+    for part in parts:
+        part.ledger.entries.clear()
+
+
+def save_jobs(connection: Connection, parts: Collection[StoredPart]) -> None:
+    if not parts:
+        return
+    connection.execute("DELETE FROM jobs WHERE part = ANY(%s)", [[part.name for part in parts]])
+    jobs = [
+        {
+            "id": ranked.job.id,
+            "part": part.name,
+            "repair_group": part.rules.policy.get("repair.group"),
+            "lane": ranked.key[0],
+            "score": ranked.score,
+            "since": to_datetime(ranked.job.since),
+            "turn": turn,
+            "quantity": ranked.job.quantity,
+            "serial": ranked.job.serial,
+            "due": to_datetime(ranked.job.due or NEVER),
+            "mark": ranked.job.mark,
+            "marked_by": ranked.job.marked_by,
+            "note": ranked.job.note,
+            "priority": ranked.priority,
+            "sentence": ranked.sentence[0].upper() + ranked.sentence[1:],
+            "why": ranked.why,
+        }
+        for part in parts
+        if part.state.active
+        for turn, ranked in enumerate(repair_queue.ranked_jobs(part))
+    ]
+    connection.execute(
+        "INSERT INTO jobs SELECT * FROM json_populate_recordset(NULL::jobs, %s::json)",
+        [as_json(jobs)],
+    )
+
+
+def to_datetime(instant: float) -> datetime | None:
+    return None if instant == NEVER else datetime.fromtimestamp(instant, UTC)
+
+
+def _row(part: StoredPart, not_before: float) -> dict[str, Any]:
+    part.revision = secrets.randbits(62)
+    state, rules, position = part.state, part.rules, Position.of(part)
+    settings, tick_at = rules.policy.part, max(next_tick(part), not_before)
+    return {
+        "part": part.name,
+        "state": "\\x" + encode(state).hex(),
+        "revision": part.revision,
+        "seq": part.seq,
+        "policy_version": state.policy_version,
+        "active": state.active,
+        "tick_at": "infinity" if tick_at == NOT_DUE else tick_at,
+        "latest": to_datetime(state.latest),
+        "description": settings.description,
+        "price": settings.price,
+        "reorder_level": rules.order_rule.reorder_level if rules.order_rule else None,
+        "repair_group": settings.repair.group if settings.repair and rules.shop else None,
+        "accounted_at": to_datetime(state.service.accounted_at),
+        "at_minimum": net_stock(part) >= (settings.repair.minimum_level if settings.repair else 0),
+        **{name: getattr(position, name) for name in Position.__slots__},
+        **{name: getattr(state.service, name) for name in _SERVICE},
+    }

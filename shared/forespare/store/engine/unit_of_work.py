@@ -1,0 +1,159 @@
+"""One transaction's work: the parts it has locked, and all that must be written with them."""
+
+import time
+from collections.abc import Collection
+from datetime import tzinfo
+from hashlib import blake2b
+from typing import Any
+
+import msgspec
+from psycopg import Connection
+
+from forespare.core.dispatch import SIGNALS, apply
+from forespare.core.part import LivePart
+from forespare.core.policy_change import policy_of
+from forespare.core.rules import Rules
+from forespare.core.state import NEVER, PartState
+from forespare.decisions.outcomes import Decision, Outcome
+from forespare.decisions.views import DecisionView
+from forespare.errors import NotFoundError
+from forespare.events.parsing import parse_logged
+from forespare.events.types import PolicyChange, PolicyChanged
+from forespare.store.decisions import save_outcomes
+from forespare.store.engine.bulk import copy_rows
+from forespare.store.engine.cache import PartCache
+from forespare.store.engine.part_rows import save_jobs, save_parts
+from forespare.store.engine.stored_part import StoredPart, decode_state
+from forespare.store.trends import TrendUpdates
+
+HISTORY_PAUSE = 60.0
+"""Seconds that the wall clock leaves a part alone after history, as more of it may follow."""
+_EVENTS = {
+    "part": "text",
+    "seq": "int8",
+    "time": "timestamptz",
+    "source": "text",
+    "id": "text",
+    "type": "text",
+    "body": "bytea",  # UTF-8 as it came: in a binary COPY, text and bytea are written alike
+}
+_POLICIES = {"part": "text", "version": "int4", "seq": "int8", "file_digest": "text"}
+
+
+class UnitOfWork:
+    """Lock all parts in one call to `lock`, apply events, and the store saves and commits."""
+
+    def __init__(self, connection: Connection, cache: PartCache, zone: tzinfo) -> None:
+        self.connection = connection
+        self.parts: dict[str, StoredPart] = {}
+        self.tally = TrendUpdates()
+        self.made: list[DecisionView] = []
+        """The new decisions, once saved."""
+        self.received = time.time()
+        self._cache, self._zone = cache, zone
+        self._log: list[tuple[Any, ...]] = []
+        self._policies: list[tuple[str, int, int, str]] = []
+        self._outcomes: list[Outcome] = []
+        self._moved: dict[str, StoredPart] = {}
+        self._not_before: dict[str, float] = {}
+
+    def lock(self, names: Collection[str]) -> None:
+        """Lock and load those of these parts that exist, in order of name against deadlocks."""
+        rows = self.connection.execute(
+            "SELECT part, revision, seq, policy_version, state, demand, filled, backorders "
+            "FROM parts WHERE part = ANY(%s) ORDER BY part FOR UPDATE",
+            [[name for name in names if name not in self.parts]],
+            binary=True,
+            prepare=False,
+        ).fetchall()
+        cached = {row[0]: self._cache.take(row[0]) for row in rows if row[3]}
+        unknown = [
+            name
+            for name, revision, *_ in rows
+            if name in cached and not ((part := cached[name]) and part.revision == revision)
+        ]
+        changes = current_changes(self.connection, unknown)
+        for name, revision, seq, version, state, *served in rows:
+            if not version:
+                continue
+            part = cached[name]
+            if part is None or name in changes:
+                part = StoredPart(
+                    Rules(policy_of(changes[name])), decode_state(state), revision, seq
+                )
+            part.source.connection, part.served = self.connection, (served[0], served[1], served[2])
+            self.parts[name] = part
+
+    def part(self, name: str) -> StoredPart:
+        if name not in self.parts:
+            self.lock([name])
+        if name not in self.parts:
+            raise NotFoundError(f"There is no part '{name}'.")
+        return self.parts[name]
+
+    def apply_own(self, body: bytes) -> None:
+        """Apply and log an event of the service's own. A part's first is its policy."""
+        event = parse_logged(body)
+        if isinstance(event, PolicyChanged) and event.subject not in self.parts:
+            new = StoredPart(Rules(policy_of(event.data)), PartState(), 0, 0)
+            new.source.connection = self.connection
+            self.parts[new.name] = new
+        part = self.parts[event.subject]
+        apply(part, event, event.time.timestamp())
+        self.log(part, body)
+        if isinstance(event, PolicyChanged):
+            digest = file_digest(event.data.file)
+            self._policies.append((part.name, part.state.policy_version, part.seq, digest))
+
+    def log(self, live: LivePart, body: bytes) -> None:
+        """Note the event that has just been applied to a part."""
+        part, event = self.parts[live.name], live.event
+        part.seq += 1
+        self._log.append(
+            (part.name, part.seq, event.time, event.source, event.id, event.type, body)
+        )
+        if part.outcomes:
+            self._outcomes += part.outcomes
+            part.outcomes.clear()
+        if event.history:
+            self._not_before[part.name] = time.time() + HISTORY_PAUSE
+        if event.type not in SIGNALS and part.state.latest > NEVER:
+            self.tally.note_levels(part)
+            self._moved[part.name] = part
+
+    def save(self) -> None:
+        connection, totals = self.connection, self.tally.totals
+        copy_rows(connection, "events", _EVENTS, self._log)
+        copy_rows(connection, "policies", _POLICIES, self._policies)
+        changed = {row[0] for row in self._log}
+        save_parts(connection, [self.parts[name] for name in changed], self._not_before)
+        repolicied = {row[0] for row in self._policies}
+        save_jobs(
+            connection,
+            [part for name, part in self._moved.items() if part.rules.shop or name in repolicied],
+        )
+        self.made = save_outcomes(connection, self._outcomes, self._zone)
+        totals.update(("events", row[5]) for row in self._log)
+        decisions = [each for each in self._outcomes if isinstance(each, Decision)]
+        totals.update(("decisions", each.kind) for each in decisions)
+        live = sum(not each.history for each in decisions)
+        self.tally.note_latency(time.time() - self.received, live)
+        self.tally.save(connection)
+
+
+def current_changes(connection: Connection, names: Collection[str]) -> dict[str, PolicyChange]:
+    """The policy.changed events that these parts run under."""
+    if not names:
+        return {}
+    rows = connection.execute(
+        "SELECT p.part, (SELECT e.body FROM policies v JOIN events e USING (part, seq) "
+        "WHERE v.part = p.part AND v.version = p.policy_version) "
+        "FROM parts p WHERE p.part = ANY(%s) AND p.policy_version > 0",
+        [list(names)],
+        prepare=False,
+    )
+    return {name: PolicyChanged.model_validate_json(body).data for name, body in rows}
+
+
+def file_digest(file: dict[str, Any]) -> str:
+    return blake2b(msgspec.json.encode(file, order="sorted"), digest_size=12).hexdigest()

@@ -1,0 +1,128 @@
+"""When each part was last re-tuned and looked at for drift. Parts are read a slice at a time."""
+
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime, timedelta
+
+from psycopg import Connection
+from psycopg.types.json import Json
+
+from forespare.events.types import OWN_SOURCE
+from forespare.models.learning.drift import Look
+from forespare.store.tuning_log import OF_NOTE
+
+_LOCK = 0x54756E65
+_SLICE = "p.part > %(after)s AND p.part <= %(last)s AND p.active AND p.latest IS NOT NULL"
+_PRESENT = "coalesce(%(now)s::timestamptz, p.latest)"
+_LATEST = f"least(p.latest, {_PRESENT})"
+
+
+@dataclass(frozen=True, slots=True)
+class Due:
+    """A part that is due for re-tuning, for a look, or both. `present` is its own time."""
+
+    part: str
+    group: str | None
+    present: datetime
+    for_tuning: bool
+    for_look: bool
+    looked_at: datetime
+    looked_seq: int
+    seq: int
+    policy_version: int
+    looks: list[Look]
+    """Those made under the present policy: a new one changes the rates by design."""
+
+
+def take_turn(connection: Connection) -> bool:
+    """One worker schedules at a time, until its transaction ends."""
+    return connection.execute("SELECT pg_try_advisory_xact_lock(%s)", [_LOCK]).fetchone() == (True,)
+
+
+def slice_end(connection: Connection, after: str, size: int) -> str | None:
+    [(last,)] = connection.execute(
+        "SELECT max(part) FROM (SELECT part FROM parts WHERE part > %s ORDER BY part LIMIT %s) p",
+        [after, size],
+    ).fetchall()
+    return None if last is None else str(last)
+
+
+def due_parts(
+    connection: Connection,
+    between: tuple[str, str],
+    now: datetime | None,
+    every: timedelta | None,
+    look_every: timedelta | None,
+) -> list[Due]:
+    """`now` is None on the event clock. A part's schedule starts at its first event.
+
+    On the wall clock, a part whose old history is still coming in waits for the rest of it.
+    """
+    values: dict[str, object] = {"after": between[0], "last": between[1], "own": OWN_SOURCE}
+    values |= {"now": now, "every": every, "look_every": look_every}
+    connection.execute(
+        f"""INSERT INTO tuning_marks
+        SELECT p.part, first.time, first.time, {_PRESENT}, p.seq, p.policy_version, '[]'
+        FROM parts p, LATERAL (
+            SELECT least(time, {_PRESENT}) AS time FROM events e
+            WHERE e.part = p.part AND NOT starts_with(source, %(own)s) ORDER BY seq LIMIT 1
+        ) AS first
+        WHERE {_SLICE} AND NOT EXISTS (SELECT FROM tuning_marks m WHERE m.part = p.part)""",
+        values,
+        prepare=False,
+    )
+    rows = connection.execute(
+        f"""SELECT * FROM (
+            SELECT p.part, p.repair_group, {_PRESENT},
+                greatest({_PRESENT} - m.tuned_at, {_LATEST} - m.tuned_latest)
+                    >= %(every)s::interval IS TRUE AS for_tuning,
+                {_PRESENT} - m.looked_at >= %(look_every)s::interval IS TRUE AS for_look,
+                m.looked_at, m.looked_seq, p.seq, p.policy_version,
+                CASE WHEN m.policy_version = p.policy_version THEN m.looks END
+            FROM parts p JOIN tuning_marks m USING (part)
+            WHERE {_SLICE} AND m.part > %(after)s AND m.part <= %(last)s
+        ) AS due
+        WHERE (for_tuning OR for_look) AND (%(now)s::timestamptz IS NULL OR (
+            SELECT received < %(now)s - interval '1 minute' OR time > received - interval '1 day'
+            FROM events e WHERE e.part = due.part ORDER BY seq DESC LIMIT 1
+        )) ORDER BY part""",
+        values,
+        prepare=False,
+    )
+    return [replace(Due(*row), looks=[Look(**each) for each in row[-1] or ()]) for row in rows]
+
+
+def look_at(connection: Connection, due: Due) -> Look:
+    """The events since the last look. History that is loaded meanwhile is not among them."""
+    [counts] = connection.execute(
+        f"""SELECT
+            count(*) FILTER (WHERE type IN ('forespare.part.removed', 'forespare.stock.issued')),
+            count(*) FILTER (
+                WHERE type = 'forespare.part.removed' AND body ~ '"reason"\\s*:\\s*"failed"'
+            ),
+            count(*) FILTER (WHERE type = 'forespare.part.inspected')
+        FROM events WHERE part = %s AND seq > %s AND seq <= %s AND {OF_NOTE}
+            AND time > %s::timestamptz - interval '1 week'""",
+        [due.part, due.looked_seq, due.seq, due.looked_at],
+    ).fetchall()
+    return Look(due.looked_at.timestamp(), due.present.timestamp(), counts)
+
+
+def mark_looked(
+    connection: Connection, due: Due, looks: list[Look], drifted_at: float | None
+) -> None:
+    kept = Json([asdict(look) for look in looks])
+    connection.execute(
+        "UPDATE tuning_marks SET looked_at = %s, looked_seq = %s, policy_version = %s, looks = %s, "
+        "drifted_at = coalesce(to_timestamp(%s), drifted_at) WHERE part = %s",
+        [due.present, due.seq, due.policy_version, kept, drifted_at, due.part],
+    )
+
+
+def mark_tuned(connection: Connection, due: Due) -> None:
+    """With a part of the shop, its whole group."""
+    column = "repair_group" if due.group else "part"
+    connection.execute(
+        "UPDATE tuning_marks m SET tuned_at = %(now)s, tuned_latest = least(p.latest, %(now)s) "
+        f"FROM parts p WHERE p.part = m.part AND p.{column} = %(name)s".encode(),
+        {"now": due.present, "name": due.group or due.part},
+    )
