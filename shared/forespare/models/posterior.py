@@ -28,6 +28,7 @@ PURPOSE = "the posterior rule"
 # and a belief that had ruled out the truth could never find its way back.
 DOUBT = 1e-9
 _NEGLIGIBLE = 1e-200
+_CHANCE_STEPS = 1e12
 
 Belief = MutableSequence[float]
 
@@ -84,6 +85,14 @@ def hazard_of(pmf: ArrayLike) -> Sequence[float]:
 @lru_cache(maxsize=256)
 def _lifetime_hazard(lifetime: Lifetime, unit_shifts: float) -> Sequence[float]:
     return hazard_of(life_pmf(lifetime, unit_shifts))
+
+
+def belief_error(model: Model) -> float:
+    """Bound the rounding error in a stored belief.
+
+    Version 0.1.0 took a hazard from two survivals near 1, so the smallest had the fewest digits.
+    """
+    return 1e-15 / min(model.hazard)
 
 
 def starting_belief(model: Model, age: int = 0) -> list[float]:
@@ -162,7 +171,7 @@ def survive_until(model: Model, belief: Belief, age: int, later_age: int) -> Non
 
 def chance_of_failure(belief: Belief) -> float:
     """P(r = 1): the part fails in this shift."""
-    return belief[0]
+    return rounded_chance(belief[0])
 
 
 def chance_to_outlast(model: Model, belief: Belief, age: int, shifts: int) -> float:
@@ -173,4 +182,9 @@ def chance_to_outlast(model: Model, belief: Belief, age: int, shifts: int) -> fl
         chance += belief[index]
     for index in range(tail, shifts):
         chance *= 1 - hazard_at(model, age + index)
-    return min(chance, 1.0)
+    return rounded_chance(min(chance, 1.0))
+
+
+def rounded_chance(chance: float) -> float:
+    """Round to twelve decimals, so that the processor's last digits cannot break a tie."""
+    return math.floor(chance * _CHANCE_STEPS + 0.5) / _CHANCE_STEPS

@@ -67,6 +67,9 @@ class PosteriorRule(InspectionRule):
         is_new = now == machine.changed_at and now > machine.inspected_at
         return self.after_prediction(machine, self._calendar.shift_at(now)) if is_new else None
 
+    def belief_error(self) -> float:
+        return posterior.belief_error(self._model)
+
     def found_clean(self, machine: Machine, shift: int) -> None:
         machine.clean_shifts = [*machine.clean_shifts[-LATE_SHIFTS - 1 :], shift]
 

@@ -88,6 +88,10 @@ class InspectionRule:
         """Whether its replacement already counts as demand."""
         return False
 
+    def belief_error(self) -> float:
+        """How far rounding can have moved a stored belief."""
+        return 0.0
+
     def found_clean(self, machine: Machine, shift: int) -> None:
         """An inspection in this shift found nothing."""
 

@@ -69,8 +69,9 @@ def life_pmf(lifetime: Lifetime, unit_shifts: float, longest: int | None = None)
         )
     edges = (np.arange(1, max(1, math.ceil(end))) + 0.5) / unit_shifts
     outliving = np.concatenate(([1.0, 1.0], survival(lifetime, edges), [0.0]))
-    chances: Floats = np.maximum(outliving[:-1] - outliving[1:], 0.0)
-    return chances
+    failed = np.concatenate(([0.0, 0.0], failure_chance(lifetime, edges), [1.0]))
+    # Subtract in the nearer tail: a difference of two numbers near 1 is mostly rounding error.
+    return np.maximum(np.where(failed[1:] < 0.5, np.diff(failed), -np.diff(outliving)), 0.0)
 
 
 def _mixed(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forespare.models.retirement.problem import rounded
 from forespare.models.retirement.solver import (
     ACTIONS,
     IMPOSSIBLE,
@@ -48,12 +49,12 @@ def advise(tool: Tool, last_clean: int, now: int, checked: int | None = None) ->
     masses, worth = solution.action_worth(now)
     alive = masses[last_clean]
     values = {
-        action: float(each / alive)
+        action: rounded(each / alive)
         for action, each in zip(ACTIONS, worth[:, last_clean], strict=True)
         if np.isfinite(each)
     }
     action = missed if due and choice == PROCESS and missed in values else ACTIONS[choice]
-    defective = float(solution.problem.defective(now, now - last_clean) / alive)
+    defective = rounded(float(solution.problem.defective(now, now - last_clean) / alive))
     return Advice(action, stop_step if due else None, defective, values, possible=True)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forespare.models.retirement.problem import TIE, Floats, Problem, problem_of
+from forespare.models.retirement.problem import TIE, Floats, Problem, problem_of, rounded
 from forespare.plant.tool import Tool
 
 
@@ -35,7 +35,7 @@ def run_out(tool: Tool, found_at: int, earliest_onset: int, now: int | None = No
     alive = alive / alive[0]
     values = run_values(problem, alive)
     steps = int(np.argmax(values >= values.max() * (1 - TIE)))
-    return RunOut(steps, float(values[steps]), float(1 - alive[steps]))
+    return RunOut(steps, rounded(values[steps]), 1 - rounded(alive[steps]))
 
 
 def run_values(problem: Problem, alive: Floats) -> Floats:

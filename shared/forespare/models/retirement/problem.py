@@ -93,6 +93,11 @@ def problem_of(tool: Tool) -> Problem:
     )
 
 
+def rounded(value: float) -> float:
+    """Round to twelve digits. The later ones depend on the processor, and must not be reported."""
+    return float(f"{value:.12g}")
+
+
 def chances(phase: Phase, first: int) -> Floats:
     """The chance of each length from `first` to the longest."""
     lengths = np.arange(first, phase.longest(first) + 1)

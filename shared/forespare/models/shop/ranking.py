@@ -9,6 +9,7 @@ import math
 LOWEST_BAND = 99
 EMERGENCY_FACTOR = 1.001
 _NEGLIGIBLE = 1e-17
+_BITS = 32
 
 
 def band(net_stock: float, minimum_level: float, demand_per_month: float) -> int:
@@ -60,7 +61,10 @@ def risk_index(
     A job further back in its part's line has one more cover for each job ahead of it.
     """
     demand = demand_per_day * (mean_repair_days + transport_days)
-    return chance_of_at_least(cover + 1, demand) / mean_repair_days
+    fraction, exponent = math.frexp(chance_of_at_least(cover + 1, demand))
+    # Rounded, so that the last digits of `exp` and `log` decide no order and no printed priority.
+    chance = math.ldexp(math.floor(fraction * 2.0**_BITS + 0.5) / 2.0**_BITS, exponent)
+    return chance / mean_repair_days
 
 
 def chance_of_at_least(count: int, mean: float) -> float:

@@ -34,6 +34,7 @@ for _shared in (
     posterior.hazard_at,
     posterior.pass_inspection,
     posterior.restart,
+    posterior.rounded_chance,
     posterior.survive,
     posterior.weigh,
 ):

@@ -75,6 +75,10 @@ class StoredPart(LivePart):
         return 15 + len(self.machines.loaded) + len(self.orders.loaded) + len(self.units.loaded)
 
 
+def decode_record(kind: str, state: bytes) -> Any:
+    return _BOOKS[kind][1](state)
+
+
 def changed_records(part: LivePart) -> Iterator[tuple[str, str, str, bytes]]:
     for kind, (book, _) in _BOOKS.items():
         records: Records[Any] = getattr(part, book)

@@ -11,6 +11,7 @@ from forespare.store.engine.part_rows import save_jobs, save_parts
 from forespare.store.engine.stored_part import StoredPart, changed_records, encode
 from forespare.store.store import Store
 from forespare.store.upkeep.checkpoints import load_checkpoint
+from forespare.store.upkeep.comparison import same_part
 
 _EVENTS_AT_ONCE = 20_000
 
@@ -32,9 +33,10 @@ class Rebuilt:
 def rebuild(
     store: Store, *, write: bool = True, advance: Callable[[float], None] | None = None
 ) -> Rebuilt:
-    """One part at a time, under its lock, so that it is safe while the service runs.
+    """Rebuild each part from its log, or from its checkpoint on if it has been pruned.
 
-    A part that has been pruned goes on from its checkpoint.
+    It is safe while the service runs: a part is written under its lock. Without `write`, a part's
+    log and state are read from one snapshot, and nothing is locked.
     """
     result = Rebuilt()
     with store.transaction() as connection:
@@ -59,20 +61,18 @@ def logged_events(connection: Connection, part: str, after: int = 0) -> Iterator
 
 
 def _rebuild_part(connection: Connection, name: str, write: bool, result: Rebuilt) -> None:
-    connection.execute("INSERT INTO parts (part) VALUES (%s) ON CONFLICT DO NOTHING", [name])
-    [(stored_state,)] = connection.execute(
-        "SELECT state FROM parts WHERE part = %s FOR UPDATE", [name]
-    ).fetchall()
+    if write:
+        connection.execute("INSERT INTO parts (part) VALUES (%s) ON CONFLICT DO NOTHING", [name])
+        connection.execute("SELECT FROM parts WHERE part = %s FOR UPDATE", [name])
+    else:
+        connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
     logged = load_checkpoint(connection, name)
     part = logged.part
     result.events += logged.follow(logged_events(connection, name, part.seq))
     unissued = logged.unissued(connection)
     result.unissued += len(unissued)
-    _forget(part, unissued)
-    stored_records = set(
-        connection.execute("SELECT part, kind, name, state FROM records WHERE part = %s", [name])
-    )
-    if stored_state != encode(part.state) or stored_records != set(changed_records(part)):
+    _forget_unissued(part, unissued)
+    if not _equals_stored(connection, part):
         result.differed.append(name)
     if write:
         connection.execute("DELETE FROM records WHERE part = %s", [name])
@@ -83,8 +83,19 @@ def _rebuild_part(connection: Connection, name: str, write: bool, result: Rebuil
         save_jobs(connection, [part])
 
 
-def _forget(part: StoredPart, unissued: set[str]) -> None:
-    """A suggestion or alert that nobody has seen must not stand in the way of a real one."""
+def _equals_stored(connection: Connection, part: StoredPart) -> bool:
+    row = connection.execute("SELECT state FROM parts WHERE part = %s", [part.name]).fetchone()
+    if row is None or row[0] is None:
+        return False
+    records = connection.execute(
+        "SELECT part, kind, name, state FROM records WHERE part = %s", [part.name]
+    )
+    rebuilt = encode(part.state), changed_records(part)
+    return same_part((row[0], records), rebuilt, part.rules.inspection.belief_error())
+
+
+def _forget_unissued(part: StoredPart, unissued: set[str]) -> None:
+    """Drop the suggestions and alerts that nobody has seen, which would block real ones."""
     for book in (part.state.suggestions, part.state.batches):
         for decision in unissued & book.keys():
             del book[decision]
