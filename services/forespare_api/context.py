@@ -28,8 +28,8 @@ async def _store(request: Request) -> Store:
     return (await _service(request)).store
 
 
-TheService = Annotated[AppContext, Depends(_service)]
-TheStore = Annotated[Store, Depends(_store)]
+AppContextDep = Annotated[AppContext, Depends(_service)]
+StoreDep = Annotated[Store, Depends(_store)]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 NumberCursor = Annotated[
     int | None, Query(ge=0, lt=2**62, description="`next` of the page before.")

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 
 import psycopg
 from psycopg import Connection
@@ -17,8 +17,6 @@ from forespare_policy.run_job import study
 
 log = logging.getLogger(__name__)
 RETRY_SECONDS = 30.0
-# So that the server notices a worker whose host is gone, and frees its job.
-_KEEP_ALIVE = "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10"
 
 
 def run_queued(store: Store, tuning: TuningSettings | None = None) -> list[JobView]:
@@ -33,9 +31,7 @@ def run_queued(store: Store, tuning: TuningSettings | None = None) -> list[JobVi
 def session_of(store: Store) -> Connection:
     """The connection that holds a worker's claim, and reads for it outside any transaction."""
     session = store.database.connect()
-    session.execute(_KEEP_ALIVE)
-    with suppress(psycopg.ProgrammingError, psycopg.DataError):  # not every server has it
-        session.execute("SET client_connection_check_interval = '1s'")
+    tuning_jobs.watch_for_disconnect(session)
     return session
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from forespare.errors import InputError, NotFoundError, did_you_mean
 from forespare.plant import Plant
+from forespare.store.delivery_routing import settings_of
 from forespare_relay.destinations import open_channel
-from forespare_relay.routing import settings_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +32,7 @@ def check_destinations(plant: Plant, names: tuple[str, ...] = ()) -> list[Check]
             try:
                 return Check(name, True, channel.check())
             except Exception as error:
-                return Check(name, False, channel.vault.explain(error))
+                return Check(name, False, channel.secrets.explain(error))
 
     with ThreadPoolExecutor(len(destinations)) as pool:
         return list(pool.map(check, names or destinations))

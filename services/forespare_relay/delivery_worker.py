@@ -8,11 +8,10 @@ import psycopg
 
 from forespare.errors import UnavailableError
 from forespare.store import Store
+from forespare.store.delivery_queue import Delivery, DeliveryQueue, DestinationState, Document
 from forespare.store.ingest import ingest
-from forespare_relay.delivery_queue import DeliveryQueue, DestinationState
 from forespare_relay.destinations.base import Channel
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
-from forespare_relay.messages import Delivery, Document
 
 log = logging.getLogger(__name__)
 IDLE = 5.0
@@ -21,26 +20,26 @@ _DATABASE_FAULTS = (psycopg.Error, UnavailableError)
 
 
 class DeliveryWorker:
-    def __init__(self, store: Store, journal: DeliveryQueue, channel: Channel) -> None:
-        self._store, self._journal, self._channel = store, journal, channel
+    def __init__(self, store: Store, queue: DeliveryQueue, channel: Channel) -> None:
+        self._store, self._queue, self._channel = store, queue, channel
 
-    def round(self) -> float:
+    def step(self) -> float:
         """Do the next thing that is due; gives the seconds until there is more."""
-        with self._journal.turn() as standing:
-            if standing is None:
+        with self._queue.locked() as state:
+            if state is None:
                 return _WHILE_ANOTHER_WORKS
-            if standing.disabled:
-                self._journal.fail_while_disabled(f"The destination is disabled. {standing.error}")
+            if state.disabled:
+                self._queue.fail_while_disabled(f"The destination is disabled. {state.error}")
                 return IDLE
-            due = self._journal.seconds_until_due()
-            until_sending = IDLE if due is None else max(due, standing.paused_for)
-            if until_sending <= 0 and not self._deliver(standing):
+            due = self._queue.seconds_until_due()
+            until_sending = IDLE if due is None else max(due, state.paused_for)
+            if until_sending <= 0 and not self._deliver(state):
                 return 0.0
-            return min(until_sending, self._follow_if_due(standing), IDLE)
+            return min(until_sending, self._follow_if_due(state), IDLE)
 
-    def _deliver(self, standing: DestinationState) -> bool:
+    def _deliver(self, state: DestinationState) -> bool:
         """False if the destination has been disabled."""
-        batch = self._journal.next_up(self._channel.batch_size)
+        batch = self._queue.next_batch(self._channel.batch_size)
         takes_orders = self._channel.settings.takes_orders
         # Queued while the name stood for another type: an ERP would take a message for an order.
         if strays := [each for each in batch if each.is_order != takes_orders]:
@@ -53,7 +52,7 @@ class DeliveryWorker:
         except _DATABASE_FAULTS:
             raise
         except Exception as error:
-            self._failed(batch, error, standing.failures)
+            self._failed(batch, error, state.failures)
             return not isinstance(error, DisabledError)
         return True
 
@@ -65,7 +64,7 @@ class DeliveryWorker:
             self._done(batch, found)
         elif not self._may_still_arrive(first):
             if first.is_order and first.wanted is None:
-                self._journal.skip(first)
+                self._queue.skip(first)
             else:
                 self._send(batch, reference)
 
@@ -82,40 +81,40 @@ class DeliveryWorker:
         left = self._channel.settle_seconds - delivery.seconds_since_sent
         if left > 0:
             waiting = "An earlier attempt got no clear answer. Looking for it before sending again."
-            self._journal.put_off([delivery], min(left, self._pause(delivery.attempts)), waiting)
+            self._queue.postpone([delivery], min(left, self._pause(delivery.attempts)), waiting)
         return left > 0
 
     def _send(self, batch: Sequence[Delivery], reference: str) -> None:
         send = self._channel.prepare(batch, reference)
-        if not self._journal.begin(batch, reference, self._channel.address):
+        if not self._queue.begin(batch, reference, self._channel.address):
             return
         try:
             document = send()
         except DeliveryError as error:
-            self._journal.ended(batch, in_doubt=not error.surely_not_taken)
+            self._queue.attempt_failed(batch, in_doubt=not error.surely_not_taken)
             raise
         self._done(batch, document)
 
     def _done(self, batch: Sequence[Delivery], document: Document) -> None:
-        self._journal.delivered(batch, document, self._channel.rest_seconds)
+        self._queue.delivered(batch, document, self._channel.rest_seconds)
         level = logging.INFO if batch[0].is_order else logging.DEBUG
         log.log(level, "Delivered", extra=self._fields(batch) | {"document": document.number})
 
     def _failed(self, batch: Sequence[Delivery], error: Exception, failures: int) -> None:
-        journal, reason = self._journal, self._channel.vault.explain(error)
+        queue, reason = self._queue, self._channel.secrets.explain(error)
         if isinstance(error, RefusedError):
             if isinstance(error, DisabledError):
-                journal.disable(reason)
-            journal.fail(batch, reason)
+                queue.disable(reason)
+            queue.fail(batch, reason)
             log.error("A delivery failed: %s", reason, extra=self._fields(batch))
             return
         settings = self._channel.settings
         asked = error.retry_after if isinstance(error, DeliveryError) else 0.0
-        journal.put_off(batch, self._pause(batch[0].attempts), reason)
-        journal.note(reason, failures=failures + 1, pause=max(asked, self._pause(failures)))
+        queue.postpone(batch, self._pause(batch[0].attempts), reason)
+        queue.set_backoff(reason, failures=failures + 1, pause=max(asked, self._pause(failures)))
         log.warning("A delivery is put off: %s", reason, extra=self._fields(batch))
         patience = settings.give_up_after
-        if count := journal.give_up(patience.seconds(0), f"Given up after {patience}. {reason}"):
+        if count := queue.give_up(patience.seconds(0), f"Given up after {patience}. {reason}"):
             log.error(
                 "Deliveries failed", extra={"destination": self._channel.name, "count": count}
             )
@@ -125,28 +124,28 @@ class DeliveryWorker:
         doubled = settings.first_pause.seconds(0) * 2.0 ** min(failures, 40)
         return min(doubled, settings.longest_pause.seconds(0)) * random.uniform(0.8, 1.0)
 
-    def _follow_if_due(self, standing: DestinationState) -> float:
+    def _follow_if_due(self, state: DestinationState) -> float:
         every = self._channel.follow_seconds
         if every is None:
             return IDLE
-        if standing.since_followed is not None and standing.since_followed < every:
-            return every - standing.since_followed
+        if state.since_followed is not None and state.since_followed < every:
+            return every - state.since_followed
         problem = None
         try:
-            for news in self._channel.follow(self._journal.followed(self._channel.address)):
+            for update in self._channel.follow(self._queue.followed(self._channel.address)):
                 # Events first: they have fixed ids, so a crash in between only repeats them.
-                if news.events:
-                    ingest(self._store, news.events, f"relay {self._channel.name}")
-                self._journal.record(news)
+                if update.events:
+                    ingest(self._store, update.events, f"relay {self._channel.name}")
+                self._queue.record(update)
         except _DATABASE_FAULTS:
             raise
         except Exception as error:
-            problem = self._channel.vault.explain(error)
+            problem = self._channel.secrets.explain(error)
             if isinstance(error, DisabledError):
-                self._journal.disable(problem)
+                self._queue.disable(problem)
             fields = {"destination": self._channel.name}
             log.warning("Orders cannot be followed: %s", problem, extra=fields)
-        self._journal.note_followed(problem)
+        self._queue.mark_followed(problem)
         return every
 
     def _fields(self, batch: Sequence[Delivery]) -> dict[str, object]:

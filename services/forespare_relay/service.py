@@ -13,9 +13,9 @@ from forespare.errors import UnavailableError
 from forespare.plant import Plant
 from forespare.runtime.background import repeating
 from forespare.store import Store, deliveries, outbox
+from forespare.store import delivery_routing as routing
+from forespare.store.delivery_queue import DeliveryQueue
 from forespare.store.plant_watcher import PlantWatcher
-from forespare_relay import routing
-from forespare_relay.delivery_queue import DeliveryQueue
 from forespare_relay.delivery_worker import DeliveryWorker
 from forespare_relay.destinations import open_channel
 from forespare_relay.destinations.base import Channel
@@ -58,18 +58,18 @@ class _Worker(threading.Thread):
                 try:
                     self._work()
                 except Exception as error:
-                    if (fault := self.channel.vault.explain(error)) != self._fault:
+                    if (fault := self.channel.secrets.explain(error)) != self._fault:
                         log.error("%s is held up: %s", self.name, fault)
                     self._fault = fault
                     self._stopping.wait(_PAUSE_AFTER_FAULT)
 
     def _work(self) -> None:
         with closing(self._store.database.connect()) as connection:
-            courier = DeliveryWorker(
+            worker = DeliveryWorker(
                 self._store, DeliveryQueue(connection, self.channel.name), self.channel
             )
             while not self._stopping.is_set():
-                pause, self._fault = courier.round(), ""
+                pause, self._fault = worker.step(), ""
                 if self.woken.wait(max(0.0, pause)):
                     self.woken.clear()
 
@@ -91,7 +91,7 @@ class _Dispatcher:
         return 0.0
 
     def close(self) -> None:
-        """A request in flight is not waited for: its attempt is on record for the next relay."""
+        """Stop the workers. A request in flight is on record, so it is left to the next relay."""
         for worker in self._workers.values():
             worker.stop()
         deadline = time.monotonic() + _PATIENCE_AT_STOP
@@ -103,8 +103,8 @@ class _Dispatcher:
         plant, now = self._watcher.plant, time.monotonic()
         if plant is not self._plant or now >= self._tidy_at:
             removed = self._workers.keys() - routing.settings_of(plant).destinations.keys()
-            routing.tidy(connection, plant, removed)
-            self._staff(connection, plant)
+            routing.sync_destinations(connection, plant, removed)
+            self._sync_workers(connection, plant)
             self._plant, self._tidy_at = plant, now + _TIDY_EVERY
         if now >= self._prune_at:
             self._prune_at = now + _PRUNE_EVERY
@@ -119,8 +119,8 @@ class _Dispatcher:
             for worker in self._workers.values():
                 worker.woken.set()
 
-    def _staff(self, connection: Connection, plant: Plant) -> None:
-        """A changed destination gets a new worker, which waits for the old one's lock."""
+    def _sync_workers(self, connection: Connection, plant: Plant) -> None:
+        """Start a worker for each new or changed destination; it waits for the old one's lock."""
         wanted = routing.settings_of(plant).destinations
         for name, worker in list(self._workers.items()):
             if worker.channel.settings != wanted.get(name):
@@ -133,7 +133,7 @@ class _Dispatcher:
 
     def _listen(self) -> Connection:
         self._connection = self._store.database.connect()
-        self._connection.execute(f"LISTEN {outbox.CHANNEL}; LISTEN {deliveries.CHANNEL}".encode())
+        outbox.listen(self._connection, outbox.CHANNEL, deliveries.CHANNEL)
         self._route_at = self._tidy_at = 0.0
         return self._connection
 

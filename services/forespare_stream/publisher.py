@@ -66,7 +66,7 @@ class _Publisher:
         if self._producer is None:
             if not become_publisher(connection, rejections=self._of_rejections):
                 return _WAIT
-            connection.execute(f"LISTEN {outbox.CHANNEL}".encode())
+            outbox.listen(connection, outbox.CHANNEL)
             self._producer = self._open.enter_context(producing(self._kafka))
         list(connection.notifies(timeout=0))  # what they announce is read next
         if messages := next_unpublished(connection, _AT_ONCE, rejections=self._of_rejections):

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forespare import load_plant
+from forespare.store import catalogue
+from forespare.store.catalogue import Search, find_parts
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
-from forespare_api.console.queries import catalogue
-from forespare_api.console.queries.catalogue import Search, find_parts
 from tests.support import live
 
 WORDS = ["Ölpumpe", "Bearing 6208", "seal kit", "Pump seal", "100% wool_felt", ""]

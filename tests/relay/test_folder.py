@@ -4,7 +4,7 @@ import shutil
 import psycopg
 import pytest
 
-from forespare_relay.delivery_queue import DeliveryQueue
+from forespare.store.delivery_queue import DeliveryQueue
 from tests.support.live import eventually
 from tests.support.relaying import QUICK
 

@@ -8,8 +8,9 @@ from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
+from forespare.store.attention import MOST_COUNTED
+
 NOTHING = "–"
-MOST_COUNTED = 1000
 """Counting stops here, so that a badge costs the same in any plant."""
 _MOMENT = TypeAdapter(datetime)  # reads every spelling that an event's time may have
 _SYMBOLS = {"EUR": "€", "GBP": "£", "USD": "$", "JPY": "¥", "INR": "₹"}

@@ -91,9 +91,9 @@ async def _table_options(
     )
 
 
-TheForm = Annotated[Form, Depends(_form)]
-"""Name it after the visit, so that no upload is read for someone who may not send it."""
-TheTableOptions = Annotated[TableOptions, Depends(_table_options)]
+FormDep = Annotated[Form, Depends(_form)]
+"""Name it after the context, so that no upload is read for someone who may not send it."""
+TableOptionsDep = Annotated[TableOptions, Depends(_table_options)]
 
 
 @contextmanager

@@ -65,17 +65,17 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
         merged = {**request.query_params, **changes}
         return "?" + urlencode({key: value for key, value in merged.items() if value is not None})
 
-    context = {
+    defaults = {
         "site": store.site,
         "zone": store.zone,
         "now": datetime.now(UTC).astimezone(store.zone),
         "entry": uuid4().hex,
         "query": query,
         "asked": request.query_params,
-        "visit": None,
+        "context": None,
         "notice": None,
     }
-    html = _TEMPLATES.get_template(f"{template}.html").render(context | values)
+    html = _TEMPLATES.get_template(f"{template}.html").render(defaults | values)
     return HTMLResponse(html.encode(errors="replace"), status, _HEADERS)
 
 

@@ -9,8 +9,8 @@ from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import JSONResponse, RedirectResponse
 
 from forespare.store import Store
+from forespare.store.attention import count_attention
 from forespare_api.access import Caller, Role, signed_by
-from forespare_api.console.queries.attention import count_attention
 from forespare_api.console.rendering import came_from, render
 from forespare_api.context import AppContext
 
@@ -41,7 +41,7 @@ class RequestContext:
             counts = count_attention(connection)
         notice = unquote(self.request.cookies.get(NOTICE, ""))
         response = render(
-            self.request, template, status, visit=self, counts=counts, notice=notice, **values
+            self.request, template, status, context=self, counts=counts, notice=notice, **values
         )
         if notice:
             response.delete_cookie(NOTICE)
@@ -52,11 +52,11 @@ class RequestContext:
         if self.request.headers.get("accept") == "application/json":
             return JSONResponse({"notice": notice})
         response = RedirectResponse(then or came_from(self.request), 303)
-        remember(self.request, response, NOTICE, quote(notice[:_LONGEST_NOTICE], safe=""), 60)
+        set_cookie(self.request, response, NOTICE, quote(notice[:_LONGEST_NOTICE], safe=""), 60)
         return response
 
 
-def remember(request: Request, response: Response, name: str, value: str, seconds: int) -> None:
+def set_cookie(request: Request, response: Response, name: str, value: str, seconds: int) -> None:
     secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
     response.set_cookie(name, value, seconds, httponly=True, samesite="lax", secure=secure)
 

@@ -3,7 +3,3 @@
 Nothing is counted in a process, so a restart loses nothing and no worker counts twice. Every
 replica of the API reports the same plant-wide values: aggregate them with `max`, never `sum`.
 """
-
-from forespare_api.metrics.scrape import scrape
-
-__all__ = ["scrape"]

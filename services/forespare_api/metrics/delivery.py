@@ -9,13 +9,6 @@ from psycopg import Connection
 from forespare.store import deliveries, streaming
 from forespare_api.metrics.families import gauge, gauges
 
-_UNFINISHED = ("pending", "failed", "unrouted")
-# Finished deliveries are left out so that the index answers, however long the history.
-_COUNTS = f"""
-    SELECT destination, status, count(*) FROM deliveries WHERE status IN {_UNFINISHED}
-    GROUP BY 1, 2
-""".encode()
-
 
 def metrics(connection: Connection) -> Iterator[Metric]:
     yield gauges(
@@ -28,12 +21,12 @@ def metrics(connection: Connection) -> Iterator[Metric]:
         },
     )
     destinations = deliveries.list_destinations(connection)
-    by_status = Counter(dict.fromkeys(_UNFINISHED, 0))
+    by_status = Counter(dict.fromkeys(deliveries.UNFINISHED, 0))
     failed = {each.name: 0 for each in destinations}
-    for destination, status, count in connection.execute(_COUNTS):
-        by_status[status] += count
-        if status == "failed" and destination in failed:
-            failed[destination] = count
+    for each in deliveries.count_deliveries(connection, unfinished_only=True):
+        by_status[each.status] += each.count
+        if each.status == "failed" and each.destination in failed:
+            failed[each.destination] = each.count
     yield gauges(
         "deliveries",
         "Unfinished deliveries. Failed and unrouted ones wait for a person.",

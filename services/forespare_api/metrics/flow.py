@@ -1,8 +1,6 @@
 """Events in and decisions out: how many, how quickly, and what is held up."""
 
-import time
 from collections.abc import Iterator, Mapping
-from datetime import datetime
 from itertools import accumulate
 from typing import get_args
 
@@ -12,7 +10,8 @@ from psycopg import Connection
 from forespare.core.clock import Clock
 from forespare.decisions.outcomes import ALERTS, SUGGESTIONS, WARNINGS, Kind
 from forespare.events import types
-from forespare.store import decisions, rejected, streaming, trends
+from forespare.store import decisions, proposals, rejected, streaming, trends
+from forespare.store import metrics as queries
 from forespare_api.metrics.families import PREFIX, counter, counters, gauge, gauges
 
 REVIEW_GRACE_SECONDS = 300
@@ -29,10 +28,11 @@ def metrics(connection: Connection, clock: Clock) -> Iterator[Metric]:
     yield _latency(totals["latency"], sum(totals["latency_seconds"].values()))
     yield from _open(connection)
     yield from _lag(connection)
+    yield from _tuning(connection)
     yield gauge(
         "reviews_overdue",
         f"Parts whose review is over {REVIEW_GRACE_SECONDS} seconds late; 0 on the event clock.",
-        _reviews_overdue(connection) if clock == "wall" else 0,
+        queries.reviews_overdue(connection, REVIEW_GRACE_SECONDS) if clock == "wall" else 0,
     )
 
 
@@ -86,7 +86,7 @@ def _open(connection: Connection) -> Iterator[Metric]:
 
 def _lag(connection: Connection) -> Iterator[Metric]:
     lags = streaming.read_lag(connection)
-    now: datetime = connection.execute("SELECT clock_timestamp()").fetchall()[0][0]
+    now = queries.database_time(connection)
     yield gauge(
         "consumer_lag_messages",
         "Kafka messages that are not stored yet; 0 without Kafka.",
@@ -105,9 +105,12 @@ def _lag(connection: Connection) -> Iterator[Metric]:
     )
 
 
-def _reviews_overdue(connection: Connection) -> int:
-    [(count,)] = connection.execute(
-        "SELECT count(*) FROM parts WHERE tick_at < %s AND tick_at < 'infinity'",
-        [time.time() - REVIEW_GRACE_SECONDS],
-    ).fetchall()
-    return int(count)
+def _tuning(connection: Connection) -> Iterator[Metric]:
+    queued, running, wait = queries.tuning_backlog(connection)
+    yield gauges(
+        "tuning_jobs", "Unfinished tuning jobs.", "status", {"queued": queued, "running": running}
+    )
+    yield gauge("tuning_wait_seconds", "The age of the oldest unfinished tuning job.", wait)
+    yield gauge(
+        "open_proposals", "Proposals that wait for a planner.", proposals.count_open(connection)
+    )

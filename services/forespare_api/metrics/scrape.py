@@ -12,16 +12,12 @@ from prometheus_client.registry import Collector
 
 from forespare.errors import UnavailableError
 from forespare.store import Store
+from forespare.store import metrics as queries
 from forespare_api.context import AppContext
-from forespare_api.metrics import delivery, flow, shop, stock, tuning
+from forespare_api.metrics import delivery, flow, shop, stock
 from forespare_api.metrics.families import gauge
 
 log = logging.getLogger(__name__)
-# The time limit lets a scrape report a stuck database before Prometheus gives up on the scrape.
-_SNAPSHOT = """
-    SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;
-    SET LOCAL statement_timeout = '8s'
-"""
 
 
 @dataclass(frozen=True)
@@ -54,8 +50,8 @@ def scrape(service: AppContext) -> bytes:
 
 def _stored(store: Store) -> Iterator[Metric]:
     with store.transaction() as connection:
-        connection.execute(_SNAPSHOT)
-        totals = stock.read_totals(connection)
+        queries.begin_snapshot(connection)
+        totals = queries.plant_totals(connection)
         on_event_clock = store.clock == "events"
         now = totals["latest"] if on_event_clock and totals["latest"] else datetime.now(UTC)
         yield from stock.plant_metrics(connection, totals, now.astimezone(store.zone).date())
@@ -64,4 +60,3 @@ def _stored(store: Store) -> Iterator[Metric]:
             yield from shop.metrics(connection, now)
         yield from flow.metrics(connection, store.clock)
         yield from delivery.metrics(connection)
-        yield from tuning.metrics(connection)

@@ -6,8 +6,8 @@ from typing import Any
 
 from prometheus_client.core import Metric
 from psycopg import Connection
-from psycopg.rows import dict_row
 
+from forespare.store import metrics as queries
 from forespare_api.metrics.families import gauge, gauges
 
 PRESSING_PARTS = 50
@@ -32,43 +32,18 @@ _OF_PART = _LEVELS | {
     "fill_rate": _OF_PLANT["fill_rate"],
     "reorder_level": "A review orders at or below this position.",
 }
-_TOTALS = f"""
-    SELECT {", ".join(f"coalesce(sum({name}), 0) AS {name}" for name in _LEVELS)},
-        sum(filled) / nullif(sum(demand), 0) AS fill_rate,
-        count(*) AS parts,
-        count(*) FILTER (WHERE backorders > 0) AS parts_short,
-        coalesce(sum(greatest(on_hand, 0) * price), 0) AS stock_value,
-        count(repair_group) AS shop_parts,
-        max(latest) AS latest
-    FROM parts WHERE active
-""".encode()
-# A part that no event has named yet has zeros for levels, which say nothing of its stock.
-_PRESSING = f"""
-    SELECT part, {", ".join(_OF_PART)} FROM parts WHERE active AND latest IS NOT NULL
-    ORDER BY backorders DESC, at_minimum, position - coalesce(reorder_level, 0), part
-    LIMIT {PRESSING_PARTS}
-""".encode()
-_RECENT_FILL_RATE = """
-    SELECT sum(filled) / nullif(sum(demand), 0) FROM daily WHERE day > %s::date - %s::integer
-"""
-
-
-def read_totals(connection: Connection) -> dict[str, Any]:
-    with connection.cursor(row_factory=dict_row) as cursor:
-        return cursor.execute(_TOTALS).fetchall()[0]
 
 
 def plant_metrics(connection: Connection, totals: dict[str, Any], today: date) -> Iterator[Metric]:
     for name, meaning in _OF_PLANT.items():
         yield gauge(name, meaning, totals[name])
-    [(recent,)] = connection.execute(_RECENT_FILL_RATE, [today, RECENT_DAYS]).fetchall()
+    recent = queries.recent_fill_rate(connection, today, RECENT_DAYS)
     yield gauge("recent_fill_rate", f"The fill rate of the last {RECENT_DAYS} days.", recent)
 
 
 def part_metrics(connection: Connection) -> Iterator[Metric]:
     """Most backorders first, then those below their minimum, then the least above reordering."""
-    with connection.cursor(row_factory=dict_row) as cursor:
-        parts = cursor.execute(_PRESSING).fetchall()
+    parts = queries.pressing_parts(connection, _OF_PART, PRESSING_PARTS)
     for name, meaning in _OF_PART.items():
         yield gauges(
             f"part_{name}",

@@ -11,7 +11,7 @@ from forespare.events.types import Answer, Name, Note, Quantity
 from forespare.store import answers, decisions
 from forespare.store.paging import Page
 from forespare_api.access import Planner, Viewer, signed_by
-from forespare_api.context import Limit, NumberCursor, TheStore
+from forespare_api.context import Limit, NumberCursor, StoreDep
 
 router = APIRouter(prefix="/v1/decisions", tags=["decisions"])
 Id = Annotated[str, Path(pattern=r"^[ -~]{1,200}$")]
@@ -33,7 +33,7 @@ class Reply(Remark):
 
 @router.get("")
 def list_decisions(
-    store: TheStore,
+    store: StoreDep,
     _: Viewer,
     kind: Annotated[list[Kind] | None, Query()] = None,
     status: Annotated[list[Status | Literal["active"]] | None, Query()] = None,
@@ -57,7 +57,7 @@ def list_decisions(
 
 
 @router.get("/{decision}")
-def get_decision(decision: Id, store: TheStore, _: Viewer) -> DecisionView:
+def get_decision(decision: Id, store: StoreDep, _: Viewer) -> DecisionView:
     with store.transaction() as connection:
         return decisions.get_decision(connection, decision, store.zone)
 
@@ -66,7 +66,7 @@ def get_decision(decision: Id, store: TheStore, _: Viewer) -> DecisionView:
 def answer_decision(
     decision: Id,
     action: Literal["acknowledge", "approve", "change", "dismiss"],
-    store: TheStore,
+    store: StoreDep,
     caller: Planner,
     reply: Reply | None = None,
 ) -> DecisionView:

@@ -9,7 +9,7 @@ from forespare.store import deliveries
 from forespare.store.deliveries import DeliveryCount, DeliveryStatus, DeliveryView, DestinationView
 from forespare.store.paging import Page
 from forespare_api.access import Planner, Viewer
-from forespare_api.context import Limit, NumberCursor, TheStore
+from forespare_api.context import Limit, NumberCursor, StoreDep
 
 router = APIRouter(prefix="/v1/deliveries", tags=["deliveries"])
 Id = Annotated[int, Path(ge=1, lt=2**62)]
@@ -30,7 +30,7 @@ class Retried:
 
 @router.get("")
 def list_deliveries(
-    store: TheStore,
+    store: StoreDep,
     _: Viewer,
     status: Annotated[list[DeliveryStatus] | None, Query()] = None,
     destination: Name = None,
@@ -51,7 +51,7 @@ def list_deliveries(
 
 
 @router.get("/status")
-def relay_status(store: TheStore, _: Viewer) -> RelayStatus:
+def relay_status(store: StoreDep, _: Viewer) -> RelayStatus:
     with store.transaction() as connection:
         return RelayStatus(
             deliveries.list_destinations(connection),
@@ -62,7 +62,7 @@ def relay_status(store: TheStore, _: Viewer) -> RelayStatus:
 
 @router.post("/retry")
 def retry_failed_deliveries(
-    store: TheStore, _: Planner, destination: Name = None, unrouted: bool = False
+    store: StoreDep, _: Planner, destination: Name = None, unrouted: bool = False
 ) -> Retried:
     """Queue all failed ones again and enable disabled destinations.
 
@@ -73,14 +73,14 @@ def retry_failed_deliveries(
 
 
 @router.post("/{delivery}/retry")
-def retry_delivery(delivery: Id, store: TheStore, _: Planner) -> DeliveryView:
+def retry_delivery(delivery: Id, store: StoreDep, _: Planner) -> DeliveryView:
     """Safe for an order too: the ERP is searched for it before it is sent again."""
     with store.transaction() as connection:
         return deliveries.retry_delivery(connection, delivery)
 
 
 @router.post("/{delivery}/discard")
-def discard_delivery(delivery: Id, store: TheStore, caller: Planner) -> DeliveryView:
+def discard_delivery(delivery: Id, store: StoreDep, caller: Planner) -> DeliveryView:
     """Give up a failed or unrouted one. Its decision stays as it is."""
     with store.transaction() as connection:
         return deliveries.discard_delivery(connection, delivery, caller.name)

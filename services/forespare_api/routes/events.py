@@ -19,7 +19,7 @@ from forespare.events.parsing import (
 from forespare.store import Store
 from forespare.store.ingest import Receipt, ingest, ingest_unreadable
 from forespare_api.access import Ingester
-from forespare_api.context import TheStore
+from forespare_api.context import StoreDep
 from forespare_api.problems import problem
 
 router = APIRouter(tags=["events"])
@@ -39,7 +39,7 @@ _BODY = {
 
 @router.post("/v1/events", response_model=Receipt, openapi_extra={"requestBody": _BODY})
 async def post_events(
-    request: Request, store: TheStore, caller: Ingester
+    request: Request, store: StoreDep, caller: Ingester
 ) -> Receipt | JSONResponse:
     """Answers after the commit.
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter
 
 from forespare.store.status import PlantStatus, read_status
 from forespare_api.access import Viewer
-from forespare_api.context import TheService, TheStore
+from forespare_api.context import AppContextDep, StoreDep
 
 router = APIRouter(tags=["health"])
 
@@ -24,13 +24,13 @@ async def is_alive() -> dict[str, str]:
 
 
 @router.get("/readyz")
-def is_ready(store: TheStore) -> dict[str, str]:
+def is_ready(store: StoreDep) -> dict[str, str]:
     """503 while the database cannot be reached."""
     with store.transaction():
         return {"status": "ok"}
 
 
 @router.get("/v1/status")
-def get_status(service: TheService, _: Viewer) -> ServiceStatus:
+def get_status(service: AppContextDep, _: Viewer) -> ServiceStatus:
     status = asdict(read_status(service.store))
     return ServiceStatus(**status, plant_file_problem=service.watcher.problem)

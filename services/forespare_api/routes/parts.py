@@ -6,14 +6,14 @@ from forespare.errors import NotFoundError
 from forespare.store import decisions, parts, policies
 from forespare.store.paging import Page
 from forespare_api.access import Viewer
-from forespare_api.context import Limit, NameCursor, NumberCursor, TheStore
+from forespare_api.context import Limit, NameCursor, NumberCursor, StoreDep
 
 router = APIRouter(prefix="/v1/parts", tags=["parts"])
 
 
 @router.get("")
 def list_parts(
-    store: TheStore, _: Viewer, limit: Limit = 100, cursor: NameCursor = ""
+    store: StoreDep, _: Viewer, limit: Limit = 100, cursor: NameCursor = ""
 ) -> Page[parts.PartView]:
     with store.transaction() as connection:
         return parts.list_parts(connection, limit=limit, cursor=cursor)
@@ -21,30 +21,30 @@ def list_parts(
 
 # A part number may hold slashes, so the longer paths come first.
 @router.get("/{part:path}/machines/{machine:path}")
-def get_machine(part: str, machine: str, store: TheStore, _: Viewer) -> parts.MachineView:
+def get_machine(part: str, machine: str, store: StoreDep, _: Viewer) -> parts.MachineView:
     with store.transaction() as connection:
-        for view in parts.list_machines(connection, part, only=machine).items:
-            return view
+        if found := parts.list_machines(connection, part, only=machine).items:
+            return found[0]
     raise NotFoundError(f"Part '{part}' has no machine '{machine}'.")
 
 
 @router.get("/{part:path}/machines")
 def list_machines(
-    part: str, store: TheStore, _: Viewer, limit: Limit = 100, cursor: NameCursor = ""
+    part: str, store: StoreDep, _: Viewer, limit: Limit = 100, cursor: NameCursor = ""
 ) -> Page[parts.MachineView]:
     with store.transaction() as connection:
         return parts.list_machines(connection, part, limit=limit, cursor=cursor)
 
 
 @router.get("/{part:path}/orders")
-def list_open_orders(part: str, store: TheStore, _: Viewer) -> Page[parts.OpenOrder]:
+def list_open_orders(part: str, store: StoreDep, _: Viewer) -> Page[parts.OpenOrder]:
     with store.transaction() as connection:
         return Page(parts.open_orders(connection, part), None)
 
 
 @router.get("/{part:path}/reviews")
 def list_reviews(
-    part: str, store: TheStore, _: Viewer, limit: Limit = 20
+    part: str, store: StoreDep, _: Viewer, limit: Limit = 20
 ) -> Page[decisions.ReviewView]:
     """The latest reviews, newest first, with why each did or did not order."""
     with store.transaction() as connection:
@@ -53,7 +53,7 @@ def list_reviews(
 
 
 @router.get("/{part:path}/policies")
-def list_policy_versions(part: str, store: TheStore, _: Viewer) -> Page[policies.PolicyVersion]:
+def list_policy_versions(part: str, store: StoreDep, _: Viewer) -> Page[policies.PolicyVersion]:
     with store.transaction() as connection:
         parts.get_part(connection, part)
         return Page(policies.policy_versions(connection, part), None)
@@ -62,7 +62,7 @@ def list_policy_versions(part: str, store: TheStore, _: Viewer) -> Page[policies
 @router.get("/{part:path}/events")
 def list_events(
     part: str,
-    store: TheStore,
+    store: StoreDep,
     _: Viewer,
     limit: Limit = 100,
     cursor: NumberCursor = None,
@@ -75,6 +75,6 @@ def list_events(
 
 
 @router.get("/{part:path}")
-def get_part(part: str, store: TheStore, _: Viewer) -> parts.PartView:
+def get_part(part: str, store: StoreDep, _: Viewer) -> parts.PartView:
     with store.transaction() as connection:
         return parts.get_part(connection, part)

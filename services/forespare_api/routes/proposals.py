@@ -10,7 +10,7 @@ from forespare.events.types import Name
 from forespare.store import proposals, tuning_jobs
 from forespare.store.paging import Page
 from forespare_api.access import Planner, Viewer, signed_by
-from forespare_api.context import Limit, NumberCursor, TheStore
+from forespare_api.context import Limit, NumberCursor, StoreDep
 from forespare_api.routes.decisions import Remark
 
 router = APIRouter(prefix="/v1", tags=["re-tuning"])
@@ -34,7 +34,7 @@ class JobRequest(BaseModel):
 
 @router.get("/proposals")
 def list_proposals(
-    store: TheStore,
+    store: StoreDep,
     _: Viewer,
     status: Annotated[list[ProposalStatus] | None, Query()] = None,
     part: Name | None = None,
@@ -49,7 +49,7 @@ def list_proposals(
 
 
 @router.get("/proposals/{proposal}")
-def get_proposal(proposal: Id, store: TheStore, _: Viewer) -> ProposalView:
+def get_proposal(proposal: Id, store: StoreDep, _: Viewer) -> ProposalView:
     with store.transaction() as connection:
         return proposals.get_proposal(connection, proposal)
 
@@ -58,7 +58,7 @@ def get_proposal(proposal: Id, store: TheStore, _: Viewer) -> ProposalView:
 def answer_proposal(
     proposal: Id,
     action: Literal["approve", "reject", "rollback"],
-    store: TheStore,
+    store: StoreDep,
     caller: Planner,
     remark: Remark | None = None,
 ) -> ProposalView:
@@ -68,7 +68,7 @@ def answer_proposal(
 
 
 @router.post("/tuning-jobs", status_code=202)
-def request_tuning_job(request: JobRequest, store: TheStore, caller: Planner) -> JobView:
+def request_tuning_job(request: JobRequest, store: StoreDep, caller: Planner) -> JobView:
     """Re-tune now. A part of the repair shop is tuned with its whole group."""
     by = signed_by(caller, request.by)
     with store.transaction() as connection:
@@ -79,7 +79,7 @@ def request_tuning_job(request: JobRequest, store: TheStore, caller: Planner) ->
 
 @router.get("/tuning-jobs")
 def list_tuning_jobs(
-    store: TheStore,
+    store: StoreDep,
     _: Viewer,
     status: Annotated[list[JobStatus] | None, Query()] = None,
     name: Name | None = None,
@@ -94,6 +94,6 @@ def list_tuning_jobs(
 
 
 @router.get("/tuning-jobs/{job}")
-def get_tuning_job(job: Id, store: TheStore, _: Viewer) -> JobView:
+def get_tuning_job(job: Id, store: StoreDep, _: Viewer) -> JobView:
     with store.transaction() as connection:
         return tuning_jobs.get_job(connection, job)

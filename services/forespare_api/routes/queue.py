@@ -8,7 +8,7 @@ from forespare.events.types import JobMark
 from forespare.store import answers, repair_queue
 from forespare.store.paging import Page
 from forespare_api.access import Planner, Viewer, signed_by
-from forespare_api.context import Limit, TheStore
+from forespare_api.context import Limit, StoreDep
 from forespare_api.routes.decisions import Id, Remark
 
 router = APIRouter(prefix="/v1/repair-queue", tags=["repair queue"])
@@ -16,7 +16,7 @@ router = APIRouter(prefix="/v1/repair-queue", tags=["repair queue"])
 
 @router.get("")
 def get_repair_queue(
-    store: TheStore, _: Viewer, group: str | None = None, limit: Limit = 200
+    store: StoreDep, _: Viewer, group: str | None = None, limit: Limit = 200
 ) -> Page[repair_queue.QueuedJob]:
     """Each group's first jobs, in the order in which to start them."""
     with store.transaction() as connection:
@@ -27,7 +27,7 @@ def get_repair_queue(
 def mark_job(
     job: Id,
     action: Literal["pin", "hold", "release"],
-    store: TheStore,
+    store: StoreDep,
     caller: Planner,
     remark: Remark | None = None,
 ) -> None:

@@ -10,7 +10,7 @@ from forespare.store import rejected, retries
 from forespare.store.ingest import Receipt
 from forespare.store.paging import Page
 from forespare_api.access import Planner, Viewer
-from forespare_api.context import Limit, NumberCursor, TheStore
+from forespare_api.context import Limit, NumberCursor, StoreDep
 
 router = APIRouter(prefix="/v1/rejected", tags=["rejected events"])
 Id = Annotated[int, Path(ge=1, lt=2**62)]
@@ -18,7 +18,7 @@ Id = Annotated[int, Path(ge=1, lt=2**62)]
 
 @router.get("")
 def list_rejected(
-    store: TheStore,
+    store: StoreDep,
     _: Viewer,
     status: Literal["open", "retried", "discarded"] = "open",
     limit: Limit = 100,
@@ -29,7 +29,7 @@ def list_rejected(
 
 
 @router.post("/retry")
-def retry_all_rejected(store: TheStore, caller: Planner) -> Receipt:
+def retry_all_rejected(store: StoreDep, caller: Planner) -> Receipt:
     """Try all open ones again, oldest first, as after adding a part to the plant file."""
     return retries.retry_all(store, caller.name)
 
@@ -37,7 +37,7 @@ def retry_all_rejected(store: TheStore, caller: Planner) -> Receipt:
 @router.post("/{rejection}/retry")
 def retry_rejected(
     rejection: Id,
-    store: TheStore,
+    store: StoreDep,
     caller: Planner,
     corrected: Annotated[dict[str, Any] | list[Any] | None, Body()] = None,
 ) -> Receipt:
@@ -47,7 +47,7 @@ def retry_rejected(
 
 
 @router.post("/{rejection}/discard", status_code=204)
-def discard_rejected(rejection: Id, store: TheStore, caller: Planner) -> None:
+def discard_rejected(rejection: Id, store: StoreDep, caller: Planner) -> None:
     """Take it off the open list. It is still kept."""
     with store.transaction() as connection:
         rejected.get_body(connection, rejection)

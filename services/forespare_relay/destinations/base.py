@@ -1,20 +1,32 @@
-"""What the courier asks of every type of destination."""
+"""What the delivery worker asks of every type of destination."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
 
 from forespare.plant import Plant
 from forespare.plant.relay import Destination
+from forespare.store.delivery_queue import Delivery, Document, OrderUpdate, TrackedOrder
 from forespare_relay.errors import RefusedError
-from forespare_relay.messages import Delivery, Document, Followed, News, Order
 from forespare_relay.secrets import Secrets
 
 Send = Callable[[], Document]
 
 
+@dataclass(frozen=True, slots=True)
+class Order:
+    """An approved suggestion, with what the plant file says of its part."""
+
+    part: str
+    quantity: int
+    due: date | None
+    price: float | None
+    erp: dict[str, str]
+
+
 class Channel(ABC):
-    """Used by one thread. Methods raise DeliveryError."""
+    """The client for one destination. One thread uses it, and its methods raise DeliveryError."""
 
     batch_size = 1
     repeats_are_harmless = True
@@ -22,7 +34,7 @@ class Channel(ABC):
     def __init__(self, name: str, settings: Destination, plant: Callable[[], Plant]) -> None:
         self.name, self.settings, self.plant = name, settings, plant
         self.home = plant().sources[0].parent
-        self.vault = Secrets(self.home)
+        self.secrets = Secrets(self.home)
 
     @abstractmethod
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
@@ -58,7 +70,7 @@ class Channel(ABC):
         """What the destination already has under this reference."""
         return None
 
-    def follow(self, orders: Sequence[Followed]) -> Iterator[News]:
+    def follow(self, orders: Sequence[TrackedOrder]) -> Iterator[OrderUpdate]:
         """What has happened to these documents since the last look."""
         return iter(())
 

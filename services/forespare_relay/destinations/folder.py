@@ -13,10 +13,10 @@ from pathlib import Path
 from uuid import uuid4
 
 from forespare.plant.relay import Folder
+from forespare.store.delivery_queue import Delivery, Document
 from forespare.tables import table_bytes
 from forespare_relay.destinations.base import Channel, Send
 from forespare_relay.errors import DeliveryError
-from forespare_relay.messages import Delivery, Document
 
 _STAGING = ".forespare"
 _DECISION_COLUMNS = ("id", "kind", "part", "machine", "quantity", "status")

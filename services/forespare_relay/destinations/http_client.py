@@ -14,9 +14,9 @@ import httpx
 
 from forespare.plant import Plant
 from forespare.plant.relay import Erp, Webhook
+from forespare.store.delivery_queue import Delivery
 from forespare_relay.destinations.base import Channel
 from forespare_relay.errors import DeliveryError
-from forespare_relay.messages import Delivery
 
 _LARGEST_ANSWER = 16 * 2**20
 _LONGEST_RETRY_AFTER = 3600.0
@@ -47,7 +47,7 @@ class Answer:
         )
 
 
-class Web:
+class HttpClient:
     """Keeps cookies and follows no redirect."""
 
     def __init__(self, settings: Erp | Webhook, home: Path) -> None:
@@ -108,7 +108,7 @@ class ErpChannel(Channel):
 
     def __init__(self, name: str, settings: Erp, plant: Callable[[], Plant]) -> None:
         super().__init__(name, settings, plant)
-        self.web = Web(settings, self.home)
+        self.web = HttpClient(settings, self.home)
 
     @property
     def settle_seconds(self) -> float:

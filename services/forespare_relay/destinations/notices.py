@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from forespare.plant.relay import Apprise
+from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Channel, Send
 from forespare_relay.errors import DeliveryError
-from forespare_relay.messages import Delivery, Document
 
 _LISTED = 30
 _LONGEST_LINE = 400
@@ -48,7 +48,7 @@ class AppriseChannel(Channel):
         asset = apprise.AppriseAsset(
             app_id="Forespare", app_desc="Forespare", async_mode=False, interpret_emojis=False
         )
-        service = apprise.Apprise.instantiate(self.vault.read_address(self.settings.url), asset)
+        service = apprise.Apprise.instantiate(self.secrets.read_address(self.settings.url), asset)
         if service is None:
             raise DeliveryError("Apprise does not understand the URL.")
         service.socket_connect_timeout = service.socket_read_timeout = (

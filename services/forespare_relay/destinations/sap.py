@@ -8,10 +8,10 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from forespare.plant.relay import Sap
-from forespare_relay.destinations.base import Send
+from forespare.store.delivery_queue import Delivery, Document
+from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import Answer, ErpChannel
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
-from forespare_relay.messages import Delivery, Document, Order
 
 _SERVICE = "/sap/opu/odata/sap/API_PURCHASEREQ_PROCESS_SRV"
 _HEADERS = "A_PurchaseRequisitionHeader"
@@ -113,14 +113,14 @@ class SapChannel(ErpChannel):
             raise answer.failure("SAP", _complaint(answer))
         if not (token := answer.headers.get("x-csrf-token")):
             raise DeliveryError("SAP gave no CSRF token.")
-        self._token = self.vault.remember(token)
+        self._token = self.secrets.remember(token)
 
     def _call(
         self, method: str, path: str, query: dict[str, str], token: str | None = None, **body: Any
     ) -> Answer:
         settings = self.settings
-        credentials = f"{settings.user}:{self.vault.read(settings.password)}".encode()
-        basic = self.vault.remember(base64.b64encode(credentials).decode())
+        credentials = f"{settings.user}:{self.secrets.read(settings.password)}".encode()
+        basic = self.secrets.remember(base64.b64encode(credentials).decode())
         headers = {"Accept": "application/json", "Authorization": f"Basic {basic}"}
         if settings.client:
             query = query | {"sap-client": settings.client}

@@ -5,12 +5,12 @@ from decimal import Decimal
 from functools import cached_property
 
 from forespare.plant.relay import Tryton
+from forespare.store.delivery_queue import Delivery, Document, OrderUpdate, TrackedOrder
 from forespare_relay.destinations import tryton_events
-from forespare_relay.destinations.base import Send
+from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel
 from forespare_relay.destinations.tryton_rpc import Record, TrytonSession
 from forespare_relay.errors import DeliveryError, RefusedError
-from forespare_relay.messages import Delivery, Document, Followed, News, Order
 
 _PURCHASE = "purchase.purchase"
 _FOLLOWED_AT_ONCE = 100
@@ -54,7 +54,7 @@ class TrytonChannel(ErpChannel):
             self._by_code("party.party", self.settings.supplier, "supplier")
         return "Signed in and searched the purchases."
 
-    def follow(self, orders: Sequence[Followed]) -> Iterator[News]:
+    def follow(self, orders: Sequence[TrackedOrder]) -> Iterator[OrderUpdate]:
         zone, strays = self.plant().site.calendar.zone, []
         for start in range(0, len(orders), _FOLLOWED_AT_ONCE):
             some = orders[start : start + _FOLLOWED_AT_ONCE]
@@ -66,8 +66,8 @@ class TrytonChannel(ErpChannel):
                 purchase = found.get(order.following["purchase"])
                 if not self._is_ours(order, purchase):
                     strays.append(order.document)
-                elif news := tryton_events.news_of(order, purchase, self._origin, zone):
-                    yield news
+                elif update := tryton_events.update_of(order, purchase, self._origin, zone):
+                    yield update
         if strays:
             raise DeliveryError(
                 f"{len(strays)} purchase(s), such as {strays[0]}, were made in another database or "
@@ -76,13 +76,13 @@ class TrytonChannel(ErpChannel):
 
     @cached_property
     def _session(self) -> TrytonSession:
-        return TrytonSession(self.settings, self.web, self.vault)
+        return TrytonSession(self.settings, self.web, self.secrets)
 
     @property
     def _origin(self) -> str:
         return f"{self.address} company {self._session.company}"
 
-    def _is_ours(self, order: Followed, purchase: Record | None) -> bool:
+    def _is_ours(self, order: TrackedOrder, purchase: Record | None) -> bool:
         """Elsewhere, the same id is another purchase, and a missing one has not been deleted."""
         if order.following["origin"] == self._origin:
             return True

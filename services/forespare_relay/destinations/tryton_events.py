@@ -4,8 +4,8 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import Any
 
 from forespare.events.parsing import make_event
+from forespare.store.delivery_queue import Document, OrderUpdate, TrackedOrder
 from forespare_relay.destinations.tryton_rpc import Record
-from forespare_relay.messages import Document, Followed, News
 
 SOURCE = "/tryton"
 _MOVE_FIELDS = ("state", "internal_quantity", "effective_date", "write_date")
@@ -19,24 +19,26 @@ _CONFIRMED = ("confirmed", "processing", "done")
 _WATCH_CANCELLED = timedelta(days=30)
 
 
-def news_of(order: Followed, purchase: Record | None, origin: str, zone: tzinfo) -> News | None:
+def update_of(
+    order: TrackedOrder, purchase: Record | None, origin: str, zone: tzinfo
+) -> OrderUpdate | None:
     """None if nothing has changed. A purchase that is None has been deleted."""
-    story = _Story(order, (purchase and purchase["number"]) or order.document)
+    builder = _EventBuilder(order, (purchase and purchase["number"]) or order.document)
     if purchase is None or purchase["state"] == "cancelled":
-        story.cancel()
-        over = purchase is None or story.now - purchase["write_date"] > _WATCH_CANCELLED
+        builder.cancel()
+        over = purchase is None or builder.now - purchase["write_date"] > _WATCH_CANCELLED
     else:
-        over = purchase["state"] in _CONFIRMED and story.follow(purchase, zone)
-    document = Document(story.number, None if over else story.known | {"origin": origin})
-    if not story.events and document == Document(order.document, order.following):
+        over = purchase["state"] in _CONFIRMED and builder.follow(purchase, zone)
+    document = Document(builder.number, None if over else builder.known | {"origin": origin})
+    if not builder.events and document == Document(order.document, order.following):
         return None
-    return News(order, story.events, document, story.known.get("told") == "cancelled")
+    return OrderUpdate(order, builder.events, document, builder.known.get("told") == "cancelled")
 
 
-class _Story:
+class _EventBuilder:
     """`known` holds what has been told already."""
 
-    def __init__(self, order: Followed, number: str) -> None:
+    def __init__(self, order: TrackedOrder, number: str) -> None:
         self.number, self.known = number, dict(order.following)
         self.events: list[bytes] = []
         self.now = datetime.now(UTC)

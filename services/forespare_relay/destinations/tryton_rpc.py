@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 from forespare.plant.relay import Tryton
-from forespare_relay.destinations.http_client import Answer, Web
+from forespare_relay.destinations.http_client import Answer, HttpClient
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 from forespare_relay.secrets import Secrets
 
@@ -21,8 +21,8 @@ _MOMENT = (*_DAY, "hour", "minute", "second", "microsecond")
 class TrytonSession:
     """Signs in when first used, and again when the session has run out."""
 
-    def __init__(self, settings: Tryton, web: Web, vault: Secrets) -> None:
-        self._settings, self._web, self._vault = settings, web, vault
+    def __init__(self, settings: Tryton, web: HttpClient, secrets: Secrets) -> None:
+        self._settings, self._web, self._secrets = settings, web, secrets
         self._url = f"{settings.url.rstrip('/')}/{quote(settings.database, safe='')}/rpc/"
         self._headers: dict[str, str] = {}
         self._context: Record = {}
@@ -48,15 +48,15 @@ class TrytonSession:
         return list(self.call(model, "search_read", domain, 0, None, [["id", "ASC"]], fields))
 
     def _sign_in(self) -> None:
-        user, password = self._settings.user, self._vault.read(self._settings.password)
+        user, password = self._settings.user, self._secrets.read(self._settings.password)
         answer = self._post("common.db.login", [user, {"password": password}], {})
         if answer.status == 401:
             raise DisabledError(f"Tryton refused the password of {user}.")
         if answer.status == 404:
             raise answer.failure("Tryton", f"Is there a database '{self._settings.database}'?")
         user_id, token = _result(answer)[:2]
-        session = base64.b64encode(f"{user}:{user_id}:{self._vault.remember(token)}".encode())
-        headers = {"Authorization": f"Session {self._vault.remember(session.decode())}"}
+        session = base64.b64encode(f"{user}:{user_id}:{self._secrets.remember(token)}".encode())
+        headers = {"Authorization": f"Session {self._secrets.remember(session.decode())}"}
         self._context = _result(self._post("model.res.user.get_preferences", [True, {}], headers))
         if not self._context.get("company"):
             raise DeliveryError(f"Tryton's user {user} has no company.", surely_not_taken=True)

@@ -12,10 +12,10 @@ from standardwebhooks import Webhook as Signer
 from forespare.events.types import OWN_SOURCE
 from forespare.plant import Plant
 from forespare.plant.relay import Webhook
+from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Channel, Send
-from forespare_relay.destinations.http_client import Web
+from forespare_relay.destinations.http_client import HttpClient
 from forespare_relay.errors import DeliveryError, DisabledError
-from forespare_relay.messages import Delivery, Document
 
 _SHORTEST_KEY = 24
 
@@ -25,7 +25,7 @@ class WebhookChannel(Channel):
 
     def __init__(self, name: str, settings: Webhook, plant: Callable[[], Plant]) -> None:
         super().__init__(name, settings, plant)
-        self._web = Web(settings, self.home)
+        self._web = HttpClient(settings, self.home)
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
         return lambda: self._post(batch[0].payload)
@@ -49,7 +49,7 @@ class WebhookChannel(Channel):
             "webhook-timestamp": str(int(now.timestamp())),
             "webhook-signature": self._signer().sign(event["id"], now, body),
         }
-        url = self.vault.read_address(hidden) if hidden else str(self.settings.url)
+        url = self.secrets.read_address(hidden) if hidden else str(self.settings.url)
         answer = self._web.request("POST", url, content=body, headers=headers)
         if answer.status == 410:
             raise DisabledError("The endpoint answered 410 Gone.")
@@ -58,7 +58,7 @@ class WebhookChannel(Channel):
         return Document()
 
     def _signer(self) -> Any:
-        encoded = self.vault.read(self.settings.secret).removeprefix("whsec_").rstrip("=")
+        encoded = self.secrets.read(self.settings.secret).removeprefix("whsec_").rstrip("=")
         try:
             key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
         except ValueError:

@@ -1,17 +1,18 @@
-"""The bridge's loop: receive, store, remember, and only then acknowledge."""
+"""The bridge's loop: receive, store, save its progress, and only then acknowledge."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-import psycopg
+from psycopg import Connection
 
 from forespare.errors import UnavailableError
 from forespare.plant import Plant
 from forespare.plant.mqtt import MqttSettings
 from forespare.runtime.background import repeating
 from forespare.store import Store
-from forespare.store.mqtt import become_bridge, read_packets, read_totals, remember
+from forespare.store.engine.database import ping
+from forespare.store.mqtt import become_bridge, read_packets, read_totals, save_progress
 from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.rejected import set_aside
 from forespare.store.store import read_setting, write_setting
@@ -60,7 +61,7 @@ class _Bridge:
     def _bridge_or_wait(self) -> float:
         plant = self._watcher.plant
         if self._session and self._session.follows(plant):
-            self._session.carry_over()
+            self._session.forward()
             return 0.0
         self.close()
         if plant.mqtt is None:
@@ -85,7 +86,7 @@ class _Session:
         plant: Plant,
         settings: MqttSettings,
         broker: BrokerConnection,
-        database: psycopg.Connection,
+        database: Connection,
     ) -> None:
         self._store, self._broker, self._database = store, broker, database
         self._settings, zone = settings, plant.site.calendar.zone
@@ -97,22 +98,20 @@ class _Session:
         same = plant.mqtt is self._settings or plant.mqtt == self._settings
         return same and plant.site.calendar.zone == self._converter.zone
 
-    def carry_over(self) -> None:
+    def forward(self) -> None:
         messages = self._broker.receive(_WAIT)
-        self._database.execute("")  # fails if the lock has gone
+        ping(self._database)  # fails if the lock has gone
         if not messages:
             return
         batch = self._converter.convert(messages)
         store_events(self._store, batch.events, ORIGIN, messages[0].received)
         if batch.unreadable:
             self._store.write(lambda work: set_aside(work, batch.unreadable, ORIGIN))
-        remember(self._database, batch.packets, batch.totals)
+        save_progress(self._database, batch.packets, batch.totals)
         self._broker.acknowledge(messages)
 
 
-def _subscribe(
-    broker: BrokerConnection, settings: MqttSettings, database: psycopg.Connection
-) -> None:
+def _subscribe(broker: BrokerConnection, settings: MqttSettings, database: Connection) -> None:
     filters = subscriptions(rule.filter for rule in settings.topics)
     before = read_setting(database, "mqtt_subscriptions") or []
     broker.open(filters, dropped=[each for each in before if each not in filters])

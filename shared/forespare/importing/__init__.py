@@ -2,7 +2,7 @@
 
 from forespare.importing.conversion import convert
 from forespare.importing.mapping import Mapping, load_mapping, parse_mapping
-from forespare.importing.matching import Upload
 from forespare.importing.result import Conversion
+from forespare.tables import Upload
 
 __all__ = ["Conversion", "Mapping", "Upload", "convert", "load_mapping", "parse_mapping"]

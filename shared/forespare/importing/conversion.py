@@ -10,10 +10,10 @@ from forespare.errors import InputError
 from forespare.events.parsing import parse_event
 from forespare.importing.drafts import Draft, Drafter, ranks
 from forespare.importing.mapping import Mapping, TableRules
-from forespare.importing.matching import Upload, tables_in
+from forespare.importing.matching import tables_in
 from forespare.importing.result import Conversion, ImportedEvent, SetAside
 from forespare.importing.rows import Drafted, outcomes
-from forespare.tables import Table, TableOptions
+from forespare.tables import Table, TableOptions, Upload
 
 HISTORY_AFTER = timedelta(days=2)
 MAX_EVENTS = 1_000_000

@@ -1,21 +1,12 @@
 """Which of the mapping's tables a file holds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
 from forespare.errors import InputError
 from forespare.importing.mapping import Mapping, TableRules
-from forespare.tables import Table, TableOptions, read_table
-
-
-@dataclass(frozen=True, slots=True)
-class Upload:
-    """A file that is not on disk."""
-
-    name: str
-    content: bytes
+from forespare.tables import Table, TableOptions, Upload, read_table
 
 
 def tables_in(

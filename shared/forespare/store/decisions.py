@@ -80,8 +80,8 @@ def write_decisions(connection: Connection, views: Collection[DecisionView]) -> 
 
 
 def get_decision(connection: Connection, decision: str, zone: tzinfo) -> DecisionView:
-    for view in _by_id(connection, [decision], zone):
-        return view
+    if found := _by_id(connection, [decision], zone):
+        return found[0]
     raise NotFoundError(f"There is no decision '{decision}'.")
 
 

@@ -13,6 +13,7 @@ from forespare.errors import ConflictError, NotFoundError
 from forespare.store.paging import Page, page_of
 
 DeliveryStatus = Literal["pending", "delivered", "failed", "unrouted", "skipped"]
+UNFINISHED = ("pending", "failed", "unrouted")
 CHANNEL = "forespare_deliveries"
 """Notified when there is something new to deliver."""
 NOWHERE = ""
@@ -102,8 +103,8 @@ def list_deliveries(
 
 
 def get_delivery(connection: Connection, delivery: int) -> DeliveryView:
-    for found in _select(connection, "id = %s", delivery):
-        return found
+    if found := _select(connection, "id = %s", delivery):
+        return found[0]
     raise NotFoundError(f"There is no delivery {delivery}.")
 
 
@@ -124,10 +125,14 @@ def reported_by_erp(connection: Connection, decisions: Collection[str]) -> set[s
     return {each for (each,) in connection.execute(query, [list(decisions)], prepare=False)}
 
 
-def count_deliveries(connection: Connection) -> list[DeliveryCount]:
-    """Of the rows that are kept: finished messages other than orders are pruned in time."""
-    query = "SELECT destination, status, count(*) FROM deliveries GROUP BY 1, 2 ORDER BY 1, 2"
-    return [DeliveryCount(*row) for row in connection.execute(query)]
+def count_deliveries(
+    connection: Connection, *, unfinished_only: bool = False
+) -> list[DeliveryCount]:
+    """Count by destination and status. An index answers for the unfinished ones."""
+    where = f"WHERE status IN {UNFINISHED}" if unfinished_only else ""
+    query = f"""SELECT destination, status, count(*) FROM deliveries {where}
+        GROUP BY 1, 2 ORDER BY 1, 2"""
+    return [DeliveryCount(*row) for row in connection.execute(query.encode())]
 
 
 def oldest_undelivered_seconds(connection: Connection) -> float:

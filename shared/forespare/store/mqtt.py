@@ -53,7 +53,7 @@ def read_totals(connection: Connection) -> dict[str, Total]:
     return {counter: Total(*rest) for counter, *rest in rows}
 
 
-def remember(
+def save_progress(
     connection: Connection, packets: Mapping[int, Packet], totals: Mapping[str, Total]
 ) -> None:
     with connection.transaction():

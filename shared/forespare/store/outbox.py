@@ -53,6 +53,10 @@ def post(connection: Connection, messages: Sequence[Outgoing]) -> None:
         connection.execute(f"NOTIFY {CHANNEL}".encode())
 
 
+def listen(connection: Connection, *channels: str) -> None:
+    connection.execute("; ".join(f"LISTEN {each}" for each in channels).encode())
+
+
 def _event(
     kind: str, envelope: dict[str, Any], data: DecisionView | RejectionView
 ) -> dict[str, Any]:

@@ -172,3 +172,8 @@ def _machine_view(name: str, machine: Machine, rules: Rules, now: float) -> Mach
         alert=machine.alert,
         silent=machine.silence is not None,
     )
+
+
+def latest_event_time(connection: Connection) -> datetime | None:
+    latest: datetime | None = connection.execute("SELECT max(latest) FROM parts").fetchall()[0][0]
+    return latest

@@ -64,8 +64,8 @@ def list_proposals(
 
 
 def get_proposal(connection: Connection, proposal: int) -> ProposalView:
-    for found in _read(connection, "WHERE id = %(id)s", {"id": proposal}):
-        return found
+    if found := _read(connection, "WHERE id = %(id)s", {"id": proposal}):
+        return found[0]
     raise NotFoundError(f"There is no proposal {proposal}.")
 
 
@@ -200,8 +200,9 @@ def _locked(
         return None
     if found.status not in allowed:
         state, result = (each.replace("_", " ") for each in (found.status, wanted))
-        cause = ": the settings have changed since it was made" * (found.status == "outdated")
-        raise ConflictError(f"Proposal {proposal} cannot be {result}, as it is {state}{cause}.")
+        if found.status == "outdated":
+            state += ": the settings have changed since it was made"
+        raise ConflictError(f"Proposal {proposal} cannot be {result}, as it is {state}.")
     return found
 
 

@@ -5,9 +5,10 @@ connection ends, so a killed worker's job can be taken up at once, with no lease
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from psycopg import Connection
+from psycopg import Connection, DataError, ProgrammingError
 from psycopg.rows import dict_row
 from psycopg.types.json import Json
 
@@ -78,8 +79,8 @@ def list_jobs(
 
 def get_job(connection: Connection, job: int) -> JobView:
     query = f"SELECT {_FIELDS}, evidence FROM tuning_jobs WHERE id = %s"
-    for found in _read(connection, query, [job]):
-        return found
+    if found := _read(connection, query, [job]):
+        return found[0]
     raise NotFoundError(f"There is no job {job}.")
 
 
@@ -95,6 +96,13 @@ def has_unclaimed(connection: Connection) -> bool:
         == (True,)
         for _, *subject in _candidates(connection)
     )
+
+
+def watch_for_disconnect(session: Connection) -> None:
+    """Have the server notice a worker whose host is gone, and free its job."""
+    session.execute("SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10")
+    with suppress(ProgrammingError, DataError):  # not every server has it
+        session.execute("SET client_connection_check_interval = '1s'")
 
 
 def claim(session: Connection) -> JobView | None:

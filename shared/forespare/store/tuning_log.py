@@ -40,23 +40,23 @@ def log_heads(connection: Connection, scope: str, name: str) -> list[LogHead]:
 
 
 def recent_events(
-    connection: Connection, standing: LogHead, most: int, most_of_note: int
+    connection: Connection, head: LogHead, most: int, most_of_note: int
 ) -> Iterator[Event]:
     """The latest `most` events, and before those the latest that are not a machine's reports."""
     oldest = connection.execute(
         f"SELECT seq FROM events WHERE part = %s AND {OF_NOTE} ORDER BY seq DESC OFFSET %s LIMIT 1",
-        [standing.part, most_of_note],
+        [head.part, most_of_note],
     ).fetchone()
     first = oldest[0] if oldest else 0
-    whole_from = max(first, standing.seq - most)
+    whole_from = max(first, head.seq - most)
     for (body,) in connection.execute(
         f"SELECT body FROM events WHERE part = %s AND {OF_NOTE} AND seq > %s AND seq <= %s "
         "ORDER BY seq",
-        [standing.part, first, whole_from],
+        [head.part, first, whole_from],
     ):
         yield parse_logged(body)
-    for seq, event in logged_events(connection, standing.part, whole_from):
-        if seq > standing.seq:
+    for seq, event in logged_events(connection, head.part, whole_from):
+        if seq > head.seq:
             return
         yield event
 

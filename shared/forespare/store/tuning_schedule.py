@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 from psycopg import Connection
 from psycopg.types.json import Json
 
-from forespare.events.types import OWN_SOURCE
+from forespare.events.parsing import parse_logged
+from forespare.events.types import OWN_SOURCE, PartRemoved
 from forespare.models.learning.drift import Look
 from forespare.store.tuning_log import OF_NOTE
 
@@ -92,18 +93,22 @@ def due_parts(
 
 
 def look_at(connection: Connection, due: Due) -> Look:
-    """The events since the last look. History that is loaded meanwhile is not among them."""
-    [counts] = connection.execute(
+    """Count the demands, failures and inspections since the last look, except loaded history."""
+    # Bodies are parsed here, as PostgreSQL's json refuses some that the log holds.
+    [(demands, removals, inspections)] = connection.execute(
         f"""SELECT
             count(*) FILTER (WHERE type IN ('forespare.part.removed', 'forespare.stock.issued')),
-            count(*) FILTER (
-                WHERE type = 'forespare.part.removed' AND body ~ '"reason"\\s*:\\s*"failed"'
-            ),
+            array_agg(body) FILTER (WHERE type = 'forespare.part.removed'),
             count(*) FILTER (WHERE type = 'forespare.part.inspected')
         FROM events WHERE part = %s AND seq > %s AND seq <= %s AND {OF_NOTE}
             AND time > %s::timestamptz - interval '1 week'""",
         [due.part, due.looked_seq, due.seq, due.looked_at],
     ).fetchall()
+    events = map(parse_logged, removals or ())
+    failures = sum(
+        isinstance(each, PartRemoved) and each.data.reason == "failed" for each in events
+    )
+    counts = (demands, failures, inspections)
     return Look(due.looked_at.timestamp(), due.present.timestamp(), counts)
 
 

@@ -19,3 +19,11 @@ class TableOptions:
     """One character, or "tab", or "space" for any run of blanks."""
     header: tuple[str, ...] | None = None
     """Names for the columns of a file that has no header row."""
+
+
+@dataclass(frozen=True, slots=True)
+class Upload:
+    """A file that is not on disk."""
+
+    name: str
+    content: bytes

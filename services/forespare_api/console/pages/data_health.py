@@ -7,10 +7,10 @@ from fastapi import APIRouter, Path, Response
 from forespare.errors import InputError
 from forespare.events.parsing import MAX_EVENT_BYTES
 from forespare.store import deliveries, rejected, retries
+from forespare.store.attention import UNANSWERED, active_decisions
 from forespare.store.ingest import Receipt
 from forespare_api.console.formatting import plural
-from forespare_api.console.forms import TheForm, heavy_work
-from forespare_api.console.queries.attention import UNANSWERED, active_decisions
+from forespare_api.console.forms import FormDep, heavy_work
 from forespare_api.console.request_context import Acting, Viewing
 from forespare_api.context import NumberCursor
 
@@ -22,9 +22,9 @@ _OF_EACH, _OF_ONE = 8, 50
 
 @router.get("")
 def show_data_health(
-    visit: Viewing, show: Section | None = None, after: NumberCursor = None
+    context: Viewing, show: Section | None = None, after: NumberCursor = None
 ) -> Response:
-    store, limit = visit.store, _OF_ONE if show else _OF_EACH
+    store, limit = context.store, _OF_ONE if show else _OF_EACH
     with store.transaction() as connection:
         sections = {
             "rejected": rejected.list_rejected(connection, limit=limit, cursor=after),
@@ -44,48 +44,50 @@ def show_data_health(
             for kind in ("discrepancy", "silent")
         }
         destinations = deliveries.list_destinations(connection)
-    return visit.page("data_health", show=show, sections=sections, destinations=destinations)
+    return context.page("data_health", show=show, sections=sections, destinations=destinations)
 
 
 @router.post("/rejected")
-def retry_all_rejected_events(visit: Acting) -> Response:
+def retry_all_rejected_events(context: Acting) -> Response:
     with heavy_work():
-        receipt = retries.retry_all(visit.store, visit.name)
-    return visit.done(f"{_taken(receipt)} {len(receipt.rejected):,} still rejected.")
+        receipt = retries.retry_all(context.store, context.name)
+    return context.done(f"{_taken(receipt)} {len(receipt.rejected):,} still rejected.")
 
 
 @router.post("/rejected/{rejection}")
-def settle_rejected_event(visit: Acting, rejection: Id, form: TheForm) -> Response:
-    with visit.store.transaction() as connection:
+def settle_rejected_event(context: Acting, rejection: Id, form: FormDep) -> Response:
+    with context.store.transaction() as connection:
         original = rejected.get_body(connection, rejection)
         if form.choice("answer", ("retry", "discard")) == "discard":
-            rejected.settle(connection, [rejection], "discarded", visit.name)
-            return visit.done("Discarded. The event is still kept, off this list.")
+            rejected.settle(connection, [rejection], "discarded", context.name)
+            return context.done("Discarded. The event is still kept, off this list.")
     # The page shows only the beginning of a long message, and a browser rewrites line ends.
     edited = (form.typed("event", 2 * MAX_EVENT_BYTES) or "").encode()
     is_corrected = len(original) < MAX_EVENT_BYTES and edited.split() != original.split()
-    receipt = retries.retry(visit.store, rejection, visit.name, edited if is_corrected else None)
+    receipt = retries.retry(
+        context.store, rejection, context.name, edited if is_corrected else None
+    )
     if receipt.rejected:
         raise InputError(f"Still rejected: {receipt.rejected[0].reason}")
-    return visit.done(_taken(receipt))
+    return context.done(_taken(receipt))
 
 
 @router.post("/deliveries")
-def retry_all_deliveries(visit: Acting) -> Response:
-    with visit.store.transaction() as connection:
+def retry_all_deliveries(context: Acting) -> Response:
+    with context.store.transaction() as connection:
         queued = deliveries.retry_failed(connection)
-    return visit.done(f"{plural(queued, 'delivery', 'deliveries')} queued again.")
+    return context.done(f"{plural(queued, 'delivery', 'deliveries')} queued again.")
 
 
 @router.post("/deliveries/{delivery}")
-def settle_delivery(visit: Acting, delivery: Id, form: TheForm) -> Response:
+def settle_delivery(context: Acting, delivery: Id, form: FormDep) -> Response:
     retry = form.choice("answer", ("retry", "discard")) == "retry"
-    with visit.store.transaction() as connection:
+    with context.store.transaction() as connection:
         if retry:
             deliveries.retry_delivery(connection, delivery)
         else:
-            deliveries.discard_delivery(connection, delivery, visit.name)
-    return visit.done("The delivery is queued again." if retry else "The delivery is given up.")
+            deliveries.discard_delivery(connection, delivery, context.name)
+    return context.done("The delivery is queued again." if retry else "The delivery is given up.")
 
 
 def _taken(receipt: Receipt) -> str:

@@ -12,8 +12,8 @@ from fastapi.responses import RedirectResponse
 from forespare.errors import InputError
 from forespare.importing import Conversion, convert, parse_mapping
 from forespare.store.ingest import ingest
-from forespare_api.console.forms import MAX_FILES, TheForm, TheTableOptions, heavy_work
-from forespare_api.console.queries.uploads import keep_uploads, read_uploads
+from forespare.store.uploads import keep_uploads, read_uploads
+from forespare_api.console.forms import MAX_FILES, FormDep, TableOptionsDep, heavy_work
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, RequestContext
 
@@ -25,66 +25,68 @@ _BATCH = 2000
 class Import:
     """Uploaded files, and how to read them. Unless `live`, old events cause nothing outside."""
 
-    visit: Acting
+    context: Acting
     upload: UUID
-    options: TheTableOptions
+    options: TableOptionsDep
     live: bool = False
 
     def convert(self) -> Conversion:
-        files = read_uploads(self.visit.store, self.upload, "mapping")
+        files = read_uploads(self.context.store, self.upload, "mapping")
         mapping = parse_mapping(files["mapping"][0].content, files["mapping"][0].name)
         return convert(mapping, files["tables"], options=self.options, live=self.live)
 
 
-TheImport = Annotated[Import, Depends()]
+ImportDep = Annotated[Import, Depends()]
 
 
 @router.post("/upload")
-def upload_tables(visit: Acting, form: TheForm) -> Response:
+def upload_tables(context: Acting, form: FormDep) -> Response:
     files = {"mapping": form.files("mapping")[:1], "tables": form.files("tables")}
     if not files["mapping"] or not 0 < len(files["tables"]) <= MAX_FILES:
         raise InputError(f"Choose a mapping file, and from 1 to {MAX_FILES} tables.")
-    return RedirectResponse(f"/import/{keep_uploads(visit.store, files)}", 303)
+    return RedirectResponse(f"/import/{keep_uploads(context.store, files)}", 303)
 
 
 @router.get("/{upload}")
-def preview_import(asked: TheImport) -> Response:
-    visit = asked.visit
+def preview_import(asked: ImportDep) -> Response:
+    context = asked.context
     with heavy_work():
         try:
             conversion = asked.convert()
         except InputError as error:
-            return visit.page("import", 422, job=asked, summary=None, refusal=str(error))
-        return visit.page(
+            return context.page("import", 422, job=asked, summary=None, refusal=str(error))
+        return context.page(
             "import",
             job=asked,
             summary=conversion.summary(),
             preview=conversion.preview(),
-            unknown=_unknown_parts(visit, conversion.bodies),
+            unknown=_unknown_parts(context, conversion.bodies),
         )
 
 
 @router.get("/{upload}/set-aside.{format}")
-def export_set_aside(asked: TheImport, format: Format) -> Response:
+def export_set_aside(asked: ImportDep, format: Format) -> Response:
     with heavy_work():
         return download("set-aside", format, *asked.convert().set_aside_table())
 
 
 @router.post("/{upload}")
-def load_import(asked: TheImport) -> Response:
+def load_import(asked: ImportDep) -> Response:
     """Each batch is committed by itself. After a failure, load again: repeats change nothing."""
-    visit = asked.visit
+    context = asked.context
     accepted = duplicates = refused = 0
     with heavy_work():
         bodies = asked.convert().bodies
         for start in range(0, len(bodies), _BATCH):
-            receipt = ingest(visit.store, bodies[start : start + _BATCH], f"import ({visit.name})")
+            receipt = ingest(
+                context.store, bodies[start : start + _BATCH], f"import ({context.name})"
+            )
             accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
             refused += len(receipt.rejected)
     notice = f"Loaded: {accepted:,} new, {duplicates:,} already there, {refused:,} rejected."
-    return visit.done(notice, "/data-health")
+    return context.done(notice, "/data-health")
 
 
-def _unknown_parts(visit: RequestContext, bodies: Sequence[bytes]) -> list[str]:
+def _unknown_parts(context: RequestContext, bodies: Sequence[bytes]) -> list[str]:
     named = {json.loads(body)["subject"] for body in bodies}
-    return sorted(named - visit.service.watcher.plant.parts.keys())
+    return sorted(named - context.service.watcher.plant.parts.keys())

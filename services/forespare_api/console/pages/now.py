@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Response
 
 from forespare.decisions.views import DecisionView
+from forespare.store.attention import UNANSWERED, active_decisions, shortages
+from forespare.store.catalogue import read_part_rows
 from forespare.store.paging import Page
 from forespare.store.trends import read_days, read_totals
 from forespare_api.console.charts import service_of
-from forespare_api.console.queries.attention import UNANSWERED, active_decisions, shortages
-from forespare_api.console.queries.catalogue import listed
 from forespare_api.console.request_context import Viewing
 from forespare_api.context import NumberCursor
 
@@ -27,9 +27,9 @@ _OF_EACH, _OF_ONE = 12, 100
 
 @router.get("/")
 def show_now(
-    visit: Viewing, show: Annotated[Group | None, Query()] = None, after: NumberCursor = None
+    context: Viewing, show: Annotated[Group | None, Query()] = None, after: NumberCursor = None
 ) -> Response:
-    store, limit = visit.store, _OF_ONE if show else _OF_EACH
+    store, limit = context.store, _OF_ONE if show else _OF_EACH
     with store.transaction() as connection:
         groups: dict[Group, Page[DecisionView]] = {
             group: active_decisions(
@@ -39,12 +39,14 @@ def show_now(
             if show in (None, group)
         }
         short = shortages(connection, limit) if show in (None, "short") else []
-        parts = listed(connection, {each.part for page in groups.values() for each in page.items})
+        parts = read_part_rows(
+            connection, {each.part for page in groups.values() for each in page.items}
+        )
         days, events = read_days(connection), read_totals(connection)["events"]
     today = datetime.now(store.zone).date()
     latest = days[-1].day if days else today
     until = max(latest, today) if store.clock == "wall" else latest
-    return visit.page(
+    return context.page(
         "now",
         show=show,
         groups=groups,

@@ -11,17 +11,17 @@ from forespare.errors import ConflictError, InputError
 from forespare.events.types import Answer
 from forespare.store import Store
 from forespare.store.answers import answer
-from forespare.store.decisions import get_decision
-from forespare.store.deliveries import deliveries_of, reported_by_erp
-from forespare.store.paging import Page
-from forespare_api.console.formatting import plural
-from forespare_api.console.forms import Form, TheForm, heavy_work
-from forespare_api.console.queries.attention import (
+from forespare.store.attention import (
     UNANSWERED,
     active_decisions,
     finished_suggestions,
 )
-from forespare_api.console.queries.catalogue import listed
+from forespare.store.catalogue import read_part_rows
+from forespare.store.decisions import get_decision
+from forespare.store.deliveries import deliveries_of, reported_by_erp
+from forespare.store.paging import Page
+from forespare_api.console.formatting import plural
+from forespare_api.console.forms import Form, FormDep, heavy_work
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, RequestContext, Viewing
 from forespare_api.context import NumberCursor
@@ -40,31 +40,33 @@ _DONE: dict[Action, str] = {
 
 
 @router.get("/orders")
-def show_orders(visit: Viewing, show: Stage | None = None, after: NumberCursor = None) -> Response:
-    with visit.store.transaction() as connection:
+def show_orders(
+    context: Viewing, show: Stage | None = None, after: NumberCursor = None
+) -> Response:
+    with context.store.transaction() as connection:
         stages = {
-            stage: _suggestions(connection, visit.store, stage, _OF_ONE if show else limit, after)
+            stage: _suggestions(connection, context.store, stage, _OF_ONE if show else limit, after)
             for stage, limit in _LIMITS.items()
             if show in (None, stage)
         }
         shown = [each for page in stages.values() for each in page.items]
-        parts = listed(connection, {each.part for each in shown})
+        parts = read_part_rows(connection, {each.part for each in shown})
         ids = [each.id for each in shown]
         deliveries = deliveries_of(connection, ids, orders_only=True)
         reported = reported_by_erp(connection, ids)
-    return visit.page(
+    return context.page(
         "orders", show=show, stages=stages, parts=parts, deliveries=deliveries, reported=reported
     )
 
 
 @router.get("/orders.{format}")
-def export_orders(visit: Viewing, format: Format) -> Response:
+def export_orders(context: Viewing, format: Format) -> Response:
     """The suggestions that wait or are approved, for a buyer without an ERP link."""
-    store = visit.store
+    store = context.store
     with heavy_work():
         with store.transaction() as connection:
             found = active_decisions(connection, SUGGESTIONS, store.zone, limit=_EXPORTED).items
-            parts = listed(connection, {each.part for each in found})
+            parts = read_part_rows(connection, {each.part for each in found})
         own = ["part", "kind", "quantity", "status", "document", "time", "sentence", "id"]
         rows = (
             [getattr(each, name) for name in own]
@@ -75,15 +77,15 @@ def export_orders(visit: Viewing, format: Format) -> Response:
 
 
 @router.post("/decisions/answer")
-def answer_one(visit: Acting, form: TheForm) -> Response:
+def answer_one(context: Acting, form: FormDep) -> Response:
     action = form.choice("answer", _DONE)
-    view = _answer(visit, form, form.name("decision"), action, "quantity")
+    view = _answer(context, form, form.name("decision"), action, "quantity")
     what = f"{view.quantity} {view.part}" if view.kind in SUGGESTIONS else view.sentence.rstrip(".")
-    return visit.done(f"{_DONE[action]}: {what}.")
+    return context.done(f"{_DONE[action]}: {what}.")
 
 
 @router.post("/decisions/answer-together")
-def answer_together(visit: Acting, form: TheForm) -> Response:
+def answer_together(context: Acting, form: FormDep) -> Response:
     """One that has moved on meanwhile does not hold up the others."""
     choices: tuple[Action, ...] = ("approve", "dismiss")
     action, picked = form.choice("answer", choices), form.every("pick")
@@ -92,28 +94,28 @@ def answer_together(visit: Acting, form: TheForm) -> Response:
     refusals = []
     for decision in picked:
         try:
-            _answer(visit, form, decision, action, f"quantity:{decision}")
+            _answer(context, form, decision, action, f"quantity:{decision}")
         except InputError as error:
             refusals.append(str(error))
     done = f"{_DONE[action]} {plural(len(picked) - len(refusals), 'suggestion')}."
     if refusals:
         raise ConflictError(f"{done} Not {len(refusals)}: {' '.join(refusals[:3])}")
-    return visit.done(done)
+    return context.done(done)
 
 
 def _answer(
-    visit: RequestContext, form: Form, decision: str, action: Action, field: str
+    context: RequestContext, form: Form, decision: str, action: Action, field: str
 ) -> DecisionView:
     """An approval names the quantity that the person saw."""
     if not (decision.isprintable() and 0 < len(decision) <= 200):
         raise InputError("That is not a decision's id.")
     quantity = form.count(field) if action in ("approve", "change") else None
     if quantity and form.every(f"seen:{decision}"):
-        _refuse_if_stale(visit.store, decision, form.count(f"seen:{decision}"), quantity)
+        _refuse_if_stale(context.store, decision, form.count(f"seen:{decision}"), quantity)
     given = Answer(
-        decision=decision, action=action, by=visit.name, quantity=quantity, note=form.note()
+        decision=decision, action=action, by=context.name, quantity=quantity, note=form.note()
     )
-    return answer(visit.store, given)
+    return answer(context.store, given)
 
 
 def _refuse_if_stale(store: Store, decision: str, seen: int, quantity: int) -> None:

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Response
 
 from forespare.store import decisions, parts, policies, trends
+from forespare.store.catalogue import PartRow, Search, Sort, find_parts
 from forespare_api.console.charts import levels_chart
 from forespare_api.console.forms import heavy_work
-from forespare_api.console.queries.catalogue import Listed, Search, Sort, find_parts
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Viewing
 from forespare_api.context import NameCursor, NumberCursor
@@ -26,24 +26,24 @@ TheSearch = Annotated[Search, Depends(_search)]
 
 
 @router.get("/parts")
-def show_parts(visit: Viewing, search: TheSearch, after: NameCursor = "") -> Response:
-    with visit.store.transaction() as connection:
+def show_parts(context: Viewing, search: TheSearch, after: NameCursor = "") -> Response:
+    with context.store.transaction() as connection:
         found = find_parts(connection, search, _PARTS, after)
-    return visit.page("parts", search=search, found=found)
+    return context.page("parts", search=search, found=found)
 
 
 @router.get("/parts.{format}")
-def export_parts(visit: Viewing, search: TheSearch, format: Format) -> Response:
+def export_parts(context: Viewing, search: TheSearch, format: Format) -> Response:
     with heavy_work():
-        with visit.store.transaction() as connection:
+        with context.store.transaction() as connection:
             found = find_parts(connection, search, _EXPORTED).items
-        columns = Listed.__slots__
+        columns = PartRow.__slots__
         return download("parts", format, columns, map(attrgetter(*columns), found))
 
 
 @router.get("/parts/{number:path}")
 def show_part(
-    visit: Viewing,
+    context: Viewing,
     number: str,
     part: Text = "",
     machine: Text = "",
@@ -52,9 +52,9 @@ def show_part(
     signals: bool = False,
 ) -> Response:
     """`part` is for the numbers that cannot stand in a path."""
-    name, zone = number or part, visit.store.zone
+    name, zone = number or part, context.store.zone
     active = decisions.DecisionFilter(statuses=["active"], part=name)
-    with visit.store.transaction() as connection:
+    with context.store.transaction() as connection:
         values = {
             "part": parts.get_part(connection, name),
             "settings": policies.current_policy(connection, name).part,
@@ -71,4 +71,4 @@ def show_part(
                 connection, name, limit=_EVENTS, cursor=events_before, signals=signals
             ),
         }
-    return visit.page("part", 200, signals=signals, **values)
+    return context.page("part", 200, signals=signals, **values)

@@ -16,10 +16,10 @@ from forespare.models.spares.columns import Source
 from forespare.models.spares.planning import Plan, Target, plan_spares
 from forespare.models.spares.stocking import Measure
 from forespare.models.spares.study import read_study
+from forespare.store.uploads import keep_uploads, read_uploads
 from forespare.tables import TableOptions
 from forespare_api.console.charts import plan_charts
-from forespare_api.console.forms import TheForm, TheTableOptions, heavy_work
-from forespare_api.console.queries.uploads import keep_uploads, read_uploads
+from forespare_api.console.forms import FormDep, TableOptionsDep, heavy_work
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, Viewing
 
@@ -54,8 +54,8 @@ TheAim = Annotated[Aim, Depends()]
 
 
 @router.get("")
-def show_planning(visit: Viewing) -> Response:
-    return visit.page("planning", aim=Aim(), upload=None, labels=report.LABELS)
+def show_planning(context: Viewing) -> Response:
+    return context.page("planning", aim=Aim(), upload=None, labels=report.LABELS)
 
 
 @router.get("/template.{format}")
@@ -64,25 +64,25 @@ def export_template(_: Viewing, format: Format) -> Response:
 
 
 @router.post("/upload")
-def upload_parts_list(visit: Acting, form: TheForm) -> Response:
+def upload_parts_list(context: Acting, form: FormDep) -> Response:
     files = {role: form.files(role)[:1] for role in ("parts", "history")}
     if not files["parts"]:
         raise InputError("Choose a parts list to upload.")
     aim = {name: given for name in Aim.__slots__ if (given := form.typed(name))}
-    return RedirectResponse(f"/planning/{keep_uploads(visit.store, files)}?{urlencode(aim)}", 303)
+    return RedirectResponse(f"/planning/{keep_uploads(context.store, files)}?{urlencode(aim)}", 303)
 
 
 @router.get("/{upload}")
-def show_plan(visit: Acting, upload: UUID, aim: TheAim, options: TheTableOptions) -> Response:
-    files = read_uploads(visit.store, upload, "parts")
+def show_plan(context: Acting, upload: UUID, aim: TheAim, options: TableOptionsDep) -> Response:
+    files = read_uploads(context.store, upload, "parts")
     asked = {"aim": aim, "upload": upload, "name": files["parts"][0].name, "labels": report.LABELS}
     try:
         plan = _plan(files, aim, options)
     except InputError as error:
-        return visit.page("planning", 422, plan=None, refusal=str(error), **asked)
+        return context.page("planning", 422, plan=None, refusal=str(error), **asked)
     columns, rows = report.plan_rows(plan)
     records = [dict(zip(columns, row, strict=True)) for row in rows]
-    return visit.page(
+    return context.page(
         "planning",
         200,
         plan=plan,
@@ -94,14 +94,14 @@ def show_plan(visit: Acting, upload: UUID, aim: TheAim, options: TheTableOptions
 
 @router.get("/{upload}/{table}.{format}")
 def export_plan(
-    visit: Acting,
+    context: Acting,
     upload: UUID,
     table: Literal["plan", "curve"],
     format: Format,
     aim: TheAim,
-    options: TheTableOptions,
+    options: TableOptionsDep,
 ) -> Response:
-    plan = _plan(read_uploads(visit.store, upload, "parts"), aim, options)
+    plan = _plan(read_uploads(context.store, upload, "parts"), aim, options)
     rows = report.plan_rows(plan) if table == "plan" else report.curve_rows(plan)
     return download(table, format, *rows)
 

@@ -8,7 +8,7 @@ from forespare.decisions.proposals import ProposalStatus
 from forespare.errors import NotFoundError
 from forespare.store import parts, policies, proposals, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork
-from forespare_api.console.forms import TheForm
+from forespare_api.console.forms import FormDep
 from forespare_api.console.request_context import Acting, Viewing
 from forespare_api.context import NumberCursor
 
@@ -29,13 +29,13 @@ _ANSWERS = {
 
 @router.get("")
 def show_policies(
-    visit: Viewing,
+    context: Viewing,
     part: Annotated[str, Query(max_length=200)] = "",
     show: Stage | None = None,
     after: NumberCursor = None,
 ) -> Response:
     limit, name = _OF_ONE if show else _OF_EACH, part or None
-    with visit.store.transaction() as connection:
+    with context.store.transaction() as connection:
         if part:
             parts.get_part(connection, part)
         stages = {
@@ -47,47 +47,49 @@ def show_policies(
         }
         jobs = tuning_jobs.list_jobs(connection, name=name, limit=_OF_EACH).items
         versions = policies.policy_versions(connection, part) if part else []
-    return visit.page("policies", part=part, show=show, stages=stages, jobs=jobs, versions=versions)
+    return context.page(
+        "policies", part=part, show=show, stages=stages, jobs=jobs, versions=versions
+    )
 
 
 @router.get("/proposals/{proposal}")
-def show_proposal(visit: Viewing, proposal: Id) -> Response:
-    with visit.store.transaction() as connection:
+def show_proposal(context: Viewing, proposal: Id) -> Response:
+    with context.store.transaction() as connection:
         found = proposals.get_proposal(connection, proposal)
-    return visit.page("proposal", proposal=found)
+    return context.page("proposal", proposal=found)
 
 
 @router.post("/proposals/{proposal}")
-def answer_proposal(visit: Acting, proposal: Id, form: TheForm) -> Response:
+def answer_proposal(context: Acting, proposal: Id, form: FormDep) -> Response:
     give, result = _ANSWERS[form.choice("answer", _ANSWERS)]
-    give(visit.store, proposal, by=visit.name, note=form.note())
-    return visit.done(f"Proposal {proposal} is {result}.")
+    give(context.store, proposal, by=context.name, note=form.note())
+    return context.done(f"Proposal {proposal} is {result}.")
 
 
 @router.get("/jobs/{job}")
-def show_tuning_job(visit: Viewing, job: Id) -> Response:
-    with visit.store.transaction() as connection:
+def show_tuning_job(context: Viewing, job: Id) -> Response:
+    with context.store.transaction() as connection:
         found = tuning_jobs.get_job(connection, job)
-    return visit.page("job", job=found)
+    return context.page("job", job=found)
 
 
 @router.post("/jobs")
-def request_tuning_job(visit: Acting, form: TheForm) -> Response:
+def request_tuning_job(context: Acting, form: FormDep) -> Response:
     name = form.typed("new_part") or form.name("part")
-    with visit.store.transaction() as connection:
+    with context.store.transaction() as connection:
         try:
-            job = tuning_jobs.request_job(connection, name, by=visit.name)
+            job = tuning_jobs.request_job(connection, name, by=context.name)
         except NotFoundError:
-            if name not in visit.service.watcher.plant.repair_groups:
+            if name not in context.service.watcher.plant.repair_groups:
                 raise
-            job = tuning_jobs.request_job(connection, name, scope="group", by=visit.name)
-    return visit.done(f"{job.name} is queued for re-tuning. The outcome will show on this page.")
+            job = tuning_jobs.request_job(connection, name, scope="group", by=context.name)
+    return context.done(f"{job.name} is queued for re-tuning. The outcome will show on this page.")
 
 
 @router.post("/versions")
-def restore_policy_version(visit: Acting, form: TheForm) -> Response:
+def restore_policy_version(context: Acting, form: FormDep) -> Response:
     """A form that is sent again finds the settings in effect, and changes nothing."""
-    store, part, version = visit.store, form.name("part"), form.count("version")
+    store, part, version = context.store, form.name("part"), form.count("version")
 
     def restore(work: UnitOfWork) -> None:
         work.part(part)
@@ -95,7 +97,7 @@ def restore_policy_version(visit: Acting, form: TheForm) -> Response:
             (each.version, each.tuned) for each in policies.policy_versions(work.connection, part)
         ]
         if dict(tuned).get(version) != tuned[0][1]:
-            policies.restore_version(store, work, part, version, by=visit.name)
+            policies.restore_version(store, work, part, version, by=context.name)
 
     store.write(restore)
-    return visit.done(f"{part} runs on the tuned settings of version {version} again.")
+    return context.done(f"{part} runs on the tuned settings of version {version} again.")

@@ -6,10 +6,10 @@ from fastapi import APIRouter, Query, Response
 
 from forespare.events.types import JobMark
 from forespare.store.answers import mark_job
+from forespare.store.attention import count_jobs
+from forespare.store.catalogue import read_part_rows
 from forespare.store.repair_queue import read_queue
-from forespare_api.console.forms import TheForm
-from forespare_api.console.queries.attention import count_jobs
-from forespare_api.console.queries.catalogue import listed
+from forespare_api.console.forms import FormDep
 from forespare_api.console.request_context import Acting, Viewing
 
 router = APIRouter(prefix="/repair-queue")
@@ -23,22 +23,24 @@ _DONE: dict[Literal["pin", "hold", "release"], str] = {
 
 @router.get("")
 def show_queue(
-    visit: Viewing, group: Annotated[str, Query(max_length=500)] = "", wall: bool = False
+    context: Viewing, group: Annotated[str, Query(max_length=500)] = "", wall: bool = False
 ) -> Response:
-    with visit.store.transaction() as connection:
+    with context.store.transaction() as connection:
         waiting = count_jobs(connection)
         shown = [group] if group else list(waiting)[:_GROUPS]
         limit = _OF_ONE if group else _OF_EACH
         if wall:
             limit = max(3, _ON_A_WALL // max(1, len(shown)))
         queues = {name: read_queue(connection, name, limit) for name in shown}
-        parts = listed(connection, {job.part for jobs in queues.values() for job in jobs})
-    return visit.page("queue", waiting=waiting, queues=queues, parts=parts, group=group, wall=wall)
+        parts = read_part_rows(connection, {job.part for jobs in queues.values() for job in jobs})
+    return context.page(
+        "queue", waiting=waiting, queues=queues, parts=parts, group=group, wall=wall
+    )
 
 
 @router.post("/mark")
-def mark_queued_job(visit: Acting, form: TheForm) -> Response:
+def mark_queued_job(context: Acting, form: FormDep) -> Response:
     action = form.choice("mark", _DONE)
-    given = JobMark(job=form.name("job"), action=action, by=visit.name, note=form.note())
-    mark_job(visit.store, given)
-    return visit.done(_DONE[action])
+    given = JobMark(job=form.name("job"), action=action, by=context.name, note=form.note())
+    mark_job(context.store, given)
+    return context.done(_DONE[action])

@@ -12,8 +12,8 @@ from forespare.errors import ConflictError, InputError
 from forespare.events.parsing import make_event, parse_event
 from forespare.store import Store
 from forespare.store.ingest import ingest
-from forespare.store.parts import read_state
-from forespare_api.console.forms import Form, TheForm
+from forespare.store.parts import latest_event_time, read_state
+from forespare_api.console.forms import Form, FormDep
 from forespare_api.console.request_context import Acting, RequestContext
 
 router = APIRouter(prefix="/record")
@@ -37,7 +37,7 @@ _TICK = 0.001
 
 
 @router.post("/machine")
-def record_work(visit: Acting, form: TheForm) -> Response:
+def record_work(context: Acting, form: FormDep) -> Response:
     """An inspection, a removal, an installation, or a replacement, which is the last two."""
     step, _, finding = form.choice("work", _WORK).partition(" ")
     machine = form.typed("new_machine") or form.name("machine")
@@ -50,18 +50,18 @@ def record_work(visit: Acting, form: TheForm) -> Response:
     if step in ("installed", "replaced"):
         facts.append(("part.installed", common | {"serial": form.typed("serial")}))
     words = f"{form.name('part')} in {machine} {step}{finding and f': {finding}'}"
-    return _record(visit, form, facts, words)
+    return _record(context, form, facts, words)
 
 
 @router.post("/count")
-def record_count(visit: Acting, form: TheForm) -> Response:
+def record_count(context: Acting, form: FormDep) -> Response:
     data = {"on_hand": form.count("on_hand", least=0), "note": form.note()}
     words = f"{data['on_hand']} {form.name('part')} on hand"
-    return _record(visit, form, [("stock.counted", data)], words)
+    return _record(context, form, [("stock.counted", data)], words)
 
 
 @router.post("/movement")
-def record_movement(visit: Acting, form: TheForm) -> Response:
+def record_movement(context: Acting, form: FormDep) -> Response:
     """For what no other system reports: an issue, an order placed by hand, a receipt, a repair."""
     kind = form.choice("movement", _MOVEMENTS)
     data: dict[str, Any] = {"quantity": form.count("quantity"), "serial": form.typed("serial")}
@@ -69,26 +69,26 @@ def record_movement(visit: Acting, form: TheForm) -> Response:
         order = form.typed("new_order") or form.name("order")
         data |= {"order": order, "suggestion": form.typed("suggestion")}
     words = f"{data['quantity']} {form.name('part')} {_MOVEMENTS[kind]}"
-    return _record(visit, form, [(kind, data)], words)
+    return _record(context, form, [(kind, data)], words)
 
 
-def _record(visit: RequestContext, form: Form, facts: Sequence[_Fact], words: str) -> Response:
+def _record(context: RequestContext, form: Form, facts: Sequence[_Fact], words: str) -> Response:
     """The same entries in the same form give the same event ids, so they count once."""
     part = form.name("part")
     id = sha256(repr((form.name("entry"), part, facts)).encode()).hexdigest()[:32]
-    present, bodies = _present(visit.store, part), []
+    present, bodies = _present(context.store, part), []
     for place, (kind, data) in enumerate(facts):
         given = {key: value for key, value in data.items() if value is not None}
-        when, signed = present + place * _TICK, given | {"by": visit.name}
+        when, signed = present + place * _TICK, given | {"by": context.name}
         bodies.append(make_event(kind, part, when, signed, source=SOURCE, id=f"{id}-{place}"))
         parse_event(bodies[-1])  # a slip in a form is for its author, not for the rejected list
-    receipt = ingest(visit.store, bodies, f"console ({visit.name})")
+    receipt = ingest(context.store, bodies, f"console ({context.name})")
     if receipt.rejected:
         raise InputError(f"Not recorded: {receipt.rejected[0].reason}")
     if not receipt.accepted:
-        return visit.done(f"Already recorded: {words}.")
-    doubts = [each.sentence for each in receipt.decisions if each.kind == "discrepancy"]
-    return visit.done(" ".join([f"Recorded: {words}.", *doubts]))
+        return context.done(f"Already recorded: {words}.")
+    discrepancies = [each.sentence for each in receipt.decisions if each.kind == "discrepancy"]
+    return context.done(" ".join([f"Recorded: {words}.", *discrepancies]))
 
 
 def _present(store: Store, part: str) -> float:
@@ -101,5 +101,5 @@ def _present(store: Store, part: str) -> float:
             return time.time()
         if state.latest > NEVER:
             return max(state.latest, state.clock) + _TICK
-        [(latest,)] = connection.execute("SELECT max(latest) FROM parts").fetchall()
-    return float(latest.timestamp()) if latest else time.time()
+        latest = latest_event_time(connection)
+    return latest.timestamp() if latest else time.time()

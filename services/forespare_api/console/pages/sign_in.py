@@ -6,10 +6,16 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from forespare_api.access import SESSION_SECONDS
-from forespare_api.console.forms import TheForm
+from forespare_api.console.forms import FormDep
 from forespare_api.console.rendering import own_page, render
-from forespare_api.console.request_context import LONGEST_NAME, NAME, SESSION, given_name, remember
-from forespare_api.context import TheService
+from forespare_api.console.request_context import (
+    LONGEST_NAME,
+    NAME,
+    SESSION,
+    given_name,
+    set_cookie,
+)
+from forespare_api.context import AppContextDep
 from forespare_api.guards import RateLimit
 
 router = APIRouter()
@@ -23,12 +29,12 @@ async def show_sign_in(request: Request, next: str = "/") -> Response:
 
 
 @router.post("/sign-in")
-async def sign_in(request: Request, service: TheService, form: TheForm) -> Response:
+async def sign_in(request: Request, service: AppContextDep, form: FormDep) -> Response:
     then = own_page(form.typed("next", 2000) or "/")
     response = RedirectResponse(then, 303)
     if not service.tokens:
         name = form.typed("name", LONGEST_NAME) or ""
-        remember(request, response, NAME, quote(name, safe=""), SESSION_SECONDS)
+        set_cookie(request, response, NAME, quote(name, safe=""), SESSION_SECONDS)
         return response
     state, client = request.app.state, request.client.host if request.client else ""
     if not hasattr(state, "guesses"):
@@ -43,7 +49,7 @@ async def sign_in(request: Request, service: TheService, form: TheForm) -> Respo
     if not caller.may("viewer"):
         refusal = "That token only sends events. The console needs a viewer's or a planner's."
         return _page(request, then, 403, refusal)
-    remember(request, response, SESSION, service.tokens.session(token), SESSION_SECONDS)
+    set_cookie(request, response, SESSION, service.tokens.session(token), SESSION_SECONDS)
     return response
 
 

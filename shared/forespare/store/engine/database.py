@@ -80,6 +80,11 @@ class Database:
         return self._pool.getconn()
 
 
+def ping(connection: Connection) -> None:
+    """Fail if the connection has been lost, and its session locks with it."""
+    connection.execute("")
+
+
 def _configure(connection: Connection) -> None:
     connection.execute(_SESSION)
 

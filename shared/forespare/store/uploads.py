@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from uuid import UUID, uuid4
 
 from forespare.errors import NotFoundError
-from forespare.importing import Upload
-from forespare.store import Store
+from forespare.store.store import Store
+from forespare.tables import Upload
 
 _KEPT = 20
 
 
 def keep_uploads(store: Store, files: Mapping[str, Sequence[Upload]]) -> UUID:
-    """`files` are by role, such as "mapping". Older ones go after a day, or to make room."""
+    """Store files by role, such as "mapping". Older ones go after a day, or to make room."""
     id = uuid4()
     rows = [(role, each.name, each.content) for role, some in files.items() for each in some]
     with store.transaction() as connection, connection.cursor() as cursor:

@@ -1,4 +1,4 @@
-"""What waits for a person."""
+"""What waits for a person. Each query stops at a page's worth, however large the plant is."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -12,13 +12,13 @@ from psycopg.rows import dict_row
 from forespare.core.state import Machine
 from forespare.decisions.outcomes import ACTIVE, ALERTS, SUGGESTIONS
 from forespare.decisions.views import DecisionView
+from forespare.store.catalogue import PartRow, read_part_rows
 from forespare.store.decisions import IS_ACTIVE, view_of
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import MACHINE, decode_machine, encode
 from forespare.store.paging import Page, page_of
-from forespare_api.console.formatting import MOST_COUNTED
-from forespare_api.console.queries.catalogue import Listed, listed
 
+MOST_COUNTED = 1000
 UNANSWERED = ("open", "acknowledged")
 _FIELDS = ", ".join(DecisionView.model_fields)
 _KINDS = (*ALERTS, *SUGGESTIONS, "discrepancy", "silent", "overdue", "unanswered")
@@ -54,7 +54,7 @@ _WAITING_AT, _WAITING = next(
 class Shortage:
     """Demand that waits for a part: machines, with since when, or issues not yet covered."""
 
-    part: Listed
+    part: PartRow
     machines: list[tuple[str, datetime | None]]
 
 
@@ -135,7 +135,7 @@ def shortages(connection: Connection, limit: int) -> list[Shortage]:
     """The parts with the most backorders first, until `limit` machines or parts are named."""
     query = f"SELECT part FROM {_COUNTED['short']} LIMIT %s".encode()
     names = [name for (name,) in connection.execute(query, [limit], prepare=False)]
-    parts, found = listed(connection, names), []
+    parts, found = read_part_rows(connection, names), []
     for name in names:
         if limit <= 0:
             break

@@ -3,12 +3,11 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from psycopg import Connection
 from psycopg.rows import class_row
 from psycopg.types.json import Jsonb
-
-from forespare_relay.messages import Delivery, Document, Followed, News
 
 _LOCKS = 0x44657374
 # A message waits while an earlier one about its decision is neither delivered nor given up.
@@ -24,6 +23,55 @@ _FAIL = "UPDATE deliveries SET status = 'failed', finished = now(), error = %s"
 
 
 @dataclass(frozen=True, slots=True)
+class Delivery:
+    """A pending row. `payload` is the outbox's CloudEvent."""
+
+    id: int
+    is_order: bool
+    part: str | None
+    decision: str | None
+    payload: dict[str, Any]
+    attempts: int
+    reference: str | None
+    """Our name for it at the destination, fixed by the first attempt."""
+    document: str | None
+    sent_to: str | None
+    seconds_since_sent: float | None
+    """None unless an earlier attempt may have been taken."""
+    wanted: int | None
+    """For an order: the quantity as it stands, or None once it is no longer approved."""
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    """What the destination made of it. `following` starts the watch on its further life."""
+
+    number: str | None = None
+    following: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class TrackedOrder:
+    """A delivered order whose document is still being watched."""
+
+    id: int
+    part: str
+    decision: str
+    document: str
+    following: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class OrderUpdate:
+    """Events to ingest, and the document as it stands once they are stored."""
+
+    delivery: TrackedOrder
+    events: list[bytes]
+    document: Document
+    cancelled: bool
+
+
+@dataclass(frozen=True, slots=True)
 class DestinationState:
     """How a destination stands. Times are in seconds."""
 
@@ -35,7 +83,10 @@ class DestinationState:
 
 
 class DeliveryQueue:
-    """Writes on the connection that holds the lock, so a relay that has lost it cannot send."""
+    """One destination's deliveries.
+
+    It writes on the connection that holds the lock, so a relay that has lost it cannot send.
+    """
 
     def __init__(self, connection: Connection, name: str) -> None:
         self._connection, self._name = connection, name
@@ -45,8 +96,8 @@ class DeliveryQueue:
         connection.execute("SET enable_seqscan = off; SET enable_sort = off")
 
     @contextmanager
-    def turn(self) -> Iterator[DestinationState | None]:
-        """None while another relay is at work for this destination."""
+    def locked(self) -> Iterator[DestinationState | None]:
+        """Lock the destination and give its state; None while another relay has it."""
         key = [_LOCKS, self._name]
         run = self._connection.execute
         if run("SELECT pg_try_advisory_lock(%s, hashtext(%s))", key).fetchone() != (True,):
@@ -70,7 +121,7 @@ class DeliveryQueue:
         row = self._connection.execute(query.encode(), [self._name]).fetchone()
         return row[0] if row else None
 
-    def next_up(self, limit: int) -> list[Delivery]:
+    def next_batch(self, limit: int) -> list[Delivery]:
         query = f"""
             SELECT id, is_order, part, decision, payload, attempts, reference, document, sent_to,
                 extract(epoch FROM now() - sent)::float8 AS seconds_since_sent, {_WANTED} AS wanted
@@ -100,17 +151,17 @@ class DeliveryQueue:
             )
             if first.is_order:
                 flag_dismissed(self._connection, [first.decision or ""])
-            self.note(None, failures=0, pause=rest)
+            self.set_backoff(None, failures=0, pause=rest)
 
     def skip(self, order: Delivery) -> None:
         skip_unwanted(self._connection, [order.decision or ""], in_doubt_too=True)
 
-    def ended(self, batch: Sequence[Delivery], *, in_doubt: bool) -> None:
-        """An attempt has failed. The wait for one in doubt counts from its end."""
+    def attempt_failed(self, batch: Sequence[Delivery], *, in_doubt: bool) -> None:
+        """Record a failed attempt. The wait for one in doubt counts from its end."""
         query = "UPDATE deliveries SET sent = CASE WHEN %s THEN now() END WHERE id = ANY(%s)"
         self._connection.execute(query, [in_doubt, _ids(batch)])
 
-    def put_off(self, batch: Sequence[Delivery], seconds: float, error: str) -> None:
+    def postpone(self, batch: Sequence[Delivery], seconds: float, error: str) -> None:
         self._connection.execute(
             "UPDATE deliveries SET attempts = attempts + 1, error = %s, "
             "next_attempt = now() + make_interval(secs => %s) "
@@ -128,12 +179,12 @@ class DeliveryQueue:
         return self._connection.execute(query.encode(), [error, self._name, older_than]).rowcount
 
     def fail_while_disabled(self, error: str) -> None:
-        """Looks again in the same statement, as a retry may just have enabled it."""
+        """Fail the pending deliveries, unless a retry has just enabled the destination."""
         query = f"""{_FAIL} WHERE destination = %s AND status = 'pending'
             AND (SELECT disabled FROM destinations WHERE name = destination)"""
         self._connection.execute(query.encode(), [error, self._name])
 
-    def note(self, error: str | None, *, failures: int, pause: float) -> None:
+    def set_backoff(self, error: str | None, *, failures: int, pause: float) -> None:
         self._connection.execute(
             "UPDATE destinations SET error = %s, failures = %s, "
             "paused_until = now() + make_interval(secs => %s) WHERE name = %s",
@@ -144,9 +195,9 @@ class DeliveryQueue:
         query = "UPDATE destinations SET disabled = true, error = %s WHERE name = %s"
         self._connection.execute(query, [error, self._name])
 
-    def followed(self, address: str) -> list[Followed]:
-        """Also what went to this address under a name that the plant file no longer has."""
-        with self._connection.cursor(row_factory=class_row(Followed)) as rows:
+    def followed(self, address: str) -> list[TrackedOrder]:
+        """List the tracked orders, also those sent to this address under a name that is gone."""
+        with self._connection.cursor(row_factory=class_row(TrackedOrder)) as rows:
             return rows.execute(
                 "SELECT id, part, decision, document, following FROM deliveries "
                 "WHERE following IS NOT NULL AND (destination = %s OR sent_to = %s "
@@ -154,20 +205,20 @@ class DeliveryQueue:
                 [self._name, address],
             ).fetchall()
 
-    def record(self, news: News) -> None:
-        number, run = news.document.number, self._connection.execute
+    def record(self, update: OrderUpdate) -> None:
+        number, run = update.document.number, self._connection.execute
         with self._connection.transaction():
             query = "UPDATE decisions SET document = %s WHERE id = %s"
-            run(query, [number, news.delivery.decision])
+            run(query, [number, update.delivery.decision])
             run(
                 "UPDATE deliveries SET document = %s, following = %s WHERE id = %s",
-                [number, _json(news.document), news.delivery.id],
+                [number, _json(update.document), update.delivery.id],
             )
-            if news.cancelled:  # which is what the warning about a late dismissal asks for
+            if update.cancelled:  # which is what the warning about a late dismissal asks for
                 query = "UPDATE deliveries SET status = 'delivered', error = NULL WHERE id = %s"
-                run(query, [news.delivery.id])
+                run(query, [update.delivery.id])
 
-    def note_followed(self, error: str | None) -> None:
+    def mark_followed(self, error: str | None) -> None:
         query = "UPDATE destinations SET followed = now(), follow_error = %s WHERE name = %s"
         self._connection.execute(query, [error, self._name])
 
@@ -186,7 +237,7 @@ def skip_unwanted(
 
 
 def flag_dismissed(connection: Connection, decisions: Collection[str]) -> None:
-    """The next review suggests it again, so a document left standing is a second order."""
+    """Fail the delivered orders of dismissed suggestions, which would be ordered again."""
     connection.execute(
         "UPDATE deliveries d SET status = 'failed', error = 'The suggestion was dismissed, but ' "
         "|| d.document || ' has reached the ERP. Cancel it there, then discard this.' "

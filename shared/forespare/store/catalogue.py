@@ -24,7 +24,7 @@ _KEYS: dict[Sort, tuple[str, str]] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Listed:
+class PartRow:
     part: str
     description: str
     price: float | None
@@ -50,18 +50,20 @@ class Search:
         return self.text.split()[:_MOST_WORDS]
 
 
-def listed(connection: Connection, parts: Collection[str]) -> dict[str, Listed]:
-    with connection.cursor(row_factory=class_row(Listed)) as rows:
-        query = f"SELECT {', '.join(Listed.__slots__)} FROM parts WHERE part = ANY(%s)".encode()
+def read_part_rows(connection: Connection, parts: Collection[str]) -> dict[str, PartRow]:
+    with connection.cursor(row_factory=class_row(PartRow)) as rows:
+        query = f"SELECT {', '.join(PartRow.__slots__)} FROM parts WHERE part = ANY(%s)".encode()
         return {each.part: each for each in rows.execute(query, [list(parts)], prepare=False)}
 
 
-def find_parts(connection: Connection, search: Search, limit: int, after: str = "") -> Page[Listed]:
+def find_parts(
+    connection: Connection, search: Search, limit: int, after: str = ""
+) -> Page[PartRow]:
     """A common word fills the page from the first parts in order; a rare one is looked up."""
     names = _names(connection, search, limit + 1, after, glance=True)
     if search.words and len(names) <= limit:
         names = _names(connection, search, limit + 1, after, glance=False)
-    parts = listed(connection, names)
+    parts = read_part_rows(connection, names)
     return page_of([(name, parts[name]) for name in names], limit)
 
 

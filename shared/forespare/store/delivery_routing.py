@@ -8,9 +8,8 @@ from psycopg import Connection
 from forespare.decisions.outcomes import ACTIVE
 from forespare.plant import Plant
 from forespare.plant.relay import Apprise, Destination, RelaySettings
-from forespare.store import deliveries, outbox
+from forespare.store import deliveries, delivery_queue, outbox
 from forespare.store.engine.bulk import as_json
-from forespare_relay import delivery_queue
 
 _LOCK = 0x52656C61
 _AT_ONCE = 500
@@ -59,8 +58,8 @@ def route(connection: Connection, plant: Plant) -> bool:
     return _AT_ONCE in (len(rows), assigned)
 
 
-def tidy(connection: Connection, plant: Plant, removed: Collection[str]) -> None:
-    """Note which destinations exist, fail what waits for one that does not, and prune."""
+def sync_destinations(connection: Connection, plant: Plant, removed: Collection[str]) -> None:
+    """Record which destinations exist, and fail what waits for one that does not."""
     settings = settings_of(plant)
     for name, each in settings.destinations.items():
         connection.execute(
