@@ -1,4 +1,8 @@
-"""The window-rule simulator against stockpyl, and the time and memory of the published grid."""
+"""The window-rule simulator's speed, and the time and memory of the published grid.
+
+stockpyl simulates another model: one stock with Poisson demand, in a general network simulator.
+It is a yardstick that takes the machine's speed out of the figure, not a rival at the same work.
+"""
 
 import resource
 import time
@@ -57,6 +61,6 @@ if __name__ == "__main__":
     for label, threads in (("One thread", 1), ("All threads", None)):
         rate = shifts_a_second(gpe, threads)
         print(
-            f"{label}: {rate:,.0f} shifts a second, {PEER} {peer:,.0f}: "
+            f"{label}: {rate:,.0f} shifts a second; {PEER}, on another model, {peer:,.0f} periods: "
             f"{rate / peer:,.0f} times (target: 3,000)"
         )
