@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from forespare.decisions.proposals import Compared, Saving
-from forespare.models.lifetimes.distributions import Floats
+from forespare.models.lifetimes.families import Floats
 from forespare.models.search.compare import fit_for_tuning, fresh_figures
 from forespare.models.search.options import SearchOptions
 from forespare.models.simulation.costs import Figures

@@ -3,7 +3,6 @@ import pytest
 from scipy import integrate, stats
 
 from forespare.errors import InputError
-from forespare.models.lifetimes import families
 from forespare.models.lifetimes.distributions import (
     age_outlived_by,
     failure_chance,
@@ -11,6 +10,7 @@ from forespare.models.lifetimes.distributions import (
     survival,
     time_in_service,
 )
+from forespare.models.lifetimes.families import DISTRIBUTIONS, point_of
 from forespare.plant import load_plant
 from forespare.plant.lifetime import Lifetime, Mode
 from tests.support.files import CASES
@@ -27,18 +27,18 @@ MODES = [
 
 @pytest.mark.parametrize(("mode", "known"), MODES, ids=[mode.family for mode, _ in MODES])
 def test_each_family_agrees_with_scipy(mode, known):
-    lifetime, point = Lifetime(modes=(mode,)), families.point_of(mode)
+    lifetime, point = Lifetime(modes=(mode,)), point_of(mode)
     assert survival(lifetime, AGES) == pytest.approx(known.sf(AGES))
     assert failure_chance(lifetime, AGES) == pytest.approx(known.cdf(AGES))
     assert age_outlived_by(mode, 0.1) == pytest.approx(known.isf(0.1))
     assert time_in_service(lifetime, 40) == pytest.approx(integrate.quad(known.sf, 0, 40)[0])
-    assert families.log_density(mode.family, point, AGES) == pytest.approx(known.logpdf(AGES))
-    assert families.log_survival(mode.family, point, AGES) == pytest.approx(known.logsf(AGES))
+    assert DISTRIBUTIONS[mode.family].log_density(point, AGES) == pytest.approx(known.logpdf(AGES))
+    assert DISTRIBUTIONS[mode.family].log_survival(point, AGES) == pytest.approx(known.logsf(AGES))
 
 
 def test_a_gamma_survivor_far_in_the_tail_still_has_a_likelihood():
     with np.errstate(divide="ignore"):
-        value = families.log_survival("gamma", np.log([2.0, 1.0]), np.array([2000.0]))
+        value = DISTRIBUTIONS["gamma"].log_survival(np.log([2.0, 1.0]), np.array([2000.0]))
     assert value == pytest.approx(-2000 + np.log(2001))
 
 

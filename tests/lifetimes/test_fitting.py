@@ -8,7 +8,8 @@ from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
 from forespare.models.lifetimes.optimizer import maximise
 from forespare.models.lifetimes.rank_regression import fit_by_rank
-from forespare.models.lifetimes.ranking import FAMILIES, rank_families
+from forespare.models.lifetimes.ranking import rank_families
+from forespare.plant.lifetime import FAMILIES
 
 DRAWS = {
     "weibull": (lambda random, n: 100 * random.weibull(3, n), {"shape": 3, "scale": 100}),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 
 from forespare.errors import InputError
-from forespare.plant.lifetime import PARAMETERS, Family, Lifetime, Mode
+from forespare.plant.lifetime import FAMILIES, Family, Lifetime, Mode
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, chart_option, json_option
 from forespare_cli.options.tables import table_options
 from forespare_cli.output import note, print_json, print_table, progress, say
@@ -39,7 +39,7 @@ UNITS = get_args(Lifetime.model_fields["unit"].annotation)
     "--family",
     "families",
     multiple=True,
-    type=click.Choice(list(PARAMETERS), case_sensitive=False),
+    type=click.Choice(list(FAMILIES), case_sensitive=False),
     help="Fit only this family. May be repeated.",
 )
 @click.option("--mixture", is_flag=True, help="Also try a defect and a wear mode, without causes.")
@@ -74,7 +74,7 @@ def command(
     """
     from forespare.models.lifetimes.fitted_file import write_fitted_file
     from forespare.models.lifetimes.lives import NoFitError
-    from forespare.models.lifetimes.ranking import FAMILIES, rank_families
+    from forespare.models.lifetimes.ranking import rank_families
     from forespare.models.lifetimes.table import Columns, read_lives
 
     unit = unit or _unit_in(columns["time"])
@@ -87,7 +87,7 @@ def command(
         note("Without --event, every row counts as a failure.")
     if columns["cause"] is not None and not lives.causes:
         note(f"No failure has a cause in column {columns['cause']}.")
-    families = families or (("weibull",) if method == "rank" else FAMILIES)
+    families = families or (("weibull",) if method == "rank" else tuple(FAMILIES))
     try:
         with progress("Fitting", len(families) + (mixture or bool(lives.causes))) as advance:
             ranking = rank_families(

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from forespare.plant.lifetime import PARAMETERS
+from forespare.plant.lifetime import FAMILIES
 from forespare_cli.commands.fit import UNITS
 from forespare_cli.options.common import (
     EXISTING_FILE,
@@ -57,7 +57,7 @@ def _number_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.argument("file", type=EXISTING_FILE, required=False)
 @click.option("--part", help="The part, when FILE is a plant file.")
 @set_option
-@click.option("--family", type=click.Choice(list(PARAMETERS)), help="By default weibull.")
+@click.option("--family", type=click.Choice(list(FAMILIES)), help="By default weibull.")
 @click.option("--unit", type=click.Choice(UNITS), help="The unit of the lifetime's parameters.")
 @_number_options
 @click.option("--machines", type=click.IntRange(1, 10**9), help="Parts installed in the fleet.")

@@ -12,12 +12,11 @@ from forespare.models.replacement.plan import Fleet, ReplacementPlan, plan_repla
 from forespare.models.replacement.stock import Target
 from forespare.plant import Policy, load_plant, parse_assignments
 from forespare.plant.durations import YEAR, Span, parse_span
-from forespare.plant.lifetime import PARAMETERS, Family, Lifetime, Mode
+from forespare.plant.lifetime import FAMILIES, PARAMETERS, Family, Lifetime, Mode
 from forespare.plant.section import read_toml, validated
 from forespare.plant.site import Site
 
 Options = Mapping[str, Any]
-_PARAMETERS = ("shape", "scale", "mean", "sd", "mu", "sigma")
 _TARGETS = ("service", "fill_rate", "shortage_cost")
 _RATES = {"downtime": "downtime_rate", "labour": "labour_rate"}
 
@@ -49,7 +48,7 @@ def read_question(given: Options) -> Question:
         _refuse(given, ("part",), "needs a plant file")
         lifetime, unit = _stated_lifetime(given), given["unit"]
     else:
-        _refuse(given, (*_PARAMETERS, "family", "unit"), "clashes with the lifetime in the file")
+        _refuse(given, (*PARAMETERS, "family", "unit"), "clashes with the lifetime in the file")
         policy, lifetime = _from_file(given)
         unit = lifetime.unit
     if given["assignments"] and policy is None:
@@ -69,8 +68,8 @@ def read_question(given: Options) -> Question:
 
 def _stated_lifetime(given: Options) -> Lifetime:
     family: Family = given["family"] or "weibull"
-    names = PARAMETERS[family]
-    if {name for name in _PARAMETERS if given[name] is not None} != set(names):
+    names = FAMILIES[family].parameters
+    if {name for name in PARAMETERS if given[name] is not None} != set(names):
         raise InputError(
             f"A {family} lifetime takes {' and '.join(map(_flag, names))}. Give these, another "
             "--family with its own, or a fitted file or plant file."

@@ -1,7 +1,8 @@
 """How long a part lasts, as a plant file states it."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -9,13 +10,23 @@ from forespare.errors import InputError
 from forespare.plant.section import Positive, Section, Share, Words
 
 Family = Literal["weibull", "gamma", "lognormal", "normal", "exponential"]
-PARAMETERS: dict[Family, tuple[str, ...]] = {
-    "weibull": ("shape", "scale"),
-    "gamma": ("shape", "scale"),
-    "lognormal": ("mu", "sigma"),
-    "normal": ("mean", "sd"),
-    "exponential": ("scale",),
+
+
+class FamilyForm(NamedTuple):
+    """What a plant file needs of a family. The formulas that need scipy are in `models`."""
+
+    parameters: tuple[str, ...]
+    mean_life: Callable[..., float]
+
+
+FAMILIES: dict[Family, FamilyForm] = {
+    "weibull": FamilyForm(("shape", "scale"), lambda k, scale: scale * math.gamma(1 + 1 / k)),
+    "gamma": FamilyForm(("shape", "scale"), lambda shape, scale: shape * scale),
+    "lognormal": FamilyForm(("mu", "sigma"), lambda mu, sigma: math.exp(mu + sigma**2 / 2)),
+    "normal": FamilyForm(("mean", "sd"), lambda mean, _: mean),
+    "exponential": FamilyForm(("scale",), lambda scale: scale),
 }
+PARAMETERS = tuple(dict.fromkeys(name for form in FAMILIES.values() for name in form.parameters))
 
 
 class Mode(Section):
@@ -33,31 +44,18 @@ class Mode(Section):
 
     @model_validator(mode="after")
     def _has_its_own_parameters(self) -> Self:
-        every = {name for names in PARAMETERS.values() for name in names}
-        if {name for name in every if getattr(self, name) is not None} != {
-            *PARAMETERS[self.family]
-        }:
-            raise InputError(f"a {self.family} mode takes {' and '.join(PARAMETERS[self.family])}.")
+        own = FAMILIES[self.family].parameters
+        if {name for name in PARAMETERS if getattr(self, name) is not None} != set(own):
+            raise InputError(f"a {self.family} mode takes {' and '.join(own)}.")
         return self
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in PARAMETERS[self.family]}
+        return {name: getattr(self, name) for name in FAMILIES[self.family].parameters}
 
     @property
     def mean_life(self) -> float:
-        given = self.parameters
-        match self.family:
-            case "weibull":
-                return given["scale"] * math.gamma(1 + 1 / given["shape"])
-            case "gamma":
-                return given["shape"] * given["scale"]
-            case "lognormal":
-                return math.exp(given["mu"] + given["sigma"] ** 2 / 2)
-            case "normal":
-                return given["mean"]
-            case "exponential":
-                return given["scale"]
+        return FAMILIES[self.family].mean_life(*self.parameters.values())
 
 
 class Lifetime(Section):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.distributions import Floats
+from forespare.models.lifetimes.families import Floats
 
 Integers = NDArray[np.int64]
 MAX_CELLS = 5_000_000

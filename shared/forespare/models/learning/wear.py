@@ -13,20 +13,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, log_expit, logit, ndtr
 
 from forespare.models.learning.outcomes import Outcomes, Watched
 from forespare.models.learning.rates import Learned
-from forespare.models.lifetimes import families
-from forespare.models.lifetimes.distributions import Floats
+from forespare.models.lifetimes.distributions import age_outlived_by
+from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats, point_of
 from forespare.models.lifetimes.fit import Fit
-from forespare.models.lifetimes.likelihood import Likelihood, Mixture
+from forespare.models.lifetimes.likelihood import Likelihood, Mixture, Term
 from forespare.models.lifetimes.optimizer import Maximum, maximise
-from forespare.models.lifetimes.shrinkage import imagined_failures
-from forespare.plant.lifetime import Lifetime
+from forespare.plant.lifetime import Lifetime, Mode
 
 PREDICTIONS_PER_FAILURE = 5
 """What the stated recall and fall-out are each worth, for each failure that the prior is."""
+_PRIOR_NODES = 16
 _NEARLY_NEVER = 1e-3
 _LEAST_CORRELATION = 0.1
 
@@ -84,9 +84,7 @@ class WearFit:
         self._mixture = Mixture(*zip(*((mode.family, mode.name) for mode in modes), strict=True))
         self._lives = _LifeChances(parts, self._outcomes, self._mixture, unit_shifts)
         self._imagined = Likelihood(
-            tuple(
-                imagined_failures(mode, index, prior_failures) for index, mode in enumerate(modes)
-            )
+            tuple(_prior_failures(mode, index, prior_failures) for index, mode in enumerate(modes))
         )
         self.failures = sum(part.longest is not None for part in parts)
 
@@ -96,8 +94,10 @@ class WearFit:
             self.failures + prior_failures
         )
         shares = [mode.share for mode in modes]
-        stated = self._mixture.join([families.point_of(mode) for mode in modes], shares)
-        wide = [families.point_near(mode.family, mode.mean_life * stretch, 0.7) for mode in modes]
+        stated = self._mixture.join([point_of(mode) for mode in modes], shares)
+        wide = [
+            DISTRIBUTIONS[mode.family].point_near(mode.mean_life * stretch, 0.7) for mode in modes
+        ]
         self._size = stated.size
         odds = self._starting_odds()
         starts = [np.append(life, odds) for life in (stated, self._mixture.join(wide, shares))]
@@ -216,8 +216,10 @@ class _LifeChances:
         by_mode = np.empty((len(points), self._low.size))
         ended, low = ~self._is_open, self._low
         for row, family, own in zip(by_mode, self._mixture.families, points, strict=True):
-            row[ended] = families.log_chance_between(family, own, low[ended], self._high[ended])
-            row[self._is_open] = families.log_survival(family, own, low[self._is_open])
+            row[ended] = DISTRIBUTIONS[family].log_chance_between(
+                own, low[ended], self._high[ended]
+            )
+            row[self._is_open] = DISTRIBUTIONS[family].log_survival(own, low[self._is_open])
         by_mode += log_shares[:, None]
         or_any_mode = np.vstack([by_mode, np.logaddexp.reduce(by_mode)])
         return np.asarray(or_any_mode[self._mode, self._range.ravel()])
@@ -225,7 +227,9 @@ class _LifeChances:
     def log_entered(self, point: Floats) -> float:
         points, log_shares = self._mixture.split(point)
         modes = zip(self._mixture.families, points, log_shares, strict=True)
-        logs = [share + families.log_survival(f, own, self._entries) for f, own, share in modes]
+        logs = [
+            share + DISTRIBUTIONS[f].log_survival(own, self._entries) for f, own, share in modes
+        ]
         return float(self._entered @ np.logaddexp.reduce(logs))
 
 
@@ -253,3 +257,12 @@ def _correlation(parts: Sequence[Watched], reach: int) -> float:
         return 0.0
     found = float(np.corrcoef(first, second)[0, 1])
     return min(found, 0.98) if found > max(_LEAST_CORRELATION, 4 / first.size**0.5) else 0.0
+
+
+def _prior_failures(mode: Mode, index: int, failures: float) -> Term:
+    """A mode's share of the prior as weighted failure ages, whose own best fit is the mode."""
+    scores, weights = np.polynomial.hermite_e.hermegauss(_PRIOR_NODES)
+    ages: Floats = np.array([age_outlived_by(mode, share) for share in ndtr(scores)])
+    if not DISTRIBUTIONS[mode.family].has_negative_ages:
+        ages = np.maximum(ages, 1e-300)
+    return Term("failed", (ages,), weights / weights.sum() * failures * mode.share, index)

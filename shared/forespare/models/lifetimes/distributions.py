@@ -7,13 +7,11 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy import special
+from numpy.typing import ArrayLike
 
 from forespare.errors import InputError
+from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats
 from forespare.plant.lifetime import Lifetime, Mode
-
-Floats = NDArray[np.float64]
 
 NEGLIGIBLE = 1e-9
 MAX_LIFE_SHIFTS = 5_000_000
@@ -41,16 +39,7 @@ def last_age(lifetime: Lifetime, tail: float = NEGLIGIBLE) -> float:
 
 def age_outlived_by(mode: Mode, share: float) -> float:
     """The age that this share of a mode's parts outlive."""
-    given = mode.parameters
-    match mode.family:
-        case "weibull" | "exponential":
-            return float(given["scale"] * (-math.log(share)) ** (1 / given.get("shape", 1)))
-        case "gamma":
-            return given["scale"] * float(special.gammainccinv(given["shape"], share))
-        case "lognormal":
-            return math.exp(given["mu"] - given["sigma"] * special.ndtri(share))
-        case "normal":
-            return given["mean"] - given["sd"] * float(special.ndtri(share))
+    return DISTRIBUTIONS[mode.family].age_outlived_by(mode.parameters, share)
 
 
 def life_pmf(lifetime: Lifetime, unit_shifts: float, longest: int | None = None) -> Floats:
@@ -85,52 +74,13 @@ def _mixed(
 
 
 def _survival(mode: Mode, ages: Floats) -> Floats:
-    match mode.family:
-        case "weibull" | "exponential":
-            return np.exp(-_standard(mode, ages))
-        case "gamma":
-            return np.asarray(special.gammaincc(mode.shape, _standard(mode, ages)))
-        case "lognormal" | "normal":
-            return np.asarray(special.ndtr(-_standard(mode, ages)))
+    return DISTRIBUTIONS[mode.family].survival(mode.parameters, ages)
 
 
 def _failure_chance(mode: Mode, ages: Floats) -> Floats:
-    match mode.family:
-        case "weibull" | "exponential":
-            return -np.expm1(-_standard(mode, ages))
-        case "gamma":
-            return np.asarray(special.gammainc(mode.shape, _standard(mode, ages)))
-        case "lognormal" | "normal":
-            return np.asarray(special.ndtr(_standard(mode, ages)))
+    return DISTRIBUTIONS[mode.family].failure_chance(mode.parameters, ages)
 
 
 def _time_in_service(mode: Mode, ages: Floats) -> Floats:
     """T·survival(T) for the parts that reach T, plus the lives of those that fail before."""
-    given, standard = mode.parameters, _standard(mode, ages)
-    match mode.family:
-        case "weibull" | "exponential":
-            failed = mode.mean_life * special.gammainc(1 + 1 / given.get("shape", 1), standard)
-        case "gamma":
-            failed = mode.mean_life * special.gammainc(given["shape"] + 1, standard)
-        case "lognormal":
-            failed = mode.mean_life * special.ndtr(standard - given["sigma"])
-        case "normal":
-            zero = -given["mean"] / given["sd"]
-            bells = np.exp(-np.square(zero) / 2) - np.exp(-np.square(standard) / 2)
-            between = special.ndtr(standard) - special.ndtr(zero)
-            failed = given["mean"] * between + given["sd"] * bells / math.sqrt(2 * math.pi)
-    return np.asarray(ages * _survival(mode, ages) + failed)
-
-
-def _standard(mode: Mode, ages: Floats) -> Floats:
-    """Ages on the scale of the family's standard form."""
-    given = mode.parameters
-    match mode.family:
-        case "weibull":
-            return (ages / given["scale"]) ** given["shape"]
-        case "gamma" | "exponential":
-            return ages / given["scale"]
-        case "lognormal":
-            return (np.log(ages) - given["mu"]) / given["sigma"]
-        case "normal":
-            return (ages - given["mean"]) / given["sd"]
+    return ages * _survival(mode, ages) + DISTRIBUTIONS[mode.family].partial_mean(mode, ages)

@@ -8,8 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from forespare.models.lifetimes.distributions import Floats
-from forespare.models.lifetimes.families import point_near
+from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
 from forespare.models.lifetimes.optimizer import NO_MAXIMUM, Maximum, maximise
@@ -73,7 +72,7 @@ def fit_family(lives: Lives, family: Family = "weibull") -> Fit:
         return Fit.at(mixture, weibull_maximum(lives))
     likelihood = Likelihood.of(lives)
     guesses = [rough_moments(lives), (exposure(lives) / lives.failures, 1.0)]
-    starts = [point_near(family, *guess) for guess in guesses]
+    starts = [DISTRIBUTIONS[family].point_near(*guess) for guess in guesses]
     return Fit.at(mixture, maximise(lambda point: likelihood.at(mixture, point), starts))
 
 

@@ -4,17 +4,18 @@ A failure of known cause j counts share_j·f_j(t). Any other life counts the sum
 share·f(t), share·(S(last_ok) - S(t)) or share·S(t). Each is divided by the survival to its entry.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from forespare.models.lifetimes import families
-from forespare.models.lifetimes.distributions import Floats
+from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats, parameters_at
 from forespare.models.lifetimes.lives import UNKNOWN_CAUSE, Lives
-from forespare.plant.lifetime import PARAMETERS, Family, Mode
+from forespare.plant.lifetime import FAMILIES, Family, Mode
+
+LifeKind = Literal["survived", "failed", "failed between"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +32,7 @@ class Mixture:
         """Each mode's point, and the logarithms of the shares."""
         points, start = [], 0
         for family in self.families:
-            end = start + len(PARAMETERS[family])
+            end = start + len(FAMILIES[family].parameters)
             points.append(point[start:end])
             start = end
         odds = np.concatenate(([0.0], point[start:]))
@@ -42,8 +43,7 @@ class Mixture:
         points, log_shares = self.split(point)
         return tuple(
             Mode.model_validate(
-                {"name": name, "share": float(share), "family": family}
-                | families.parameters_at(family, own)
+                {"name": name, "share": float(share), "family": family} | parameters_at(family, own)
             )
             for name, share, family, own in zip(
                 self.names, np.exp(log_shares), self.families, points, strict=True
@@ -53,12 +53,20 @@ class Mixture:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Term:
-    """Lives of one kind: `log_chance(family, point, *ages)`, each `weight` times."""
+    """Lives of one kind, each counted `weight` times."""
 
-    log_chance: Callable[..., Floats]
+    kind: LifeKind
     ages: tuple[Floats, ...]
     weight: Floats
     mode: int = UNKNOWN_CAUSE
+
+    def log_chance(self, family: Family, point: Floats) -> Floats:
+        distribution = DISTRIBUTIONS[family]
+        if self.kind == "failed":
+            return distribution.log_density(point, *self.ages)
+        if self.kind == "failed between":
+            return distribution.log_chance_between(point, *self.ages)
+        return distribution.log_survival(point, *self.ages)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -74,14 +82,14 @@ class Likelihood:
         ]
         modes = np.array([*numbers, UNKNOWN_CAUSE])[lives.cause]
         terms = [
-            _term(families.log_survival, [lives.time], lives.count, ~lives.failed),
-            _term(families.log_survival, [lives.entry], -lives.count, lives.entry > 0),
+            _term("survived", [lives.time], lives.count, ~lives.failed),
+            _term("survived", [lives.entry], -lives.count, lives.entry > 0),
         ]
         for mode in {*numbers, UNKNOWN_CAUSE}:
             exact = lives.failed & ~lives.in_interval & (modes == mode)
             between, ends = lives.in_interval & (modes == mode), [lives.last_ok, lives.time]
-            terms.append(_term(families.log_density, [lives.time], lives.count, exact, mode))
-            terms.append(_term(families.log_chance_between, ends, lives.count, between, mode))
+            terms.append(_term("failed", [lives.time], lives.count, exact, mode))
+            terms.append(_term("failed between", ends, lives.count, between, mode))
         return cls(tuple(term for term in terms if term.weight.size))
 
     def at(self, mixture: Mixture, point: Floats) -> float:
@@ -92,8 +100,7 @@ class Likelihood:
             for term in self.terms:
                 modes = range(len(points)) if term.mode == UNKNOWN_CAUSE else [term.mode]
                 chances = [
-                    log_shares[mode]
-                    + term.log_chance(mixture.families[mode], points[mode], *term.ages)
+                    log_shares[mode] + term.log_chance(mixture.families[mode], points[mode])
                     for mode in modes
                 ]
                 total += float((term.weight * np.logaddexp.reduce(chances)).sum())
@@ -101,7 +108,7 @@ class Likelihood:
 
 
 def _term(
-    log_chance: Callable[..., Floats],
+    kind: LifeKind,
     ages: Sequence[Floats],
     weight: Floats,
     chosen: NDArray[np.bool_],
@@ -112,4 +119,4 @@ def _term(
     # A complex number sorts as a pair, and far faster than rows do.
     pairs, group = np.unique(ages[0][chosen] + 1j * ages[-1][chosen], return_inverse=True)
     distinct = (pairs.real.copy(), pairs.imag.copy())[: len(ages)]
-    return Term(log_chance, distinct, np.bincount(group, weight[chosen]).astype(float), mode)
+    return Term(kind, distinct, np.bincount(group, weight[chosen]).astype(float), mode)

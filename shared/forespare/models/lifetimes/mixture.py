@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forespare.models.lifetimes.distributions import Floats, age_outlived_by, failure_chance
-from forespare.models.lifetimes.families import point_near, point_of
+from forespare.models.lifetimes.distributions import age_outlived_by, failure_chance
+from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats, point_of
 from forespare.models.lifetimes.fit import FEWEST_FAILURES, Fit, rough_moments
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
@@ -114,7 +114,7 @@ def _best_families(
 
 def _start(mixture: Mixture, guess: Guess) -> Floats:
     points = [
-        point_near(family, mean, variation)
+        DISTRIBUTIONS[family].point_near(mean, variation)
         for family, (_, mean, variation) in zip(mixture.families, guess, strict=True)
     ]
     return mixture.join(points, [share for share, _, _ in guess])
@@ -124,7 +124,8 @@ def _with_family(fit: Fit, index: int, family: Family) -> tuple[Mixture, list[Fl
     families = [mode.family for mode in fit.modes]
     points = [point_of(mode) for mode in fit.modes]
     families[index] = family
-    points[index] = point_near(family, fit.modes[index].mean_life, _variation(fit.modes[index]))
+    replaced = fit.modes[index]
+    points[index] = DISTRIBUTIONS[family].point_near(replaced.mean_life, _variation(replaced))
     mixture = Mixture(tuple(families), tuple(mode.name for mode in fit.modes))
     return mixture, [mixture.join(points, [mode.share for mode in fit.modes])]
 

@@ -1,14 +1,13 @@
 """A straight line on probability paper, as spreadsheets fit it."""
 
 import numpy as np
-from scipy import special
 
-from forespare.models.lifetimes.distributions import Floats
+from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats
 from forespare.models.lifetimes.fit import Fit, require_failures
 from forespare.models.lifetimes.kaplan_meier import kaplan_meier
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
-from forespare.plant.lifetime import Family
+from forespare.plant.lifetime import FAMILIES, Family
 
 MAX_POINTS = 2_000_000
 
@@ -35,36 +34,25 @@ def fit_by_rank(lives: Lives, family: Family = "weibull") -> Fit:
     Failures at 1, 1, 1, 2, 2, 3, 3, 4 among 100 parts give Weibull shape 1.40526, scale 21.873.
     """
     require_failures(lives)
-    if family == "gamma":
+    paper = DISTRIBUTIONS[family].paper
+    if paper is None:
         raise NoFitError("has no probability paper; fit it by likelihood.")
     if lives.entry[lives.count > 0].min() > 0:
         raise NoFitError("rank regression needs parts seen from new; fit by likelihood.")
     ages, failed = plotting_positions(lives)
     if np.unique(ages).size < 2:
         raise NoFitError("a line needs failures at two different ages or more.")
-    across = ages if family == "normal" else np.log(ages)
-    up = special.ndtri(failed) if "normal" in family else np.log(-np.log1p(-failed))
-    slope = 1.0 if family == "exponential" else np.cov(across, up)[0, 1] / across.var(ddof=1)
+    across, up = paper.age_axis(ages), paper.share_axis(failed)
+    has_shape = len(FAMILIES[family].parameters) > 1
+    slope = np.cov(across, up)[0, 1] / across.var(ddof=1) if has_shape else 1.0
     centre = across.mean() - up.mean() / slope
     mixture = Mixture((family,))
     try:
-        point = _point(family, centre, slope)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            point = np.array(paper.point(centre, slope))
         modes = mixture.modes(point)
     except ValueError:
         raise NoFitError("the line gives no usable parameters.") from None
     r_squared = 1 - np.square(up - slope * (across - centre)).mean() / up.var()
     value = Likelihood.of(lives).at(mixture, point)
     return Fit(modes, value, point.size, r_squared=float(r_squared))
-
-
-def _point(family: Family, centre: float, slope: float) -> Floats:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        match family:
-            case "weibull":
-                return np.array([np.log(slope), centre])
-            case "lognormal":
-                return np.array([centre, -np.log(slope)])
-            case "normal":
-                return np.array([np.log(centre), -np.log(slope)])
-            case _:
-                return np.array([centre])

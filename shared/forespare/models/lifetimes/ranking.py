@@ -15,9 +15,8 @@ from forespare.models.lifetimes.mixture import (
     with_causes_by_lot,
 )
 from forespare.models.lifetimes.rank_regression import fit_by_rank
-from forespare.plant.lifetime import PARAMETERS, Family
+from forespare.plant.lifetime import FAMILIES, Family
 
-FAMILIES = tuple(PARAMETERS)
 MAX_MIXTURE_AGES = 50_000
 _ROUGH_BELOW = 10
 _ALIKE_WITHIN = 2.0
@@ -40,7 +39,7 @@ class Ranking:
 
 def rank_families(
     lives: Lives,
-    families: Sequence[Family] = FAMILIES,
+    families: Sequence[Family] = tuple(FAMILIES),
     *,
     by_rank: bool = False,
     mixture: bool = False,
@@ -55,7 +54,7 @@ def rank_families(
     if by_rank and mixture:
         raise InputError("Rank regression fits one family; a mixture needs the likelihood method.")
     curve = kaplan_meier(lives)
-    if curve.time.size < 2 and set(families) != {"exponential"}:
+    if curve.time.size < 2 and any(len(FAMILIES[each].parameters) > 1 for each in families):
         raise NoFitError(
             f"Every failure is at age {curve.time[0]:g}, which says nothing about the spread of "
             "lives. Only the exponential family can be fitted to that."

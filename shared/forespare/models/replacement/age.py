@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forespare.models.lifetimes.distributions import (
-    Floats,
     age_outlived_by,
     failure_chance,
     last_age,
     time_in_service,
 )
+from forespare.models.lifetimes.families import Floats
 from forespare.models.replacement.costs import ReplacementCosts
 from forespare.plant.lifetime import Lifetime
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.distributions import Floats
+from forespare.models.lifetimes.families import Floats
 
 MAX_DEMAND = 1e6
 
