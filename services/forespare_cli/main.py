@@ -45,7 +45,9 @@ class Unusable(click.ClickException):
 class Root(LazyGroup):
     def invoke(self, ctx: click.Context) -> Any:
         from forespare_cli.lifecycle import tidy_when_terminated
+        from forespare_cli.output import tolerate_any_encoding
 
+        tolerate_any_encoding()
         collect_garbage_seldom()
         try:
             with tidy_when_terminated():

@@ -1,9 +1,12 @@
 """Results go to standard output; progress and messages go to standard error."""
 
+import codecs
 import dataclasses
+import io
 import json
 import math
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -18,6 +21,21 @@ from rich.text import Text
 
 _NUMERIC = re.compile(r"[-+−€£$]?[\d.,]+(e[-+]?\d+)?%?( ± [\d.,]+%?)?|-|")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_IN_ASCII = str.maketrans({"σ": "sigma", "β": "beta", "±": "+/-", "−": "-", "×": "x", "²": "^2"})
+
+
+def tolerate_any_encoding() -> None:
+    """Spell out or escape the characters that the output's encoding lacks, as cp1252 lacks σ."""
+
+    def spell_out(error: UnicodeError) -> tuple[bytes, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        text = error.object[error.start : error.end].translate(_IN_ASCII)
+        return text.encode("ascii", "backslashreplace"), error.end
+
+    codecs.register_error("spell_out", spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell_out")
 
 
 def say(message: str = "") -> None:

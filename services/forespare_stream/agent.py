@@ -13,7 +13,7 @@ from aiokafka import ConsumerRecord
 from forespare.errors import InputError, UnavailableError
 from forespare.store import Store
 from forespare.store.ingest import ingest_unreadable
-from forespare_stream.consumer import FAUST_LOG, BatchTransport
+from forespare_stream.internals import FAUST_LOG, BatchTransport
 from forespare_stream.messages import events_in
 from forespare_stream.settings import KafkaSettings
 from forespare_stream.storing import store_events

@@ -67,9 +67,9 @@ def producing(kafka: KafkaSettings, linger_ms: int = 0) -> Iterator[KafkaProduce
         try:
             producer.close(timeout=0)
         except errors.KafkaError:
-            # With messages pending, close() raises before it has stopped its sending thread.
-            producer._closed = True
-            producer._sender.force_close()
+            from forespare_stream.internals import force_close  # Faust is slow to import
+
+            force_close(producer)
 
 
 def ensure_topics(

@@ -1,4 +1,7 @@
-"""Faust's consumer, made to hand over whole fetches. All use of Faust's internals is here."""
+"""Every use of a private member of Faust, mode, aiokafka or kafka-python.
+
+Most of it makes Faust's consumer hand over whole fetches. pyproject.toml bounds the four versions.
+"""
 
 import asyncio
 import logging
@@ -9,6 +12,7 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
+from kafka import KafkaProducer
 from mode.threads import WorkerThread
 
 from forespare_stream.inbox import Inbox
@@ -30,6 +34,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         consumer = super()._create_worker_consumer(transport)
+        if not hasattr(consumer, "_isolation_level"):
+            raise RuntimeError("This aiokafka cannot be made to skip aborted transactions.")
         # Faust has no setting for it, and would apply the events of aborted transactions.
         consumer._isolation_level = "read_committed"
         # Nor for this. A message can wait as long behind a fetch for other, idle partitions.
@@ -69,11 +75,11 @@ class BatchConsumer(driver.Consumer):  # type: ignore[misc]
     async def lag(self) -> dict[TopicPartition, int]:
         """Messages not yet stored, for the partitions that the broker has lately answered for."""
         ends: dict[TopicPartition, tuple[int, int]] = await self._thread.call_thread(self._ends)
-        return {
-            partition: max(0, end - (first.offset if first else position))
-            for partition, (position, end) in ends.items()
-            for first in [self.inbox.oldest(partition)]
-        }
+        lag = {}
+        for partition, (position, end) in ends.items():
+            first = self.inbox.oldest(partition)
+            lag[partition] = max(0, end - (first.offset if first else position))
+        return lag
 
     async def _try_commit(self, offsets: dict[TopicPartition, int]) -> bool:
         try:
@@ -97,3 +103,9 @@ class BatchConsumer(driver.Consumer):  # type: ignore[misc]
 
 class BatchTransport(driver.Transport):  # type: ignore[misc]
     Consumer = BatchConsumer
+
+
+def force_close(producer: KafkaProducer) -> None:
+    """Stop the sending thread of a producer whose close() has raised over pending messages."""
+    producer._closed = True
+    producer._sender.force_close()
