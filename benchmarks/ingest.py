@@ -28,7 +28,7 @@ from forespare.events.parsing import MAX_BATCH_EVENTS
 from forespare.store import Store
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
-from forespare_cli.main import collect_garbage_seldom
+from forespare_cli.main import raise_gc_thresholds
 from tests.support.postgres import Postgres, running_postgres
 
 BATCH = 2000
@@ -173,7 +173,7 @@ def main(folder: Path) -> bool:
 
 
 if __name__ == "__main__":
-    collect_garbage_seldom()  # as every forespare command does
+    raise_gc_thresholds()  # as every forespare command does
     with tempfile.TemporaryDirectory() as scratch:
         if len(sys.argv) == 1:
             sys.exit(0 if main(Path(scratch)) else 1)

@@ -17,7 +17,7 @@ from benchmarks.sizing.backlog import Backlog, Drained, drain
 from benchmarks.sizing.guide import Sizing
 from benchmarks.sizing.large_part import LargePart, measure_large_part
 from benchmarks.sizing.soak import soak
-from forespare_cli.main import collect_garbage_seldom
+from forespare_cli.main import raise_gc_thresholds
 from forespare_stream.producer import send_events
 from tests.support.broker import running_broker
 from tests.support.postgres import Postgres, running_postgres
@@ -103,7 +103,7 @@ def main() -> int:
     options = parser.parse_args()
     if not (0.1 <= options.minutes <= 600 and 0.1 <= options.share <= 10):
         parser.error("--minutes is from 0.1 to 600, and --share from 0.1 to 10")
-    collect_garbage_seldom()  # as every forespare command does
+    raise_gc_thresholds()  # as every forespare command does
     with tempfile.TemporaryDirectory(prefix="scale-") as scratch:
         if options.soak:
             machines = round(options.share * SOAK_MACHINES)

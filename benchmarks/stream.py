@@ -24,7 +24,7 @@ from benchmarks.fleet import fleet_events, write_fleet
 from benchmarks.ingest import report
 from forespare.store import Store
 from forespare.store.streaming import unpublished_age
-from forespare_cli.main import collect_garbage_seldom
+from forespare_cli.main import raise_gc_thresholds
 from forespare_stream.agent import faust_settings
 from forespare_stream.clients import STRUCTURED, ensure_topics, producing
 from forespare_stream.producer import send_events
@@ -186,7 +186,7 @@ def main(folder: Path) -> bool:
 
 
 if __name__ == "__main__":
-    collect_garbage_seldom()  # as every forespare command does
+    raise_gc_thresholds()  # as every forespare command does
     if len(sys.argv) > 1:
         asyncio.run(run_empty_agent(*sys.argv[1:]))
     else:

@@ -22,7 +22,7 @@ url_option = click.option(
 
 
 class Client:
-    """Raises InputError with the service's own words for a refusal, else UnavailableError."""
+    """An HTTP client of the API. A refusal raises InputError; an outage, UnavailableError."""
 
     def __init__(self, url: str) -> None:
         import httpx

@@ -9,7 +9,7 @@ from forespare.errors import did_you_mean
 
 
 class LazyGroup(click.Group):
-    """`summaries` maps a name to its line of help; the code is `commands.<prefix><name>`."""
+    """Loads `commands.<prefix><name>` on use. `summaries` maps each name to its line of help."""
 
     def __init__(self, *, summaries: dict[str, str], prefix: str = "", **settings: Any) -> None:
         super().__init__(**settings)

@@ -67,7 +67,7 @@ def until_stopped() -> Iterator[threading.Event]:
 
 
 @contextmanager
-def tidy_when_terminated() -> Iterator[None]:
+def exit_on_sigterm() -> Iterator[None]:
     """SIGTERM or a closed terminal unwinds the command, as Ctrl-C does, so nothing is left over."""
 
     def leave(number: int, frame: object) -> None:

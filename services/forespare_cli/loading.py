@@ -3,12 +3,13 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
+from forespare.importing import Conversion
 from forespare_cli.client import Client
 from forespare_cli.options.common import EXISTING_FILE
 from forespare_cli.options.database import DatabaseChoice, database_options
@@ -16,30 +17,19 @@ from forespare_cli.output import progress
 
 _BATCH_EVENTS = 5000
 _BATCH_BYTES = 8 * 2**20
-_Sender = Callable[[Sequence[bytes]], tuple[int, int, list[tuple[int, str]], int]]
 
 
 @dataclass(frozen=True, slots=True)
-class Target:
-    """A service's `url`, or else a plant file and its database."""
+class LoadTarget:
+    """Where events are loaded: a service's `url`, or else a plant file and its database."""
 
     plant_file: Path | None
     database: DatabaseChoice
     url: str | None
 
 
-@dataclass(slots=True)
-class LoadReport:
-    """`rejected` holds each event's index with its reason; `decisions` is how many were made."""
-
-    accepted: int = 0
-    duplicates: int = 0
-    rejected: list[tuple[int, str]] = field(default_factory=list)
-    decisions: int = 0
-
-
 def load_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds --load and --url, and passes `target: Target | None`."""
+    """Add --load and --url, and pass on `target: LoadTarget | None`."""
 
     @click.option(
         "--load",
@@ -55,21 +45,27 @@ def load_options(command: Callable[..., Any]) -> Callable[..., Any]:
     ) -> Any:
         if load and url:
             raise click.UsageError("Give --load or --url, not both.")
-        return command(target=Target(load, database, url) if load or url else None, **others)
+        return command(target=LoadTarget(load, database, url) if load or url else None, **others)
 
     return with_target
 
 
-def load_events(target: Target, bodies: Sequence[bytes]) -> LoadReport:
-    """Each batch is committed by itself. After a failure, load again: repeats change nothing."""
-    report = LoadReport()
-    with _sender(target) as send, progress("Loading", len(bodies)) as advance:
-        for start, batch in _batches(bodies):
-            accepted, duplicates, rejected, decisions = send(batch)
-            report.accepted += accepted
-            report.duplicates += duplicates
-            report.rejected += [(start + index, reason) for index, reason in rejected]
-            report.decisions += decisions
+def load_events(target: LoadTarget, conversion: Conversion) -> dict[str, Any]:
+    """Load the events, and give their counts and the rows of those that were rejected.
+
+    Each batch is committed by itself. After a failure, load again: repeats change nothing.
+    """
+    report: dict[str, Any] = {"accepted": 0, "duplicates": 0, "rejected": [], "decisions": 0}
+    with _open_target(target) as send, progress("Loading", len(conversion.events)) as advance:
+        for start, batch in _batches(conversion.bodies):
+            receipt = send(batch)
+            report["accepted"] += receipt["accepted"]
+            report["duplicates"] += receipt["duplicates"]
+            report["decisions"] += len(receipt["decisions"])
+            for each in receipt["rejected"]:
+                event = conversion.events[start + each["index"]]
+                rejected = {"file": event.file, "row": event.row, "reason": each["reason"]}
+                report["rejected"].append(rejected)
             advance(len(batch))
     return report
 
@@ -86,10 +82,11 @@ def _batches(bodies: Sequence[bytes]) -> Iterator[tuple[int, Sequence[bytes]]]:
 
 
 @contextmanager
-def _sender(target: Target) -> Iterator[_Sender]:
+def _open_target(target: LoadTarget) -> Iterator[Callable[[Sequence[bytes]], Any]]:
+    """Yield a function that stores a batch and gives the receipt as the API would."""
     if target.plant_file is None:
         with Client(target.url or "") as client:
-            yield lambda batch: _counts(client.send_events(batch))
+            yield client.send_events
         return
     from forespare.plant import load_plant
     from forespare.store.ingest import ingest
@@ -99,14 +96,13 @@ def _sender(target: Target) -> Iterator[_Sender]:
     with target.database.store() as store:
         adopt_plant(store, plant)
 
-        def send(batch: Sequence[bytes]) -> tuple[int, int, list[tuple[int, str]], int]:
+        def send(batch: Sequence[bytes]) -> dict[str, Any]:
             receipt = ingest(store, batch, "import")
-            rejected = [(each.index, each.reason) for each in receipt.rejected]
-            return receipt.accepted, receipt.duplicates, rejected, len(receipt.decisions)
+            return {
+                "accepted": receipt.accepted,
+                "duplicates": receipt.duplicates,
+                "rejected": [asdict(each) for each in receipt.rejected],
+                "decisions": receipt.decisions,
+            }
 
         yield send
-
-
-def _counts(receipt: dict[str, Any]) -> tuple[int, int, list[tuple[int, str]], int]:
-    rejected = [(each["index"], each["reason"]) for each in receipt["rejected"]]
-    return receipt["accepted"], receipt["duplicates"], rejected, len(receipt["decisions"])

@@ -31,8 +31,8 @@ COMMANDS = {
 }
 
 
-def collect_garbage_seldom() -> None:
-    """A batch is thousands of short-lived objects, which Python would search for cycles often."""
+def raise_gc_thresholds() -> None:
+    """Collect garbage less often, since a batch of events is thousands of short-lived objects."""
     gc.set_threshold(100_000, 5, 20)
 
 
@@ -44,13 +44,13 @@ class Unusable(click.ClickException):
 
 class Root(LazyGroup):
     def invoke(self, ctx: click.Context) -> Any:
-        from forespare_cli.lifecycle import tidy_when_terminated
+        from forespare_cli.lifecycle import exit_on_sigterm
         from forespare_cli.output import tolerate_any_encoding
 
         tolerate_any_encoding()
-        collect_garbage_seldom()
+        raise_gc_thresholds()
         try:
-            with tidy_when_terminated():
+            with exit_on_sigterm():
                 return super().invoke(ctx)
         except (InputError, UnavailableError) as error:
             raise Unusable(str(error)) from error

@@ -39,22 +39,22 @@ def tolerate_any_encoding() -> None:
 
 
 def say(message: str = "") -> None:
-    """A line of the result."""
+    """Print a line of the result."""
     click.echo(_printable(message))
 
 
 def note(message: str) -> None:
-    """A message or warning that is not part of the result."""
+    """Print a message or warning to standard error."""
     click.echo(_printable(message), err=True)
 
 
 def print_json(result: object) -> None:
-    """One JSON object. Dataclasses, arrays and dates are converted; NaN and infinity are null."""
-    click.echo(json.dumps(_plain(result), indent=2))
+    """Print one JSON object. Dataclasses, arrays and dates convert; NaN and infinity are null."""
+    click.echo(json.dumps(_jsonable(result), indent=2))
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A table for people. Format numbers first; columns of numbers are set flush right."""
+    """Print a table. Format numbers first; columns of numbers are set flush right."""
     cells = [["-" if cell is None else _printable(f"{cell}") for cell in row] for row in rows]
     table = Table(title=Text(_printable(title)), title_justify="left", box=box.SIMPLE_HEAD)
     for index, column in enumerate(columns):
@@ -70,7 +70,7 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 
 @contextmanager
 def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-    """A progress bar, shown on a terminal only. Call what it yields with each amount done."""
+    """Show a progress bar, on a terminal only. Call what it yields with each amount done."""
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), *Progress.get_default_columns()[1:])
     with Progress(
@@ -84,19 +84,20 @@ def _printable(text: str) -> str:
     return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
-def _plain(value: object) -> object:
+def _jsonable(value: object) -> object:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if dataclasses.is_dataclass(value):
-        return {each.name: _plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+        fields = dataclasses.fields(value)
+        return {each.name: _jsonable(getattr(value, each.name)) for each in fields}
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_jsonable(item) for item in value]
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, PurePath):
         return str(value)
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        return _jsonable(value.tolist())
     return value

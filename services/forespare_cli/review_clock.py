@@ -12,7 +12,7 @@ _HEAD_START = 10.0
 
 @contextmanager
 def review_clock(store: Store) -> Iterator[None]:
-    """Does nothing on the event clock."""
+    """Run the reviews as they fall due. On the event clock, do nothing."""
     interrupted = False
 
     def step() -> float:

@@ -22,8 +22,8 @@ from forespare_stream.settings import KafkaSettings
 
 
 @dataclass(frozen=True, slots=True)
-class Listening:
-    """Port 0 takes any free one."""
+class HttpSettings:
+    """Where the API listens and whom it lets in. Port 0 takes any free one."""
 
     host: str = "127.0.0.1"
     port: int = 0
@@ -36,16 +36,14 @@ class Listening:
 def running_service(
     plant: Plant,
     database: DatabaseChoice,
-    listening: Listening,
+    http: HttpSettings,
     clock: Clock,
     without: Collection[str] = (),
     kafka: KafkaSettings | None = None,
 ) -> Iterator[tuple[str, AppContext]]:
-    """The API with its URL and the review clock; the other services unless left out."""
+    """Run the API, the review clock and each service not in `without`; yield the API's URL."""
     with ExitStack() as stack:
-        listener = stack.enter_context(
-            listen(listening.host, listening.port, has_tokens=bool(listening.tokens))
-        )
+        listener = stack.enter_context(listen(http.host, http.port, has_tokens=bool(http.tokens)))
         store, watcher = stack.enter_context(watched_store(plant, database, clock, join=False))
         if kafka:  # first, so that all decisions are published and reviews wait for a backlog
             from forespare_stream.worker import running  # Faust is slow to import
@@ -58,10 +56,8 @@ def running_service(
             stack.enter_context(forespare_relay.service.running(store, watcher))
         if "policy" not in without:
             stack.enter_context(forespare_policy.service.running(store, watcher))
-        service = AppContext(store, watcher, listening.tokens)
-        hosts = (listening.host, socket.gethostname(), *listening.allowed_hosts)
+        service = AppContext(store, watcher, http.tokens)
+        hosts = (http.host, socket.gethostname(), *http.allowed_hosts)
         url = url_of(listener)
-        stack.enter_context(
-            serving(create_app(service, hosts=hosts, rate=listening.rate), listener)
-        )
+        stack.enter_context(serving(create_app(service, hosts=hosts, rate=http.rate), listener))
         yield url, service

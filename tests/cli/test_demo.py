@@ -6,14 +6,14 @@ from forespare.store.upkeep.rebuild import rebuild
 from forespare_cli.client import Client
 from forespare_cli.demo import showroom
 from forespare_cli.demo.crew import Crew
-from forespare_cli.demo.driver import drive
+from forespare_cli.demo.year import work_shifts
 from tests.support.live import PRESS_SHOP, event, post_events, served
 
 
 def test_the_simulated_plant_acts_on_decisions_and_its_books_agree(database_url, cli):
     plant = SimulatedPlant(load_plant(PRESS_SHOP), seed=3)
     with served(database_url, PRESS_SHOP) as http, Client(str(http.base_url)) as client:
-        decisions = [each for made in islice(drive(client, plant), 150) for each in made]
+        decisions = [each for made in islice(work_shifts(client, plant), 150) for each in made]
         part = client.get("/v1/parts/DIE")
         status = cli("status", "--url", http.base_url).stdout
     machines = plant.machines["DIE"]

@@ -13,7 +13,7 @@ from forespare import load_plant, make_event
 from forespare.store import Store
 from forespare.store.policies import adopt_plant
 from forespare_cli.options.database import DatabaseChoice
-from forespare_cli.wiring import Listening, running_service
+from forespare_cli.wiring import HttpSettings, running_service
 from tests.support.files import CASES
 
 PRESS_SHOP = CASES / "press-shop.toml"
@@ -68,7 +68,7 @@ def served(database_url, plant_file, clock="events", without=("relay", "policy")
     database = DatabaseChoice(url=database_url)
     with (
         running_service(
-            load_plant(plant_file), database, Listening(**listening), clock, without
+            load_plant(plant_file), database, HttpSettings(**listening), clock, without
         ) as (url, service),
         httpx.Client(base_url=url, timeout=60, trust_env=False) as client,
     ):

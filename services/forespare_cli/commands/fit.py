@@ -159,7 +159,7 @@ def _print(lives: Lives, ranking: Ranking, unit: str | None) -> None:
         [
             [
                 fit.family,
-                "\n".join(map(_spelled, fit.modes)),
+                "\n".join(map(_format_mode, fit.modes)),
                 f"{fit.mean_life:,.6g}",
                 f"{fit.log_likelihood:,.3f}",
                 f"{fit.aic:,.2f}",
@@ -169,7 +169,7 @@ def _print(lives: Lives, ranking: Ranking, unit: str | None) -> None:
         ],
     )
     if best.mean_life_interval is None:
-        say(f"Best: {best.family}, {_spelled(best.modes[0])}; r² {best.r_squared:.4f}.")
+        say(f"Best: {best.family}, {_format_mode(best.modes[0])}; r² {best.r_squared:.4f}.")
         return
     rows = [
         (f"{mode.name or ''} {name}".strip(), getattr(mode, name), *limits)
@@ -189,6 +189,6 @@ def _intervals(fit: Fit, mode: int) -> dict[str, tuple[float, float]]:
     return dict(fit.intervals[mode]) if fit.intervals else {}
 
 
-def _spelled(mode: Mode) -> str:
+def _format_mode(mode: Mode) -> str:
     parameters = ", ".join(f"{name} {value:.6g}" for name, value in mode.parameters.items())
     return f"{mode.share:.0%} {mode.name}: {mode.family}, {parameters}" if mode.name else parameters

@@ -2,20 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from forespare.importing import Conversion, convert, load_mapping
+from forespare.importing import convert, load_mapping
 from forespare.tables import TableOptions, write_table
 from forespare.tables.writing import check_table_ending
-from forespare_cli.loading import load_events, load_options
+from forespare_cli.loading import LoadTarget, load_events, load_options
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, json_option
 from forespare_cli.options.tables import table_options
 from forespare_cli.output import note, print_json, progress, say
-
-if TYPE_CHECKING:
-    from forespare_cli.loading import Target
 
 _LISTED = 20
 
@@ -37,7 +34,7 @@ def command(
     set_aside: Path | None,
     preview: bool,
     live: bool,
-    target: "Target | None",
+    target: LoadTarget | None,
     table_options: TableOptions,
     as_json: bool,
 ) -> None:
@@ -62,45 +59,31 @@ def command(
             with click.open_file(str(out or "-"), "wb") as file:
                 file.writelines(event.body + b"\n" for event in conversion.events)
         if target:
-            report["loaded"] = _load(target, conversion)
+            report["loaded"] = load_events(target, conversion)
     if as_json:
         print_json(report)
+    elif piped:
+        note(_format_report(report))
     else:
-        (note if piped else say)("\n".join(_account(report)))
+        say(_format_report(report))
     if conversion.bad or report.get("loaded", {}).get("rejected"):
         raise SystemExit(1)
 
 
-def _load(target: "Target", conversion: Conversion) -> dict[str, Any]:
-    loaded = load_events(target, conversion.bodies)
-    events = conversion.events
-    return {
-        "accepted": loaded.accepted,
-        "duplicates": loaded.duplicates,
-        "rejected": [
-            {"file": events[index].file, "row": events[index].row, "reason": reason}
-            for index, reason in loaded.rejected
-        ],
-        "decisions": loaded.decisions,
-    }
-
-
-def _account(report: dict[str, Any]) -> list[str]:
-    lines = [_previewed(**each) for each in report.get("preview", ())]
+def _format_report(report: dict[str, Any]) -> str:
+    lines = [_format_event(**each) for each in report.get("preview", ())]
     lines.append(
         f"{report['rows']:,} rows: {report['used']:,} used, {report['set_aside']:,} set aside, "
         f"{report['bad']:,} of them bad."
     )
-    lines += _shortened(
-        [
-            f"{each.rows:>9,}  {'BAD: ' * each.bad}{each.reason} "
-            f"({'first in ' * (each.rows > 1)}{each.file}, row {each.first_row})"
-            for each in report["reasons"]
-        ],
-        "--set-aside FILE lists every row",
-    )
+    reasons = []
+    for each in report["reasons"]:
+        mark, first = "BAD: " if each.bad else "", "first in " if each.rows > 1 else ""
+        place = _place(each.file, each.first_row)
+        reasons.append(f"{each.rows:>9,}  {mark}{each.reason} ({first}{place})")
+    lines += _truncate(reasons, "--set-aside FILE lists every row")
     history = f", {report['history']:,} of them history that causes nothing outside"
-    lines.append(f"{report['events']:,} events{history * bool(report['history'])}.")
+    lines.append(f"{report['events']:,} events{history if report['history'] else ''}.")
     lines += [f"{count:>9,}  {name}" for name, count in report["by_type"].items()]
     if loaded := report.get("loaded"):
         lines.append(
@@ -108,11 +91,11 @@ def _account(report: dict[str, Any]) -> list[str]:
             f"{len(loaded['rejected']):,} rejected; {loaded['decisions']:,} decisions."
         )
         rejected = [f"  {_place(e['file'], e['row'])}: {e['reason']}" for e in loaded["rejected"]]
-        lines += _shortened(rejected, "--json lists them all")
-    return [*lines, *report["notes"]]
+        lines += _truncate(rejected, "--json lists them all")
+    return "\n".join([*lines, *report["notes"]])
 
 
-def _previewed(file: str, row: int | None, event: dict[str, Any]) -> str:
+def _format_event(file: str, row: int | None, event: dict[str, Any]) -> str:
     kind, data = event["type"].partition(".")[2], json.dumps(event["data"], ensure_ascii=False)
     return f"{event['time']}  {kind}  {event['subject']}  {data}  ({_place(file, row)})"
 
@@ -121,6 +104,6 @@ def _place(file: str, row: int | None) -> str:
     return file if row is None else f"{file}, row {row}"
 
 
-def _shortened(lines: list[str], hint: str) -> list[str]:
+def _truncate(lines: list[str], hint: str) -> list[str]:
     more = len(lines) - _LISTED
     return [*lines[:_LISTED], f"  and {more:,} more; {hint}."] if more > 0 else lines

@@ -73,17 +73,24 @@ def command(chart: Path | None, as_json: bool, **given: Any) -> None:
     file with --part. Options win over the plant file.
     """
     from forespare.models.replacement.age import sensitivity
-    from forespare_cli.options.replacement import read_question
+    from forespare.models.replacement.plan import plan_replacement
+    from forespare_cli.options.replacement import read_inputs
     from forespare_cli.reports.replacement import Report
 
-    question = read_question(given)
-    plan = question.plan()
-    report = Report(question, plan, sensitivity(plan.lifetime, plan.costs, question.step))
+    inputs = read_inputs(given)
+    plan = plan_replacement(
+        inputs.lifetime,
+        inputs.costs,
+        step=inputs.step,
+        current_age=inputs.current_age,
+        fleet=inputs.fleet,
+    )
+    report = Report(inputs, plan, sensitivity(plan.lifetime, plan.costs, inputs.step))
     if chart:
         from forespare.charts.replacement import draw_cost_curve
 
         draw_cost_curve(chart, plan, report.unit)
     if as_json:
-        print_json(report.result())
+        print_json(report.as_json())
     else:
         report.print()

@@ -12,6 +12,7 @@ from forespare.errors import InputError
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, Number, chart_option, json_option
 from forespare_cli.options.tables import table_options
 from forespare_cli.output import note, print_json, print_table, progress, say
+from forespare_cli.reports.positions import percent
 
 if TYPE_CHECKING:
     from forespare.models.spares.planning import Plan
@@ -196,17 +197,14 @@ def _show_evidence(plan: Plan) -> None:
         )
     if history and plan.backtest:
         say(f"\nPlanned on {period(history.planning_months)}.")
+        rows = []
+        for name, each in plan.backtest.items():
+            filled = map(percent, (each.unit_fill_rate, each.line_fill_rate))
+            rows.append([LABELS[name], f"{each.investment:,.2f}", *filled])
         print_table(
             f"Replayed on {period(history.months[-history.held_out :])}",
             ["", "Investment", "Units filled", "Lines filled"],
-            (
-                [LABELS[name], f"{each.investment:,.2f}"]
-                + [
-                    None if x is None else f"{x:.1%}"
-                    for x in (each.unit_fill_rate, each.line_fill_rate)
-                ]
-                for name, each in plan.backtest.items()
-            ),
+            rows,
         )
 
 

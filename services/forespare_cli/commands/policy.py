@@ -54,7 +54,7 @@ def tune(name: str, group: bool, wait: bool, url: str, seed: int, as_json: bool)
     with Client(url) as client:
         job = client.post("/v1/tuning-jobs", request)
         if wait:
-            job = finished_job(client, job)
+            job = wait_for_job(client, job)
         proposal = client.get(f"/v1/proposals/{job['proposal']}") if job["proposal"] else None
     if job["status"] == "failed":
         raise UnavailableError(f"Job {job['id']} failed. {job['outcome']}")
@@ -68,7 +68,7 @@ def tune(name: str, group: bool, wait: bool, url: str, seed: int, as_json: bool)
     say(job["outcome"] or f"Job {job['id']} is queued.")
 
 
-def finished_job(
+def wait_for_job(
     client: Client, job: dict[str, Any], has_worker: Callable[[], bool] = lambda: True
 ) -> dict[str, Any]:
     hint_at = time.monotonic() + _SECONDS_BEFORE_HINT

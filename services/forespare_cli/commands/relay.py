@@ -89,24 +89,11 @@ def list_(
     if not page["items"]:
         say(f"No delivery is {' or '.join(statuses)}.")
         return
+    keys = ("id", "destination", "status", "attempts", "sentence", "document", "error")
     print_table(
         f"The latest {limit} deliveries" if page["next"] else "Deliveries",
         ("Id", "Destination", "Status", "Attempts", "About", "Document", "Problem"),
-        (
-            [
-                each[key] if each[key] != "" else None
-                for key in (
-                    "id",
-                    "destination",
-                    "status",
-                    "attempts",
-                    "sentence",
-                    "document",
-                    "error",
-                )
-            ]
-            for each in page["items"]
-        ),
+        ([None if each[key] == "" else each[key] for key in keys] for each in page["items"]),
     )
 
 
@@ -134,7 +121,9 @@ def retry(
         raise click.UsageError("Give either ids, --destination NAME, or --all [--unrouted].")
     with Client(url) as client:
         if ids:
-            retried = len([client.post(f"/v1/deliveries/{each}/retry") for each in set(ids)])
+            for each in set(ids):
+                client.post(f"/v1/deliveries/{each}/retry")
+            retried = len(set(ids))
         else:
             query = {"unrouted": unrouted} | ({"destination": destination} if destination else {})
             retried = client.post(f"/v1/deliveries/retry?{urlencode(query)}")["retried"]
@@ -151,7 +140,9 @@ def retry(
 def discard(ids: tuple[int, ...], url: str, as_json: bool) -> None:
     """Give up failed or unrouted deliveries. Their decisions stay as they are."""
     with Client(url) as client:
-        discarded = len([client.post(f"/v1/deliveries/{each}/discard") for each in set(ids)])
+        for each in set(ids):
+            client.post(f"/v1/deliveries/{each}/discard")
+    discarded = len(set(ids))
     if as_json:
         print_json({"discarded": discarded})
     else:
@@ -163,19 +154,9 @@ def _print_destinations(status: dict[str, Any]) -> None:
         say("No relay has reported a destination. Add one under [relay] in the plant file.")
         return
     counts = {(each["destination"], each["status"]): each["count"] for each in status["counts"]}
-    print_table(
-        "Destinations",
-        ("Name", "Type", "Delivered", "Pending", "Failed", "Problem"),
-        (
-            (
-                each["name"],
-                each["type"],
-                *(
-                    f"{counts.get((each['name'], s), 0):,}"
-                    for s in ("delivered", "pending", "failed")
-                ),
-                f"Disabled. {each['error']}" if each["disabled"] else each["error"],
-            )
-            for each in status["destinations"]
-        ),
-    )
+    rows = []
+    for each in status["destinations"]:
+        totals = [counts.get((each["name"], key), 0) for key in ("delivered", "pending", "failed")]
+        problem = f"Disabled. {each['error']}" if each["disabled"] else each["error"]
+        rows.append([each["name"], each["type"], *(f"{total:,}" for total in totals), problem])
+    print_table("Destinations", ("Name", "Type", "Delivered", "Pending", "Failed", "Problem"), rows)

@@ -42,7 +42,7 @@ def command(
     result = Replay(plant)
     with progress("Replaying", sum(path.stat().st_size for path in event_files)) as advance:
         for path in event_files:
-            _note_surprises(path, result)
+            _warn_about_first_event(path, result)
             result.feed(read_events(path, advance), str(path))
     if until:
         result.run_until(until.replace(tzinfo=plant.site.calendar.zone))
@@ -56,8 +56,8 @@ def command(
         raise SystemExit(1)
 
 
-def _note_surprises(path: Path, so_far: "Replay") -> None:
-    """Judge from a file's first event whether it will be read as its owner expects."""
+def _warn_about_first_event(path: Path, so_far: "Replay") -> None:
+    """Warn if a file is empty, or begins before the last one ended or before the first shift."""
     from forespare.events.files import read_events
     from forespare.events.parsing import parse_event
 

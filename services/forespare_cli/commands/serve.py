@@ -82,14 +82,14 @@ def command(
     """
     from forespare.runtime.logs import configure_logging
     from forespare.store.upkeep import retention
-    from forespare_cli.wiring import Listening, running_service
+    from forespare_cli.wiring import HttpSettings, running_service
 
     configure_logging()
     plant = checked_plant(plant_file)
-    listening = Listening(host, port, _tokens(tokens_file), allowed_host, rate_limit)
+    http = HttpSettings(host, port, _tokens(tokens_file), allowed_host, rate_limit)
     keep = retention.parse_keep(keep_signals) if keep_signals else None
     with until_stopped() as stopping, ExitStack() as stack:
-        running = running_service(plant, database, listening, clock, without, kafka)
+        running = running_service(plant, database, http, clock, without, kafka)
         url, service = stack.enter_context(running)
         if keep:
             stack.enter_context(retention.running(service.store, keep))

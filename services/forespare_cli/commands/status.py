@@ -5,7 +5,7 @@ import click
 from forespare_cli.client import Client, url_option
 from forespare_cli.options.common import json_option
 from forespare_cli.output import note, print_json, print_table, say
-from forespare_cli.reports.positions import counts, print_positions, share
+from forespare_cli.reports.positions import counts, percent, print_positions
 
 _LATEST = 15
 
@@ -27,7 +27,7 @@ def command(url: str, as_json: bool) -> None:
         print_json(status | {"positions": parts, "latest_open": to_do})
         return
     say(
-        f"{status['plant']}: fill rate {share(status['fill_rate'])}, {status['backorders']:,} "
+        f"{status['plant']}: fill rate {percent(status['fill_rate'])}, {status['backorders']:,} "
         f"backorder(s), {status['events']:,} events, {status['rejected']:,} rejected."
     )
     say(f"Open: {counts(status['active'])}. Repair jobs waiting: {status['repair_jobs']:,}.\n")

@@ -1,6 +1,7 @@
 """A simulated crew that works beside the person at the console."""
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from urllib.parse import quote
@@ -12,7 +13,6 @@ from forespare.demo_plant.plant import SOURCE
 from forespare.events.parsing import parse_logged
 from forespare.plant import Plant
 from forespare_cli.client import Client
-from forespare_cli.demo.driver import repair_queues
 
 # The plant is not quite as its file says, which gives the policy service something to find.
 TRUTH: dict[str, dict[str, object]] = {
@@ -25,7 +25,7 @@ _TIDY_AFTER = 60
 
 
 class Crew:
-    """Carries on from wherever the service's log ends."""
+    """Works the shifts and acts on decisions, from wherever the service's log ends."""
 
     def __init__(self, client: Client, plant: Plant, seed: int) -> None:
         self._client = client
@@ -66,3 +66,11 @@ class Crew:
     def _log_of(self, part: str) -> dict[int, dict[str, object]]:
         page = self._client.get(f"/v1/parts/{quote(part)}/events", limit=25)
         return {each["seq"]: each["event"] for each in page["items"]}
+
+
+def repair_queues(client: Client) -> dict[str, list[str]]:
+    queues: dict[str, list[str]] = defaultdict(list)
+    for job in client.get("/v1/repair-queue")["items"]:
+        if job["mark"] != "hold":
+            queues[job["group"]] += [job["part"]] * job["quantity"]
+    return queues

@@ -13,7 +13,7 @@ from forespare_cli.demo.crew import Crew
 from forespare_cli.lifecycle import until_stopped
 from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import note, progress
-from forespare_cli.wiring import Listening, running_service
+from forespare_cli.wiring import HttpSettings, running_service
 
 PLANT_FILE = Path(__file__).with_name("showroom.toml")
 _STAND_IN_ERP = '\n[relay.folder.erp]\npath = "orders"\n'
@@ -28,7 +28,7 @@ def serve_showroom(port: int, days: int, pace: float, seed: int) -> None:
         (folder / "plant.toml").write_text(PLANT_FILE.read_text("utf-8") + _STAND_IN_ERP, "utf-8")
         plant, database = load_plant(folder / "plant.toml"), DatabaseChoice(folder, durable=False)
         with (
-            running_service(plant, database, Listening(port=port), "events") as (url, _),
+            running_service(plant, database, HttpSettings(port=port), "events") as (url, _),
             Client(url) as client,
         ):
             note(f"The console is at {url}. The plant is simulated. Ctrl-C stops it.")

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -14,13 +15,13 @@ from forespare.plant import load_plant
 from forespare.plant.durations import DAY
 from forespare.plant.tuning import TuningSettings
 from forespare_cli.client import Client
-from forespare_cli.commands.policy import finished_job
-from forespare_cli.demo.driver import drive
+from forespare_cli.commands.policy import wait_for_job
+from forespare_cli.demo.crew import repair_queues
 from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import note, print_json, print_table, progress, say
-from forespare_cli.reports.positions import print_positions, share
+from forespare_cli.reports.positions import percent, print_positions
 from forespare_cli.reports.proposal import print_proposal
-from forespare_cli.wiring import Listening, running_service
+from forespare_cli.wiring import HttpSettings, running_service
 from forespare_policy.child import Child
 
 PLANT_FILE = Path(__file__).with_name("electrodes.toml")
@@ -41,20 +42,21 @@ def run_year(days: int, seed: int, as_json: bool) -> None:
     decisions: list[DecisionView] = []
     with tempfile.TemporaryDirectory(prefix="forespare-demo-") as folder:
         database = DatabaseChoice(Path(folder), durable=False)
+        running = running_service(plant, database, HttpSettings(), "events", ["policy"])
         with (
-            running_service(plant, database, Listening(), "events", ["policy"]) as (url, service),
+            running as (url, service),
             # Started now, so that the simulator is compiled while the year runs.
             closing(Child(service.store.database.url, TuningSettings(), standing_by=True)) as child,
             Client(url) as client,
         ):
             with progress("Shifts", shifts) as advance:
-                for made in islice(drive(client, simulated), shifts):
+                for made in islice(work_shifts(client, simulated), shifts):
                     decisions += made
                     advance(1)
             status = client.get("/v1/status")
             parts = {part["part"]: part for part in client.get("/v1/parts")["items"]}
             job = client.post("/v1/tuning-jobs", {"name": MISJUDGED, "seed": seed})
-            job = finished_job(client, job, lambda: child.exit_status is None)
+            job = wait_for_job(client, job, lambda: child.exit_status is None)
             proposal = client.get(f"/v1/proposals/{job['proposal']}") if job["proposal"] else None
     if as_json:
         print_json(status | {"positions": parts, "tuning": job["outcome"], "proposal": proposal})
@@ -65,6 +67,17 @@ def run_year(days: int, seed: int, as_json: bool) -> None:
         print_proposal(ProposalView.model_validate(proposal))
     else:
         say(job["outcome"] or "The re-tuning process ended before it had an answer.")
+
+
+def work_shifts(client: Client, plant: SimulatedPlant) -> Iterator[list[DecisionView]]:
+    """Work one shift for each step of the iteration, and give the decisions that it brought."""
+    events = plant.open()
+    has_shop = any(each.policy.group for each in plant.storerooms.values())
+    while True:
+        made = client.send_events(events)["decisions"] if events else []
+        decisions = [DecisionView.model_validate(each) for each in made]
+        yield decisions
+        events = plant.work_shift(decisions, repair_queues(client) if has_shop else None)
 
 
 def _print_summary(
@@ -97,6 +110,6 @@ def _print_summary(
     print_positions(parts)
     say(
         f"{status['events']:,} events gave {status['made'].get('inspect', 0):,} alerts and "
-        f"{status['made'].get('reorder', 0):,} orders. Fill rate {share(status['fill_rate'])}; "
+        f"{status['made'].get('reorder', 0):,} orders. Fill rate {percent(status['fill_rate'])}; "
         f"backorders now: {status['backorders']}."
     )

@@ -10,8 +10,8 @@ import click
 from forespare.errors import InputError
 
 
-class _File(click.Path):
-    """Refuses, before any work, an output that has no folder or is another file of the command."""
+class _CheckedPath(click.Path):
+    """A file path. An output with no folder, or that is another file of the command, is refused."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         path = Path(str(super().convert(value, param, ctx)))
@@ -32,8 +32,8 @@ def _same(one: Path, other: Path) -> bool:
     return one.resolve() == other.resolve()
 
 
-EXISTING_FILE = _File(exists=True, dir_okay=False)
-NEW_FILE = _File(dir_okay=False, writable=True)
+EXISTING_FILE = _CheckedPath(exists=True, dir_okay=False)
+NEW_FILE = _CheckedPath(dir_okay=False, writable=True)
 
 
 def check_ending(path: Path | None, endings: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ _Command = Callable[..., Any]
 
 
 def kafka_options(*, required: bool = True) -> Callable[[_Command], _Command]:
-    """Adds --kafka, --topic-prefix and --group, and passes `kafka: KafkaSettings | None`."""
+    """Add --kafka, --topic-prefix and --group, and pass on `kafka: KafkaSettings | None`."""
 
     def decorate(command: _Command) -> _Command:
         @click.option(

@@ -1,4 +1,4 @@
-"""What `plan replacement` is asked: its options, over a fitted file or a plant file's part."""
+"""Read the inputs of `plan replacement`: options, over a fitted file or a plant file's part."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from forespare.errors import InputError
 from forespare.models.lifetimes.fitted_file import fitted_lifetime
 from forespare.models.replacement import from_policy
 from forespare.models.replacement.costs import Job, ReplacementCosts
-from forespare.models.replacement.plan import Fleet, ReplacementPlan, plan_replacement
+from forespare.models.replacement.plan import Fleet
 from forespare.models.replacement.stock import Target
 from forespare.plant import Policy, load_plant, parse_assignments
 from forespare.plant.durations import YEAR, Span, parse_span
@@ -22,7 +22,7 @@ _RATES = {"downtime": "downtime_rate", "labour": "labour_rate"}
 
 
 @dataclass(frozen=True, slots=True)
-class Question:
+class ReplacementInputs:
     lifetime: Lifetime
     unit: str | None
     """None where the user named no unit; the lifetime's own is then a mere default."""
@@ -32,17 +32,8 @@ class Question:
     fleet: Fleet | None
     policy: Policy | None
 
-    def plan(self) -> ReplacementPlan:
-        return plan_replacement(
-            self.lifetime,
-            self.costs,
-            step=self.step,
-            current_age=self.current_age,
-            fleet=self.fleet,
-        )
 
-
-def read_question(given: Options) -> Question:
+def read_inputs(given: Options) -> ReplacementInputs:
     policy = None
     if given["file"] is None:
         _refuse(given, ("part",), "needs a plant file")
@@ -63,7 +54,8 @@ def read_question(given: Options) -> Question:
         costs = from_policy.costs_of(policy, preventive, failure)
         step = step or from_policy.round_step(policy, costs)
         current_age = current_age or from_policy.current_age_of(policy)
-    return Question(lifetime, unit, costs, step, current_age, _fleet(given, unit, policy), policy)
+    fleet = _fleet(given, unit, policy)
+    return ReplacementInputs(lifetime, unit, costs, step, current_age, fleet, policy)
 
 
 def _stated_lifetime(given: Options) -> Lifetime:
@@ -165,7 +157,7 @@ def _years(given: Options, name: str, site: Site) -> float:
 
 
 def _refuse(given: Options, names: Iterable[str], cause: str) -> None:
-    """An option that would be ignored is an error."""
+    """Refuse these options if given, because they would be ignored."""
     for name in names:
         if given[name] is not None:
             raise InputError(f"{_flag(name)} {cause}.")

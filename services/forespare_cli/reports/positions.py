@@ -9,7 +9,7 @@ MOST_ROWS = 50
 
 
 def print_positions(parts: Mapping[str, Mapping[str, Any]]) -> None:
-    """With many parts, those with backorders and then the most demand come first."""
+    """Print the stock positions. Of many parts, those with backorders and most demand are shown."""
     names = list(parts)
     if len(names) > MOST_ROWS:
         names.sort(key=lambda name: (-parts[name]["backorders"], -parts[name]["demand"]))
@@ -23,7 +23,7 @@ def print_positions(parts: Mapping[str, Mapping[str, Any]]) -> None:
         say(f"{len(names) - MOST_ROWS:,} more parts are in the --json output.")
 
 
-def share(value: float | None) -> str:
+def percent(value: float | None) -> str:
     return "-" if value is None else f"{value:.1%}"
 
 
@@ -41,5 +41,5 @@ def _position_row(name: str, part: Mapping[str, Any]) -> list[object]:
         f"{part['expected_ok']:.1f}",
         f"{part['position']:.1f}",
         part["backorders"],
-        share(part["fill_rate"]),
+        percent(part["fill_rate"]),
     ]

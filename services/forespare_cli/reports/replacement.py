@@ -6,31 +6,31 @@ from dataclasses import dataclass
 from forespare.models.replacement.age import Outcome, Sensitivity
 from forespare.models.replacement.from_policy import settings_of
 from forespare.models.replacement.plan import ReplacementPlan
-from forespare_cli.options.replacement import Question
+from forespare_cli.options.replacement import ReplacementInputs
 from forespare_cli.output import print_table, say
 
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    question: Question
+    inputs: ReplacementInputs
     plan: ReplacementPlan
     sensitivity: Sequence[Sensitivity]
 
     @property
     def unit(self) -> str:
-        return (self.question.unit or "time units").removesuffix("s")
+        return (self.inputs.unit or "time units").removesuffix("s")
 
     @property
     def settings(self) -> dict[str, object] | None:
-        policy = self.question.policy
+        policy = self.inputs.policy
         return None if policy is None else settings_of(policy, self.plan)
 
-    def result(self) -> dict[str, object]:
+    def as_json(self) -> dict[str, object]:
         plan, best = self.plan, self.plan.best
         return {
             "age": best.age,
             "cost_rate": best.cost_rate,
-            "unit": self.question.unit,
+            "unit": self.inputs.unit,
             "why_never": plan.why_never,
             "preventive_cost": plan.costs.preventive,
             "failure_cost": plan.costs.failure,
@@ -64,16 +64,7 @@ class Report:
         print_table(
             "If a cost is different",
             ["Cost", "Times", "Best age", per, "Loss from keeping this plan"],
-            [
-                [
-                    row.cost,
-                    f"{row.factor:.2f}",
-                    _age(row.age),
-                    _amount(row.cost_rate),
-                    f"{row.regret:.1%}",
-                ]
-                for row in self.sensitivity
-            ],
+            map(_sensitivity_row, self.sensitivity),
         )
 
     def _print_age(self) -> None:
@@ -127,6 +118,11 @@ class Report:
             above,
             f"{outcome.failure_share:.1%}",
         ]
+
+
+def _sensitivity_row(row: Sensitivity) -> list[str]:
+    regret = f"{row.regret:.1%}"
+    return [row.cost, f"{row.factor:.2f}", _age(row.age), _amount(row.cost_rate), regret]
 
 
 def _age(age: float | None) -> str:
