@@ -64,6 +64,7 @@ _COPIED = {
     "reviews": _PART,
     "decisions": _RENAMED,
     "jobs": _RENAMED,
+    "repair_queues": _PART,
     "proposals": {"name": f"{_NUMBER}name"},
     "rejected": {"digest": "sha256(digest || copy::text::bytea)"},
 }

@@ -6,7 +6,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from forespare.decisions.views import DecisionView, RejectionView
-from forespare.events.parsing import MAX_BATCH_EVENTS, PLANT_EVENTS, PLANT_TYPES
+from forespare.events.parsing import MAX_BATCH_EVENTS, PLANT_EVENTS
+from forespare.events.types import PLANT_TYPES
 from forespare.store import outbox
 from forespare_stream.settings import DEFAULT_NAME
 

@@ -10,13 +10,14 @@ from forespare.store import Store
 from forespare.store.ingest import ingest
 from forespare.store.policies import retune
 from forespare.store.upkeep import retention
-from forespare.store.upkeep.pruned import RAW_SIGNALS, signals_from
+from forespare.store.upkeep.pruned import signals_from
 from forespare.store.upkeep.rebuild import rebuild
 from forespare.store.upkeep.retention import parse_keep, prune
 from tests.support.histories import EVERY_RULE, PARTS, muddled_history
 from tests.support.live import at, event, eventually, predicted, stored, write_plant
 from tests.support.upkeep import everything, rows
 
+RAW_SIGNALS = ("forespare.prediction.made", "forespare.sensor.read")
 THREE_DAYS = parse_keep("3 days")
 PRUNABLE = (*RAW_SIGNALS, "forespare.clock.ticked")
 
@@ -40,7 +41,7 @@ def books(store):
             "SELECT * FROM records",
             "SELECT * FROM ledger",
             "SELECT id, status, sentence FROM decisions",
-            "SELECT id, turn, sentence FROM jobs",
+            "SELECT id, turn, state FROM jobs",
         )
     ]
 

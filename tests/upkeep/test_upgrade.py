@@ -4,7 +4,7 @@ import pytest
 
 from forespare.decisions.outcomes import Kind
 from forespare.decisions.proposals import JobKind, ProposalStatus
-from forespare.events.parsing import PLANT_TYPES
+from forespare.events.types import PLANT_TYPES
 from forespare.store import Store, proposals
 from forespare.store.deliveries import DeliveryStatus, list_deliveries
 from forespare.store.engine import migrations

@@ -9,17 +9,13 @@ from psycopg import Connection
 
 from forespare.core.clock import Clock
 from forespare.decisions.outcomes import ALERTS, SUGGESTIONS, WARNINGS, Kind
-from forespare.events import types
+from forespare.events.types import EVENT_TYPES
+from forespare.events.types import PREFIX as EVENT_PREFIX
 from forespare.store import decisions, proposals, rejected, streaming, trends
 from forespare.store import metrics as queries
 from forespare_api.metrics.families import PREFIX, counter, counters, gauge, gauges
 
 REVIEW_GRACE_SECONDS = 300
-_EVENT_TYPES = [
-    name
-    for model in get_args(types.PlantEvent | types.OwnEvent)
-    for name in get_args(model.model_fields["type"].annotation)
-]
 
 
 def metrics(connection: Connection, clock: Clock) -> Iterator[Metric]:
@@ -38,12 +34,12 @@ def metrics(connection: Connection, clock: Clock) -> Iterator[Metric]:
 
 def _counted(totals: Mapping[str, Mapping[str, float]]) -> Iterator[Metric]:
     # Series start at 0, because rate() does not see the step with which a series appears.
-    by_type = dict.fromkeys(_EVENT_TYPES, 0.0) | dict(totals["events"])
+    by_type = dict.fromkeys(EVENT_TYPES, 0.0) | dict(totals["events"])
     yield counters(
         "events",
         "Events stored.",
         "type",
-        {name.removeprefix(types.PREFIX): count for name, count in by_type.items()},
+        {name.removeprefix(EVENT_PREFIX): count for name, count in by_type.items()},
     )
     yield counters(
         "decisions",

@@ -1,6 +1,6 @@
 """People's answers to decisions."""
 
-from forespare.core.part import LivePart
+from forespare.core.part import LivePart, handles
 from forespare.core.state import Suggestion
 from forespare.decisions.outcomes import ACTIVE, SUGGESTIONS, Status
 from forespare.errors import ConflictError
@@ -30,6 +30,7 @@ def changes_anything(answer: Answer, kind: str, status: str, quantity: int | Non
     return True
 
 
+@handles("decision.answered")
 def answer(part: LivePart, given: Answer) -> None:
     decision, action = given.decision, given.action
     quantity = given.quantity if action in ("approve", "change") else None

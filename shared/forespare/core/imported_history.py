@@ -1,6 +1,8 @@
 """Leaving old history behind. Nobody was told of its alerts, so none may hold back a live one."""
 
-from forespare.core import alerts
+from msgspec.structs import replace
+
+from forespare.core import alerts, jobs
 from forespare.core.part import HISTORY_MARK, LivePart
 from forespare.decisions.outcomes import FROM_HISTORY
 
@@ -18,9 +20,10 @@ def expire_notices(part: LivePart) -> None:
     for number, order in state.open_orders.items():
         if _expires(part, order.warning):
             order.warning = part.orders.edit(number).warning = None
-    for job in state.in_repair.jobs:
+    for job in list(jobs.in_turn(part, jobs.IN_REPAIR)):
         if _expires(part, job.warning):
-            job.warning = None
+            jobs.drop(part, jobs.IN_REPAIR, job)
+            jobs.put(part, jobs.IN_REPAIR, replace(job, warning=None))
     part.wake_at(part.now)
 
 

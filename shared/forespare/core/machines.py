@@ -1,7 +1,7 @@
 """A part's life in a machine: installed, inspected, removed."""
 
 from forespare.core import alerts, repairs, serials, stock
-from forespare.core.part import LivePart
+from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, NO_SHIFT, UNHEARD, Machine, Wear
 from forespare.events.types import Finding, Installation, Removal
 from forespare.plant.durations import YEAR, Span
@@ -9,6 +9,7 @@ from forespare.plant.durations import YEAR, Span
 _OLDEST = 200 * YEAR
 
 
+@handles("part.installed")
 def install(part: LivePart, installation: Installation) -> None:
     name = installation.machine
     machine = part.machines.edit(name)
@@ -29,6 +30,7 @@ def install(part: LivePart, installation: Installation) -> None:
         machine.displaced, machine.displaced_serial = displaces, serial
 
 
+@handles("part.inspected")
 def inspect(part: LivePart, finding: Finding) -> None:
     name = finding.machine
     machine = part.machines.edit(name)
@@ -55,6 +57,7 @@ def inspect(part: LivePart, finding: Finding) -> None:
     _reassess(part, name, machine)
 
 
+@handles("part.removed")
 def remove(part: LivePart, removal: Removal) -> None:
     name = removal.machine
     machine = part.machines.edit(name)

@@ -1,13 +1,14 @@
 """A part while events are applied to it: its rules, its state, and what has come out so far."""
 
+from collections.abc import Callable
 from hashlib import blake2b
 from typing import Any
 
-from forespare.core.records import Ledger, Records
+from forespare.core.records import Ledger, Records, SortedRecords
 from forespare.core.rules import Rules
-from forespare.core.state import NEVER, Machine, Order, PartState, Unit
+from forespare.core.state import NEVER, Job, Machine, Order, PartState, Unit
 from forespare.decisions.outcomes import ALERTS, Change, Decision, Kind, Outcome, Status
-from forespare.events.types import Event
+from forespare.events.types import PREFIX, Event
 
 HISTORY_MARK = "h"
 """Starts the id of a decision made from old history, so that the state needs no flag for each."""
@@ -19,6 +20,7 @@ class LivePart:
 
     __slots__ = (
         "event",
+        "jobs",
         "ledger",
         "machines",
         "name",
@@ -40,6 +42,7 @@ class LivePart:
         self.machines = Records(Machine)
         self.orders = Records(Order)
         self.units = Records(Unit)
+        self.jobs = SortedRecords(Job)
         self.ledger = Ledger()
         self.outcomes: list[Outcome] = []
         self.quiet_until = NEVER
@@ -123,3 +126,18 @@ class LivePart:
         if time < self.state.wake:
             self.state.wake = time
             self.quiet_until = NEVER
+
+
+Handler = Callable[[LivePart, Any], None]
+HANDLERS: dict[str, Handler] = {}
+"""By event type. A handler is given the event's data."""
+
+
+def handles(kind: str) -> Callable[[Handler], Handler]:
+    """Register the handler of an event type, named without its prefix."""
+
+    def register(handler: Handler) -> Handler:
+        HANDLERS[PREFIX + kind] = handler
+        return handler
+
+    return register

@@ -1,7 +1,7 @@
 """A change of policy, which arrives as an event like anything else."""
 
 from forespare.core import alerts, reorder_review, serials
-from forespare.core.part import LivePart
+from forespare.core.part import LivePart, handles
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER, NO_SHIFT, Unit
 from forespare.events.types import PolicyChange
@@ -15,6 +15,7 @@ def policy_of(change: PolicyChange) -> Policy:
     return policy.with_settings(change.tuned, f"Tuned settings of {policy.name}")
 
 
+@handles("policy.changed")
 def change_policy(part: LivePart, change: PolicyChange) -> None:
     state, before = part.state, part.rules
     if state.policy_version:  # a part's first rules come from this very event

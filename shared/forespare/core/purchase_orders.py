@@ -3,12 +3,13 @@
 from datetime import date, datetime, time
 
 from forespare.core import stock, suggestions
-from forespare.core.part import LivePart
+from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, NOT_DUE, Order
 from forespare.events.types import Cancellation, OrderLine
 from forespare.plant.durations import DAY
 
 
+@handles("order.placed")
 def place(part: LivePart, line: OrderLine) -> None:
     """A second `order.placed` for the same order restates it; the latest one stands."""
     order = _edit(part, line.order)
@@ -26,6 +27,7 @@ def place(part: LivePart, line: OrderLine) -> None:
     _file(part, line.order, order)
 
 
+@handles("order.received")
 def receive(part: LivePart, line: OrderLine) -> None:
     order = _edit(part, line.order)
     order.received += line.quantity
@@ -44,6 +46,7 @@ def receive(part: LivePart, line: OrderLine) -> None:
     _file(part, line.order, order)
 
 
+@handles("order.cancelled")
 def cancel(part: LivePart, line: Cancellation) -> None:
     order = _edit(part, line.order)
     if line.quantity is None:

@@ -1,7 +1,7 @@
 """The pieces of a part's state that are too many to read for every event."""
 
-from bisect import bisect_right, insort
-from collections.abc import Callable, Iterable, Mapping
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
 RecordT = TypeVar("RecordT")
@@ -45,6 +45,62 @@ class Records(Generic[RecordT]):
     def preload(self, name: str, record: RecordT | None) -> None:
         """Supply a record that is about to be edited; None if it is known not to exist."""
         self.loaded[name] = self._new() if record is None else record
+
+
+class SortedRecords(Records[RecordT]):
+    """Records that are also read in order of name, a page at a time, from either end.
+
+    `fetch_page(prefix, beyond, backwards)` gives the next stored ones with a prefix, in order.
+    """
+
+    __slots__ = ("_fetch_page", "_names", "_read_to")
+
+    def __init__(
+        self,
+        new: Callable[[], RecordT],
+        fetch: Callable[[str | None], Mapping[str, RecordT]] | None = None,
+        fetch_page: Callable[[str, str, bool], Mapping[str, RecordT]] | None = None,
+    ) -> None:
+        super().__init__(new, fetch)
+        self._fetch_page = fetch_page
+        self._names: list[str] = []
+        self._read_to: dict[tuple[str, bool], str | None] = {}
+
+    def put(self, name: str, record: RecordT | None) -> None:
+        """Add or replace a record, or with None delete it."""
+        self.changed.add(name)
+        self.preload(name, record)
+
+    def preload(self, name: str, record: RecordT | None) -> None:
+        if self.loaded.pop(name, None) is not None:
+            del self._names[bisect_left(self._names, name)]
+        if record is not None:
+            self.loaded[name] = record
+            insort(self._names, name)
+
+    def find(self, name: str) -> RecordT | None:
+        if self._fetch and name not in self.loaded and name not in self.changed:
+            self.preload(name, self._fetch(name).get(name))
+        return self.loaded.get(name)
+
+    def scan(self, prefix: str, backwards: bool = False) -> Iterator[RecordT]:
+        """The records whose names have this prefix. They may be changed meanwhile."""
+        at = start = prefix + "~" if backwards else prefix
+        while True:
+            index = bisect_left(self._names, at) - 1 if backwards else bisect_right(self._names, at)
+            name = self._names[index] if 0 <= index < len(self._names) else ""
+            edge = self._read_to.get((prefix, backwards), start)
+            is_read = edge is None or (name >= edge if backwards else name <= edge)
+            if self._fetch_page and edge is not None and not (is_read and name.startswith(prefix)):
+                page = self._fetch_page(prefix, edge, backwards)
+                for found in page.keys() - self.changed:
+                    self.preload(found, self.loaded.get(found, page[found]))
+                self._read_to[prefix, backwards] = list(page)[-1] if page else None
+            elif name.startswith(prefix):
+                at = name
+                yield self.loaded[name]
+            else:
+                return
 
 
 class Entry(NamedTuple):

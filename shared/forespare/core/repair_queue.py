@@ -5,18 +5,34 @@ score, then by arrival. `repair.started` with a quantity takes a part's jobs in 
 `repair.finished` means that the unit is back in stock.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain
 from typing import Any
+from zoneinfo import ZoneInfo
 
-from forespare.core.part import LivePart
+from msgspec import Struct
+from msgspec.structs import replace
+
+from forespare.core import jobs
+from forespare.core.part import LivePart, handles
 from forespare.core.position import net_stock
+from forespare.core.rules import ShopRule
 from forespare.core.state import Job
 from forespare.errors import NotFoundError
 from forespare.events.types import JobMark
 from forespare.models.shop import ranking
 from forespare.plant.durations import DAY
 
-_LANES = {"pin": 0, None: 1, "hold": 2}
+
+class Cover(Struct, frozen=True):
+    """What a part's waiting jobs are ranked from."""
+
+    shop: ShopRule
+    net_stock: int
+    in_repair: int
+    timezone: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,12 +47,7 @@ class RankedJob:
 
     @property
     def key(self) -> tuple[int, float, float]:
-        return _LANES[self.job.mark], self.score, self.job.since
-
-
-def transport(part: LivePart) -> float:
-    group = part.rules.policy.group
-    return part.rules.policy.seconds(group.transport) if group else 0.0
+        return jobs.LANES[self.job.mark], self.score, self.job.since
 
 
 def promise(part: LivePart, job: Job) -> None:
@@ -45,47 +56,53 @@ def promise(part: LivePart, job: Job) -> None:
     if shop is None or shop.rule != "due-date":
         return
     horizon = job.since + ranking.emergency_days(shop.repair_days) * DAY
-    others = (*part.state.awaiting_repair.jobs, *part.state.in_repair.jobs)
-    due_later = sum(each.quantity for each in others if each.due and each.due > horizon)
+    due_later = 0
+    for queue in (*part.state.awaiting_repair.queues, *part.state.in_repair.queues):
+        for other in part.jobs.scan(queue, backwards=True):
+            if due_later >= shop.threshold or not (other.due and other.due > horizon):
+                break
+            due_later += other.quantity
     job.expedited = ranking.is_expedited(due_later, shop.threshold)
     days = ranking.lead_time_days(job.expedited, shop.repair_days, shop.regular_days)
     job.due = job.since + days * DAY
 
 
-def in_turn(part: LivePart, jobs: list[Job]) -> list[Job]:
-    """A part's own jobs in the order in which they should be taken."""
-    by_due_date = part.rules.shop is not None and part.rules.shop.rule == "due-date"
-    return sorted(
-        jobs, key=lambda job: (_LANES[job.mark], _due(part, job) if by_due_date else job.since)
-    )
+def cover_of(part: LivePart) -> Cover:
+    assert part.rules.shop
+    zone = part.rules.policy.plant.timezone
+    return Cover(part.rules.shop, net_stock(part), part.state.in_repair.quantity, zone)
 
 
-def ranked_jobs(part: LivePart, limit: int | None = None) -> list[RankedJob]:
-    if part.rules.shop is None:
-        return []
-    rank = {"bands": _by_band, "due-date": _by_due_date, "risk": _by_risk}[part.rules.shop.rule]
-    ranked, ahead = [], 0
-    for job in in_turn(part, part.state.awaiting_repair.jobs)[:limit]:
-        ranked.append(rank(part, job, ahead))
+def ranked(cover: Cover, in_turn: Iterable[Job]) -> Iterator[RankedJob]:
+    """Score a part's waiting jobs, which come in their order of turn."""
+    rank = {"bands": _by_band, "due-date": _by_due_date, "risk": _by_risk}[cover.shop.rule]
+    ahead = 0
+    for job in in_turn:
+        yield rank(cover, job, ahead)
         ahead += job.quantity
-    return ranked
 
 
+def first_job(part: LivePart) -> RankedJob | None:
+    return next(ranked(cover_of(part), jobs.in_turn(part, jobs.AWAITING)), None)
+
+
+@handles("job.marked")
 def mark(part: LivePart, given: JobMark) -> None:
-    for job in part.state.awaiting_repair.jobs:
+    for job in chain(_marked(part), jobs.in_turn(part, jobs.AWAITING)):
         if job.id == given.job:
-            released = given.action == "release"
-            job.mark = None if released else given.action
-            job.marked_by, job.note = (None, None) if released else (given.by, given.note)
+            jobs.drop(part, jobs.AWAITING, job)
+            marked = replace(job, mark=given.action, marked_by=given.by, note=given.note)
+            if given.action == "release":
+                marked = replace(job, mark=None, marked_by=None, note=None)
+            jobs.put(part, jobs.AWAITING, marked)
             return
     raise NotFoundError(f"Job {given.job} is no longer waiting.")
 
 
 def announce(part: LivePart) -> None:
     """Issue a `priority` decision whenever the priority of the part's next job has changed."""
-    jobs = part.state.awaiting_repair.jobs
-    first = next(iter(ranked_jobs(part, limit=1)), None)
-    marks = sorted(f"{job.mark} {job.id}" for job in jobs if job.mark)
+    first, marked = first_job(part), list(_marked(part))
+    marks = sorted(f"{job.mark} {job.id}" for job in marked)
     priority = " ".join([first.priority, *marks]) if first else None
     if first and priority != part.state.priority:
         prefix = {"pin": "Pinned. ", "hold": "On hold. ", None: ""}[first.job.mark]
@@ -96,8 +113,8 @@ def announce(part: LivePart) -> None:
             | {
                 "priority": first.priority,
                 "job": first.job.id,
-                "pinned": [job.id for job in jobs if job.mark == "pin"],
-                "held": [job.id for job in jobs if job.mark == "hold"],
+                "pinned": [job.id for job in marked if job.mark == "pin"],
+                "held": [job.id for job in marked if job.mark == "hold"],
             },
             quantity=part.state.awaiting_repair.quantity,
             status="closed",
@@ -105,9 +122,12 @@ def announce(part: LivePart) -> None:
     part.state.priority = priority
 
 
-def _by_band(part: LivePart, job: Job, ahead: int) -> RankedJob:
-    shop, net = part.rules.shop, net_stock(part)
-    assert shop
+def _marked(part: LivePart) -> Iterator[Job]:
+    return jobs.in_turn(part, jobs.AWAITING, only=lambda job: job.mark is not None)
+
+
+def _by_band(cover: Cover, job: Job, ahead: int) -> RankedJob:
+    shop, net = cover.shop, cover.net_stock
     band = ranking.band(net, shop.minimum_level, shop.demand_per_month)
     if band <= 2:
         place = "leaves nothing on the shelf" if band == 1 else "is below the minimum level"
@@ -128,10 +148,10 @@ def _by_band(part: LivePart, job: Job, ahead: int) -> RankedJob:
     )
 
 
-def _by_due_date(part: LivePart, job: Job, ahead: int) -> RankedJob:
-    shop, due = part.rules.shop, _due(part, job)
-    assert shop
-    day = part.rules.calendar.day(due)
+def _by_due_date(cover: Cover, job: Job, ahead: int) -> RankedJob:
+    shop, due = cover.shop, cover.shop.due(job)
+    local = datetime.fromtimestamp(due, ZoneInfo(cover.timezone))
+    day = local.date()
     cause = (
         f"the emergency lead time, as the {shop.threshold} regular place(s) were taken"
         if job.expedited
@@ -139,39 +159,29 @@ def _by_due_date(part: LivePart, job: Job, ahead: int) -> RankedJob:
     )
     why = {
         "rule": "due-date",
-        "due": part.rules.calendar.local(due).isoformat(timespec="seconds"),
+        "due": local.isoformat(timespec="seconds"),
         "expedited": job.expedited,
         "threshold": shop.threshold,
-        "net_stock": net_stock(part),
+        "net_stock": cover.net_stock,
     }
     priority = f"{'emergency' if job.expedited else 'regular'}, {day}"
     return RankedJob(job, due, priority, f"due {day} on {cause}.", why)
 
 
-def _by_risk(part: LivePart, job: Job, ahead: int) -> RankedJob:
-    shop = part.rules.shop
-    assert shop
-    cover = net_stock(part) + part.state.in_repair.quantity + ahead
-    index = ranking.risk_index(cover, shop.demand_per_day, shop.repair_days, transport(part) / DAY)
+def _by_risk(cover: Cover, job: Job, ahead: int) -> RankedJob:
+    shop, units = cover.shop, cover.net_stock + cover.in_repair + ahead
+    index = ranking.risk_index(units, shop.demand_per_day, shop.repair_days, shop.transport_days)
     chance = index * shop.repair_days
     why = {
         "rule": "risk",
         "index": index,
-        "cover": cover,
+        "cover": units,
         "chance_of_shortage": round(chance, 6),
         "mean_repair_days": round(shop.repair_days, 3),
-        "net_stock": net_stock(part),
+        "net_stock": cover.net_stock,
     }
     sentence = (
-        f"with {cover} in stock or ahead of it, the chance of running short before it is back "
+        f"with {units} in stock or ahead of it, the chance of running short before it is back "
         f"is {chance:.1%}, for {shop.repair_days:.1f} bench-days."
     )
     return RankedJob(job, -index, f"risk {index:.3f}", sentence, why)
-
-
-def _due(part: LivePart, job: Job) -> float:
-    """A job that arrived under another rule has the regular lead time."""
-    shop = part.rules.shop
-    assert shop
-    regular = ranking.lead_time_days(False, shop.repair_days, shop.regular_days)
-    return job.due or job.since + regular * DAY

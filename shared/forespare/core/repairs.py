@@ -2,8 +2,9 @@
 
 from msgspec.structs import replace
 
-from forespare.core import repair_queue, serials, stock, suggestions
-from forespare.core.part import LivePart
+from forespare.core import jobs, repair_queue, serials, stock, suggestions
+from forespare.core.jobs import AWAITING, IN_REPAIR, StageKey
+from forespare.core.part import LivePart, handles
 from forespare.core.state import Job, Stage
 from forespare.events.types import RepairStep
 from forespare.plant.durations import DAY
@@ -15,50 +16,46 @@ MAX_SEPARATE_JOBS = 100
 def arrive(part: LivePart, quantity: int, serial: str | None = None) -> None:
     stage = part.state.awaiting_repair
     quantity -= _settle_overdrawn(part, stage, quantity)
-    if not quantity:
-        return
-    if part.rules.repairer == "shop":
-        sizes = [1] * quantity if quantity <= MAX_SEPARATE_JOBS else [quantity]
-        for index, size in enumerate(sizes):
-            job = Job(part.new_id("job", index), size, part.now, serial)
-            repair_queue.promise(part, job)
-            stage.jobs.append(job)
-    elif serial is None and stage.jobs and stage.jobs[-1].serial is None:
-        stage.jobs[-1].quantity += quantity
-    else:
-        stage.jobs.append(Job(part.new_id("job", 0), quantity, part.now, serial))
+    is_split = part.rules.repairer == "shop" and quantity <= MAX_SEPARATE_JOBS
+    for index, size in enumerate([1] * quantity if is_split or not quantity else [quantity]):
+        job = Job(part.new_id("job", index), size, part.now, serial)
+        repair_queue.promise(part, job)
+        jobs.add(part, AWAITING, job)
 
 
+@handles("repair.started")
 def start(part: LivePart, step: RepairStep) -> None:
     state, total = part.state, step.quantity or 1
     quantity = total - _settle_overdrawn(part, state.in_repair, total)
-    jobs = _take(part, state.awaiting_repair, quantity, step.serial)
-    if missing := quantity - sum(job.quantity for job in jobs):
+    taken = _take(part, AWAITING, quantity, step.serial)
+    if missing := quantity - sum(job.quantity for job in taken):
         _overdraw(part, state.awaiting_repair, missing)
         _report_unknown(part, "went into repair", missing)
-        jobs.append(Job(part.new_id("job", 0), missing, part.now, step.serial))
+        taken.append(Job(part.new_id("job", 0), missing, part.now, step.serial))
     repair = part.rules.policy.part.repair
     if repair and repair.by == "supplier" and repair.lead_time:
         due = part.now + part.rules.policy.seconds(repair.lead_time)
         part.wake_at(due + part.rules.overdue_after)
-        jobs = [replace(job, due=due) for job in jobs]
-    state.in_repair.jobs += jobs
+        taken = [replace(job, due=due) for job in taken]
+    for job in taken:
+        jobs.add(part, IN_REPAIR, job)
     suggestions.absorb_oldest(part, state.batches, total, "closed", "Sent for repair.")
 
 
+@handles("repair.finished")
 def finish(part: LivePart, step: RepairStep) -> None:
-    service = part.state.service
+    service, shop = part.state.service, part.rules.shop
+    transport = shop.transport_days * DAY if shop else 0.0
     for job in _leave(part, step, "came back from repair"):
         if job.serial is not None:
             serials.repaired(part, job.serial)
         if job.due is not None:
             service.repairs_due += job.quantity
-            service.repairs_on_time += job.quantity * (
-                part.now <= job.due + repair_queue.transport(part)
-            )
+            service.repairs_on_time += job.quantity * (part.now <= job.due + transport)
     stock.move(part, step.quantity or 1)
 
 
+@handles("repair.scrapped")
 def scrap(part: LivePart, step: RepairStep) -> None:
     for job in _leave(part, step, "were scrapped in repair"):
         if job.serial is not None:
@@ -93,14 +90,14 @@ def review_batch(part: LivePart) -> None:
 def warn_of_overdue(part: LivePart) -> None:
     """One warning for each batch that the supplier has kept past its lead time."""
     late: dict[float, list[Job]] = {}
-    for job in part.state.in_repair.jobs if part.rules.repairer == "supplier" else ():
+    for job in jobs.in_turn(part, IN_REPAIR) if part.rules.repairer == "supplier" else ():
         if job.due is not None and job.warning is None:
             if part.now > job.due + part.rules.overdue_after:
                 late.setdefault(job.due, []).append(job)
             else:
                 part.wake_at(job.due + part.rules.overdue_after)
-    for due, jobs in late.items():
-        quantity = sum(job.quantity for job in jobs)
+    for due, taken in late.items():
+        quantity = sum(job.quantity for job in taken)
         warning = part.decide(
             "overdue",
             f"{quantity} {part.name} were due back from repair {part.rules.calendar.spell(due)} "
@@ -109,51 +106,46 @@ def warn_of_overdue(part: LivePart) -> None:
             quantity=quantity,
             about=f"repair {due}",
         )
-        for job in jobs:
-            job.warning = warning
+        for job in taken:
+            jobs.drop(part, IN_REPAIR, job)
+            jobs.put(part, IN_REPAIR, replace(job, warning=warning))
 
 
 def _leave(part: LivePart, step: RepairStep, what: str) -> list[Job]:
     """Take units out of the loop: from the bench first, then from those never seen to start."""
     state, quantity = part.state, step.quantity or 1
-    still_waits = step.serial is not None and any(
-        job.serial == step.serial for job in state.awaiting_repair.jobs
-    )
-    jobs = [] if still_waits else _take(part, state.in_repair, quantity, step.serial)
-    if unstarted := quantity - sum(job.quantity for job in jobs):
+    still_waits = step.serial is not None and jobs.of_serial(part, AWAITING, step.serial)
+    taken = [] if still_waits else _take(part, IN_REPAIR, quantity, step.serial)
+    if unstarted := quantity - sum(job.quantity for job in taken):
         _overdraw(part, state.in_repair, unstarted)
-        jobs += _take(part, state.awaiting_repair, unstarted, step.serial)
-    if missing := quantity - sum(job.quantity for job in jobs):
+        taken += _take(part, AWAITING, unstarted, step.serial)
+    if missing := quantity - sum(job.quantity for job in taken):
         _overdraw(part, state.awaiting_repair, missing)
         _report_unknown(part, what, missing)
-        jobs.append(Job("", missing, part.now, step.serial))
-    remaining = {job.warning for job in state.in_repair.jobs}
-    for warning in sorted({job.warning for job in jobs if job.warning} - remaining):
-        part.close(warning, "The batch is back.")
+        taken.append(Job("", missing, part.now, step.serial))
+    for warning in sorted({job.warning for job in taken if job.warning}):
+        if all(job.warning != warning for job in jobs.in_turn(part, IN_REPAIR)):
+            part.close(warning, "The batch is back.")
     excess = sum(batch.quantity for batch in state.batches.values())
     excess -= state.awaiting_repair.quantity
     suggestions.absorb_oldest(part, state.batches, excess, "closed", "No longer awaiting repair.")
-    return jobs
+    return taken
 
 
-def _take(part: LivePart, stage: Stage, quantity: int, serial: str | None) -> list[Job]:
-    """The named serial, else units without one; with no serial named, the next in line."""
-    if serial is None:
-        candidates = repair_queue.in_turn(part, stage.jobs)
-    else:
-        named = [job for job in stage.jobs if job.serial == serial]
-        candidates = named or repair_queue.in_turn(
-            part, [job for job in stage.jobs if job.serial is None]
-        )
+def _take(part: LivePart, stage: StageKey, quantity: int, serial: str | None) -> list[Job]:
+    """Take the named serial, else units without one; with no serial named, the next in line."""
+    named = jobs.of_serial(part, stage, serial) if serial else None
+    others = jobs.in_turn(part, stage, only=lambda job: serial is None or job.serial is None)
     taken: list[Job] = []
-    for job in candidates:
+    for job in [named] if named else others:
         if quantity == 0:
             break
         size = min(quantity, job.quantity)
         taken.append(replace(job, quantity=size, serial=job.serial or serial, mark=None))
-        job.quantity -= size
+        jobs.drop(part, stage, job)
+        if size < job.quantity:
+            jobs.put(part, stage, replace(job, quantity=job.quantity - size))
         quantity -= size
-    stage.jobs = [job for job in stage.jobs if job.quantity]
     return taken
 
 

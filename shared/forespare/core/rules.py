@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from forespare.core.inspection import inspection_rule
 from forespare.core.inspection.rule import LATE_SHIFTS
+from forespare.core.state import Job
 from forespare.errors import InputError
-from forespare.models.shop.ranking import default_threshold
+from forespare.models.shop.ranking import default_threshold, lead_time_days
 from forespare.plant import Policy
 from forespare.plant.durations import DAY
 
@@ -36,6 +37,13 @@ class ShopRule:
     demand_per_day: float
     repair_days: float
     regular_days: float
+    transport_days: float
+
+    def due(self, job: Job) -> float:
+        """A job's due date. One that arrived under another rule has the regular lead time."""
+        return (
+            job.due or job.since + lead_time_days(False, self.repair_days, self.regular_days) * DAY
+        )
 
 
 class Rules:
@@ -124,4 +132,5 @@ def _shop_rule(policy: Policy) -> ShopRule | None:
         demand_per_day=(repair.demand_per_month or 0.0) / group.days_per_month,
         repair_days=(repair.shape or 0.0) * (repair.scale_days or 0.0),
         regular_days=policy.seconds(group.regular_lead_time) / DAY,
+        transport_days=policy.seconds(group.transport) / DAY,
     )

@@ -2,7 +2,7 @@
 
 from forespare.core import alerts
 from forespare.core.inspection.rule import LATE_SHIFTS
-from forespare.core.part import LivePart
+from forespare.core.part import LivePart, handles
 from forespare.core.state import ALARM, NEVER, QUIET, UNHEARD, Machine
 from forespare.events.types import Prediction, Reading, Usage
 
@@ -10,6 +10,7 @@ RECENT_USAGE = 50
 """Counts kept per machine, so that an installation or inspection entered late splits them right."""
 
 
+@handles("prediction.made")
 def predict(part: LivePart, prediction: Prediction) -> None:
     fails = prediction.fails
     if fails is None:
@@ -17,6 +18,7 @@ def predict(part: LivePart, prediction: Prediction) -> None:
     _hear(part, prediction.machine, ALARM if fails else QUIET, corrects=True)
 
 
+@handles("sensor.read")
 def read_sensor(part: LivePart, reading: Reading) -> None:
     """Any reading past its limit makes the shift's prediction an alarm."""
     limit = part.rules.policy.part.sensors.get(reading.sensor)
@@ -25,6 +27,7 @@ def read_sensor(part: LivePart, reading: Reading) -> None:
         _hear(part, reading.machine, mark, corrects=False)
 
 
+@handles("usage.counted")
 def count_usage(part: LivePart, usage: Usage) -> None:
     machine = part.machines.edit(usage.machine)
     if part.now <= machine.changed_at:  # made by the part before

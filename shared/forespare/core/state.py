@@ -88,6 +88,8 @@ class Unit(Struct, gc=False):
     wear: Wear = field(default_factory=Wear)
     wearing_out: bool = False
     scrapped: bool = False
+    job: str | None = None
+    """The name of its repair job's record."""
 
 
 class Order(Struct, gc=False):
@@ -127,9 +129,9 @@ class Suggestion(Struct, gc=False):
 class Job(Struct, gc=False):
     """Units that await repair or are in repair."""
 
-    id: str
-    quantity: int
-    since: float
+    id: str = ""
+    quantity: int = 0
+    since: float = NEVER
     serial: str | None = None
     due: float | None = None
     expedited: bool = False
@@ -138,19 +140,20 @@ class Job(Struct, gc=False):
     marked_by: str | None = None
     note: str | None = None
     warning: str | None = None
+    turn: int = 0
+    """Orders the jobs of one instant."""
 
 
 class Stage(Struct):
-    """Awaiting repair, or in repair."""
+    """Awaiting repair, or in repair. The jobs themselves are separate records."""
 
-    jobs: list[Job] = field(default_factory=list)
+    quantity: int = 0
+    queues: dict[str, int] = field(default_factory=dict)
+    """How many jobs each of its queues holds."""
+    arrivals: int = 0
     overdrawn: int = 0
     """Units that left before they were seen to arrive; one dated no later settles them."""
     overdrawn_at: float = NEVER
-
-    @property
-    def quantity(self) -> int:
-        return sum(job.quantity for job in self.jobs)
 
 
 class Stock(Struct, gc=False):

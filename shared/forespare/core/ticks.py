@@ -3,11 +3,12 @@
 from copy import copy
 
 from forespare.core import alerts, purchase_orders, reorder_review, repairs, suggestions
-from forespare.core.part import LivePart
+from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, NOT_DUE, Machine
 from forespare.events.types import Tick
 
 
+@handles("clock.ticked")
 def tick(part: LivePart, due: Tick) -> None:
     state = part.state
     state.clock = max(state.clock, part.now)

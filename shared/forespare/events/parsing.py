@@ -2,31 +2,40 @@
 
 import codecs
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
-from typing import Annotated, get_args
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any
 
 import msgspec
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from forespare.errors import InputError, did_you_mean
-from forespare.events.types import OWN_SOURCE, PREFIX, YEARS, Event, PlantEvent, Prediction
+from forespare.events.types import (
+    EVENT_TYPES,
+    OWN_SOURCE,
+    PLANT_TYPES,
+    PREFIX,
+    YEARS,
+    Event,
+    Prediction,
+)
 
 MAX_EVENT_BYTES = 64 * 2**10
 MAX_BATCH_EVENTS = 10_000
 MAX_BATCH_BYTES = 10 * 2**20
 MAX_NESTING = 200  # enforced by pydantic's JSON parser
 
-PLANT_EVENTS: TypeAdapter[PlantEvent] = TypeAdapter(
-    Annotated[PlantEvent, Field(discriminator="type")]
-)
-_ALL_EVENTS: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
-PLANT_TYPES: tuple[str, ...] = tuple(
-    name
-    for model in get_args(PlantEvent)
-    for name in get_args(model.model_fields["type"].annotation)
-)
+
+def _adapter(types: Iterable[str]) -> TypeAdapter[Event]:
+    union: Any = reduce(or_, (EVENT_TYPES[name] for name in types))
+    return TypeAdapter(Annotated[union, Field(discriminator="type")])
+
+
+PLANT_EVENTS = _adapter(PLANT_TYPES)
+_ALL_EVENTS = _adapter(EVENT_TYPES)
 _validate_plant_event = PLANT_EVENTS.validator.validate_json
 _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 

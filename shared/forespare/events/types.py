@@ -1,7 +1,8 @@
 """Events: CloudEvents 1.0 in JSON, where `subject` is the part number."""
 
+import builtins
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, cast, get_args
 
 from pydantic import (
     AwareDatetime,
@@ -20,6 +21,11 @@ YEARS = range(1900, 2200)
 PREFIX = "forespare."
 OWN_SOURCE = "/forespare/"
 """Sources that start like this belong to the service itself and are refused from outside."""
+
+
+Role = Literal["signal", "fact", "tick", "command"]
+"""A plant sends signals, which are many and move no stock, and facts. The service itself logs the
+clock's ticks and people's commands, so that the log alone rebuilds every state."""
 
 
 def _not_a_flag(value: object) -> object:
@@ -172,7 +178,13 @@ class PolicyChange(Message):
     reason: Note
 
 
-class Envelope(Message):
+class Event(Message):
+    """An event type is a subclass that narrows `type` and `data`. Its handler is in the core."""
+
+    role: ClassVar[Role] = "fact"
+    is_prunable: ClassVar[bool] = False
+    """Whether retention deletes it in time."""
+
     specversion: Literal["1.0"]
     id: Name
     source: Name
@@ -182,105 +194,117 @@ class Envelope(Message):
     """When it happened."""
     history: bool = False
     """An extension: old history, whose decisions are recorded but not sent outside."""
+    type: str
+    data: Any
+
+    @classmethod
+    def data_model(cls) -> "builtins.type[Message]":
+        return cast("type[Message]", cls.model_fields["data"].annotation)
 
 
-class PredictionMade(Envelope):
-    type: Literal["forespare.prediction.made"]
-    data: Prediction
-
-
-class SensorRead(Envelope):
-    type: Literal["forespare.sensor.read"]
-    data: Reading
-
-
-class UsageCounted(Envelope):
-    type: Literal["forespare.usage.counted"]
-    data: Usage
-
-
-class PartInstalled(Envelope):
-    type: Literal["forespare.part.installed"]
-    data: Installation
-
-
-class PartInspected(Envelope):
-    type: Literal["forespare.part.inspected"]
-    data: Finding
-
-
-class PartRemoved(Envelope):
-    type: Literal["forespare.part.removed"]
-    data: Removal
-
-
-class StockCounted(Envelope):
+# An import sorts the events of one instant in the order in which their types stand here.
+class StockCounted(Event):
     type: Literal["forespare.stock.counted"]
     data: StockCount
 
 
-class StockIssued(Envelope):
-    type: Literal["forespare.stock.issued"]
-    data: Issue
-
-
-class OrderPlaced(Envelope):
+class OrderPlaced(Event):
     type: Literal["forespare.order.placed"]
     data: OrderLine
 
 
-class OrderReceived(Envelope):
+class OrderReceived(Event):
     type: Literal["forespare.order.received"]
     data: OrderLine
 
 
-class OrderCancelled(Envelope):
+class OrderCancelled(Event):
     type: Literal["forespare.order.cancelled"]
     data: Cancellation
 
 
-class RepairStepped(Envelope):
+class UsageCounted(Event):
+    role = "signal"
+    type: Literal["forespare.usage.counted"]
+    data: Usage
+
+
+class SensorRead(Event):
+    role = "signal"
+    is_prunable = True
+    type: Literal["forespare.sensor.read"]
+    data: Reading
+
+
+class PredictionMade(Event):
+    role = "signal"
+    is_prunable = True
+    type: Literal["forespare.prediction.made"]
+    data: Prediction
+
+
+class PartInspected(Event):
+    type: Literal["forespare.part.inspected"]
+    data: Finding
+
+
+class PartRemoved(Event):
+    type: Literal["forespare.part.removed"]
+    data: Removal
+
+
+class PartInstalled(Event):
+    type: Literal["forespare.part.installed"]
+    data: Installation
+
+
+class StockIssued(Event):
+    type: Literal["forespare.stock.issued"]
+    data: Issue
+
+
+class RepairStepped(Event):
     type: Literal[
         "forespare.repair.started", "forespare.repair.finished", "forespare.repair.scrapped"
     ]
     data: RepairStep
 
 
-class ClockTicked(Envelope):
+class ClockTicked(Event):
+    role = "tick"
+    is_prunable = True
     type: Literal["forespare.clock.ticked"]
     data: Tick
 
 
-class DecisionAnswered(Envelope):
+class DecisionAnswered(Event):
+    role = "command"
     type: Literal["forespare.decision.answered"]
     data: Answer
 
 
-class JobMarked(Envelope):
+class JobMarked(Event):
+    role = "command"
     type: Literal["forespare.job.marked"]
     data: JobMark
 
 
-class PolicyChanged(Envelope):
+class PolicyChanged(Event):
+    role = "command"
     type: Literal["forespare.policy.changed"]
     data: PolicyChange
 
 
-PlantEvent = (
-    PredictionMade
-    | SensorRead
-    | UsageCounted
-    | PartInstalled
-    | PartInspected
-    | PartRemoved
-    | StockCounted
-    | StockIssued
-    | OrderPlaced
-    | OrderReceived
-    | OrderCancelled
-    | RepairStepped
-)
+EVENT_TYPES: dict[str, type[Event]] = {
+    name: model
+    for model in Event.__subclasses__()
+    for name in get_args(model.model_fields["type"].annotation)
+}
+
+
+def types_with_role(*roles: Role) -> tuple[str, ...]:
+    return tuple(name for name, model in EVENT_TYPES.items() if model.role in roles)
+
+
+PLANT_TYPES = types_with_role("signal", "fact")
 """What a plant may send."""
-OwnEvent = ClockTicked | DecisionAnswered | JobMarked | PolicyChanged
-"""What only the service writes, so that the log alone rebuilds every state."""
-Event = PlantEvent | OwnEvent

@@ -9,27 +9,12 @@ from datetime import datetime
 import msgspec
 
 from forespare.events.parsing import make_event, parse_event
+from forespare.events.types import PLANT_TYPES, PREFIX
 from forespare.importing.event_rule import EventRule
 
 # At one instant, goods come in before they go out, and a machine is emptied before it is filled.
-_AT_ONE_INSTANT = (
-    "stock.counted",
-    "order.placed",
-    "order.received",
-    "order.cancelled",
-    "usage.counted",
-    "sensor.read",
-    "prediction.made",
-    "part.inspected",
-    "part.removed",
-    "exchange",
-    "part.installed",
-    "stock.issued",
-    "repair.started",
-    "repair.finished",
-    "repair.scrapped",
-)
-_RANK = {name: rank for rank, name in enumerate(_AT_ONE_INSTANT)}
+_RANK: dict[str, float] = {name.removeprefix(PREFIX): rank for rank, name in enumerate(PLANT_TYPES)}
+_RANK["exchange"] = _RANK["part.removed"] + 0.5
 _canonical = msgspec.json.Encoder(order="sorted").encode
 
 Facts = tuple[str, datetime, dict[str, object]]
@@ -84,7 +69,7 @@ class Drafter:
         return drafts
 
 
-def ranks(drafts: Sequence[Draft]) -> Mapping[str, int]:
+def ranks(drafts: Sequence[Draft]) -> Mapping[str, float]:
     """By id. A removal and an installation from one row stay together, in the mapping's order."""
     ranked = {draft.id: _RANK[draft.rule.type] for draft in drafts}
     removed = {each.occasion[1:]: each for each in drafts if each.rule.type == "part.removed"}

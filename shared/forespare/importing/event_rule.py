@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from forespare.errors import InputError, did_you_mean
 from forespare.events.parsing import make_event, parse_event
-from forespare.events.types import PREFIX, PlantEvent
+from forespare.events.types import EVENT_TYPES, PLANT_TYPES, PREFIX
 from forespare.importing.conditions import When
 from forespare.importing.values import Kind, Value, as_constant, as_time
 from forespare.plant.section import Section
@@ -18,24 +18,20 @@ from forespare.tables import Row
 REQUIRED: dict[str, dict[str, bool]] = {
     name.removeprefix(PREFIX): {
         key: field.is_required()
-        for key, field in model.model_fields["data"].annotation.model_fields.items()
+        for key, field in EVENT_TYPES[name].data_model().model_fields.items()
     }
-    for model in get_args(PlantEvent)
-    for name in get_args(model.model_fields["type"].annotation)
+    for name in PLANT_TYPES
 }
 """Each type's data keys, and whether they are required."""
+_BY_JSON_TYPE: dict[str, Kind] = {"number": "number", "integer": "integer", "boolean": "flag"}
 _KINDS: dict[str, Kind] = {
-    "score": "number",
-    "value": "number",
-    "units": "number",
-    "quantity": "integer",
-    "on_hand": "integer",
-    "fails": "flag",
-    "from_stock": "flag",
-    "needs_part": "flag",
-    "due": "due",
-    "age": "age",
+    key: _BY_JSON_TYPE[form["type"]]
+    for name in PLANT_TYPES
+    for key, schema in EVENT_TYPES[name].data_model().model_json_schema()["properties"].items()
+    for form in schema.get("anyOf", [schema])
+    if form.get("type") in _BY_JSON_TYPE
 }
+_KINDS |= {"due": "due", "age": "age"}
 # Stand-ins for cells, so that a rule's constants can be validated as a whole event.
 _SAMPLES: dict[str, object] = {"reason": "other", "result": "ok", "to": "scrap", "due": None}
 

@@ -14,14 +14,9 @@ from forespare.core.state import ALARM, NEVER, NOT_DUE, UNHEARD, Machine, PartSt
 from forespare.errors import NotFoundError
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import MACHINE, decode_machine, decode_state
+from forespare.store.event_types import OF_NOTE
 from forespare.store.paging import Page, page_of
 from forespare.store.policies import current_policy
-
-OF_NOTE = (
-    "type NOT IN ('forespare.prediction.made', 'forespare.sensor.read', "
-    "'forespare.usage.counted', 'forespare.clock.ticked')"
-)
-"""Spelled as the partial index is, so that the planner can use it."""
 
 
 @dataclass(frozen=True, slots=True)

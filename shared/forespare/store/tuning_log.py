@@ -7,13 +7,8 @@ from psycopg import Connection
 
 from forespare.events.parsing import parse_logged
 from forespare.events.types import Event
+from forespare.store.event_types import OF_NOTE
 from forespare.store.upkeep.rebuild import logged_events
-
-# As in the index events_of_note, so that it is used.
-OF_NOTE = """type NOT IN (
-    'forespare.prediction.made', 'forespare.sensor.read', 'forespare.usage.counted',
-    'forespare.clock.ticked'
-)"""
 
 
 @dataclass(frozen=True, slots=True)

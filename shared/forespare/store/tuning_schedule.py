@@ -9,7 +9,7 @@ from psycopg.types.json import Json
 from forespare.events.parsing import parse_logged
 from forespare.events.types import OWN_SOURCE, PartRemoved
 from forespare.models.learning.drift import Look
-from forespare.store.tuning_log import OF_NOTE
+from forespare.store.event_types import OF_NOTE
 
 _LOCK = 0x54756E65
 _SLICE = "p.part > %(after)s AND p.part <= %(last)s AND p.active AND p.latest IS NOT NULL"

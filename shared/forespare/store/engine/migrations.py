@@ -35,3 +35,7 @@ def migrate(connection: Connection, only: Collection[int] | None = None) -> None
         if number not in applied and (only is None or number in only):
             connection.execute(script.encode())
             connection.execute("INSERT INTO migrations (number) VALUES (%s)", [number])
+    if only is None and applied and known.keys() - applied:
+        from forespare.store.upkeep.upgrade import upgrade_parts  # it builds on all of the engine
+
+        upgrade_parts(connection)

@@ -7,7 +7,6 @@ from typing import Any
 
 from psycopg import Connection
 
-from forespare.core import repair_queue
 from forespare.core.clock import next_tick
 from forespare.core.position import Position, net_stock
 from forespare.core.state import NEVER, NOT_DUE
@@ -42,6 +41,7 @@ _UPSERT_RECORDS = """
     ) AS new (part, kind, name, state)
     ON CONFLICT (part, kind, name) DO UPDATE SET state = excluded.state
 """
+_DELETE_RECORD = "DELETE FROM records WHERE part = %s AND kind = %s AND name = %s"
 
 
 def save_parts(
@@ -53,7 +53,10 @@ def save_parts(
     rows = (_row(part, not_before.get(part.name, NEVER)) for part in parts)
     # Planned anew each time: a plan made while the table was small would scan all of it.
     connection.execute(_UPDATE_PARTS, [as_json(rows), [part.name for part in parts]], prepare=False)
-    if records := [record for part in parts for record in changed_records(part)]:
+    changed = [record for part in parts for record in changed_records(part)]
+    if deleted := [record[:3] for record in changed if not record[3]]:
+        connection.cursor().executemany(_DELETE_RECORD, deleted)
+    if records := [record for record in changed if record[3]]:
         owners, kinds, names, states = zip(*records, strict=True)
         # Names hold no control characters, and a kind is one letter.
         columns = ["\n".join(owners), "".join(kinds), "\n".join(names), ByteStrings(states)]
@@ -62,39 +65,6 @@ def save_parts(
     copy_rows(connection, "ledger", _LEDGER, entries)
     for part in parts:
         part.ledger.entries.clear()
-
-
-def save_jobs(connection: Connection, parts: Collection[StoredPart]) -> None:
-    if not parts:
-        return
-    connection.execute("DELETE FROM jobs WHERE part = ANY(%s)", [[part.name for part in parts]])
-    jobs = [
-        {
-            "id": ranked.job.id,
-            "part": part.name,
-            "repair_group": part.rules.policy.get("repair.group"),
-            "lane": ranked.key[0],
-            "score": ranked.score,
-            "since": to_datetime(ranked.job.since),
-            "turn": turn,
-            "quantity": ranked.job.quantity,
-            "serial": ranked.job.serial,
-            "due": to_datetime(ranked.job.due or NEVER),
-            "mark": ranked.job.mark,
-            "marked_by": ranked.job.marked_by,
-            "note": ranked.job.note,
-            "priority": ranked.priority,
-            "sentence": ranked.sentence[0].upper() + ranked.sentence[1:],
-            "why": ranked.why,
-        }
-        for part in parts
-        if part.state.active
-        for turn, ranked in enumerate(repair_queue.ranked_jobs(part))
-    ]
-    connection.execute(
-        "INSERT INTO jobs SELECT * FROM json_populate_recordset(NULL::jobs, %s::json)",
-        [as_json(jobs)],
-    )
 
 
 def to_datetime(instant: float) -> datetime | None:

@@ -7,21 +7,23 @@ from typing import Any
 import msgspec
 from psycopg import Connection
 
-from forespare.core.dispatch import SIGNALS
 from forespare.core.part import LivePart
-from forespare.core.records import Entry, Ledger, Records
+from forespare.core.records import Entry, Ledger, Records, SortedRecords
 from forespare.core.rules import Rules
-from forespare.core.state import Machine, Order, PartState, Unit
+from forespare.core.state import Job, Machine, Order, PartState, Unit
 from forespare.events.types import Event
 
-MACHINE, ORDER, UNIT = "m", "o", "u"
+MACHINE, ORDER, UNIT, JOB = "m", "o", "u", "j"
+_PAGE = 50
 encode = msgspec.msgpack.Encoder().encode
 decode_state = msgspec.msgpack.Decoder(PartState).decode
 decode_machine = msgspec.msgpack.Decoder(Machine).decode
+decode_job = msgspec.msgpack.Decoder(Job).decode
 _BOOKS: dict[str, tuple[str, Callable[[bytes], Any]]] = {
     MACHINE: ("machines", decode_machine),
     ORDER: ("orders", msgspec.msgpack.Decoder(Order).decode),
     UNIT: ("units", msgspec.msgpack.Decoder(Unit).decode),
+    JOB: ("jobs", decode_job),
 }
 
 
@@ -43,6 +45,15 @@ class _Source:
         )
         _, decode = _BOOKS[kind]
         return {found: decode(state) for found, state in rows}
+
+    def page(self, kind: str, prefix: str, beyond: str, backwards: bool) -> dict[str, Any]:
+        rows = self.connection.execute(
+            "SELECT name, state FROM records WHERE part = %s AND kind = %s AND name > %s "
+            f"AND name < %s ORDER BY name {'DESC' if backwards else 'ASC'} LIMIT {_PAGE}".encode(),
+            [self.part, kind, *((prefix, beyond) if backwards else (beyond, prefix + "~"))],
+            prepare=False,
+        )
+        return {name: decode_record(kind, state) for name, state in rows}
 
     def entries(self, after: float) -> list[Entry]:
         rows = self.connection.execute(
@@ -67,12 +78,17 @@ class StoredPart(LivePart):
         self.machines = Records(Machine, partial(source.records, MACHINE))
         self.orders = Records(Order, partial(source.records, ORDER))
         self.units = Records(Unit, partial(source.records, UNIT))
+        self.jobs = SortedRecords(Job, partial(source.records, JOB), partial(source.page, JOB))
         self.ledger = Ledger(source.entries)
 
     @property
     def weight(self) -> int:
         """About how many machines' worth of memory it holds."""
-        return 15 + len(self.machines.loaded) + len(self.orders.loaded) + len(self.units.loaded)
+        return 15 + sum(len(records.loaded) for records in all_records(self))
+
+
+def all_records(part: LivePart) -> list[Records[Any]]:
+    return [getattr(part, book) for book, _ in _BOOKS.values()]
 
 
 def decode_record(kind: str, state: bytes) -> Any:
@@ -80,10 +96,12 @@ def decode_record(kind: str, state: bytes) -> Any:
 
 
 def changed_records(part: LivePart) -> Iterator[tuple[str, str, str, bytes]]:
+    """Each record that is to be written. A deleted one has no bytes."""
     for kind, (book, _) in _BOOKS.items():
         records: Records[Any] = getattr(part, book)
         for name in records.changed:
-            yield part.name, kind, name, encode(records.loaded[name])
+            record = records.loaded.get(name)
+            yield part.name, kind, name, b"" if record is None else encode(record)
         records.changed.clear()
 
 
@@ -97,7 +115,7 @@ def preload(
             name = getattr(event.data, "machine", None)
             if name and part.machines.lacks(name):
                 machines.append((part, name))
-            if event.type not in SIGNALS:
+            if event.role != "signal":
                 facts.append((part, event.data))
     _read(connection, MACHINE, machines)
     serials = [(part, getattr(data, "serial", None)) for part, data in facts]

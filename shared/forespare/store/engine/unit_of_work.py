@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 from psycopg import Connection
 
-from forespare.core.dispatch import SIGNALS, apply
+from forespare.core.dispatch import apply
 from forespare.core.part import LivePart
 from forespare.core.policy_change import policy_of
 from forespare.core.rules import Rules
@@ -22,8 +22,9 @@ from forespare.events.types import PolicyChange, PolicyChanged
 from forespare.store.decisions import save_outcomes
 from forespare.store.engine.bulk import copy_rows
 from forespare.store.engine.cache import PartCache
-from forespare.store.engine.part_rows import save_jobs, save_parts
+from forespare.store.engine.part_rows import save_parts
 from forespare.store.engine.stored_part import StoredPart, decode_state
+from forespare.store.repair_queue import save_queues
 from forespare.store.trends import TrendUpdates
 
 HISTORY_PAUSE = 60.0
@@ -117,7 +118,7 @@ class UnitOfWork:
             part.outcomes.clear()
         if event.history:
             self._not_before[part.name] = time.time() + HISTORY_PAUSE
-        if event.type not in SIGNALS and part.state.latest > NEVER:
+        if event.role != "signal" and part.state.latest > NEVER:
             self.tally.note_levels(part)
             self._moved[part.name] = part
 
@@ -125,13 +126,12 @@ class UnitOfWork:
         connection, totals = self.connection, self.tally.totals
         copy_rows(connection, "events", _EVENTS, self._log)
         copy_rows(connection, "policies", _POLICIES, self._policies)
+        repolicied = {row[0] for row in self._policies}
+        moved = [part for name, part in self._moved.items() if name not in repolicied]
+        save_queues(connection, [part for part in moved if part.rules.shop], whole=False)
+        save_queues(connection, [self.parts[name] for name in repolicied], whole=True)
         changed = {row[0] for row in self._log}
         save_parts(connection, [self.parts[name] for name in changed], self._not_before)
-        repolicied = {row[0] for row in self._policies}
-        save_jobs(
-            connection,
-            [part for name, part in self._moved.items() if part.rules.shop or name in repolicied],
-        )
         self.made = save_outcomes(connection, self._outcomes, self._zone)
         totals.update(("events", row[5]) for row in self._log)
         decisions = [each for each in self._outcomes if isinstance(each, Decision)]

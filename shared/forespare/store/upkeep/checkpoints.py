@@ -9,15 +9,15 @@ from psycopg import Connection
 
 from forespare.core.dispatch import apply
 from forespare.core.policy_change import policy_of
-from forespare.core.records import Entry, Ledger, Records
+from forespare.core.records import Entry, Ledger, Records, SortedRecords
 from forespare.core.rules import Rules
-from forespare.core.state import Machine, Order, PartState, Unit
+from forespare.core.state import Job, Machine, Order, PartState, Unit
 from forespare.decisions.outcomes import Decision
 from forespare.events.types import Event, PolicyChange, PolicyChanged
-from forespare.store.engine.stored_part import StoredPart, decode_state, encode
+from forespare.store.engine.stored_part import StoredPart, all_records, decode_state, encode
 
 _decode_records: Callable[[bytes], tuple[dict[str, Any], ...]] = msgspec.msgpack.Decoder(
-    tuple[dict[str, Machine], dict[str, Order], dict[str, Unit]]
+    tuple[dict[str, Machine], dict[str, Order], dict[str, Unit], dict[str, Job]]
 ).decode
 _decode_ledger = msgspec.msgpack.Decoder(list[Entry]).decode
 
@@ -57,11 +57,12 @@ def load_checkpoint(connection: Connection, name: str) -> LoggedPart:
     change = _policy_change(connection, name, max(state.policy_version, 1))
     part = StoredPart(Rules(policy_of(change)), state, 0, row[0] if row else 0)
     part.machines, part.orders, part.units = Records(Machine), Records(Order), Records(Unit)
-    part.ledger = Ledger()
+    part.jobs, part.ledger = SortedRecords(Job), Ledger()
     if row is None:
         return LoggedPart(part)
-    for records, saved in zip(_books(part), _decode_records(row[2]), strict=True):
-        records.loaded.update(saved)
+    for records, saved in zip(all_records(part), _decode_records(row[2]), strict=True):
+        for name, record in saved.items():
+            records.preload(name, record)
         records.changed.update(saved)
     part.ledger.entries = _decode_ledger(row[3])
     return LoggedPart(part, set(row[4]))
@@ -75,7 +76,7 @@ def save_checkpoint(connection: Connection, logged: LoggedPart, signals_from: fl
         "seq": part.seq,
         "from": signals_from,
         "state": encode(part.state),
-        "records": encode([records.loaded for records in _books(part)]),
+        "records": encode([records.loaded for records in all_records(part)]),
         "ledger": encode(part.ledger.entries),
         "unissued": sorted(logged.unissued(connection)),
     }
@@ -89,10 +90,6 @@ def save_checkpoint(connection: Connection, logged: LoggedPart, signals_from: fl
     )
     # Last and briefly: it waits out any batch or rebuild that began with the earlier checkpoint.
     connection.execute("SELECT FROM parts WHERE part = %s FOR UPDATE", [part.name])
-
-
-def _books(part: StoredPart) -> tuple[Records[Any], ...]:
-    return part.machines, part.orders, part.units
 
 
 def _policy_change(connection: Connection, name: str, version: int) -> PolicyChange:

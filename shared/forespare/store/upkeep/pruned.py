@@ -8,7 +8,6 @@ from forespare.core.state import NEVER
 from forespare.events.types import Event
 from forespare.store.engine.bulk import as_json
 
-RAW_SIGNALS = ("forespare.prediction.made", "forespare.sensor.read")
 # One statement for both tables, as an event can pass from one to the other at any moment.
 _KNOWN = """
     WITH sent AS (
@@ -27,13 +26,16 @@ def signals_from(connection: Connection, part: str) -> float:
 
     It moves before anything is deleted, so read it after the events that it is to vouch for.
     """
-    row = connection.execute("SELECT signals_from FROM checkpoints WHERE part = %s", [part])
-    return next((start.timestamp() for (start,) in row), NEVER)
+    query = "SELECT extract(epoch FROM signals_from)::float8 FROM checkpoints WHERE part = %s"
+    row = connection.execute(query, [part]).fetchone()
+    return row[0] if row else NEVER
 
 
 def already_pruned(connection: Connection, events: Collection[Event]) -> set[tuple[str, str]]:
     """The source and id of repeats from the pruned past. Call it under the parts' locks."""
-    [(boundary,)] = connection.execute("SELECT max(signals_from) FROM checkpoints").fetchall()
+    [(boundary,)] = connection.execute(
+        "SELECT nullif(max(signals_from), '-infinity') FROM checkpoints"
+    ).fetchall()
     if boundary is None:
         return set()
     old = [
@@ -44,6 +46,6 @@ def already_pruned(connection: Connection, events: Collection[Event]) -> set[tup
             "id": event.id,
         }
         for event in events
-        if event.time < boundary and event.type in RAW_SIGNALS
+        if event.time < boundary and event.is_prunable
     ]
     return set(connection.execute(_KNOWN, [as_json(old)], prepare=False)) if old else set()

@@ -7,8 +7,9 @@ from psycopg import Connection
 
 from forespare.events.parsing import parse_logged
 from forespare.events.types import Event
-from forespare.store.engine.part_rows import save_jobs, save_parts
-from forespare.store.engine.stored_part import StoredPart, changed_records, encode
+from forespare.store.engine.part_rows import save_parts
+from forespare.store.engine.stored_part import StoredPart, all_records, changed_records, encode
+from forespare.store.repair_queue import save_queues
 from forespare.store.store import Store
 from forespare.store.upkeep.checkpoints import load_checkpoint
 from forespare.store.upkeep.comparison import same_part
@@ -77,10 +78,10 @@ def _rebuild_part(connection: Connection, name: str, write: bool, result: Rebuil
     if write:
         connection.execute("DELETE FROM records WHERE part = %s", [name])
         connection.execute("DELETE FROM ledger WHERE part = %s", [name])
-        for records in (part.machines, part.orders, part.units):
+        for records in all_records(part):
             records.changed.update(records.loaded)
+        save_queues(connection, [part], whole=True)
         save_parts(connection, [part], {})
-        save_jobs(connection, [part])
 
 
 def _equals_stored(connection: Connection, part: StoredPart) -> bool:
@@ -90,7 +91,7 @@ def _equals_stored(connection: Connection, part: StoredPart) -> bool:
     records = connection.execute(
         "SELECT part, kind, name, state FROM records WHERE part = %s", [part.name]
     )
-    rebuilt = encode(part.state), changed_records(part)
+    rebuilt = encode(part.state), [record for record in changed_records(part) if record[3]]
     return same_part((row[0], records), rebuilt, part.rules.inspection.belief_error())
 
 

@@ -16,18 +16,17 @@ from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.events.parsing import parse_logged
 from forespare.plant.durations import DAY, Span, parse_span
 from forespare.runtime.background import repeating
+from forespare.store.event_types import IS_PRUNABLE, IS_SIGNAL
 from forespare.store.store import Store, read_setting, write_setting
 from forespare.store.upkeep.checkpoints import load_checkpoint, save_checkpoint
-from forespare.store.upkeep.pruned import RAW_SIGNALS
 
 log = logging.getLogger(__name__)
 ROWS_AT_ONCE = 5000
 _LOOK_EVERY = 600.0
 _LAST_RUN = "pruned_at"
 _LOCKS = 0x5072756E
-_SIGNALS = ", ".join(f"'{kind}'" for kind in RAW_SIGNALS)
 # A tick needs no fingerprint: only the part's own clock makes one, and that never goes back.
-_IS_OLD = f"time < %(before)s AND type IN ({_SIGNALS}, 'forespare.clock.ticked')"
+_IS_OLD = f"time < %(before)s AND {IS_PRUNABLE}"
 _SURVEY = f"""
     SELECT max(seq), max(seq) FILTER (WHERE {_IS_OLD}), count(*) FILTER (WHERE {_IS_OLD})
     FROM (SELECT seq, time, type FROM events WHERE part = %(part)s AND seq > %(after)s
@@ -39,7 +38,7 @@ _DELETE_EVENTS = f"""
         AND {_IS_OLD} RETURNING seq, time, type, source, id
     ), noted AS (
         INSERT INTO pruned SELECT %(part)s, time::date, min(seq), array_agg(fingerprint(source, id))
-        FROM gone WHERE type IN ({_SIGNALS}) GROUP BY 2
+        FROM gone WHERE {IS_SIGNAL} GROUP BY 2
     )
     SELECT count(*) FROM gone
 """
