@@ -4,6 +4,7 @@ import random
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +19,7 @@ from forespare.models.shop.simulation import simulate, simulate_settings
 from forespare.tables import TableOptions
 
 CASES = Path(__file__).resolve().parents[1] / "tests" / "cases"
+study_shop = partial(Shop, days_per_month=22)
 SIMPY_RUNS = 4
 ResultT = TypeVar("ResultT")
 
@@ -66,7 +68,7 @@ def timed(work: Callable[[], ResultT]) -> tuple[ResultT, float, float]:
 
 
 def against_simpy(parts: Sequence[ShopPart]) -> None:
-    shop, runs = Shop(84, "bands"), Runs(100)
+    shop, runs = study_shop(84, "bands"), Runs(100)
     theirs, _, slow = timed(
         lambda: [simpy_backorders(parts, shop, runs, seed) for seed in range(SIMPY_RUNS)]
     )
@@ -83,7 +85,7 @@ def published_study(parts: Sequence[ShopPart]) -> None:
     plan = CASES / "repair-shop-published-plan.csv"
     planned = read_shop_table(CASES / "repair-shop.csv", TableOptions(), plan=plan).parts
     settings = [
-        (Shop(benches, rule), {part.name: part.levels for part in stock})
+        (study_shop(benches, rule), {part.name: part.levels for part in stock})
         for stock in (parts, planned)
         for rule in ("bands", "due-date")
         for benches in (84, 85, 86, 88, 90, 95)
@@ -106,9 +108,11 @@ def planning_scale(parts: Sequence[ShopPart]) -> None:
     """Benches and the backorder target grow with the parts. Both get few and short runs."""
     methods: dict[str, Callable[[Sequence[ShopPart], int], object]] = {
         "the real shop": lambda some, size: plan_stock(
-            some, Shop(84 * size), Targets(2.5 * size), Runs(10, days=2500)
+            some, study_shop(84 * size), Targets(2.5 * size, 0.923), Runs(10, days=2500)
         ),
-        "agreed lead times": lambda some, size: AgreedLeadTimes(some, Shop(1)).plan(3 * size, 0.2),
+        "agreed lead times": lambda some, size: AgreedLeadTimes(some, study_shop(1)).plan(
+            3 * size, 0.2
+        ),
     }
     many = tenfold(parts)
     for name, method in methods.items():
@@ -122,7 +126,7 @@ def planning_scale(parts: Sequence[ShopPart]) -> None:
 
 def main() -> None:
     parts = read_shop_table(CASES / "repair-shop.csv", TableOptions()).parts
-    _, seconds, _ = timed(lambda: simulate(parts, Shop(84), Runs(1)))
+    _, seconds, _ = timed(lambda: simulate(parts, study_shop(84), Runs(1)))
     print(f"First run, which compiles or loads the simulator: {seconds:.1f} s")
     against_simpy(parts)
     published_study(parts)

@@ -44,6 +44,7 @@ SHOP = """
 [repair_groups.shop]
 benches = 12
 max_backorders = 0.2
+min_fill_rate = 0.92
 [defaults]
 price = 1000
 lead_time = "3 shifts"
@@ -138,6 +139,22 @@ def test_the_shop_gets_stock_for_the_demand_and_repair_times_it_really_has(datab
     assert "because backorders average" in proposal.sentence
     assert stock > 4
     assert (order.policy_version, order.quantity) == (2, stock - 4)
+
+
+@pytest.mark.parametrize("floor", [None, 0.99])
+def test_a_shop_is_held_to_its_own_fill_rate_floor_only(database_url, tmp_path, floor):
+    targets = "max_backorders = 2" + (f"\nmin_fill_rate = {floor}" if floor else "")
+    path = write_plant(
+        tmp_path, SHOP.replace("max_backorders = 0.2\nmin_fill_rate = 0.92", targets)
+    )
+    with stored(database_url, path) as store:
+        Works(store, path).run(80)
+        _, proposal = tuned(store, "shop", scope="group")
+    [fill_rate] = [
+        each.proposed for each in proposal.evidence.compared if each.label == "Fill rate"
+    ]
+    assert fill_rate >= floor if floor else fill_rate < 0.8
+    assert ("because the fill rate is" in proposal.sentence) == bool(floor)
 
 
 def test_an_overstocked_shop_is_offered_its_target_on_less_stock(database_url, tmp_path):

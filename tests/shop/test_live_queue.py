@@ -8,7 +8,7 @@ from datetime import timedelta
 import pytest
 
 from forespare.models.shop.files import read_shop_table
-from forespare.models.shop.records import RULES, Runs, Shop
+from forespare.models.shop.records import RULES, Runs
 from forespare.models.shop.trace import trace
 from forespare.plant.file import load_plant
 from forespare.store.ingest import ingest
@@ -17,6 +17,7 @@ from forespare.store.repair_queue import read_queue
 from forespare.store.store import Store
 from forespare.tables import TableOptions
 from tests.support.files import CASES, EXAMPLES
+from tests.support.shop import working_day_shop
 
 EXAMPLE = EXAMPLES / "repair-shop"
 MOMENT = timedelta(milliseconds=1)
@@ -34,7 +35,7 @@ def test_the_live_queue_picks_the_same_jobs_as_the_simulator(database_url, tmp_p
     plant.write_text(plant.read_text().replace('rule = "risk"', f'rule = "{rule}"'))
     parts = read_shop_table(EXAMPLE / "parts.csv", TableOptions(), plan=EXAMPLE / "plan.csv").parts
     # Fewer benches than the plant has, so that a queue forms within weeks.
-    steps = trace(parts, Shop(40, rule, rerank=True), Runs(1, days=50, warm_up_days=0))
+    steps = trace(parts, working_day_shop(40, rule, rerank=True), Runs(1, days=50, warm_up_days=0))
     pending, seen = [], Counter()
     with Store(database_url, clock="events") as store:
         adopt_plant(store, load_plant(plant))

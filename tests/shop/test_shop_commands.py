@@ -4,11 +4,13 @@ import pytest
 
 from forespare.models.shop.simulation import MEASURES
 from forespare.plant.file import load_plant
+from forespare.plant.site import RepairGroup
 from tests.support.files import CASES
+from tests.support.shop import WORKING_DAYS
 
 QUICK = ("--runs", 6, "--days", 1000)
-SIMULATE = ("shop", "simulate")
-OPTIMIZE = ("shop", "optimize")
+SIMULATE = ("shop", "simulate", *WORKING_DAYS)
+OPTIMIZE = ("shop", "optimize", *WORKING_DAYS)
 
 
 def test_every_measure_comes_with_its_interval(cli_json, table):
@@ -123,7 +125,7 @@ def test_a_bad_cell_is_named_with_its_cause(cli, table, good, bad, message):
 )
 def test_unusable_options_are_refused_before_any_work(cli, table, monkeypatch, words, message):
     monkeypatch.chdir(table.parent)
-    result = cli("shop", *words.split(), table)
+    result = cli("shop", *words.split(), table, *WORKING_DAYS)
     assert result.exit_code == 2
     assert message in result.stderr
 
@@ -165,3 +167,19 @@ def test_a_trace_is_the_run_that_was_measured(cli_json, table, tmp_path):
         change = {"stock.issued": -1, "repair.finished": 1}.get(kind, 0)
         net[part] = net[part] + change if part in net else event["data"]["on_hand"]
     assert result["fill_rate"] == {"mean": pytest.approx(sum(met) / len(met)), "ci95": None}
+
+
+def test_a_table_means_the_same_demand_as_in_a_plant(cli_json, table):
+    def simulated(*words):
+        return cli_json("shop", "simulate", table, "--servers", 7, *QUICK, *words)
+
+    assert simulated() == simulated("--days-per-month", RepairGroup().days_per_month)
+    assert simulated()["utilisation"]["mean"] == pytest.approx(125.4 / 30.42 / 7, rel=0.1)
+
+
+def test_the_fill_rate_has_no_floor_unless_one_is_given(cli_json, table):
+    words = (*OPTIMIZE, table, "--servers", 8, "--max-backorders", 2, *QUICK)
+    free, floored = cli_json(*words), cli_json(*words, "--min-fill-rate", 0.95)
+    assert free == cli_json(*words, "--min-fill-rate", 0)
+    assert free["fill_rate"]["mean"] < 0.9
+    assert floored["fill_rate"]["mean"] >= 0.95

@@ -10,7 +10,7 @@ from forespare.errors import InputError
 from forespare.models.shop import ranking
 from forespare.models.shop.allocation import mean_wait_days
 from forespare.models.shop.poisson import ample_service
-from forespare.models.shop.records import RULES, Levels, Runs, Shop, ShopPart
+from forespare.models.shop.records import RULES, Levels, Runs, ShopPart
 from forespare.models.shop.simulation import (
     catalogue,
     compare_plans,
@@ -19,8 +19,9 @@ from forespare.models.shop.simulation import (
     simulate,
     simulate_settings,
 )
+from tests.support.shop import working_day_shop
 
-AMPLE = Shop(1000, transport_days=0)
+AMPLE = working_day_shop(1000, transport_days=0)
 
 
 def test_the_formulas_give_the_ample_capacity_values(published_parts):
@@ -46,14 +47,18 @@ def test_with_benches_to_spare_the_simulator_agrees_with_the_formulas(published_
     ],
 )
 def test_bands_give_the_published_service(request, stock, benches, backorders, fill_rate, minrate):
-    service = simulate(request.getfixturevalue(stock), Shop(benches, "bands"), Runs(20))
+    service = simulate(request.getfixturevalue(stock), working_day_shop(benches, "bands"), Runs(20))
     assert service["backorders"].mean == pytest.approx(backorders, rel=0.05)
     assert service["fill_rate"].mean == pytest.approx(fill_rate, abs=0.005)
     assert service["minrate"].mean == pytest.approx(minrate, abs=0.005)
 
 
 def test_due_dates_lose_to_bands_in_a_busy_shop_and_catch_up_with_capacity(published_parts):
-    shops = [(Shop(benches, rule), {}) for benches in (84, 95) for rule in ("bands", "due-date")]
+    shops = [
+        (working_day_shop(benches, rule), {})
+        for benches in (84, 95)
+        for rule in ("bands", "due-date")
+    ]
     services = simulate_settings(published_parts, shops, Runs(15))
     busy_bands, busy_due, easy_bands, easy_due = (each["backorders"].mean for each in services)
     assert busy_due > 1.04 * busy_bands
@@ -64,7 +69,7 @@ def test_due_dates_lose_to_bands_in_a_busy_shop_and_catch_up_with_capacity(publi
 def test_one_part_on_one_bench_is_the_textbook_queue():
     """M/M/1 at half load, with one spare and a regular lead time of zero."""
     part = ShopPart("A", 1, 11, 1, 1, Levels(1, 0, 1))
-    shop = Shop(1, transport_days=0, regular_days=0)
+    shop = working_day_shop(1, transport_days=0, regular_days=0)
     service = simulate([part], shop, Runs(20, days=20_000))
     assert {name: each.mean for name, each in service.estimates().items()} == pytest.approx(
         {
@@ -140,7 +145,7 @@ some_part = st.builds(
 @pytest.mark.parametrize(("rule", "rerank"), [*((rule, False) for rule in RULES), ("bands", True)])
 @given(st.lists(some_part, min_size=2, max_size=4), st.integers(1, 4), st.sampled_from([0, 1.5]))
 def test_the_compiled_shop_picks_as_the_rules_say(rule, rerank, parts, benches, transport):
-    shop = Shop(benches, rule, rerank, transport, regular_days=9)
+    shop = working_day_shop(benches, rule, rerank, transport, regular_days=9)
     jobs = demand(parts, shop, Runs(1, 35, 0))(0)
     started = schedule(jobs, shop, catalogue(parts, shop), 35).started
     assert started.tolist() == plain_starts(parts, shop, jobs, 35)
@@ -148,7 +153,7 @@ def test_the_compiled_shop_picks_as_the_rules_say(rule, rerank, parts, benches, 
 
 def test_risk_keeps_following_a_long_line_of_one_part():
     parts = [ShopPart(name, 1, 44, 2, 1, Levels.of(70)) for name in "AB"]
-    shop = Shop(1)
+    shop = working_day_shop(1)
     jobs = demand(parts, shop, Runs(1, 50, 0))(0)
     started = schedule(jobs, shop, catalogue(parts, shop), 50).started
     assert np.isinf(started).sum() > 150
@@ -158,14 +163,14 @@ def test_risk_keeps_following_a_long_line_of_one_part():
 def test_a_seed_gives_the_same_result_on_any_number_of_cores(small_parts, monkeypatch):
     def backorders(cores, seed):
         monkeypatch.setattr("os.cpu_count", lambda: cores)
-        return simulate(small_parts, Shop(7), Runs(8, 500, seed=seed))["backorders"]
+        return simulate(small_parts, working_day_shop(7), Runs(8, 500, seed=seed))["backorders"]
 
     assert backorders(1, 5) == backorders(4, 5) != backorders(4, 6)
 
 
 def test_the_parts_backorders_add_up_and_an_idle_part_has_no_fill_rate(small_parts):
     parts = [*small_parts, ShopPart("Idle", 5, 0, 1, 1)]
-    service = simulate(parts, Shop(7), Runs(5, 500))
+    service = simulate(parts, working_day_shop(7), Runs(5, 500))
     by_part = sum(each.backorders for each in service.by_part.values())
     assert by_part == pytest.approx(service["backorders"].mean)
     assert service.by_part["Idle"].fill_rate is None
@@ -174,7 +179,7 @@ def test_the_parts_backorders_add_up_and_an_idle_part_has_no_fill_rate(small_par
 def test_two_plans_are_scored_on_the_same_demand(small_parts):
     done = []
     more = {"Motor": Levels.of(2)}
-    scored = compare_plans(small_parts, Shop(7), {}, more, Runs(20, 2000), done.append)
+    scored = compare_plans(small_parts, working_day_shop(7), {}, more, Runs(20, 2000), done.append)
     assert scored.saving == -20_000
     assert scored.backorders_change.mean + scored.backorders_change.ci95 < 0
     assert scored.fill_rate_change.ci95 < scored.current["fill_rate"].ci95
@@ -187,4 +192,6 @@ def test_two_plans_are_scored_on_the_same_demand(small_parts):
 )
 def test_a_job_of_no_size_or_too_great_a_size_is_refused(small_parts, per_month, runs, cause):
     with pytest.raises(InputError, match=cause):
-        simulate([replace(small_parts[0], demand_per_month=per_month)], Shop(1), Runs(runs))
+        simulate(
+            [replace(small_parts[0], demand_per_month=per_month)], working_day_shop(1), Runs(runs)
+        )

@@ -59,7 +59,7 @@ class Outcome:
 @click.option(
     "--min-fill-rate",
     type=Number(0, 0.9999),
-    help=f"shop: the share met from the shelf.  [default: {Targets(1).min_fill_rate}]",
+    help="shop: the least share met from the shelf.  [default: no floor]",
 )
 @click.option("--rule", type=click.Choice(RULES), help="shop: its ranking.  [default: risk]")
 @click.option(
@@ -101,8 +101,7 @@ def command(
     if method == "agreed":
         outcome = _for_agreed_lead_times(table, shop, max_backorders, max_expedited or 0.2, study)
     else:
-        floor = () if min_fill_rate is None else (min_fill_rate,)
-        outcome = _for_the_shop(table, shop, Targets(max_backorders, *floor), study)
+        outcome = _for_the_shop(table, shop, Targets(max_backorders, min_fill_rate or 0.0), study)
     warn(outcome.warnings)
     if out:
         write_plan(out, outcome.plan)

@@ -147,7 +147,7 @@ def _show(services: Sequence["ShopService"], study: Study) -> None:
         print_table(_setting(only), ("Measure", runs), rows)
     else:
         names = list(LABELS)
-        for title, shown in (("ShopService", names[:4]), ("The shop", names[4:])):
+        for title, shown in (("Service", names[:4]), ("The shop", names[4:])):
             print_table(
                 f"{title} over {runs}",
                 ("Rule", "Benches", *(LABELS[name][0] for name in shown)),

@@ -46,9 +46,8 @@ class Study:
 
 
 def _days(flag: str, default: float, lowest: float, highest: float, meaning: str) -> Any:
-    return click.option(
-        flag, type=Number(lowest, highest), default=default, show_default=True, help=meaning
-    )
+    help_text = f"{meaning}  [default: {default:.4g}]"
+    return click.option(flag, type=Number(lowest, highest), default=default, help=help_text)
 
 
 _SHOP, _RUNS = Shop(1), Runs()
@@ -58,7 +57,7 @@ _OPTIONS = (
     click.option("--rerank", is_flag=True, help="bands: follow the stock, as the live queue does."),
     _days("--transport-days", _SHOP.transport_days, 0, 365, "From the bench back to the shelf."),
     _days("--regular-days", _SHOP.regular_days, 0, 3650, "Agreed on top of the emergency time."),
-    _days("--days-per-month", _SHOP.days_per_month, 1, 31, "Days in a month of demand."),
+    _days("--days-per-month", _SHOP.days_per_month, 1, 31, "22 if times are working days."),
     click.option(
         "--runs",
         type=click.IntRange(1, 100_000),

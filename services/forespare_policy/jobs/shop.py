@@ -23,7 +23,7 @@ _PURPOSE = "re-tuning the repair shop"
 _ESTIMATED = ("repair.demand_per_month", "repair.scale_days")
 _SIGNIFICANT = 0.005
 _TOLERANCE = 1.1
-"""Backorders this far over their target are not yet a reason to buy stock."""
+"""Shortages this far over their target are not yet a reason to buy stock."""
 _MOST_FIGURES = 40
 _JOBS_PER_PLAN = 5e6
 
@@ -84,12 +84,12 @@ def study(
     if demands < least_demands and not is_news:
         return Finding(evidence, f"the log says too little (demands so far: {demands}).")
     learned = [member.estimates if is_news else {} for member in members]
-    worlds = [m.policy.with_settings(each) for m, each in zip(members, learned, strict=True)]
-    parts, shop = [_part(world) for world in worlds], _shop(worlds[0])
+    policies = [m.policy.with_settings(each) for m, each in zip(members, learned, strict=True)]
+    parts, shop = [_part(policy) for policy in policies], _shop(policies[0])
     runs = Runs(seed=seed)
     jobs = sum(map(shop.demand_per_day, parts)) * runs.days
     runs = replace(runs, count=int(np.clip(_JOBS_PER_PLAN / max(jobs, 1), 10, runs.count)))
-    targets = _targets(worlds[0], simulate(parts, shop, replace(runs, stream=4)))
+    targets = _targets(policies[0], simulate(parts, shop, replace(runs, stream=4)))
     planned = plan_stock(parts, shop, targets, runs)
     result = compare_plans(parts, shop, {}, planned.plan, runs)
     evidence = _with_comparison(evidence, result, targets)
@@ -99,15 +99,12 @@ def study(
     for member, estimates in zip(members, learned, strict=True):
         levels = _settings(member.policy, planned.plan[member.policy.name])
         changes += changes_to(member.policy, estimates | levels, _ESTIMATED)
-    backorders, saved = result.current["backorders"], result.saving
-    falls_short = backorders.mean - (backorders.ci95 or 0) > _TOLERANCE * targets.max_backorders
-    needed = f"backorders average {backorders.mean:.3g}, above {targets.max_backorders:.3g}"
-    currency, stock = worlds[0].plant.currency, result.current.investment
+    saved, stock, currency = result.saving, result.current.investment, policies[0].plant.currency
     return Finding(
         evidence,
         changes=tuple(changes),
         saving=Saving.between(saved, saved, saved, of=stock, currency=currency, per="in stock"),
-        needed=needed if falls_short else None,
+        needed=_missed_target(result.current, targets),
     )
 
 
@@ -142,13 +139,23 @@ def _shop(policy: Policy) -> Shop:
 
 
 def _targets(policy: Policy, present: ShopService) -> Targets:
-    """Without a stated target, the service that the present stock gives."""
-    backorders, fill_rate = present["backorders"].mean, present["fill_rate"].mean
-    stated = policy.group.max_backorders if policy.group else None
-    if stated is None:
-        return Targets(max(backorders, 0.01), min(fill_rate, 0.999))
-    usual = Targets(stated)
-    return usual if backorders > stated else Targets(stated, min(fill_rate, usual.min_fill_rate))
+    """The group's targets. Without `max_backorders`, the service that the present stock gives."""
+    group = policy.group
+    assert group
+    if group.max_backorders is not None:
+        return Targets(group.max_backorders, group.min_fill_rate or 0.0)
+    fill_rate = group.min_fill_rate or min(present["fill_rate"].mean, 0.999)
+    return Targets(max(present["backorders"].mean, 0.01), fill_rate)
+
+
+def _missed_target(present: ShopService, targets: Targets) -> str | None:
+    """Say which target the present stock misses by more than chance and the tolerance."""
+    backorders, fill_rate = present["backorders"], present["fill_rate"]
+    if backorders.mean - (backorders.ci95 or 0) > _TOLERANCE * targets.max_backorders:
+        return f"backorders average {backorders.mean:.3g}, above {targets.max_backorders:.3g}"
+    if 1 - fill_rate.mean - (fill_rate.ci95 or 0) > _TOLERANCE * (1 - targets.min_fill_rate):
+        return f"the fill rate is {fill_rate.mean:.1%}, below {targets.min_fill_rate:.1%}"
+    return None
 
 
 def _settings(policy: Policy, levels: Levels) -> dict[str, object]:
@@ -189,10 +196,10 @@ def _with_comparison(evidence: Evidence, result: PlanComparison, targets: Target
             for name, label in (("backorders", "Backorders"), ("fill_rate", "Fill rate"))
         ),
     )
+    floor = f" and a fill rate of {targets.min_fill_rate:.1%}" if targets.min_fill_rate else ""
     notes = (
-        f"Planned for at most {targets.max_backorders:.3g} backorders and a fill rate of "
-        f"{targets.min_fill_rate:.1%}. On fresh runs, backorders change by "
-        f"{result.backorders_change:.2f}.",
+        f"Planned for at most {targets.max_backorders:.3g} backorders{floor}. "
+        f"On fresh runs, backorders change by {result.backorders_change:.2f}.",
         "Stock above a lowered level goes as scrapped units are not replaced.",
     )
     return evidence.model_copy(update={"compared": rows, "notes": evidence.notes + notes})

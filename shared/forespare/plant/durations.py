@@ -11,6 +11,7 @@ from forespare.errors import InputError, did_you_mean
 
 DAY = 86_400.0
 YEAR = 365 * DAY
+DAYS_PER_MONTH = 365 / 12
 SECONDS = {
     "seconds": 1.0,
     "minutes": 60.0,

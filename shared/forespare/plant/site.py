@@ -8,7 +8,7 @@ from pydantic import Field, NaiveDatetime, field_validator
 
 from forespare.errors import InputError, did_you_mean
 from forespare.plant.calendar import Calendar, shared_calendar
-from forespare.plant.durations import YEAR, Duration, Period, Span
+from forespare.plant.durations import DAYS_PER_MONTH, YEAR, Duration, Period, Span
 from forespare.plant.section import Positive, PositiveCount, Section, Words
 
 
@@ -88,7 +88,9 @@ class RepairGroup(Section):
     """From the end of a repair until the part is back in stock."""
     regular_lead_time: Period = Span(88, "days")
     """The agreed time, on top of the emergency time, under the due-date rule."""
-    days_per_month: Annotated[float, Field(ge=1, le=31)] = 365 / 12
+    days_per_month: Annotated[float, Field(ge=1, le=31)] = DAYS_PER_MONTH
     """Days over which `demand_per_month` falls; 22 where a log counts working days only."""
     max_backorders: Positive | None = None
     """The expected backorders that re-tuning plans turn-around stock for."""
+    min_fill_rate: Annotated[float, Field(gt=0, le=0.9999)] | None = None
+    """The share of demand that re-tuning plans to meet from the shelf, at the least."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from forespare.models.shop.ranking import default_threshold
+from forespare.plant.durations import DAYS_PER_MONTH
 
 Rule = Literal["bands", "due-date", "risk"]
 RULES: tuple[Rule, ...] = ("bands", "due-date", "risk")
@@ -48,7 +49,7 @@ class ShopPart:
 
 @dataclass(frozen=True, slots=True)
 class Shop:
-    """Benches that share one queue. The defaults are those of the published study."""
+    """Benches that share one queue."""
 
     benches: int
     rule: Rule = "risk"
@@ -56,7 +57,7 @@ class Shop:
     """bands: follow the stock as the live queue does, instead of fixing the band at arrival."""
     transport_days: float = 1.0
     regular_days: float = 88.0
-    days_per_month: float = 22.0
+    days_per_month: float = DAYS_PER_MONTH
 
     @property
     def rule_name(self) -> str:
@@ -87,8 +88,8 @@ class Targets:
     """The service that a stock plan must give."""
 
     max_backorders: float
-    min_fill_rate: float = 0.923
-    """By default, what the published study's plan delivers. 0 for no floor."""
+    min_fill_rate: float = 0.0
+    """0 for no floor."""
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forespare.models.spares.shortage import DAYS_PER_MONTH, Floats, Integers
+from forespare.models.spares.shortage import Floats, Integers
+from forespare.plant.durations import DAYS_PER_MONTH
 
 SAFETY_FACTOR = 1.645
 

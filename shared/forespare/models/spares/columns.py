@@ -8,8 +8,7 @@ from pathlib import Path
 from forespare.errors import InputError, did_you_mean
 from forespare.models.spares.months import parse_month
 from forespare.models.spares.settings import ColumnKey, SparesSettings
-from forespare.models.spares.shortage import DAYS_PER_MONTH
-from forespare.plant.durations import DAY, parse_span
+from forespare.plant.durations import DAY, DAYS_PER_MONTH, parse_span
 from forespare.tables import Row, Table, TableOptions, read_table
 
 # Besides the key itself. Case, punctuation and a remark in brackets do not count.

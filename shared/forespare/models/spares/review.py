@@ -11,9 +11,9 @@ from forespare.errors import InputError
 from forespare.models.estimate import Estimate
 from forespare.models.spares.poisson import PoissonTest, poisson_test
 from forespare.models.spares.settings import SparesSettings
-from forespare.models.spares.shortage import DAYS_PER_MONTH, DemandModel, Floats, Integers
+from forespare.models.spares.shortage import DemandModel, Floats, Integers
 from forespare.models.spares.stocking import Spare, Stocking
-from forespare.plant.durations import DAY
+from forespare.plant.durations import DAY, DAYS_PER_MONTH
 from forespare.plant.part import Spares
 from forespare.plant.policy import Policy
 

@@ -7,10 +7,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from forespare.plant.durations import DAYS_PER_MONTH
+
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 
-DAYS_PER_MONTH = 365 / 12
 # Levels end where so little is missed that another unit cannot matter.
 _POISSON_TAIL = 1e-9
 _LUMPY_TAIL = 1e-6
