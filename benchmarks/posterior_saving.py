@@ -12,8 +12,7 @@ import numpy as np
 
 from benchmarks.single_machine import Assumptions, Sample, yearly_costs
 from forespare.models.search.optimize import optimize
-from forespare.models.search.options import SearchOptions
-from forespare.models.search.space import window_thresholds
+from forespare.models.search.space import SearchOptions, window_thresholds
 from forespare.models.simulation.runs import simulate
 from forespare.models.simulation.scenario import Conditions
 from forespare.plant import Policy, load_plant

@@ -6,9 +6,8 @@ from statistics import fmean
 
 from forespare.models.search.methods import METHODS
 from forespare.models.search.optimize import best_settings
-from forespare.models.search.options import Method, SearchOptions
 from forespare.models.search.scores import Scores
-from forespare.models.search.space import LEVEL, THRESHOLD, space_of
+from forespare.models.search.space import LEVEL, THRESHOLD, Method, SearchOptions, space_of
 from forespare.models.simulation.runs import no_progress, simulate
 from forespare.plant import Policy, load_plant
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from forespare.models import posterior
 from forespare.models.lifetimes.distributions import life_pmf
 from forespare.models.rules import alarms_needed
-from forespare.models.simulation.compiled import entry
-from forespare.models.simulation.costs import Tariff
+from forespare.models.simulation.compiled import compiled
+from forespare.models.simulation.costs import ActionCosts
 from forespare.models.simulation.scenario import as_arrays
 from forespare.plant import Policy
 
@@ -73,21 +73,21 @@ def yearly_costs(
         belief, first_age = np.zeros(len(model.alarm)), 0 if assumptions.inspects_new_parts else 1
         counts = _run_posterior(sample.lives, sample.alarms, model, belief, threshold, first_age)
     inspections, worn, shifts = counts
-    tariff, parts = Tariff.of(policy), len(sample.lives)
+    prices, parts = ActionCosts.of(policy), len(sample.lives)
     maintenance = (
-        tariff.inspection * inspections
-        + tariff.installation * parts
-        + tariff.predictive * worn
-        + tariff.reactive * (parts - worn)
+        prices.inspection * inspections
+        + prices.installation * parts
+        + prices.predictive * worn
+        + prices.reactive * (parts - worn)
     )
     years = shifts / policy.shifts_per_year / policy.need("machines", PURPOSE)
     return {
         "maintenance": maintenance / years,
-        "with parts": (maintenance + tariff.part * parts) / years,
+        "with parts": (maintenance + prices.part * parts) / years,
     }
 
 
-@entry
+@compiled
 def _run_window(
     lives: Integers,
     alarms: NDArray[np.bool_],
@@ -117,7 +117,7 @@ def _run_window(
     return inspections, worn, shifts
 
 
-@entry
+@compiled
 def _run_posterior(
     lives: Integers,
     alarms: NDArray[np.bool_],

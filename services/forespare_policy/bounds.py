@@ -12,7 +12,7 @@ from forespare.plant.tuning import TuningSettings
 def why_out_of_bounds(
     proposed: Proposed, files: Mapping[str, Policy], tuning: TuningSettings
 ) -> str | None:
-    """Changes are measured from the plant file, so that small steps cannot add up unseen."""
+    """Name a change too far from the plant file, where small steps cannot add up unseen."""
     chosen = [each for each in proposed.changes if not each.estimated]
     for change in chosen:
         if not _is_within(change, files[change.part], tuning):

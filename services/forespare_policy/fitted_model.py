@@ -40,7 +40,7 @@ class FittedModel:
     caution: str | None
 
 
-def learn_world(case: Case) -> FittedModel:
+def fit_model(case: Case) -> FittedModel:
     lives = UnitLives(case.log, case.policy)
     since, notes = _start(case, lives)
     parts, fit = _fit(case, lives, since)

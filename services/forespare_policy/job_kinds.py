@@ -12,22 +12,19 @@ _NEEDED: dict[JobKind, tuple[str, ...]] = {
 }
 
 
-def kind_of(policy: Policy) -> JobKind | None:
+def job_kind(policy: Policy) -> JobKind | None:
+    """The job that the part's rules declare. A part with no model of wear goes by its ordering."""
     part = policy.part
     if policy.group is not None:
         return "shop"
-    if part.inspection.rule == "retirement":
-        return "tool"
-    if part.inspection.rule == "age":
-        return "age"
-    if part.inspection.rule != "none" or (part.lifetime and part.machines):
-        return "inspection"
-    return "slow_mover" if part.ordering.rule == "base_stock" else None
+    if part.inspection.rule == "none" and not (part.lifetime and part.machines):
+        return part.ordering.traits.job
+    return part.inspection.traits.job
 
 
 def is_worth_scheduling(policy: Policy) -> bool:
-    """A job for a part that lacks its costs could only say so, month after month."""
-    kind = kind_of(policy)
+    """Whether the part has what its job needs, which otherwise could only say so each month."""
+    kind = job_kind(policy)
     if kind is None or (policy.group and policy.group.benches is None):
         return False
     return all(policy.get(key) is not None for key in _NEEDED[kind])

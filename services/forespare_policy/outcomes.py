@@ -8,16 +8,16 @@ from forespare.store import Store, proposals, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare_policy.bounds import why_out_of_bounds
 from forespare_policy.case import Finding
-from forespare_policy.run_job import Study
+from forespare_policy.run_job import JobResult
 
 _MOST_NAMED = 3
 
 
-def settle(store: Store, job: JobView, study: Study, tuning: TuningSettings) -> None:
+def record_result(store: Store, job: JobView, result: JobResult, tuning: TuningSettings) -> None:
     """The outcome, the proposal and any new policy versions commit together, or not at all."""
-    finding = study.finding
+    finding = result.finding
     because = finding.because or _why_not_worth_it(finding, tuning)
-    proposed = None if because else _proposed(job, study)
+    proposed = None if because else _proposed(job, result)
 
     def record(work: UnitOfWork) -> None:
         connection = work.connection
@@ -35,7 +35,7 @@ def settle(store: Store, job: JobView, study: Study, tuning: TuningSettings) -> 
             proposal = proposals.file_proposal(connection, proposed)
             outcome = f"Proposal {proposal}: {proposed.sentence}"
             if proposed.kind in tuning.apply:
-                waits = _why_it_waits(proposed, study, refused, tuning)
+                waits = _why_it_waits(proposed, result, refused, tuning)
                 if waits is None:
                     proposals.apply(store, work, proposal, proposals.SERVICE, "Within bounds.")
                 outcome += f" It waits for a planner, as {waits}." if waits else " Applied."
@@ -71,8 +71,8 @@ def _why_not_worth_it(finding: Finding, tuning: TuningSettings) -> str | None:
     return None
 
 
-def _proposed(job: JobView, study: Study) -> Proposed:
-    finding, saving = study.finding, study.finding.saving
+def _proposed(job: JobView, result: JobResult) -> Proposed:
+    finding, saving = result.finding, result.finding.saving
     assert saving
     money = f"Saves {saving}."
     if saving.mean <= 0:
@@ -81,12 +81,12 @@ def _proposed(job: JobView, study: Study) -> Proposed:
     return Proposed(
         scope=job.scope,
         name=job.name,
-        kind=study.kind,
+        kind=result.kind,
         sentence=f"{_what(job, finding.changes)}{need}. {money}",
         changes=finding.changes,
         saving=saving,
         evidence=finding.evidence,
-        versions={each.part: study.versions[each.part] for each in finding.changes},
+        versions={each.part: result.versions[each.part] for each in finding.changes},
     )
 
 
@@ -114,10 +114,10 @@ def _is_repeat(proposed: Proposed, refused: ProposalView) -> bool:
 
 
 def _why_it_waits(
-    proposed: Proposed, study: Study, refused: ProposalView | None, tuning: TuningSettings
+    proposed: Proposed, result: JobResult, refused: ProposalView | None, tuning: TuningSettings
 ) -> str | None:
     if refused:
         return f"proposal {refused.id} was {refused.status.replace('_', ' ')}"
     if proposed.saving.low <= 0:
         return "it may cost money"
-    return study.finding.caution or why_out_of_bounds(proposed, study.files, tuning)
+    return result.finding.caution or why_out_of_bounds(proposed, result.files, tuning)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib import import_module
+from typing import assert_never
 
 from psycopg import Connection
 
@@ -16,14 +16,14 @@ from forespare.plant.tuning import TuningSettings
 from forespare.store.engine.unit_of_work import current_changes
 from forespare.store.tuning_log import LogHead, log_heads
 from forespare_policy.case import Case, Finding
-from forespare_policy.job_kinds import kind_of
+from forespare_policy.job_kinds import job_kind
 from forespare_policy.part_log import read_log
 
 MOST_PARTS_IN_A_GROUP = 5000
 
 
 @dataclass(frozen=True, slots=True)
-class Study:
+class JobResult:
     """A finding, with each part's policy version and plant file settings at the time."""
 
     kind: JobKind
@@ -32,8 +32,10 @@ class Study:
     files: dict[str, Policy]
 
 
-def study(connection: Connection, job: JobView, clock: Clock, tuning: TuningSettings) -> Study:
-    """Raises InputError with the reason if the subject cannot be re-tuned."""
+def run_job(
+    connection: Connection, job: JobView, clock: Clock, tuning: TuningSettings
+) -> JobResult:
+    """Re-tune the job's part or repair group. Raises InputError with the reason if it cannot."""
     parts = log_heads(connection, job.scope, job.name)
     if not parts:
         raise InputError(f"{job.name} has left the plant file.")
@@ -45,34 +47,43 @@ def study(connection: Connection, job: JobView, clock: Clock, tuning: TuningSett
         name: policy_of(each.model_copy(update={"tuned": {}})) for name, each in changes.items()
     }
 
-    def read(standing: LogHead) -> Case:
-        policy = policy_of(changes[standing.part])
-        log = read_log(connection, standing, policy, clock)
-        return Case(policy, files[standing.part], log, standing.drifted_at, tuning, job.seed)
+    def read(head: LogHead) -> Case:
+        policy = policy_of(changes[head.part])
+        log = read_log(connection, head, policy, clock)
+        return Case(policy, files[head.part], log, head.drifted_at, tuning, job.seed)
 
     if job.scope == "group":
-        return Study("shop", _study_group(parts, read, tuning, job.seed), versions, files)
-    kind = kind_of(policy_of(changes[job.name]))
+        return JobResult("shop", _retune_group(parts, read, tuning, job.seed), versions, files)
+    kind = job_kind(policy_of(changes[job.name]))
     if kind is None or kind == "shop":
         raise InputError(f"{job.name} has no rule of its own that re-tuning covers.")
     case = read(parts[0])
     if not case.log.events:
         raise InputError(f"{job.name} has had no events.")
-    # Only now, as a slow mover should not wait for the simulator to load.
-    finding = import_module(f"forespare_policy.jobs.{kind}").study(case)
-    return Study(kind, finding, versions, files)
+    match kind:  # imported only now, as a slow mover should not wait for the simulator to load
+        case "inspection":
+            from forespare_policy.jobs.inspection import retune
+        case "age":
+            from forespare_policy.jobs.age import retune
+        case "tool":
+            from forespare_policy.jobs.tool import retune
+        case "slow_mover":
+            from forespare_policy.jobs.slow_mover import retune
+        case _:
+            assert_never(kind)
+    return JobResult(kind, retune(case), versions, files)
 
 
-def _study_group(
+def _retune_group(
     parts: list[LogHead], read: Callable[[LogHead], Case], tuning: TuningSettings, seed: int
 ) -> Finding:
-    """One log at a time. A part with no word lately was watched as long as the others."""
+    """Re-tune a shop, one log at a time. A silent part was watched as long as the others."""
     from forespare_policy.jobs import shop
 
     latest = max(each.latest or 0.0 for each in parts)
     members, events, spans = [], 0, []
-    for standing in parts:
-        case = read(standing)
+    for head in parts:
+        case = read(head)
         if case.log.events:
             case.log.until = max(case.log.until, min(latest, case.log.now))
             events += case.log.events

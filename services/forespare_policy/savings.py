@@ -1,4 +1,4 @@
-"""Savings on fresh seeds, in each of the worlds that the log leaves possible."""
+"""Savings on fresh seeds, under each draw of the fitted model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,8 +7,8 @@ import numpy as np
 
 from forespare.decisions.proposals import Compared, Saving
 from forespare.models.lifetimes.families import Floats
-from forespare.models.search.compare import fit_for_tuning, fresh_figures
-from forespare.models.search.options import SearchOptions
+from forespare.models.search.compare import fresh_figures, with_truth
+from forespare.models.search.space import SearchOptions
 from forespare.models.simulation.costs import Figures
 from forespare.models.simulation.runs import check_size
 from forespare.models.simulation.scenario import Conditions, scenario_of
@@ -28,32 +28,32 @@ _COMPARED = {
 }
 
 
-def search_options(case: Case, world: FittedModel) -> SearchOptions:
-    """A part in many machines needs fewer runs for the same precision, and gets them."""
-    conditions = fit_for_tuning(world.policy, Conditions(units_per_shift=world.units_per_shift))
-    scenario = scenario_of(world.policy, conditions)
+def search_options(case: Case, fitted: FittedModel) -> SearchOptions:
+    """Size a search. A part in many machines needs fewer runs for the same precision."""
+    conditions = with_truth(fitted.policy, Conditions(units_per_shift=fitted.units_per_shift))
+    scenario = scenario_of(fitted.policy, conditions)
     runs = min(_MACHINE_SHIFTS / (scenario.machines * scenario.shifts), _WORK / scenario.work)
     return SearchOptions(
         runs=int(np.clip(runs, *_RUNS)),
         min_fill_rate=case.tuning.min_fill_rate,
-        conditions=replace(conditions, years=scenario.shifts / world.policy.shifts_per_year),
+        conditions=replace(conditions, years=scenario.shifts / fitted.policy.shifts_per_year),
     )
 
 
-def by_world(policy: Policy, world: FittedModel, options: SearchOptions, seed: int) -> Figures:
-    """Each figure's mean in each drawn world. Every policy meets the same runs there."""
+def draw_means(policy: Policy, fitted: FittedModel, options: SearchOptions, seed: int) -> Figures:
+    """Each figure's mean under each draw. Every policy meets the same runs there."""
     runs = max(options.runs // 6, 2)
-    check_size(scenario_of(policy, options.conditions).work * runs * len(world.draws))
-    seeds = np.random.default_rng(seed).integers(2**32, size=len(world.draws)).tolist()
-    played = [
-        fresh_figures(policy, runs, own_seed, replace(options.conditions, world=truth))
-        for truth, own_seed in zip(world.draws, seeds, strict=True)
+    check_size(scenario_of(policy, options.conditions).work * runs * len(fitted.draws))
+    seeds = np.random.default_rng(seed).integers(2**32, size=len(fitted.draws)).tolist()
+    drawn = [
+        fresh_figures(policy, runs, own_seed, replace(options.conditions, truth=truth))
+        for truth, own_seed in zip(fitted.draws, seeds, strict=True)
     ]
-    return {name: np.array([figures[name].mean() for figures in played]) for name in played[0]}
+    return {name: np.array([figures[name].mean() for figures in drawn]) for name in drawn[0]}
 
 
 def yearly_saving(policy: Policy, current: Floats, proposed: Floats) -> Saving:
-    """From yearly costs by world. The interval spans the estimates' doubt and the runs' noise."""
+    """From yearly costs by draw. The interval spans the estimates' doubt and the runs' noise."""
     saved = current - proposed
     low, high = np.quantile(saved, [0.025, 0.975], method="weibull").tolist()
     return Saving.between(

@@ -12,8 +12,8 @@ from forespare.errors import InputError, UnavailableError
 from forespare.plant.tuning import TuningSettings
 from forespare.runtime.logs import without_passwords
 from forespare.store import Store, proposals, tuning_jobs
-from forespare_policy.outcomes import no_change, settle
-from forespare_policy.run_job import study
+from forespare_policy.outcomes import no_change, record_result
+from forespare_policy.run_job import run_job
 
 log = logging.getLogger(__name__)
 RETRY_SECONDS = 30.0
@@ -54,7 +54,7 @@ def run_next(
 
 def _run(store: Store, session: Connection, job: JobView, tuning: TuningSettings) -> None:
     try:
-        settle(store, job, study(session, job, store.clock, tuning), tuning)
+        record_result(store, job, run_job(session, job, store.clock, tuning), tuning)
     except InputError as error:
         reason = str(error)
         with store.transaction() as connection:

@@ -6,7 +6,7 @@ import pytest
 
 from forespare import load_plant
 from forespare.models.search.optimize import optimize
-from forespare.models.search.options import SearchOptions
+from forespare.models.search.space import SearchOptions
 from forespare.models.simulation.scenario import Conditions
 from forespare.models.simulation.trace import trace
 from forespare.plant.tuning import TuningSettings

@@ -67,12 +67,12 @@ def test_a_proposal_for_settings_that_have_changed_is_worked_out_again(store, ed
 
 
 def test_settings_that_change_while_a_job_runs_start_it_again(store, edit, monkeypatch):
-    def study_and_edit(*given, study=worker.study):
+    def study_and_edit(*given, study=worker.run_job):
         found = study(*given)
         edit("price = 400", "price = 500")
         return found
 
-    monkeypatch.setattr(worker, "study", study_and_edit)
+    monkeypatch.setattr(worker, "run_job", study_and_edit)
     request(store)
     first, second = worker.run_queued(store)
     assert "the settings changed as the job ran" in first.outcome

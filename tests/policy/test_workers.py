@@ -100,7 +100,7 @@ def test_a_job_that_keeps_killing_its_worker_is_given_up(store):
 
 
 def test_a_fault_is_retried_after_a_pause_and_then_shown(store, monkeypatch):
-    monkeypatch.setattr(worker, "study", lambda *_: 1 / 0)
+    monkeypatch.setattr(worker, "run_job", lambda *_: 1 / 0)
     request(store)
     [job] = worker.run_queued(store)
     assert (job.status, job.outcome[:16]) == ("queued", "Attempt 1 failed")

@@ -10,7 +10,7 @@ from forespare.models import posterior
 from forespare.models.backtest.estimation import Alarms
 from forespare.models.backtest.history import ALARM, CUT_OFF, QUIET, UNHEARD, Life, recorded_lives
 from forespare.models.backtest.holdout import backtest
-from forespare.models.backtest.outcomes import Record
+from forespare.models.backtest.outcomes import RecordedLives
 from forespare.models.simulation.scenario import Conditions
 from forespare.models.simulation.trace import trace
 from forespare.plant.section import dotted
@@ -81,7 +81,7 @@ def test_a_rule_tried_on_its_own_history_does_what_it_did(gpe, settings, tried):
     policy = gpe.with_settings(settings | {"inspection.wear_limit": "2 shifts"})
     run, lives = traced_lives(policy, years=1)
     # Only in the last shift, because a part that the run found sound had more than 2 left.
-    outcomes = tried(Record(lives, wear_limit=1), policy)
+    outcomes = tried(RecordedLives(lives, wear_limit=1), policy)
     assert outcomes.inspections.sum() == run.per_year["inspections"]
     assert outcomes.predictive.sum() == run.per_year["predictive"]
     assert outcomes.reactive.sum() == run.per_year["reactive"]
@@ -89,7 +89,7 @@ def test_a_rule_tried_on_its_own_history_does_what_it_did(gpe, settings, tried):
 
 def test_limits_find_discard_or_miss_a_part():
     lives = [Life(np.zeros(length, np.int8), 0, True) for length in (12, 15, 40)]
-    outcomes = Record(lives, wear_limit=3).under_limits(inspect_after=10, discard_at=25)
+    outcomes = RecordedLives(lives, wear_limit=3).under_limits(inspect_after=10, discard_at=25)
     assert outcomes.inspections.tolist() == [1, 1, 2]
     assert outcomes.predictive.tolist() == [True, False, True]
     assert outcomes.reactive.tolist() == [False, True, False]
@@ -104,7 +104,7 @@ def test_a_known_classifier_is_recovered(gpe):
 def test_a_known_curve_is_recovered():
     generator = np.random.default_rng(1)
     chances = 0.05 + 0.85 / (1 + np.exp((np.arange(1, 201) - 30) / 6))
-    marks = (generator.random((300, 200)) < chances[::-1]).astype(np.int8)
+    marks = np.where(generator.random((300, 200)) < chances[::-1], ALARM, QUIET).astype(np.int8)
     curve, fallout = Alarms.of([Life(each, 0, True) for each in marks]).logistic_curve(22)
     assert curve == pytest.approx(chances[: len(curve)], abs=0.02)
     assert len(curve) > 50
@@ -179,5 +179,5 @@ def test_a_rule_may_still_inspect_a_part_that_the_records_show_removed_as_worn(g
         posterior.weigh(model, belief, mark == ALARM)
         posterior.survive(model, belief, age)
     reached_only_then = posterior.chance_of_failure(belief) - 1e-9
-    outcomes = Record([found_worn], wear_limit=3).under_posterior(model, reached_only_then)
+    outcomes = RecordedLives([found_worn], wear_limit=3).under_posterior(model, reached_only_then)
     assert (outcomes.predictive.tolist(), outcomes.shifts.tolist()) == ([True], [121])

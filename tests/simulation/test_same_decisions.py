@@ -1,13 +1,45 @@
-"""The live core, fed a simulated run's events, must decide what the simulator decided."""
+"""The live core, the simulator and the backtest must decide alike, under every declared rule."""
 
+from collections import Counter
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from itertools import count, product
+from typing import get_args
 
+import numpy as np
 import pytest
 
 import forespare
+from forespare.core.replay import Replay
+from forespare.errors import InputError
+from forespare.events.parsing import make_event, parse_event
+from forespare.models import posterior
+from forespare.models.backtest.history import ALARM, QUIET, UNHEARD, Life
+from forespare.models.backtest.outcomes import RecordedLives
 from forespare.models.simulation.scenario import Conditions
 from forespare.models.simulation.trace import trace
+from forespare.plant.rules import (
+    INSPECTION_RULES,
+    ORDERING_RULES,
+    SIMULATED_RULES,
+    InspectionRuleName,
+    OrderingRuleName,
+)
 
+ORDERINGS = [name for name, traits in ORDERING_RULES.items() if not traits.not_simulated]
+# Keys of rules that are not in use may stay, so these serve all rules. Add a new rule's here.
+KEYS = {
+    "inspection.inspect_after": "4 shifts",
+    "inspection.discard_at": "70 shifts",
+    # The live age rule goes by the clock, and a trace installs a part halfway through its shift.
+    "inspection.replace_at": "69.35 shifts",
+    "inspection.notice": "0 shifts",
+    "lead_time": "15 shifts",
+    "ordering.review": "5 shifts",
+    "ordering.order_up_to": 20,
+    "ordering.base_stock": 18,
+}
+THRESHOLDS = {"window": 0.75, "posterior": 0.04}
 POSTERIOR = {"inspection.rule": "posterior", "inspection.threshold": 0.04}
 LATE_WINDOW = {"predictor.window": ["9 shifts", "30 shifts"], "ordering.review": "6 shifts"}
 CASES = {
@@ -15,9 +47,7 @@ CASES = {
     "window, short of stock": ("TPE", {"ordering.reorder_level": 7, "ordering.quantity": 3}),
     "window that starts late": ("GPE", LATE_WINDOW | {"inspection.threshold": 0.5}),
     "window, repaired": ("PSV", {"repair.max_cycles": 2}),
-    "window, up to": ("GPE", {"ordering.rule": "up_to", "ordering.order_up_to": 20}),
     "window, no E[OK]": ("GPE", {"ordering.expected_ok": False, "lead_time": "0 shifts"}),
-    "posterior": ("GPE", POSTERIOR),
     "posterior, long review": ("GPE", POSTERIOR | {"ordering.review": "40 shifts"}),
     "posterior, curve": ("GPE", POSTERIOR | {"predictor.curve": [0.9, 0.8, 0.6, 0.4, 0.3]}),
     "posterior, perfect": ("GPE", POSTERIOR | {"predictor.recall": 1, "predictor.fallout": 0}),
@@ -31,17 +61,165 @@ def in_order(decisions):
     return sorted(keys, key=lambda key: (*key[:2], key[2] or ""))
 
 
+def replayed(plant, policy, events):
+    live = forespare.replay(replace(plant, parts={policy.name: policy.part}), events)
+    assert live.rejected == []
+    return live.decisions
+
+
+def assert_same_positions(live, simulated):
+    for key in ("position", "expected_ok"):
+        seen = [each.why[key] for each in of_kind(live, "reorder")]
+        expected = [getattr(each, key) for each in of_kind(simulated, "reorder")]
+        assert seen == pytest.approx(expected, abs=1e-5)
+
+
+def under(policy, inspection, **settings):
+    rule = {"inspection.rule": inspection, "inspection.threshold": THRESHOLDS.get(inspection)}
+    return policy.with_settings(KEYS | rule | settings)
+
+
+def of_kind(decisions, kind):
+    return [each for each in decisions if each.kind == kind]
+
+
+def test_every_rule_that_a_plant_file_may_name_has_its_traits():
+    assert set(get_args(InspectionRuleName)) == set(INSPECTION_RULES)
+    assert set(get_args(OrderingRuleName)) == set(ORDERING_RULES)
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_the_live_core_decides_as_the_simulator_did(electrodes, case):
     part, settings = CASES[case]
     policy = electrodes.policy(part).with_settings(settings)
     run = trace(policy, seed=3, conditions=Conditions(years=0.5))
-    live = forespare.replay(replace(electrodes, parts={part: policy.part}), run.events)
+    live = replayed(electrodes, policy, run.events)
 
-    assert live.rejected == []
     assert {each.kind for each in run.decisions} >= {"inspect", "reorder"}
-    assert in_order(live.decisions) == in_order(run.decisions)  # so no warning was raised either
-    for key in ("position", "expected_ok"):
-        seen = [each.why[key] for each in live.decisions if each.kind == "reorder"]
-        simulated = [getattr(each, key) for each in run.decisions if each.kind == "reorder"]
-        assert seen == pytest.approx(simulated, abs=1e-5)
+    assert in_order(live) == in_order(run.decisions)  # so no warning was raised either
+    assert_same_positions(live, run.decisions)
+
+
+@pytest.mark.parametrize(("inspection", "ordering"), list(product(SIMULATED_RULES, ORDERINGS)))
+def test_they_agree_under_every_pair_of_rules(electrodes, gpe, inspection, ordering):
+    is_continuous = ORDERING_RULES[ordering].is_continuous
+    settings = {"ordering.rule": ordering, "ordering.expected_ok": not is_continuous}
+    policy = under(gpe, inspection, **settings)
+    # A low start makes every rule order, but at once the live core knows of no empty machine.
+    on_hand = None if is_continuous else 19
+    run = trace(policy, seed=3, conditions=Conditions(years=0.25, on_hand=on_hand))
+    live = replayed(electrodes, policy, run.events)
+
+    orders = {each.shift: each.quantity for each in of_kind(run.decisions, "reorder")}
+    assert bool(orders) == (ordering != "none")
+    live = [each for each in live if each.kind != "silent"]  # unused predictions are not traced
+    if is_continuous:
+        assert units_by_shift(policy, live) == orders
+        others = [each for each in live if each.kind != "reorder"]
+        assert in_order(others) == in_order(of_kind(run.decisions, "inspect"))
+    else:
+        assert in_order(live) == in_order(run.decisions)
+        assert_same_positions(live, run.decisions)
+
+
+def units_by_shift(policy, decisions):
+    """The simulator places the orders for a shift's removals together, as the next one starts."""
+    units, half_shift = Counter(), policy.plant.shift_seconds / 2
+    for each in of_kind(decisions, "reorder"):
+        units[policy.plant.calendar.shift_at(each.time.timestamp() + half_shift)] += each.quantity
+    return units
+
+
+def test_drift_in_expected_ok_orders_nothing_between_reviews_under_base_stock(gpe):
+    policy = under(gpe, "limits", **{"ordering.rule": "base_stock"})
+    run = trace(policy, seed=3, conditions=Conditions(years=0.5))
+    events = filter(lambda each: each.type.endswith("part.removed"), map(parse_event, run.events))
+    after_removal = {policy.plant.calendar.shift_at(each.time.timestamp()) + 1 for each in events}
+    between_reviews = {each.shift for each in of_kind(run.decisions, "reorder") if each.shift % 5}
+    assert set() < between_reviews <= after_removal
+
+
+@pytest.mark.parametrize("rule", [r for r in SIMULATED_RULES if INSPECTION_RULES[r].discard_at])
+def test_a_part_that_the_simulator_discards_is_due_live_as_the_next_shift_starts(
+    electrodes, gpe, rule
+):
+    policy = under(gpe, rule)
+    bodies = trace(policy, seed=3, conditions=Conditions(years=0.25)).events
+    events = list(map(parse_event, bodies))
+    discard = next(each for each in events if getattr(each.data, "reason", "") == "preventive")
+    live = Replay(replace(electrodes, parts={"GPE": policy.part}))
+    live.feed(enumerate(bodies[: events.index(discard)]))
+    live.run_until(discard.time + timedelta(seconds=2 * policy.plant.shift_seconds))
+
+    due = [e.shift for e in of_kind(live.decisions, "replace") if e.machine == discard.data.machine]
+    assert due == [policy.plant.calendar.shift_at(discard.time.timestamp()) + 1]
+
+
+@pytest.mark.parametrize("rule", [r for r in INSPECTION_RULES if r not in SIMULATED_RULES])
+def test_a_rule_that_is_not_simulated_is_refused_by_name(gpe, rule):
+    with pytest.raises(InputError, match=f"inspection.rule: the {rule} rule"):
+        trace(under(gpe, rule))
+
+
+WEAR_LIMIT = 3
+BACKTESTED = {
+    "none": lambda lives, _: lives.under_limits(),
+    "limits": lambda lives, _: lives.under_limits(9, 70),
+    "window": lambda lives, policy: lives.under_window(*policy.window("a test"), 0.3),
+    "posterior": lambda lives, policy: lives.under_posterior(posterior.model_of(policy), 0.002),
+}
+
+
+def patchy_lives(number):
+    """Some parts go in used, and a fifth of the shifts have no prediction."""
+    random = np.random.default_rng(1)
+    for _ in range(number):
+        left = np.arange(random.integers(2, 80), 0, -1)
+        marks = np.where(random.random(len(left)) < np.where(left < 22, 0.8, 0.2), ALARM, QUIET)
+        marks[random.random(len(left)) < 0.2] = UNHEARD
+        yield Life(marks.astype(np.int8), int(random.choice([0, 0, 5, 30, 60])), fails=True)
+
+
+def lived(plant, policy, life):
+    """The inspections, whether it came out in time, and its shifts, with a crew that obeys."""
+    live, ids = Replay(replace(plant, parts={policy.name: policy.part})), count()
+    inspections, seen = 0, 0
+
+    def send(kind, time, **data):
+        data["machine"] = "M1"
+        live.feed([(1, make_event(kind, policy.name, time, data, source="/t", id=str(next(ids))))])
+        assert live.rejected == []
+
+    for run, mark in enumerate(life.marks):
+        start = policy.plant.calendar.start_of(run + 1)
+        if run == 0:
+            send("part.installed", start, age=life.first_age, from_stock=False)
+        if mark != UNHEARD:
+            send("prediction.made", start + 1, fails=bool(mark == ALARM))
+        halfway = start + policy.plant.shift_seconds / 2
+        live.run_until(datetime.fromtimestamp(halfway + 1, UTC))
+        kinds, seen = {each.kind for each in live.decisions[seen:]}, len(live.decisions)
+        if "replace" in kinds:
+            return inspections, True, run
+        if "inspect" in kinds:
+            inspections += 1
+            if len(life.marks) - run <= WEAR_LIMIT:
+                return inspections, True, run + 1
+            send("part.inspected", halfway + 2, result="ok")
+    return inspections, False, len(life.marks)
+
+
+@pytest.mark.parametrize("first_shift", [0, 4])
+@pytest.mark.parametrize("rule", [r for r, traits in INSPECTION_RULES.items() if traits.backtests])
+def test_the_backtest_does_to_a_life_what_the_live_core_would(electrodes, gpe, rule, first_shift):
+    settings = {
+        "inspection.threshold": 0.3 if rule == "window" else 0.002,
+        "inspection.inspect_after": "9 shifts",
+        "inspection.wear_limit": f"{WEAR_LIMIT} shifts",
+        "predictor.window": [f"{first_shift} shifts", "22 shifts"],
+        "ordering.rule": "none",
+    }
+    policy, lives = under(gpe, rule, **settings), list(patchy_lives(30))
+    tried = BACKTESTED[rule](RecordedLives(lives, WEAR_LIMIT), policy)
+    outcomes = np.column_stack([tried.inspections, tried.predictive, tried.shifts])
+    assert outcomes.tolist() == [list(lived(electrodes, policy, life)) for life in lives]

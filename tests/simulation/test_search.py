@@ -6,8 +6,7 @@ from benchmarks.posterior_saving import savings
 from benchmarks.search import regrets
 from forespare.models.search.compare import compare
 from forespare.models.search.optimize import optimize
-from forespare.models.search.options import SearchOptions
-from forespare.models.search.space import LEVEL, THRESHOLD, TOP
+from forespare.models.search.space import LEVEL, THRESHOLD, TOP, SearchOptions
 from forespare.models.simulation.scenario import Conditions
 
 QUICK = {"runs": 128}

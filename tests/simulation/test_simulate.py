@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from forespare.models.lifetimes.distributions import time_in_service
-from forespare.models.simulation.runs import play_runs, simulate
+from forespare.models.simulation.runs import figures_by_run, simulate
 from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.models.simulation.trace import trace
 from forespare.plant import load_plant
@@ -59,7 +59,7 @@ def test_a_seed_gives_one_result_on_any_number_of_threads(electrodes, settings):
 
 def test_policies_meet_the_same_parts(gpe):
     first, second = (
-        play_runs(scenario_of(gpe.with_settings(each), Conditions()), range(50), 1)
+        figures_by_run(scenario_of(gpe.with_settings(each), Conditions()), range(50), 1)
         for each in ({"ordering.reorder_level": 40}, {"ordering.reorder_level": 45})
     )
     assert np.array_equal(first["maintenance_cost"], second["maintenance_cost"])
@@ -165,7 +165,7 @@ def test_a_policy_that_misjudges_its_classifier_pays_for_it(gpe):
     right = gpe.with_settings(POSTERIOR)
     wrong = right.with_settings({"predictor.recall": 0.3, "predictor.fallout": 0.01})
     costs = [
-        means(each, 50, Conditions(world=right))["maintenance_cost"] for each in (right, wrong)
+        means(each, 50, Conditions(truth=right))["maintenance_cost"] for each in (right, wrong)
     ]
     assert costs[1] > 1.2 * costs[0]
 
@@ -187,7 +187,7 @@ def test_no_part_appears_or_vanishes(rule, machines, level, shifts, quality):
         "predictor": {"recall": quality[0], "fallout": quality[1]},
     }
     policy = load_plant(CASES / "electrodes.toml").policy("TPE").with_settings(settings)
-    run = play_runs(scenario_of(policy, Conditions(years=1)), range(3), 1)
+    run = figures_by_run(scenario_of(policy, Conditions(years=1)), range(3), 1)
     assert all(np.isfinite(values).all() and (values >= 0).all() for values in run.values())
     assert (run["installations"] <= max(level, 0) + machines + run["received"]).all()
     still_running = run["installations"] - run["predictive"] - run["reactive"]

@@ -9,7 +9,7 @@ from forespare.store.ingest import ingest
 from forespare.store.tuning_log import log_heads
 from forespare.store.upkeep.retention import parse_keep, prune
 from forespare_policy.case import Case
-from forespare_policy.fitted_model import learn_world
+from forespare_policy.fitted_model import fit_model
 from forespare_policy.part_log import read_log
 from tests.support.live import predicted, stored, write_plant
 
@@ -46,7 +46,7 @@ def evidence(postgres, tmp_path_factory):
         with store.transaction() as connection:
             [standing] = log_heads(connection, "part", "DIE")
             log = read_log(connection, standing, policy, "events")
-        return learn_world(Case(policy, policy, log, None, TuningSettings(), 1)).evidence
+        return fit_model(Case(policy, policy, log, None, TuningSettings(), 1)).evidence
 
     with postgres.database() as url, stored(url, plant_file) as store:
         events = simulated.open()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from forespare.errors import InputError
+from forespare.plant.rules import BACKTESTS
 from forespare_cli.options.common import EXISTING_FILE, Number
 from forespare_cli.options.simulation import PartStudy, as_toml, in_brief, part_options
 from forespare_cli.output import note, print_json, print_table, progress, say
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from forespare.events.types import Event
     from forespare.models.backtest.holdout import Backtest
 
-RULES = ("run_to_failure", "limits", "window", "posterior", "posterior_curve")
 _REJECTIONS_SHOWN = 10
 
 
@@ -32,7 +32,7 @@ _REJECTIONS_SHOWN = 10
     help="The share of the lives to tune on; the rest are scored.",
 )
 @click.option("--shuffle", is_flag=True, help="Split the lives at random, not by installation.")
-@click.option("--show", type=click.Choice(RULES), help="Print this rule's settings as TOML.")
+@click.option("--show", type=click.Choice(BACKTESTS), help="Print this rule's settings as TOML.")
 def command(
     study: PartStudy,
     event_files: tuple[Path, ...],

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from forespare.errors import InputError
+from forespare.plant.rules import SIMULATED_RULES, InspectionRuleName
 from forespare_cli.options.simulation import (
     PartStudy,
     condition_options,
@@ -20,14 +21,14 @@ from forespare_cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from forespare.models.search.optimize import Proposal
-    from forespare.models.search.options import Method
+    from forespare.models.search.space import Method
 
 
 @click.command()
 @part_options
 @click.option(
     "--rule",
-    type=click.Choice(["window", "posterior", "limits", "age", "none"]),
+    type=click.Choice(SIMULATED_RULES),
     help="The inspection rule to tune.  [default: compare all that the part allows]",
 )
 @click.option(
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
 @condition_options
 def command(
     study: PartStudy,
-    rule: str | None,
+    rule: InspectionRuleName | None,
     method: "Method",
     runs: int,
     tune_batch: bool,
@@ -60,7 +61,7 @@ def command(
 ) -> None:
     """Tune a part's threshold and reorder level, and judge the result on fresh runs."""
     from forespare.models.search.optimize import optimize
-    from forespare.models.search.options import SearchOptions
+    from forespare.models.search.space import SearchOptions
     from forespare.models.simulation.scenario import Conditions
 
     policy, seed = study.policy, study.seed

@@ -46,7 +46,7 @@ def command(
     **given: Any,
 ) -> None:
     """Show what a better classifier is worth, or a change in any other key."""
-    from forespare.models.search.options import SearchOptions
+    from forespare.models.search.space import SearchOptions
     from forespare.models.search.sweep import CLASSIFIERS, sweep
     from forespare.models.simulation.scenario import Conditions
 

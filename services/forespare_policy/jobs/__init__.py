@@ -1,1 +1,1 @@
-"""One module for each kind of job. Each `study` goes from a log to a finding."""
+"""One module for each kind of job. Each `retune` goes from a log to a finding."""

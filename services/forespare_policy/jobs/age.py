@@ -19,21 +19,27 @@ from forespare.models.search.space import why_ordering_stays
 from forespare.models.simulation.costs import Figures
 from forespare.plant import Policy
 from forespare_policy.case import Case, Finding, changes_to
-from forespare_policy.fitted_model import FittedModel, learn_world
-from forespare_policy.savings import by_world, compared, search_options, side_by_side, yearly_saving
+from forespare_policy.fitted_model import FittedModel, fit_model
+from forespare_policy.savings import (
+    compared,
+    draw_means,
+    search_options,
+    side_by_side,
+    yearly_saving,
+)
 
 
-def study(case: Case) -> Finding:
+def retune(case: Case) -> Finding:
     costs_of(case.policy)
-    world = learn_world(case)
-    if world.too_little:
-        return Finding(world.evidence, world.too_little)
-    chosen = settings_of(world.policy, plan_for_policy(world.policy))
-    ages = (world.policy, world.policy.with_settings(chosen))
-    (before, old_failures), (after, new_failures) = (_yearly(each, world) for each in ages)
+    fitted = fit_model(case)
+    if fitted.too_little:
+        return Finding(fitted.evidence, fitted.too_little)
+    chosen = settings_of(fitted.policy, plan_for_policy(fitted.policy))
+    ages = (fitted.policy, fitted.policy.with_settings(chosen))
+    (before, old_failures), (after, new_failures) = (_yearly(each, fitted) for each in ages)
     rows, notes = [side_by_side("Failures a year", old_failures, new_failures)], []
     try:
-        level, old, new = _stock(case, world, ages[1])
+        level, old, new = _stock(case, fitted, ages[1])
     except InputError as error:
         notes.append(f"The saving leaves out the stock. {error}")
     else:
@@ -43,19 +49,19 @@ def study(case: Case) -> Finding:
         rows += compared(old, new, ("shortage_shifts", "on_hand", "fill_rate"))
     shown = {
         "compared": (side_by_side("Cost a year", before, after), *rows),
-        "notes": (*world.evidence.notes, *notes),
+        "notes": (*fitted.evidence.notes, *notes),
     }
     return Finding(
-        world.evidence.model_copy(update=shown),
-        changes=changes_to(case.policy, world.estimates | chosen, world.estimates),
+        fitted.evidence.model_copy(update=shown),
+        changes=changes_to(case.policy, fitted.estimates | chosen, fitted.estimates),
         saving=yearly_saving(case.policy, before, after),
     )
 
 
-def _yearly(policy: Policy, world: FittedModel) -> tuple[Floats, Floats]:
-    """The fleet's cost of replacements, and its failures, in each drawn world."""
+def _yearly(policy: Policy, fitted: FittedModel) -> tuple[Floats, Floats]:
+    """The fleet's cost of replacements, and its failures, under each draw of the model."""
     costs, age = costs_of(policy), current_age_of(policy)
-    outcomes = [outcome_at(truth.need("lifetime", PURPOSE), costs, age) for truth in world.draws]
+    outcomes = [outcome_at(truth.need("lifetime", PURPOSE), costs, age) for truth in fitted.draws]
     units_a_year = policy.shifts_per_year / policy.lifetime_unit_shifts(PURPOSE)
     rates = [(each.cost_rate, each.demand_rate * each.failure_share) for each in outcomes]
     cost, failures = np.array(rates).T * policy.need("machines", PURPOSE) * units_a_year
@@ -63,13 +69,13 @@ def _yearly(policy: Policy, world: FittedModel) -> tuple[Floats, Floats]:
 
 
 def _stock(
-    case: Case, world: FittedModel, aged: Policy
+    case: Case, fitted: FittedModel, aged: Policy
 ) -> tuple[dict[str, object], Figures, Figures]:
     """The cheapest level at the new age, with the present and the proposed policy's figures."""
-    options = replace(search_options(case, world), hold=frozenset({"inspection.replace_at"}))
+    options = replace(search_options(case, fitted), hold=frozenset({"inspection.replace_at"}))
     if why := why_ordering_stays(aged, options):
         raise InputError(why.replace("Ordering is left as it is: tuning", "Pricing"))
     level = optimize(aged, aged.part.inspection.rule, options, case.seed).settings
     policies = (case.policy, aged.with_settings(level))
-    old, new = (by_world(each, world, options, case.seed) for each in policies)
+    old, new = (draw_means(each, fitted, options, case.seed) for each in policies)
     return level, old, new

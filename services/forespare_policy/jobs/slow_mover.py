@@ -11,7 +11,7 @@ from forespare_policy.case import Case, Finding, changes_to, measured
 _FEWEST_DAYS = 180
 
 
-def study(case: Case) -> Finding:
+def retune(case: Case) -> Finding:
     since, notes = case.after_drift()
     days, demands = (case.log.until - since) / DAY, flows.demands(case.log, since)
     estimates, figures = case.duration(

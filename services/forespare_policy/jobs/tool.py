@@ -15,7 +15,7 @@ from forespare_policy.lives import Life, UnitLives
 _SIGNIFICANT = 0.01
 
 
-def study(case: Case) -> Finding:
+def retune(case: Case) -> Finding:
     stated: Tool = case.file.need("tool", "re-tuning")
     current: Tool = case.policy.need("tool", "re-tuning")
     lives, since = UnitLives(case.log, case.policy), max(case.since, case.log.usage_from)

@@ -23,7 +23,7 @@ from forespare.events.types import Event, Issue, StockCount
 @handles("stock.counted")
 def _count(part: LivePart, count: StockCount) -> None:
     stock.count(part, count.on_hand)
-    if part.rules.order_rule and part.rules.order_rule.name == "base_stock":
+    if part.rules.policy.part.ordering.traits.is_continuous:
         reorder_review.review(part)
 
 

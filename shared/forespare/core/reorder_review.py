@@ -6,10 +6,9 @@ from typing import Any
 from forespare.core import suggestions
 from forespare.core.part import LivePart
 from forespare.core.position import Position
-from forespare.core.rules import OrderRule
 from forespare.core.state import NEVER
 from forespare.decisions.outcomes import Review
-from forespare.models.rules import batch_quantity, up_to_quantity
+from forespare.models.rules import OrderRule, order_quantity
 
 
 def review(part: LivePart) -> None:
@@ -18,10 +17,7 @@ def review(part: LivePart) -> None:
         return
     suggestions.expire_history(part)
     position = Position.of(part)
-    if rule.batch is None:
-        quantity = up_to_quantity(position.position, rule.reorder_level, rule.order_up_to)
-    else:
-        quantity = batch_quantity(position.position, rule.reorder_level, rule.batch)
+    quantity = order_quantity(position.position, rule.reorder_level, rule.batch, rule.order_up_to)
     sentence = _sentence(part, rule, position, quantity)
     why = _numbers(part, rule, position)
     version = part.state.policy_version
@@ -64,10 +60,8 @@ def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, A
 def _sentence(part: LivePart, rule: OrderRule, position: Position, quantity: int) -> str:
     shown = _short(position.position, rule.reorder_level)
     head = f"Order {quantity} {part.name}" if quantity else f"No order for {part.name}"
-    if rule.batch is None and rule.reorder_level == rule.order_up_to:
-        level = {"base_stock": "the base stock", "turnaround": "the turn-around stock"}
-        name = level.get(rule.name, "the order-up-to level")
-        verdict = f"{'is below' if quantity else 'meets'} {name} of {rule.order_up_to}"
+    if not rule.batch and rule.reorder_level == rule.order_up_to:
+        verdict = f"{'is below' if quantity else 'meets'} {rule.level_name} of {rule.order_up_to}"
     else:
         verdict = f"is {'at or below' if quantity else 'above'} {rule.reorder_level}"
     return f"{head}: position {shown} ({_terms(part, position)}) {verdict}."

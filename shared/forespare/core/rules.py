@@ -5,25 +5,10 @@ from dataclasses import dataclass
 from forespare.core.inspection import inspection_rule
 from forespare.core.inspection.rule import LATE_SHIFTS
 from forespare.core.state import Job
-from forespare.errors import InputError
+from forespare.models.rules import order_rule, review_shifts
 from forespare.models.shop.ranking import default_threshold, lead_time_days
 from forespare.plant import Policy
 from forespare.plant.durations import DAY
-
-
-@dataclass(frozen=True, slots=True)
-class OrderRule:
-    """At or below `reorder_level`, order whole batches if there are any, else up to the level."""
-
-    name: str
-    reorder_level: int
-    batch: int | None = None
-    order_up_to: int = 0
-
-    @property
-    def is_continuous(self) -> bool:
-        """Whether the position is topped up as soon as it falls, without waiting for a review."""
-        return self.name in ("base_stock", "turnaround")
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,8 +44,8 @@ class Rules:
         self.lead_time = policy.seconds(part.lead_time) if part.lead_time else None
         self.repairer = part.repair.by if part.repair else None
         self.shop = _shop_rule(policy)
-        self.order_rule = _order_rule(policy)
-        self.review_shifts = _review_shifts(policy)
+        self.order_rule = order_rule(policy)
+        self.review_shifts = review_shifts(policy)
         self.repair_review_shifts = (
             policy.whole_shifts("repair.review", "repair by the supplier")
             if self.repairer == "supplier"
@@ -78,36 +63,6 @@ class Rules:
             policy.need("lead_time", "assume_deliveries")
         if part.ordering.auto_approve_under is not None and self.order_rule:
             policy.need("price", "auto_approve_under")
-
-
-def _review_shifts(policy: Policy) -> int | None:
-    ordering = policy.part.ordering
-    if ordering.rule == "none" or (ordering.rule == "base_stock" and ordering.review is None):
-        return None
-    return policy.whole_shifts("ordering.review", f"the {ordering.rule} rule")
-
-
-def _order_rule(policy: Policy) -> OrderRule | None:
-    ordering, repair = policy.part.ordering, policy.part.repair
-    purpose = f"the {ordering.rule} rule"
-    if ordering.rule == "batch":
-        level = policy.need("ordering.reorder_level", purpose)
-        return OrderRule("batch", level, batch=policy.need("ordering.quantity", purpose))
-    if ordering.rule == "up_to":
-        target = policy.need("ordering.order_up_to", purpose)
-        level = target if ordering.reorder_level is None else ordering.reorder_level
-        if level > target:
-            raise InputError(
-                f"parts.{policy.name}.ordering: reorder_level {level} is above "
-                f"order_up_to {target}."
-            )
-        return OrderRule("up_to", level, order_up_to=target)
-    if ordering.rule == "base_stock":
-        target = policy.need("ordering.base_stock", purpose)
-        return OrderRule("base_stock", target, order_up_to=target)
-    if repair and repair.by == "shop" and repair.turnaround_stock is not None:
-        return OrderRule("turnaround", repair.turnaround_stock, order_up_to=repair.turnaround_stock)
-    return None
 
 
 def _shop_rule(policy: Policy) -> ShopRule | None:

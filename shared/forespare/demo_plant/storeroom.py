@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import count
 
 from forespare.decisions.views import DecisionView
+from forespare.models.rules import order_rule
 from forespare.plant import Policy
 
 Report = Callable[[float, str, dict[str, object]], None]
@@ -28,14 +29,8 @@ class Storeroom:
         return next(self._serials)
 
     def open_books(self) -> None:
-        ordering, repair = self.policy.part.ordering, self.policy.part.repair
-        levels = {
-            "batch": ordering.reorder_level,
-            "up_to": ordering.order_up_to,
-            "base_stock": ordering.base_stock,
-            "none": repair.turnaround_stock if repair else None,
-        }
-        self.restock(levels[ordering.rule] or 0)
+        rule = order_rule(self.policy)
+        self.restock(max(rule.reorder_level, rule.order_up_to) if rule else 0)
         self.report(0.0, "stock.counted", {"on_hand": len(self.shelf)})
 
     def restock(self, on_hand: int) -> None:

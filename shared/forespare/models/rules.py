@@ -1,12 +1,29 @@
-"""The window rule, E[OK] and the ordering rules: one definition for the core and the simulator.
+"""The definitions of the rules that the live core, the simulator and the backtest all run.
 
-These are plain functions of numbers, so that numba can compile them unchanged.
+The functions that take only numbers stay that plain, so that numba can compile them unchanged.
 """
 
 import math
+from dataclasses import dataclass
+from typing import assert_never
+
+from forespare.errors import InputError
+from forespare.plant.policy import Policy
+from forespare.plant.rules import LEVEL, TOP
 
 # Sums of chances carry rounding error, which must not decide whether an order is placed.
 TOLERANCE = 1e-6
+
+
+def check_inspection_keys(policy: Policy) -> None:
+    """Raise an error that names a key which the part's inspection rule needs and lacks."""
+    traits, purpose = policy.part.inspection.traits, f"the {policy.part.inspection.rule} rule"
+    for key in traits.needs:
+        policy.need(key, purpose)
+    if traits.limits and not any(map(policy.get, traits.limits)):
+        if len(traits.limits) > 1:
+            purpose += f", without {traits.limits[1].removeprefix('inspection.')},"
+        policy.need(traits.limits[0], purpose)
 
 
 def alarms_needed(threshold: float, low: int, high: int) -> int:
@@ -30,6 +47,16 @@ def predictive_values(
     return base_rate, after_alarm, after_silence
 
 
+def expected_ok_values(policy: Policy, review: int) -> tuple[float, float, float] | None:
+    """The part's `predictive_values`; None if its window says nothing of the next review."""
+    purpose = "expected_ok"
+    low, high = policy.window(purpose)
+    if high <= review:
+        return None
+    recall, fallout = (policy.need(f"predictor.{key}", purpose) for key in ("recall", "fallout"))
+    return predictive_values(recall, fallout, low, high, policy.mean_life_shifts(purpose))
+
+
 def chance_ok(alarms: int, predictions: int, values: tuple[float, float, float]) -> float:
     """One machine's term of E[OK], from its predictions that speak of the review period."""
     base_rate, after_alarm, after_silence = values
@@ -39,15 +66,61 @@ def chance_ok(alarms: int, predictions: int, values: tuple[float, float, float])
     return 1 - after_alarm * share - after_silence * (1 - share)
 
 
-def batch_quantity(position: float, reorder_level: int, batch: int) -> int:
-    """(R,s,nQ): the fewest whole batches that lift the position above the reorder level."""
+def order_quantity(position: float, reorder_level: int, batch: int, order_up_to: int) -> int:
+    """How many to order, which is none above the reorder level s.
+
+    With a batch, (R,s,nQ): the fewest whole batches that lift the position above s.
+    With a batch of 0, (R,s,S): enough to reach S. With s = S that is (R,S) and base stock.
+    """
     if position > reorder_level + TOLERANCE:
         return 0
-    return batch * (math.floor((reorder_level - position + TOLERANCE) / batch) + 1)
-
-
-def up_to_quantity(position: float, reorder_level: int, order_up_to: int) -> int:
-    """(R,s,S): at or below s, enough to reach S. With s = S this is (R,S) and base stock."""
-    if position > reorder_level + TOLERANCE:
-        return 0
+    if batch:
+        return batch * (math.floor((reorder_level - position + TOLERANCE) / batch) + 1)
     return max(0, math.ceil(order_up_to - position - TOLERANCE))
+
+
+@dataclass(frozen=True, slots=True)
+class OrderRule:
+    """A part's ordering rule as the numbers that `order_quantity` takes."""
+
+    name: str
+    reorder_level: int
+    batch: int = 0
+    order_up_to: int = 0
+    is_continuous: bool = False
+    level_name: str = "the order-up-to level"
+
+
+def order_rule(policy: Policy) -> OrderRule | None:
+    """Work out the part's ordering rule. Without one, a shop still keeps its turn-around stock."""
+    ordering, repair = policy.part.ordering, policy.part.repair
+    name, purpose = ordering.rule, f"the {ordering.rule} rule"
+    match name:
+        case "batch":
+            level = policy.need(LEVEL, purpose)
+            return OrderRule(name, level, batch=policy.need("ordering.quantity", purpose))
+        case "up_to":
+            top = policy.need(TOP, purpose)
+            level = top if ordering.reorder_level is None else ordering.reorder_level
+            if level > top:
+                raise InputError(
+                    f"parts.{policy.name}.ordering: reorder_level {level} is above "
+                    f"order_up_to {top}."
+                )
+            return OrderRule(name, level, order_up_to=top)
+        case "base_stock":
+            top = policy.need("ordering.base_stock", purpose)
+            return OrderRule(name, top, 0, top, ordering.traits.is_continuous, "the base stock")
+        case "none":
+            if repair and repair.by == "shop" and (top := repair.turnaround_stock) is not None:
+                return OrderRule("turnaround", top, 0, top, True, "the turn-around stock")
+            return None
+    assert_never(name)
+
+
+def review_shifts(policy: Policy) -> int | None:
+    """The shifts between the part's periodic reviews, if it has any."""
+    ordering = policy.part.ordering
+    if ordering.rule == "none" or (ordering.traits.is_continuous and ordering.review is None):
+        return None
+    return policy.whole_shifts("ordering.review", f"the {ordering.rule} rule")

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from forespare.errors import InputError
-from forespare.plant.durations import Duration, Period, Run, Span
+from forespare.plant.durations import Duration, Period
 from forespare.plant.lifetime import Lifetime
+from forespare.plant.rules import Inspection, Ordering
 from forespare.plant.section import Count, Money, Positive, PositiveCount, Section, Share, Words
 from forespare.plant.tool import Tool
 
@@ -38,40 +39,6 @@ class SensorLimit(Section):
     def is_passed(self, value: float) -> bool:
         too_high = self.above is not None and value > self.above
         return too_high or (self.below is not None and value < self.below)
-
-
-class Inspection(Section):
-    """When to inspect, replace or retire the installed part."""
-
-    rule: Literal["window", "posterior", "limits", "retirement", "age", "none"] = "none"
-    threshold: Annotated[float, Field(gt=0, le=1)] | None = None
-    """window: the share of alarms. posterior: the chance of failure this shift."""
-    wear_limit: Duration = Span(0, "shifts")
-    """An inspection finds a part worn when it has this long or less to live."""
-    inspect_after: Run | None = None
-    """limits: the run since the last inspection."""
-    discard_at: Run | None = None
-    """limits: the total run."""
-    replace_at: Period | None = None
-    """age: the age at which the part is replaced."""
-    notice: Duration = Span(1, "weeks")
-    """age: how long before the due date to say so."""
-
-
-class Ordering(Section):
-    """When to suggest an order, and how many."""
-
-    rule: Literal["batch", "up_to", "base_stock", "none"] = "none"
-    review: Period | None = None
-    reorder_level: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
-    quantity: PositiveCount | None = None
-    """batch: orders are multiples of this."""
-    order_up_to: Count | None = None
-    base_stock: Count | None = None
-    expected_ok: bool = False
-    """Count the running parts that are expected to last until the next review."""
-    auto_approve_under: Money | None = None
-    """Suggestions that cost less than this need no approval."""
 
 
 class Repair(Section):

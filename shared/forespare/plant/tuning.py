@@ -7,13 +7,13 @@ from pydantic import Field, field_validator, model_validator
 from forespare.decisions.proposals import JobKind
 from forespare.errors import InputError, did_you_mean
 from forespare.plant.durations import Period, Span, parse_span
+from forespare.plant.rules import LEVEL_KEYS, LIMIT_KEYS, THRESHOLD
 from forespare.plant.section import Money, Section, Share, Words, dotted
 
-_DURATIONS = ("inspection.inspect_after", "inspection.discard_at", "inspection.replace_at")
 _BOUNDED = (
-    "inspection.threshold",
-    *_DURATIONS,
-    *(f"ordering.{key}" for key in ("reorder_level", "order_up_to", "base_stock")),
+    THRESHOLD,
+    *LIMIT_KEYS,
+    *LEVEL_KEYS,
     *(f"repair.{key}" for key in ("turnaround_stock", "minimum_level", "threshold")),
 )
 
@@ -67,11 +67,9 @@ def _check_bound(key: str, pair: object) -> None:
     if key not in _BOUNDED:
         hint = did_you_mean(key, _BOUNDED) or f" These are: {', '.join(_BOUNDED)}."
         raise InputError(f"'{key:.60}' is not a key that re-tuning chooses.{hint}")
-    is_duration = key in _DURATIONS
-    types = (str,) if is_duration else (int, float)
-    if not (
-        isinstance(pair, list | tuple) and [type(each) in types for each in pair] == [True] * 2
-    ):
+    is_duration = key in LIMIT_KEYS
+    types = {str} if is_duration else {int, float}
+    if not isinstance(pair, list | tuple) or len(pair) != 2 or set(map(type, pair)) - types:
         example = '["30 weeks", "60 weeks"]' if is_duration else "[10, 25]"
         raise InputError(f"{key} takes its lowest and highest value, such as {example}.")
     low, high = pair

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from forespare.plant.policy import Policy
+from forespare.plant.rules import LEVEL_KEYS
 
 _IMPLAUSIBLE_YEARS_OF_STOCK = 100
 
@@ -17,16 +18,16 @@ def _warnings(policy: Policy) -> Iterator[tuple[str, str]]:
     ordering, inspection = part.ordering, part.inspection
     if ordering.rule != "none" and part.lead_time is None:
         yield "lead_time", "absent, so an order without a due date is never reported as overdue."
-    if ordering.rule == "none" and (ordering.reorder_level or ordering.base_stock):
+    if ordering.rule == "none" and any(map(policy.get, LEVEL_KEYS)):
         yield "ordering.rule", "absent or 'none', so nothing is ordered despite its level."
     if inspection.rule == "none" and inspection.threshold is not None:
         yield "inspection.rule", "absent or 'none', so no alert is raised despite its threshold."
-    if inspection.rule == "posterior" and (inspection.threshold or 0) > 0.3:
+    if inspection.traits.measure == "failure_chance" and (inspection.threshold or 0) > 0.3:
         yield "inspection.threshold", "high for the posterior rule, which does well near 0.04."
     recall, fallout = policy.get("predictor.recall"), policy.get("predictor.fallout")
     if recall is not None and fallout is not None and recall <= fallout:
         yield "predictor", "recall is not above fallout, so an alarm says nothing of failure."
-    if ordering.expected_ok and inspection.rule != "posterior":
+    if ordering.expected_ok and inspection.traits.measure != "failure_chance":
         window = predictor.window if predictor else None
         if not (window and ordering.review) or (
             policy.seconds(window[1]) <= policy.seconds(ordering.review)

@@ -7,6 +7,7 @@ from psycopg import Connection
 
 from forespare.events.parsing import parse_logged
 from forespare.events.types import Event
+from forespare.plant.rules import PREDICTION_RULES
 from forespare.store.event_types import OF_NOTE
 from forespare.store.upkeep.rebuild import logged_events
 
@@ -60,8 +61,8 @@ def first_alert_on_predictions(connection: Connection, part: str) -> float | Non
     """When predictions first led to an inspection, even if they have since been deleted."""
     [(first,)] = connection.execute(
         "SELECT extract(epoch FROM min(time))::float8 FROM (SELECT time FROM decisions "
-        "WHERE part = %s AND kind = 'inspect' AND why ->> 'rule' IN ('window', 'posterior') "
+        "WHERE part = %s AND kind = 'inspect' AND why ->> 'rule' = ANY(%s) "
         "ORDER BY seq LIMIT 100) AS alerts",
-        [part],
+        [part, PREDICTION_RULES],
     ).fetchall()
     return None if first is None else float(first)

@@ -7,12 +7,10 @@ from forespare.plant.durations import DAY
 
 
 class AgeRule(InspectionRule):
-    goes_by_age = True
-
     def __init__(self, policy: Policy, review_shifts: int | None) -> None:
         super().__init__(policy, review_shifts)
         part = policy.part
-        self._replace_at = policy.need("inspection.replace_at", "the age rule")
+        self._replace_at = policy.get("inspection.replace_at")
         self._life = policy.seconds(self._replace_at)
         # Notice longer than the life would call for replacing a part as it goes in.
         self._notice = min(policy.seconds(part.inspection.notice), self._life / 2)

@@ -1,5 +1,7 @@
 """The limits rule: inspect after a fixed run since the last look, discard at a fixed total."""
 
+import math
+
 from forespare.core.inspection.rule import InspectionRule, Verdict
 from forespare.core.state import NOT_DUE, Machine
 from forespare.plant import Policy
@@ -13,10 +15,6 @@ class LimitsRule(InspectionRule):
         super().__init__(policy, review_shifts)
         self._discard_at = policy.part.inspection.discard_at
         self._inspect_after = policy.part.inspection.inspect_after
-        if self._discard_at is None:
-            policy.need("inspection.inspect_after", "the limits rule, without discard_at,")
-        limits = (self._discard_at, self._inspect_after)
-        self.goes_by_age = any(limit is not None and not limit.is_usage for limit in limits)
 
     def after_wear(self, machine: Machine, now: float) -> Verdict | None:
         if (limit := self._discard_at) and (run := self._run(machine, now, limit)) >= limit.amount:
@@ -66,7 +64,7 @@ class LimitsRule(InspectionRule):
     def _reached_at(self, machine: Machine, limit: Span, since_inspection: bool) -> float:
         start, calendar = self._start(machine, since_inspection), self.policy.plant.calendar
         if limit.unit == "shifts" and self.policy.seconds(limit) < 1e10:
-            return calendar.start_of(calendar.shift_at(start) - int(-limit.amount // 1))
+            return calendar.start_of(calendar.shift_at(start) + math.ceil(limit.amount))
         return start + self.policy.seconds(limit)
 
     @staticmethod

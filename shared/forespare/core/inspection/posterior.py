@@ -15,14 +15,13 @@ class PosteriorRule(InspectionRule):
     That is what lets a corrected or late prediction count once, and in its own shift.
     """
 
-    goes_by_predictions = True
     keeps_belief = True
     fewest_alarms = 0
 
     def __init__(self, policy: Policy, review_shifts: int | None) -> None:
         super().__init__(policy, review_shifts)
         self._model = posterior.model_of(policy)
-        self._threshold: float = policy.need("inspection.threshold", posterior.PURPOSE)
+        self._threshold: float = policy.get("inspection.threshold")
         self._calendar = policy.plant.calendar
 
     def _prepare_expected_ok(self, review_shifts: int) -> None:

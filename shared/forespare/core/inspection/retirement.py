@@ -12,7 +12,7 @@ class RetirementRule(InspectionRule):
 
     def __init__(self, policy: Policy, review_shifts: int | None) -> None:
         super().__init__(policy, review_shifts)
-        self._tool: Tool = policy.need("tool", "the retirement rule")
+        self._tool: Tool = policy.get("tool")
 
     def after_wear(self, machine: Machine, now: float) -> Verdict | None:
         wear = machine.wear

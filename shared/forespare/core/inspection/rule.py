@@ -6,7 +6,7 @@ from typing import Any
 
 from forespare.core.state import ALARM, NOT_DUE, QUIET, UNHEARD, Machine
 from forespare.decisions.outcomes import Kind
-from forespare.models.rules import chance_ok, predictive_values
+from forespare.models.rules import chance_ok, check_inspection_keys, expected_ok_values
 from forespare.plant import Policy
 
 LATE_SHIFTS = 3
@@ -23,10 +23,8 @@ class Verdict:
 
 
 class InspectionRule:
-    """Also gives E[OK] from the predictor's window, which any rule but the posterior uses."""
+    """The base of the live handlers. It gives E[OK] from the predictor's window."""
 
-    goes_by_predictions = False
-    goes_by_age = False
     keeps_belief = False
     fewest_alarms: float = math.inf
     """With fewer among a machine's remembered predictions, there is no need to ask the rule."""
@@ -34,7 +32,11 @@ class InspectionRule:
     """Shifts before an alarm counts; it then does so even if no new prediction comes."""
 
     def __init__(self, policy: Policy, review_shifts: int | None) -> None:
-        self.policy = policy
+        check_inspection_keys(policy)
+        self.policy, traits = policy, policy.part.inspection.traits
+        self.goes_by_predictions = traits.measure is not None
+        limits = filter(None, map(policy.get, traits.limits))
+        self.goes_by_age = any(not limit.is_usage for limit in limits)
         self.counts_ok = False
         self.remembered_shifts = 1
         if policy.get("predictor.window") is not None:
@@ -43,22 +45,12 @@ class InspectionRule:
             self._prepare_expected_ok(review_shifts)
 
     def _prepare_expected_ok(self, review_shifts: int) -> None:
-        policy, purpose = self.policy, "expected_ok"
-        low, high = policy.window(purpose)
-        if high > review_shifts:
-            self.counts_ok = True
+        if values := expected_ok_values(self.policy, review_shifts):
+            low, high = self.policy.window("expected_ok")
+            self.counts_ok, self._values = True, values
             self._ok_from, self._ok_to = high - review_shifts - 1, max(low - review_shifts, 0)
-            self._values = predictive_values(
-                policy.need("predictor.recall", purpose),
-                policy.need("predictor.fallout", purpose),
-                low,
-                high,
-                policy.mean_life_shifts(purpose),
-            )
             tallies = {UNHEARD: (0, 0), QUIET: (0, 1), ALARM: (1, 1)}
-            self._ok_by_mark = {
-                mark: chance_ok(*each, self._values) for mark, each in tallies.items()
-            }
+            self._ok_by_mark = {mark: chance_ok(*each, values) for mark, each in tallies.items()}
 
     def chance_ok(self, machine: Machine, shift: int) -> float:
         """The chance that this machine's part lasts until the next review."""

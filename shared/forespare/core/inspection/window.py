@@ -9,13 +9,11 @@ from forespare.plant import Policy
 class WindowRule(InspectionRule):
     """In shift t: alarms in shifts t-hi+1 .. t-lo, over hi-lo, against the threshold."""
 
-    goes_by_predictions = True
-
     def __init__(self, policy: Policy, review_shifts: int | None) -> None:
         super().__init__(policy, review_shifts)
         self._low, self._high = policy.window("the window rule")
         self.delay = self._low
-        self._threshold: float = policy.need("inspection.threshold", "the window rule")
+        self._threshold: float = policy.get("inspection.threshold")
         self.fewest_alarms = alarms_needed(self._threshold, self._low, self._high)
 
     def risk(self, machine: Machine, shift: int) -> float:

@@ -14,7 +14,7 @@ from forespare.models.posterior import wear_limit_shifts
 from forespare.plant.durations import Span
 from forespare.plant.policy import Policy
 
-CUT_OFF, UNHEARD, QUIET, ALARM = -2, -1, 0, 1
+CUT_OFF, UNHEARD, QUIET, ALARM = -1, 0, 1, 2
 """CUT_OFF marks a shift that a part found worn would have run, had it been left in."""
 MAX_SHIFTS = 5_000_000
 """Of all lives together."""

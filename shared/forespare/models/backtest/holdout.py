@@ -10,20 +10,20 @@ from forespare.errors import InputError
 from forespare.models import posterior
 from forespare.models.backtest.estimation import Alarms, fitted_lifetime
 from forespare.models.backtest.history import QUIET, Life
-from forespare.models.backtest.outcomes import Outcomes, Record
+from forespare.models.backtest.outcomes import Outcomes, RecordedLives
 from forespare.models.estimate import Estimate
 from forespare.models.lifetimes.families import Floats
 from forespare.models.lifetimes.lives import NoFitError
 from forespare.models.search.space import POSTERIOR_THRESHOLDS, whole_steps, window_thresholds
-from forespare.models.simulation.costs import Tariff
+from forespare.models.simulation.costs import ActionCosts
 from forespare.models.simulation.runs import Progress, check_size, no_progress
 from forespare.plant.policy import Policy
+from forespare.plant.rules import BACKTESTS
 
 PURPOSE = "a backtest"
 FEWEST_FAILURES = 5
 """On each side of the split."""
 _ROUGH_BELOW = 100
-_RULES = 5
 
 Settings = dict[str, object]
 Trial = tuple[str, Settings, Outcomes]
@@ -63,7 +63,7 @@ def backtest(
     shuffle_seed: int | None = None,
     progress: Progress = no_progress,
 ) -> Backtest:
-    """The first lives tune and the later ones score, unless a seed is given to shuffle them."""
+    """Tune each rule on the first lives and score it on the rest. A seed shuffles them first."""
     policy.need("costs", PURPOSE)
     if not (wear_limit := posterior.wear_limit_shifts(policy)):
         raise InputError(
@@ -74,11 +74,11 @@ def backtest(
     notes = []
     if (failures := sum(life.fails for life in scoring)) < _ROUGH_BELOW:
         notes.append(f"With {failures} failed or worn parts to score on, the figures are rough.")
-    tuner = _Tuner(policy, tuning, Record(tuning, wear_limit), Record(scoring, wear_limit), notes)
-    trials = {}
+    sides = RecordedLives(tuning, wear_limit), RecordedLives(scoring, wear_limit)
+    tuner, trials = _Tuner(policy, tuning, *sides, notes), {}
     for name, settings, outcomes in tuner.trials():
         trials[name] = settings, outcomes
-        progress(1 / _RULES)
+        progress(1 / len(BACKTESTS))
     window_costs = tuner.maintenance(trials["window"][1])
     scores = [
         Score(
@@ -123,21 +123,21 @@ def _split(
 class _Tuner:
     policy: Policy
     lives: Sequence[Life]
-    tuning: Record
-    scoring: Record
+    tuning: RecordedLives
+    scoring: RecordedLives
     notes: list[str]
 
     def maintenance(self, outcomes: Outcomes) -> Floats:
-        tariff = Tariff.of(self.policy)
+        prices = ActionCosts.of(self.policy)
         return np.asarray(
-            tariff.inspection * outcomes.inspections
-            + (tariff.predictive + tariff.installation) * outcomes.predictive
-            + (tariff.reactive + tariff.installation) * outcomes.reactive
+            prices.inspection * outcomes.inspections
+            + (prices.predictive + prices.installation) * outcomes.predictive
+            + (prices.reactive + prices.installation) * outcomes.reactive
         )
 
     def yearly_cost(self, outcomes: Outcomes) -> float:
-        tariff = Tariff.of(self.policy)
-        parts = (tariff.part + tariff.repair) * (outcomes.predictive | outcomes.reactive).sum()
+        prices = ActionCosts.of(self.policy)
+        parts = (prices.part + prices.repair) * (outcomes.predictive | outcomes.reactive).sum()
         per_shift = (self.maintenance(outcomes).sum() + parts) / outcomes.shifts.sum()
         return float(per_shift * self.policy.shifts_per_year)
 

@@ -8,8 +8,8 @@ import numpy as np
 from forespare.models import posterior
 from forespare.models.backtest.history import ALARM, QUIET, UNHEARD, Life
 from forespare.models.rules import alarms_needed
-from forespare.models.simulation.compiled import entry
-from forespare.models.simulation.records import NEVER, Array
+from forespare.models.simulation.compiled import compiled
+from forespare.models.simulation.records import UNLIMITED, Array
 from forespare.models.simulation.scenario import as_arrays
 
 
@@ -23,7 +23,7 @@ class Outcomes:
     shifts: Array
 
 
-class Record:
+class RecordedLives:
     """Lives laid end to end, so that a rule is tried on all of them at once."""
 
     def __init__(self, lives: Sequence[Life], wear_limit: int) -> None:
@@ -33,16 +33,18 @@ class Record:
         self.fails = np.array([life.fails for life in lives])
         self._starts = np.cumsum(self.lengths) - self.lengths
         self._run = np.arange(len(self.marks)) - self._each_shift(self._starts)
-        self._worn_from = np.where(self.fails, self.lengths - wear_limit, NEVER)
+        self._worn_from = np.where(self.fails, self.lengths - wear_limit, UNLIMITED)
 
-    def under_limits(self, inspect_after: int = NEVER, discard_at: int = NEVER) -> Outcomes:
-        """Without limits, this is running to failure."""
+    def under_limits(self, inspect_after: int = UNLIMITED, discard_at: int = UNLIMITED) -> Outcomes:
+        """Apply limits, towards which a used part's age counts. With none, it runs to failure."""
         stay = np.minimum(self.lengths, np.maximum(discard_at - self.first_ages, 1))
-        looks_needed = np.maximum(-(-self._worn_from // inspect_after), 1)
-        looks_made = (stay - 1) // inspect_after
+        first_look = np.maximum(inspect_after - self.first_ages, 0)
+        looks_needed = np.maximum(-((first_look - self._worn_from) // inspect_after), 0) + 1
+        looks_made = (stay - 1 - first_look) // inspect_after + 1
+        looks_made[self.first_ages >= discard_at] = 0
         found, discarded = looks_needed <= looks_made, stay < self.lengths
         inspections = np.minimum(looks_needed, looks_made)
-        shifts = np.where(found, inspections * inspect_after + 1, stay)
+        shifts = np.where(found, first_look + (inspections - 1) * inspect_after + 1, stay)
         return Outcomes(inspections, found | discarded, self.fails & ~found & ~discarded, shifts)
 
     def under_window(self, low: int, high: int, threshold: float) -> Outcomes:
@@ -50,7 +52,9 @@ class Record:
         start = self._each_shift(self._starts)
         last, first = (start + np.maximum(self._run + 1 - back, 0) for back in (low, high))
         due = before[last] - before[first] >= alarms_needed(threshold, low, high)
-        return self._inspecting(due & (self.marks != UNHEARD))
+        # As live, a part is judged at each prediction, and when a delayed alarm starts to count.
+        alarm_counts = (self._run >= low) & np.roll(self.marks == ALARM, low)
+        return self._inspecting(due & ((self.marks != UNHEARD) | alarm_counts))
 
     def under_posterior(self, model: posterior.Model, threshold: float) -> Outcomes:
         due, belief = np.zeros(len(self.marks), bool), np.zeros(len(model.alarm))
@@ -61,9 +65,9 @@ class Record:
     def _inspecting(self, due: Array) -> Outcomes:
         """`due` marks inspections as if all were clean; the first that is not ends the life."""
         finds = due & (self._run >= self._each_shift(self._worn_from))
-        found_at = np.minimum.reduceat(np.where(finds, self._run, NEVER), self._starts)
+        found_at = np.minimum.reduceat(np.where(finds, self._run, UNLIMITED), self._starts)
         made = due & (self._run <= self._each_shift(found_at))
-        found, shifts = found_at < NEVER, np.minimum(found_at + 1, self.lengths)
+        found, shifts = found_at < UNLIMITED, np.minimum(found_at + 1, self.lengths)
         inspections = np.add.reduceat(made, self._starts, dtype=int)
         return Outcomes(inspections, found, self.fails & ~found, shifts)
 
@@ -71,21 +75,22 @@ class Record:
         return np.repeat(per_life, self.lengths)
 
 
-@entry
+@compiled
 def _mark_due(
     model: posterior.Model, belief: Array, threshold: float, lives: Array, due: Array
 ) -> None:
-    """As in the live service, a part is judged at its installation and at each prediction."""
+    """Mark the inspections. As live, a part is judged as it goes in and at each prediction."""
     marks, lengths, first_ages = lives
     at = 0
     for life in range(len(lengths)):
         first_age = first_ages[life]
         posterior.restart(model, belief, first_age)
+        due[at] = posterior.chance_of_failure(belief) >= threshold
         for age in range(first_age, first_age + lengths[life]):
             if marks[at] >= QUIET:
                 posterior.weigh(model, belief, marks[at] == ALARM)
-            is_judged = marks[at] != UNHEARD or age == first_age
-            if is_judged and posterior.chance_of_failure(belief) >= threshold:
+            is_likely = posterior.chance_of_failure(belief) >= threshold
+            if due[at] or (is_likely and marks[at] != UNHEARD):
                 due[at] = True
                 posterior.pass_inspection(model, belief)
             posterior.survive(model, belief, age)

@@ -4,7 +4,13 @@ from dataclasses import dataclass, replace
 
 from forespare.models.estimate import Estimate
 from forespare.models.simulation.costs import Figures, fair_measure
-from forespare.models.simulation.runs import Progress, estimates, no_progress, part_of, play_runs
+from forespare.models.simulation.runs import (
+    Progress,
+    estimates,
+    figures_by_run,
+    no_progress,
+    part_of,
+)
 from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.plant.policy import Policy
 
@@ -36,8 +42,8 @@ def compare(
     conditions: Conditions | None = None,
     progress: Progress = no_progress,
 ) -> Comparison:
-    """Both in one world: `conditions.world`, or else the one that `proposed` describes."""
-    conditions = fit_for_tuning(proposed, conditions or Conditions())
+    """Simulate both against one truth: `conditions.truth`, or else what `proposed` describes."""
+    conditions = with_truth(proposed, conditions or Conditions())
     before, after = (
         fresh_figures(policy, runs, seed, conditions, part_of(progress, 0.5))
         for policy in (current, proposed)
@@ -49,14 +55,14 @@ def compare(
     return Comparison(measure, costs[0], costs[1], saving, per_year)
 
 
-def fit_for_tuning(policy: Policy, conditions: Conditions) -> Conditions:
-    """With no ordering rule the stock would run out, and shortages would drown all else."""
+def with_truth(policy: Policy, conditions: Conditions) -> Conditions:
+    """Fix the truth, and give ample stock to a part that would run out for want of a rule."""
     ample = conditions.ample_stock or policy.part.ordering.rule == "none"
-    return replace(conditions, world=conditions.world or policy, ample_stock=ample)
+    return replace(conditions, truth=conditions.truth or policy, ample_stock=ample)
 
 
 def fresh_figures(
     policy: Policy, runs: int, seed: int, conditions: Conditions, progress: Progress = no_progress
 ) -> Figures:
     fresh = range(_FIRST_FRESH_RUN, _FIRST_FRESH_RUN + runs)
-    return play_runs(scenario_of(policy, conditions), fresh, seed, progress)
+    return figures_by_run(scenario_of(policy, conditions), fresh, seed, progress)

@@ -5,9 +5,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from forespare.models.search.options import Method
 from forespare.models.search.scores import Scores
-from forespare.models.search.space import Point, Space
+from forespare.models.search.space import Method, Point, Space
 from forespare.models.simulation.runs import Progress
 
 _SCAN_POINTS = 9

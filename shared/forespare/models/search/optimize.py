@@ -6,18 +6,16 @@ from dataclasses import dataclass, replace
 from forespare.errors import InputError
 from forespare.models.estimate import Estimate
 from forespare.models.posterior import alarm_chances
-from forespare.models.search.compare import Comparison, compare, fit_for_tuning, fresh_figures
+from forespare.models.search.compare import Comparison, compare, fresh_figures, with_truth
 from forespare.models.search.methods import METHODS
-from forespare.models.search.options import SearchOptions
 from forespare.models.search.scores import Scores
-from forespare.models.search.space import THRESHOLD, Space, space_of, why_ordering_stays
+from forespare.models.search.space import SearchOptions, Space, space_of, why_ordering_stays
 from forespare.models.simulation.costs import fair_measure
 from forespare.models.simulation.runs import Progress, check_size, estimates, no_progress, part_of
 from forespare.models.simulation.scenario import scenario_of
 from forespare.plant.policy import Policy
+from forespare.plant.rules import INSPECTION_RULES, SIMULATED_RULES, THRESHOLD, InspectionRuleName
 
-RULES = ("none", "age", "limits", "window", "posterior")
-"""Simplest first, which settles a tie."""
 MAX_GRID_POINTS = 100_000
 _RACE_CANDIDATES_PER_AXIS = 5  # at the full number of runs; for the limit on a job's size
 
@@ -49,16 +47,16 @@ class Proposal(Comparison):
 
 def optimize(
     policy: Policy,
-    rule: str | None = None,
+    rule: InspectionRuleName | None = None,
     options: SearchOptions | None = None,
     seed: int = 1,
     progress: Progress = no_progress,
 ) -> Proposal:
     """The cheapest settings for `rule`; without one, for the best of the part's possible rules."""
     options = options or SearchOptions()
-    conditions = fit_for_tuning(policy, options.conditions)
+    conditions = with_truth(policy, options.conditions)
     options = replace(options, conditions=conditions)
-    scenario_of(policy, conditions).world.need("costs", "tuning")
+    scenario_of(policy, conditions).truth.need("costs", "tuning")
     rules, notes = ([rule], []) if rule else _possible_rules(policy, options)
     spaces = [space_of(policy, each, options) for each in rules]
     check_size(sum(search_work(policy, space, options) for space in spaces))
@@ -114,20 +112,24 @@ def search_work(policy: Policy, space: Space, options: SearchOptions) -> float:
     return scenario_of(first, options.conditions).work * candidates * options.runs
 
 
-def _possible_rules(policy: Policy, options: SearchOptions) -> tuple[list[str], list[str]]:
+def _possible_rules(
+    policy: Policy, options: SearchOptions
+) -> tuple[list[InspectionRuleName], list[str]]:
     counts_ok = policy.part.ordering.expected_ok and not options.conditions.ample_stock
     rules, notes = [], []
-    for rule in RULES:
+    for rule in SIMULATED_RULES:
+        measure = INSPECTION_RULES[rule].measure
         try:
-            if rule in ("window", "posterior"):
+            if measure:
                 alarm_chances(policy, f"the {rule} rule")
-            if rule == "window" or (rule != "posterior" and counts_ok):
+            if measure == "alarm_share" or (measure is None and counts_ok):
                 policy.window(f"the {rule} rule")
         except InputError as error:
             notes.append(f"Not compared: {error}")
         else:
             rules.append(rule)
-    if {"window", "posterior"} <= set(rules) and THRESHOLD in (*options.bounds, *options.hold):
+    measures = {INSPECTION_RULES[rule].measure for rule in rules} - {None}
+    if len(measures) > 1 and THRESHOLD in (*options.bounds, *options.hold):
         raise InputError(
             f"{THRESHOLD} means one thing to the window rule and another to the posterior rule. "
             "To bound or hold it, name the rule with --rule."

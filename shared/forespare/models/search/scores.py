@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from forespare.models.search.options import SearchOptions
-from forespare.models.search.space import Point, Space
+from forespare.models.search.space import Point, SearchOptions, Space
 from forespare.models.simulation.costs import fair_measure
-from forespare.models.simulation.runs import play_runs
+from forespare.models.simulation.runs import figures_by_run
 from forespare.models.simulation.scenario import scenario_of
 from forespare.plant.policy import Policy
 
@@ -24,15 +23,15 @@ class Scores:
     space: Space
     options: SearchOptions
     seed: int
-    _played: dict[Point, Floats] = field(default_factory=dict)
+    _simulated: dict[Point, Floats] = field(default_factory=dict)
 
     @property
     def candidates(self) -> int:
-        return len(self._played)
+        return len(self._simulated)
 
     @property
     def runs(self) -> int:
-        return sum(each.shape[1] for each in self._played.values())
+        return sum(each.shape[1] for each in self._simulated.values())
 
     def rank(self, point: Point, runs: int) -> tuple[float, float]:
         """Lower is better: first what the fill rate may lack, then the mean cost."""
@@ -53,13 +52,13 @@ class Scores:
         return bool(gain.mean() + _margin(gain) > _INDIFFERENT * total.mean())
 
     def _of(self, point: Point, runs: int) -> Floats:
-        known = self._played.get(point, np.empty((3, 0)))
+        known = self._simulated.get(point, np.empty((3, 0)))
         if known.shape[1] < runs:
             candidate = self.policy.with_settings(self.space.settings(point), "the search")
             scenario = scenario_of(candidate, self.options.conditions)
-            figures = play_runs(scenario, range(known.shape[1], runs), self.seed)
+            figures = figures_by_run(scenario, range(known.shape[1], runs), self.seed)
             names = (fair_measure(self.space.rule), "total_cost", "fill_rate")
-            known = self._played[point] = np.hstack([known, [figures[name] for name in names]])
+            known = self._simulated[point] = np.hstack([known, [figures[name] for name in names]])
         return known[:, :runs]
 
 

@@ -1,32 +1,45 @@
 """The settings that a search may try for one inspection rule."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from forespare.errors import InputError, did_you_mean
 from forespare.models.lifetimes.distributions import last_age, time_in_service
 from forespare.models.rules import alarms_needed
-from forespare.models.search.options import SearchOptions
-from forespare.models.simulation.scenario import PURPOSE, limit_shifts
+from forespare.models.simulation.scenario import PURPOSE, Conditions, limit_shifts
+from forespare.plant import rules
 from forespare.plant.durations import Span
 from forespare.plant.policy import Policy
+from forespare.plant.rules import LEVEL, THRESHOLD, TOP, InspectionRuleName
 
 Point = tuple[int, ...]
 """For each axis, the index of a value."""
 
-THRESHOLD, LEVEL, TOP = "inspection.threshold", "ordering.reorder_level", "ordering.order_up_to"
-DURATIONS = (
-    "inspection.inspect_after",
-    "inspection.discard_at",
-    "inspection.replace_at",
-    "ordering.review",
-)
-TUNABLE = (THRESHOLD, LEVEL, TOP, "ordering.base_stock", "ordering.quantity", *DURATIONS)
+DURATIONS = (*rules.LIMIT_KEYS, "ordering.review")
+_BATCHES = [rule.batch for rule in rules.ORDERING_RULES.values() if rule.batch]
+TUNABLE = (THRESHOLD, *rules.LEVEL_KEYS, *_BATCHES, *DURATIONS)
 POSTERIOR_THRESHOLDS = tuple(float(f"{each:.2g}") for each in np.geomspace(1e-4, 0.9, 80))
 _MOST_LEVELS = 400
+Method = Literal["race", "r-beese", "grid"]
+
+
+@dataclass(frozen=True, slots=True)
+class SearchOptions:
+    method: Method = "race"
+    runs: int = 2000
+    """The most runs that one candidate gets, and the fresh runs that judge the winner."""
+    tune_batch: bool = False
+    tune_review: bool = False
+    min_fill_rate: float | None = None
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The lowest and highest value by dotted key, durations in shifts; ignored if not tuned."""
+    hold: frozenset[str] = frozenset()
+    """Dotted keys that keep their present value."""
+    conditions: Conditions = field(default_factory=Conditions)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +54,7 @@ class Axis:
 
 @dataclass(frozen=True, slots=True)
 class Space:
-    rule: str
+    rule: InspectionRuleName
     axes: tuple[Axis, ...]
     top_bounds: tuple[float, float]
 
@@ -57,7 +70,7 @@ class Space:
         """The axis of the stock level, if a move along `axis` is no use unless it moves too."""
         keys = [each.key for each in self.axes]
         levels = [index for index, key in enumerate(keys) if key in (LEVEL, TOP)]
-        is_rhythm = keys[axis] in ("ordering.quantity", "ordering.review")
+        is_rhythm = keys[axis] in (*_BATCHES, "ordering.review")
         return levels[0] if levels and (is_rhythm or self.axes[axis].above_level) else None
 
     def holds(self, point: Point) -> bool:
@@ -77,8 +90,8 @@ class Space:
         }
 
 
-def space_of(policy: Policy, rule: str, options: SearchOptions) -> Space:
-    """The present values are always on the axes, bounds permitting, and the search starts there."""
+def space_of(policy: Policy, rule: InspectionRuleName, options: SearchOptions) -> Space:
+    """Lay out a rule's axes. The search starts at the present values, bounds permitting."""
     for key in (*options.bounds, *options.hold):
         if key not in TUNABLE:
             hint = did_you_mean(key, TUNABLE) or f" These are: {', '.join(TUNABLE)}."
@@ -91,13 +104,13 @@ def space_of(policy: Policy, rule: str, options: SearchOptions) -> Space:
 
 
 def why_ordering_stays(policy: Policy, options: SearchOptions) -> str | None:
-    """Without a cost on both sides, the best stock would be none, or endless."""
+    """Why a search leaves ordering alone: without costs on both sides, no stock is best."""
     if options.conditions.ample_stock:
         return "Ordering is left out: a part is taken to be always at hand."
-    world = options.conditions.world or policy
-    if not (world.get("costs.holding_rate") and world.part.price):
+    truth = options.conditions.truth or policy
+    if not (truth.get("costs.holding_rate") and truth.part.price):
         return "Ordering is left as it is: tuning it needs price and costs.holding_rate."
-    if not world.get("costs.shortage") and options.min_fill_rate is None:
+    if not truth.get("costs.shortage") and options.min_fill_rate is None:
         return "Ordering is left as it is: tuning it needs costs.shortage or a fill-rate floor."
     return None
 
@@ -114,22 +127,24 @@ def whole_steps(longest: float, count: int) -> list[int]:
     return sorted({round(each) for each in np.geomspace(1, max(longest, 1), count)})
 
 
-def _inspection_axes(policy: Policy, rule: str, options: SearchOptions) -> Iterator[Axis]:
-    in_use = policy.part.inspection.rule == rule
+def _inspection_axes(
+    policy: Policy, rule: InspectionRuleName, options: SearchOptions
+) -> Iterator[Axis]:
+    traits, in_use = rules.INSPECTION_RULES[rule], policy.part.inspection.rule == rule
     present = policy.part.inspection.threshold if in_use else None
-    if rule == "window":
-        low, high = policy.window("the window rule")
+    if traits.measure == "alarm_share":
+        low, high = policy.window(f"the {rule} rule")
         values = window_thresholds(low, high)
         if present:
             values[alarms_needed(present, low, high) - 1] = present
         yield _axis(THRESHOLD, values, present or values[len(values) * 2 // 3], options)
-    elif rule == "posterior":
+    elif traits.measure == "failure_chance":
         yield _axis(THRESHOLD, POSTERIOR_THRESHOLDS, present or 0.04, options)
-    elif rule in ("limits", "age"):
-        world = options.conditions.world or policy
-        oldest = last_age(world.need("lifetime", PURPOSE), 1e-4)
-        ages = whole_steps(min(oldest * world.lifetime_unit_shifts(PURPOSE), 1e6), 100)
-        for key in DURATIONS[:2] if rule == "limits" else DURATIONS[2:3]:
+    if traits.limits:
+        truth = options.conditions.truth or policy
+        oldest = last_age(truth.need("lifetime", PURPOSE), 1e-4)
+        ages = whole_steps(min(oldest * truth.lifetime_unit_shifts(PURPOSE), 1e6), 100)
+        for key in traits.limits:
             shifts = ages[-1]
             if in_use and policy.get(key):
                 shifts = limit_shifts(policy, key, options.conditions.units_per_shift)
@@ -137,19 +152,11 @@ def _inspection_axes(policy: Policy, rule: str, options: SearchOptions) -> Itera
 
 
 def _ordering_axes(policy: Policy, options: SearchOptions) -> Iterator[Axis]:
-    ordering = policy.part.ordering
+    ordering, traits = policy.part.ordering, policy.part.ordering.traits
     purpose = f"the {ordering.rule} rule"
-    if ordering.rule == "base_stock":
-        yield _level_axis(policy, "ordering.base_stock", options)
-        return
-    if ordering.rule == "batch":
-        yield _level_axis(policy, LEVEL, options)
-        if options.tune_batch:
-            batch = policy.need("ordering.quantity", purpose)
-            sizes = whole_steps(min(max(4 * batch, _highest_level(policy, options)), 1e9), 40)
-            yield _axis("ordering.quantity", sizes, batch, options)
-    elif ordering.reorder_level is None:
-        yield _level_axis(policy, TOP, options)
+    if ordering.reorder_level is None or traits.levels != (LEVEL, TOP):
+        levels = [key for key in traits.levels if policy.get(key) is not None]
+        yield from (_level_axis(policy, key, options) for key in levels)
     elif options.hold & {LEVEL, TOP}:
         yield _level_axis(policy, LEVEL, options, highest=policy.need(TOP, purpose))
         yield _level_axis(policy, TOP, options, lowest=ordering.reorder_level)
@@ -160,7 +167,11 @@ def _ordering_axes(policy: Policy, options: SearchOptions) -> Iterator[Axis]:
         others = whole_steps(_highest_level(policy, options), 40) if options.tune_batch else []
         gaps = tuple(sorted({gap, *others}))
         yield Axis(TOP, gaps, gaps.index(gap), above_level=True)
-    if options.tune_review:
+    if options.tune_batch and traits.batch:
+        batch = policy.need(traits.batch, purpose)
+        sizes = whole_steps(min(max(4 * batch, _highest_level(policy, options)), 1e9), 40)
+        yield _axis(traits.batch, sizes, batch, options)
+    if options.tune_review and not traits.is_continuous:
         review = policy.whole_shifts("ordering.review", purpose)
         yield _axis("ordering.review", whole_steps(min(4 * review, 1e6), 24), review, options)
 
@@ -178,14 +189,14 @@ def _level_axis(
 
 def _highest_level(policy: Policy, options: SearchOptions) -> int:
     """Well above the demand of a lead time and a review period, even with early discards."""
-    world, ordering = options.conditions.world or policy, policy.part.ordering
-    unit_shifts, lifetime = world.lifetime_unit_shifts(PURPOSE), world.need("lifetime", PURPOSE)
-    limits = [policy.get(key) for key in DURATIONS[1:3]]
+    truth, ordering = options.conditions.truth or policy, policy.part.ordering
+    unit_shifts, lifetime = truth.lifetime_unit_shifts(PURPOSE), truth.need("lifetime", PURPOSE)
+    limits = [policy.get(r.discard_at) for r in rules.INSPECTION_RULES.values() if r.discard_at]
     ages = [policy.shifts(span) / unit_shifts for span in limits if span and not span.is_usage]
     stay = float(time_in_service(lifetime, min([last_age(lifetime), *ages]))) * unit_shifts
-    wait = world.shifts(world.need("lead_time", PURPOSE))
+    wait = truth.shifts(truth.need("lead_time", PURPOSE))
     wait += policy.shifts(ordering.review) if ordering.review else 1
-    machines: int = world.need("machines", PURPOSE)
+    machines: int = truth.need("machines", PURPOSE)
     demand = machines * wait / max(stay, 1)
     return min(math.ceil(2 * demand + 6 * math.sqrt(demand)) + machines, 10**9)
 

@@ -3,18 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 
 from forespare.errors import InputError
 from forespare.models.estimate import Estimate
-from forespare.models.search.compare import fit_for_tuning, fresh_figures
+from forespare.models.search.compare import fresh_figures, with_truth
 from forespare.models.search.optimize import best_settings, search_work
-from forespare.models.search.options import SearchOptions
 from forespare.models.search.scores import Scores
-from forespare.models.search.space import TUNABLE, Space, space_of
+from forespare.models.search.space import TUNABLE, SearchOptions, Space, space_of
 from forespare.models.simulation.costs import Figures, fair_measure
 from forespare.models.simulation.runs import Progress, check_size, estimates, no_progress, part_of
 from forespare.models.simulation.scenario import run_shifts
 from forespare.plant.policy import Policy
+from forespare.plant.rules import PREDICTION_RULES
 
 CLASSIFIERS: Mapping[str, Sequence[object]] = {
     "predictor.recall": (0.6, 0.7, 0.8, 0.9, 1.0),
@@ -54,7 +55,7 @@ def sweep(
     retune: bool = True,
     progress: Progress = no_progress,
 ) -> Sweep:
-    """A better classifier pays only with a threshold to suit it, so each cell is tuned anew."""
+    """Cost each cell, tuned anew: a better classifier pays only with a threshold to suit it."""
     _check(policy, vary)
     options = options or SearchOptions(runs=500)
     # One length of run for all, so that the cells share their lives.
@@ -67,7 +68,7 @@ def sweep(
     measure = fair_measure(*(case.space.rule for case in cases))
     cells: list[Cell] = []
     for change, case in zip(changes, cases, strict=True):
-        settings, figures = case.play(seed, part_of(progress, 1 / len(cases)))
+        settings, figures = case.simulate(seed, part_of(progress, 1 / len(cases)))
         if not cells:
             baseline_costs = figures[measure]
         per_year, saving = estimates(figures), Estimate.of(baseline_costs - figures[measure])
@@ -87,11 +88,11 @@ class _Case:
     ) -> "_Case":
         changed = policy.with_settings(change, "--vary")
         changed.need("costs", "a sweep")
-        options = replace(options, conditions=fit_for_tuning(changed, options.conditions))
+        options = replace(options, conditions=with_truth(changed, options.conditions))
         space = space_of(changed, changed.part.inspection.rule, options)
         return cls(changed, space if retune else replace(space, axes=()), options)
 
-    def play(self, seed: int, progress: Progress) -> tuple[dict[str, object], Figures]:
+    def simulate(self, seed: int, progress: Progress) -> tuple[dict[str, object], Figures]:
         settings = best_settings(Scores(self.policy, self.space, self.options, seed), progress)
         tuned = self.policy.with_settings(settings)
         return settings, fresh_figures(tuned, self.options.runs, seed, self.options.conditions)
@@ -100,8 +101,7 @@ class _Case:
 def _check(policy: Policy, vary: Mapping[str, Sequence[object]]) -> None:
     if not 1 <= len(vary) <= 2 or not all(vary.values()):
         raise InputError("A sweep varies one key or two, each with at least one value.")
-    sizes = [len(values) for values in vary.values()]
-    if (cells := sizes[0] * (sizes[1] if len(sizes) > 1 else 1)) > MAX_CELLS:
+    if (cells := prod(map(len, vary.values()))) > MAX_CELLS:
         raise InputError(f"A sweep of {cells:,} cells is past the limit of {MAX_CELLS}.")
     if "predictor.recall" in vary and policy.get("predictor.curve"):
         raise InputError(
@@ -109,7 +109,7 @@ def _check(policy: Policy, vary: Mapping[str, Sequence[object]]) -> None:
             "would show nothing. Vary predictor.curve or another key."
         )
     rule = policy.part.inspection.rule
-    is_unused = rule not in ("window", "posterior") and not policy.part.ordering.expected_ok
+    is_unused = rule not in PREDICTION_RULES and not policy.part.ordering.expected_ok
     if is_unused and all(key.startswith("predictor.") for key in vary):
         raise InputError(
             f"parts.{policy.name}.inspection.rule is '{rule}', which ignores predictions. Add "

@@ -12,13 +12,13 @@ from forespare.models.jit import Function, compile_cached
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc"}}
 
 
-def step(function: Function) -> Function:
+def jitable(function: Function) -> Function:
     """Let compiled code call this function. It stays plain Python for everyone else."""
     register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     return function
 
 
-def entry(function: Function) -> Function:
+def compiled(function: Function) -> Function:
     """Compile a function that Python calls."""
     shared = [Path(each.__file__ or "") for each in (posterior, rules)]
     sources = [*shared, *sorted(Path(__file__).parent.glob("*.py"))]
@@ -26,9 +26,8 @@ def entry(function: Function) -> Function:
 
 
 for _shared in (
-    rules.batch_quantity,
     rules.chance_ok,
-    rules.up_to_quantity,
+    rules.order_quantity,
     posterior.chance_of_failure,
     posterior.chance_to_outlast,
     posterior.hazard_at,
@@ -38,4 +37,4 @@ for _shared in (
     posterior.survive,
     posterior.weigh,
 ):
-    step(_shared)
+    jitable(_shared)

@@ -10,6 +10,7 @@ from forespare.models.simulation.records import Array
 from forespare.models.simulation.scenario import Scenario
 from forespare.plant.part import Costs
 from forespare.plant.policy import Policy
+from forespare.plant.rules import INSPECTION_RULES, InspectionRuleName
 
 Figures = dict[str, NDArray[np.float64]]
 """By name, a figure's value in each run."""
@@ -28,7 +29,7 @@ _COUNTS = (
 
 
 @dataclass(frozen=True, slots=True)
-class Tariff:
+class ActionCosts:
     """Money per action. `part` is the value that one removal uses up, net of salvage."""
 
     inspection: float
@@ -58,25 +59,25 @@ class Tariff:
 
 def yearly_figures(scenario: Scenario, tallies: Array) -> Figures:
     """Counts and costs a year, with the mean stock and the fill rate."""
-    world = scenario.world
-    costs, price, tariff = world.part.costs or Costs(), world.part.price or 0.0, Tariff.of(world)
-    years = scenario.shifts / world.shifts_per_year
+    truth, prices = scenario.truth, ActionCosts.of(scenario.truth)
+    costs, price = truth.part.costs or Costs(), truth.part.price or 0.0
+    years = scenario.shifts / truth.shifts_per_year
     is_ample = scenario.conditions.ample_stock
     on_hand = tallies["stock_shifts"] * (0.0 if is_ample else 1 / scenario.shifts)
     counts = {name: tallies[name] / years for name in _COUNTS}
     missed = (tallies["demands"] - tallies["covered"]) / np.maximum(tallies["demands"], 1)
     charges = {
-        "maintenance_cost": tariff.predictive * counts["predictive"]
-        + tariff.reactive * counts["reactive"]
-        + tariff.installation * counts["installations"]
-        + tariff.inspection * counts["inspections"],
+        "maintenance_cost": prices.predictive * counts["predictive"]
+        + prices.reactive * counts["reactive"]
+        + prices.installation * counts["installations"]
+        + prices.inspection * counts["inspections"],
         "holding_cost": costs.holding_rate * price * on_hand,
         "shortage_cost": costs.shortage * counts["shortage_shifts"],
         "ordering_cost": scenario.conditions.order_cost * counts["orders"],
-        "repair_cost": tariff.repair * counts["repairs"],
+        "repair_cost": prices.repair * counts["repairs"],
     }
     total = sum(charges.values())
-    parts = tariff.part * (counts["predictive"] + counts["reactive"])
+    parts = prices.part * (counts["predictive"] + counts["reactive"])
     return {
         "on_hand": on_hand,
         **counts,
@@ -90,6 +91,7 @@ def yearly_figures(scenario: Scenario, tallies: Array) -> Figures:
     }
 
 
-def fair_measure(*rules: str) -> str:
+def fair_measure(*rules: InspectionRuleName) -> str:
     """The cost to compare inspection rules by: with parts, if one discards sound ones."""
-    return "cost_with_parts" if {"limits", "age"} & set(rules) else "total_cost"
+    discards = any(INSPECTION_RULES[rule].discard_at for rule in rules)
+    return "cost_with_parts" if discards else "total_cost"

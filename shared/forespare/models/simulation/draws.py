@@ -7,11 +7,11 @@ policies meet the same parts and the same alarms.
 
 import numpy as np
 
-from forespare.models.simulation.compiled import step
+from forespare.models.simulation.compiled import jitable
 from forespare.models.simulation.records import Array
 
 
-@step
+@jitable
 def derived(key: int, counter: int) -> int:
     """Output number `counter` of the SplitMix64 generator started at `key`."""
     bits = np.uint64(key) + (np.uint64(counter) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -20,12 +20,12 @@ def derived(key: int, counter: int) -> int:
     return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
 
 
-@step
+@jitable
 def uniform(key: int, counter: int) -> float:
     return (derived(key, counter) & (2**53 - 1)) * 2.0**-53
 
 
-@step
+@jitable
 def draw_life(cdf: Array, key: int) -> int:
     """The shortest life whose cumulative chance is above a uniform draw."""
     chance = uniform(key, 0)

@@ -1,32 +1,32 @@
-"""One run's stock, shift by shift. numba compiles all of it into `play`."""
+"""One run's stock, shift by shift. numba compiles all of it into `simulate_runs`."""
 
-from forespare.models.rules import batch_quantity, up_to_quantity
-from forespare.models.simulation.compiled import entry, step
+from forespare.models.rules import order_quantity
+from forespare.models.simulation.compiled import compiled, jitable
 from forespare.models.simulation.draws import derived
-from forespare.models.simulation.life import live, note
-from forespare.models.simulation.records import Array, Ending, Happening, Record, Run
+from forespare.models.simulation.life import log, simulate_life
+from forespare.models.simulation.records import Array, Ending, LogKind, Record, Run
 
 
-@entry
-def play(run: Run, seed: int, first: int, tallies: Array) -> None:
+@compiled
+def simulate_runs(run: Run, seed: int, first: int, tallies: Array) -> None:
     """Fill `tallies` with the runs numbered from `first`."""
     for index in range(len(tallies)):
         _reset(run, derived(derived(0, seed), first + index))
         tally, books = tallies[index], run.books
         for shift in range(1, run.settings.shifts + 1):
             books.shift = shift
-            page = run.diary[shift]
+            today = run.schedule[shift]
             if shift == books.next_review:
-                _review(run, tally, page)
-            _receive_and_repair(run, tally, page)
+                _review(run, tally, today)
+            _receive_and_repair(run, tally, today)
             if books.waiting:
                 _fill_machines(run, tally)
-            if page.removals:
+            if today.removals:
                 _empty_machines(run, tally)
             tally.stock_shifts += _on_hand(books)
 
 
-@step
+@jitable
 def _reset(run: Run, key: int) -> None:
     books = run.books
     books.key, books.new, books.waiting = key, run.settings.first_stock, len(run.machines)
@@ -35,39 +35,47 @@ def _reset(run: Run, key: int) -> None:
     for index in range(len(run.machines)):
         machine = run.machines[index]
         machine.last_shift = machine.installations = 0
-    for shift in range(len(run.diary)):
-        page = run.diary[shift]
-        page.deliveries = page.returns = page.removals = page.planned = 0
-        page.expected_ok = 0.0
+    for shift in range(len(run.schedule)):
+        today = run.schedule[shift]
+        today.deliveries = today.returns = today.removals = today.planned = 0
+        today.expected_ok = 0.0
 
 
-@step
-def _review(run: Run, tally: Record, page: Record) -> None:
+@jitable
+def _review(run: Run, tally: Record, today: Record) -> None:
     settings, books = run.settings, run.books
     books.next_review += settings.review
+    if settings.ok_horizon and not _is_reviewed_live(run, today):
+        return
     supply = _on_hand(books) + books.on_order + books.sent - books.returned
-    demand = books.waiting + page.planned
-    position = supply - demand + page.expected_ok
-    if settings.batch:
-        quantity = batch_quantity(position, settings.reorder_level, settings.batch)
-    else:
-        quantity = up_to_quantity(position, settings.reorder_level, settings.order_up_to)
+    demand = books.waiting + today.planned
+    position = supply - demand + today.expected_ok
+    level, top = settings.reorder_level, settings.order_up_to
+    quantity = order_quantity(position, level, settings.batch, top)
     books.on_order += quantity
     tally.orders += quantity > 0
     if books.shift + settings.lead_time <= settings.shifts:
-        run.diary[books.shift + settings.lead_time].deliveries = quantity
-    page.position = position
-    note(run, books.shift, Happening.REVIEWED, -1, quantity)
+        run.schedule[books.shift + settings.lead_time].deliveries = quantity
+    today.position = position
+    log(run, books.shift, LogKind.REVIEWED, -1, quantity)
 
 
-@step
-def _receive_and_repair(run: Run, tally: Record, page: Record) -> None:
+@jitable
+def _is_reviewed_live(run: Run, today: Record) -> bool:
+    """Whether the live core reviews now. Even a continuous rule ignores mere drift in E[OK]."""
+    shift, before = run.books.shift, run.schedule[run.books.shift - 1]
+    has_fallen = shift == 1 or before.removals > 0 or today.planned > before.planned
+    return bool(has_fallen or shift % run.settings.ok_horizon == 0)
+
+
+@jitable
+def _receive_and_repair(run: Run, tally: Record, today: Record) -> None:
     settings, books = run.settings, run.books
-    if page.deliveries:
-        books.new += page.deliveries
-        books.on_order -= page.deliveries
-        tally.received += page.deliveries
-        note(run, books.shift, Happening.RECEIVED, -1, page.deliveries)
+    if today.deliveries:
+        books.new += today.deliveries
+        books.on_order -= today.deliveries
+        tally.received += today.deliveries
+        log(run, books.shift, LogKind.RECEIVED, -1, today.deliveries)
     if books.shift == books.next_repair:
         books.next_repair += settings.repair_review
         awaiting = books.removed - books.sent
@@ -75,18 +83,18 @@ def _receive_and_repair(run: Run, tally: Record, page: Record) -> None:
             books.sent += awaiting
             tally.repairs += awaiting
             if books.shift + settings.repair_time <= settings.shifts:
-                run.diary[books.shift + settings.repair_time].returns = awaiting
-            note(run, books.shift, Happening.SENT, -1, awaiting)
-    if page.returns:
-        books.returned += page.returns
-        note(run, books.shift, Happening.RETURNED, -1, page.returns)
+                run.schedule[books.shift + settings.repair_time].returns = awaiting
+            log(run, books.shift, LogKind.SENT, -1, awaiting)
+    if today.returns:
+        books.returned += today.returns
+        log(run, books.shift, LogKind.RETURNED, -1, today.returns)
 
 
-@step
+@jitable
 def _fill_machines(run: Run, tally: Record) -> None:
-    """For the fill rate, machines that were already waiting have the first claim on the stock."""
+    """Install parts. For the fill rate, machines that already waited have the first claim."""
     books = run.books
-    demands = run.diary[books.shift - 1].removals
+    demands = run.schedule[books.shift - 1].removals
     tally.demands += demands
     tally.covered += max(0, min(demands, _on_hand(books) - (books.waiting - demands)))
     for index in range(len(run.machines)):
@@ -97,14 +105,14 @@ def _fill_machines(run: Run, tally: Record) -> None:
     tally.shortage_shifts += books.waiting
 
 
-@step
+@jitable
 def _on_hand(books: Record) -> int:
     return int(books.new + books.returned - books.reused)
 
 
-@step
+@jitable
 def _install(run: Run, tally: Record, index: int) -> None:
-    """Repaired units go before new ones, the longest in stock first."""
+    """Install one unit: repaired ones go before new ones, the longest in stock first."""
     books, machine = run.books, run.machines[index]
     if books.returned > books.reused:
         machine.cycles = run.cycles[books.reused]
@@ -116,13 +124,13 @@ def _install(run: Run, tally: Record, index: int) -> None:
     tally.installations += 1
     key = derived(derived(books.key, index), machine.installations)
     machine.installations += 1
-    machine.last_shift, ending = live(run, tally, index, key)
+    machine.last_shift, ending = simulate_life(run, tally, index, key)
     machine.ending = ending.value
     if machine.last_shift <= run.settings.shifts:
-        run.diary[machine.last_shift].removals += 1
+        run.schedule[machine.last_shift].removals += 1
 
 
-@step
+@jitable
 def _empty_machines(run: Run, tally: Record) -> None:
     books = run.books
     for index in range(len(run.machines)):
@@ -136,7 +144,7 @@ def _empty_machines(run: Run, tally: Record) -> None:
         if machine.cycles < run.settings.max_cycles:
             run.cycles[books.removed] = machine.cycles + 1
             books.removed += 1
-            note(run, books.shift, Happening.TO_REPAIR, index, machine.ending)
+            log(run, books.shift, LogKind.TO_REPAIR, index, machine.ending)
         else:
             tally.scrapped += 1
-            note(run, books.shift, Happening.TO_SCRAP, index, machine.ending)
+            log(run, books.shift, LogKind.TO_SCRAP, index, machine.ending)

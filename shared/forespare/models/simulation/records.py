@@ -17,19 +17,19 @@ def _record(whole: str, real: str = "") -> np.dtype[np.void]:
     return np.dtype(fields, align=True)
 
 
-NEVER = 2**60
+UNLIMITED = 2**60
 """A number of shifts or repairs that is not reached."""
 
 SETTINGS = _record(
     "shifts first_stock wear_limit predicts uses_posterior low high alarms_needed inspect_after "
-    "discard_at plans_replacements review lead_time reorder_level batch order_up_to outlook "
+    "discard_at plans_replacements review lead_time reorder_level batch order_up_to ok_horizon "
     "max_cycles repair_review minimum_batch repair_time",
     "threshold base_rate after_alarm after_silence",
 )
-"""`outlook` is the shifts that E[OK] looks ahead. Unused numbers are 0, and limits NEVER."""
+"""`ok_horizon` is the shifts that E[OK] looks ahead. Unused numbers are 0, and limits UNLIMITED."""
 MACHINE = _record("last_shift ending cycles installations")
 """A machine is empty after `last_shift`, in which its latest part is removed."""
-PAGE = _record("deliveries returns removals planned", "expected_ok position")
+SHIFT = _record("deliveries returns removals planned", "expected_ok position")
 """What is due in one shift, and the numbers of its review."""
 BOOKS = _record(
     "shift key new on_order waiting removed sent returned reused logged next_review next_repair"
@@ -42,7 +42,7 @@ TALLY = _record(
 LOG = _record("shift kind machine amount")
 
 
-class Happening(IntEnum):
+class LogKind(IntEnum):
     """The kinds of line in a traced run's log, in the order in which they come in a shift."""
 
     PREDICTED = 0
@@ -75,7 +75,7 @@ class Run(NamedTuple):
     history: Array
     """A part's alarms so far, by its age."""
     belief: Array
-    diary: Array
+    schedule: Array
     cycles: Array
     """The repairs that each unit in the repair queue will have had."""
     log: Array

@@ -11,7 +11,7 @@ import numpy as np
 from forespare.errors import InputError
 from forespare.models.estimate import Estimate
 from forespare.models.simulation.costs import Figures, yearly_figures
-from forespare.models.simulation.kernel import play
+from forespare.models.simulation.kernel import simulate_runs
 from forespare.models.simulation.records import TALLY
 from forespare.models.simulation.scenario import Conditions, Scenario, scenario_of
 from forespare.plant.policy import Policy
@@ -53,7 +53,7 @@ def simulate(
 ) -> Simulation:
     """A part's yearly inspections, orders and costs under its policy."""
     scenario = scenario_of(policy, conditions or Conditions())
-    figures = play_runs(scenario, range(runs), seed, progress)
+    figures = figures_by_run(scenario, range(runs), seed, progress)
     return Simulation(policy.name, runs, scenario.shifts, estimates(figures))
 
 
@@ -69,7 +69,7 @@ def check_size(work: float) -> None:
         )
 
 
-def play_runs(
+def figures_by_run(
     scenario: Scenario,
     runs: range,
     seed: int,
@@ -84,16 +84,16 @@ def play_runs(
     size = max(1, min(-(-len(runs) // threads), int(_CHUNK_WORK / scenario.work)))
     own = local()
 
-    def play_chunk(start: int) -> float:
+    def simulate_chunk(start: int) -> float:
         if not hasattr(own, "run"):
             own.run = scenario.new_run()
         chunk = tallies[start : start + size]
-        play(own.run, seed, runs.start + start, chunk)
+        simulate_runs(own.run, seed, runs.start + start, chunk)
         return len(chunk) / len(runs)
 
     pool = ThreadPoolExecutor(threads)
     try:
-        for share in (pool.map if threads > 1 else map)(play_chunk, range(0, len(runs), size)):
+        for share in (pool.map if threads > 1 else map)(simulate_chunk, range(0, len(runs), size)):
             progress(share)
     finally:
         pool.shutdown(cancel_futures=True)

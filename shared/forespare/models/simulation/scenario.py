@@ -7,22 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from forespare.errors import InputError
-from forespare.models import posterior
+from forespare.models import posterior, rules
 from forespare.models.lifetimes.distributions import life_pmf
-from forespare.models.rules import alarms_needed, predictive_values
-from forespare.models.simulation.records import (
-    BOOKS,
-    LOG,
-    MACHINE,
-    NEVER,
-    PAGE,
-    SETTINGS,
-    Array,
-    Run,
-)
+from forespare.models.simulation import records
+from forespare.models.simulation.records import UNLIMITED, Array, Run
 from forespare.plant.durations import Span
 from forespare.plant.lifetime import Lifetime
 from forespare.plant.policy import Policy
+from forespare.plant.rules import THRESHOLD
 
 PURPOSE = "a simulation"
 MAX_RUN_SHIFTS = 2_000_000
@@ -39,7 +31,7 @@ class Conditions:
 
     years: float | None = None
     """The length of a run; by default see `run_shifts`."""
-    world: Policy | None = None
+    truth: Policy | None = None
     """The true lifetime, predictor, lead times and costs, where the policy has them wrong."""
     on_hand: int | None = None
     """The stock at the start; by default the rule's level plus one for each machine."""
@@ -55,9 +47,9 @@ class Conditions:
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
-    """A policy in a world, ready to be played."""
+    """A policy and the truth that it meets, as the numbers of a simulation."""
 
-    world: Policy
+    truth: Policy
     machines: int
     settings: Numbers
     life_cdf: Array
@@ -76,7 +68,7 @@ class Scenario:
         return (self.machines + 1) * self.shifts * (1 + bins / 3)
 
     def new_run(self, log_lines: int = 0) -> Run:
-        settings = np.zeros(1, SETTINGS)[0]
+        settings = np.zeros(1, records.SETTINGS)[0]
         for name, value in self.settings.items():
             settings[name] = value
         removals = self.machines * self.shifts if settings["max_cycles"] else 0
@@ -85,13 +77,13 @@ class Scenario:
             life_cdf=self.life_cdf,
             alarm=self.alarm,
             model=as_arrays(self.model),
-            books=np.zeros(1, BOOKS)[0],
-            machines=np.zeros(self.machines, MACHINE),
+            books=np.zeros(1, records.BOOKS)[0],
+            machines=np.zeros(self.machines, records.MACHINE),
             history=np.zeros(self.shifts + 1, np.int32),
             belief=np.zeros(len(self.model.alarm)),
-            diary=np.zeros(self.shifts + 1, PAGE),
+            schedule=np.zeros(self.shifts + 1, records.SHIFT),
             cycles=np.empty(removals, np.int32),
-            log=np.zeros(log_lines, LOG),
+            log=np.zeros(log_lines, records.LOG),
         )
 
 
@@ -104,54 +96,58 @@ def as_arrays(model: posterior.Model) -> posterior.Model:
 
 def scenario_of(policy: Policy, conditions: Conditions) -> Scenario:
     """Check that a policy can be simulated; the error names the key that stands in the way."""
-    world = conditions.world or policy
-    machines = world.need("machines", PURPOSE)
+    truth = conditions.truth or policy
+    machines = truth.need("machines", PURPOSE)
     if machines < 1:
         raise InputError(f"parts.{policy.name}.machines is 0; {PURPOSE} needs at least one.")
-    shifts = run_shifts(world, conditions.years)
+    shifts = run_shifts(truth, conditions.years)
     if shifts > MAX_RUN_SHIFTS or machines * shifts > MAX_MACHINE_SHIFTS:
         raise InputError(
             f"A run of {shifts:,.9g} shifts on {machines:,} machines is past the limit of "
             f"{MAX_RUN_SHIFTS:,} shifts or {MAX_MACHINE_SHIFTS:,} machine-shifts. Lower --years."
         )
-    settings = _inspection(policy, conditions) | _repair(policy, world)
-    settings |= {"shifts": shifts, "wear_limit": posterior.wear_limit_shifts(world)}
+    for key in ("inspection", "ordering"):
+        section = policy.get(key)
+        if why := section.traits.not_simulated:
+            raise InputError(f"parts.{policy.name}.{key}.rule: the {section.rule} rule {why}.")
+    settings = _inspection(policy, conditions) | _repair(policy, truth)
+    settings |= {"shifts": shifts, "wear_limit": posterior.wear_limit_shifts(truth)}
     if conditions.ample_stock:
-        settings |= {"review": NEVER, "first_stock": machines * shifts}
+        settings |= {"review": UNLIMITED, "first_stock": machines * shifts}
     else:
-        settings |= _ordering(policy, world)
+        settings |= _ordering(policy, truth)
         level = max(0, settings.get("reorder_level", 0), settings.get("order_up_to", 0))
         given = conditions.on_hand
         settings["first_stock"] = level + machines if given is None else given
-    predicts = policy.part.inspection.rule in ("window", "posterior") or settings.get("outlook")
-    alarm = posterior.alarm_chances(world, PURPOSE) if predicts else [0.0]
+    predicts = policy.part.inspection.traits.measure or settings.get("ok_horizon")
+    alarm = posterior.alarm_chances(truth, PURPOSE) if predicts else [0.0]
     longest = shifts + max(len(alarm), int(settings["wear_limit"])) + 1
     return Scenario(
-        world=world,
+        truth=truth,
         machines=machines,
         settings=settings | {"predicts": bool(predicts)},
-        life_cdf=_life_cdf(world.part.lifetime, world.lifetime_unit_shifts(PURPOSE), longest),
+        life_cdf=_life_cdf(truth.part.lifetime, truth.lifetime_unit_shifts(PURPOSE), longest),
         alarm=np.array(alarm, dtype=float),
         model=posterior.model_of(policy) if settings.get("uses_posterior") else _NO_MODEL,
         conditions=conditions,
     )
 
 
-def run_shifts(world: Policy, years: float | None) -> int:
+def run_shifts(truth: Policy, years: float | None) -> int:
     """By default a year (at most 10,000 shifts), stretched to three mean lives or lead times."""
-    slowest = world.mean_life_shifts(PURPOSE)
+    slowest = truth.mean_life_shifts(PURPOSE)
     if years is not None:
-        return max(1, round(years * world.shifts_per_year))
-    if world.part.lead_time:
-        slowest = max(slowest, world.shifts(world.part.lead_time))
-    return max(1, round(max(min(world.shifts_per_year, _USUAL_RUN_SHIFTS), 3 * slowest)))
+        return max(1, round(years * truth.shifts_per_year))
+    if truth.part.lead_time:
+        slowest = max(slowest, truth.shifts(truth.part.lead_time))
+    return max(1, round(max(min(truth.shifts_per_year, _USUAL_RUN_SHIFTS), 3 * slowest)))
 
 
 def limit_shifts(policy: Policy, key: str, units_per_shift: float | None = None) -> int:
-    """A limit or lead time as the whole shifts after which it is reached; NEVER if absent."""
+    """A limit or lead time as the whole shifts after which it is reached; UNLIMITED if absent."""
     span: Span | None = policy.get(key)
     if span is None:
-        return NEVER
+        return UNLIMITED
     if not span.is_usage:
         return math.ceil(policy.shifts(span) - 1e-6)
     if units_per_shift is None:
@@ -159,7 +155,7 @@ def limit_shifts(policy: Policy, key: str, units_per_shift: float | None = None)
             f"parts.{policy.name}.{key} is '{span}'; say how many units a machine makes "
             "with --units-per-shift."
         )
-    return min(NEVER, math.ceil(span.amount / units_per_shift - 1e-6))
+    return min(UNLIMITED, math.ceil(span.amount / units_per_shift - 1e-6))
 
 
 @lru_cache(maxsize=16)
@@ -168,97 +164,64 @@ def _life_cdf(lifetime: Lifetime, unit_shifts: float, longest: int) -> Array:
 
 
 def _inspection(policy: Policy, conditions: Conditions) -> Numbers:
-    numbers: Numbers = {"inspect_after": NEVER, "discard_at": NEVER}
-    rule = policy.part.inspection.rule
-    purpose = f"the {rule} rule"
-    match rule:
-        case "window":
-            low, high = policy.window(purpose)
-            needed = alarms_needed(policy.need("inspection.threshold", purpose), low, high)
+    traits = policy.part.inspection.traits
+    rules.check_inspection_keys(policy)
+    numbers: Numbers = {"plans_replacements": traits.plans_replacements}
+    for name, key in (("inspect_after", traits.inspect_after), ("discard_at", traits.discard_at)):
+        shifts = limit_shifts(policy, key, conditions.units_per_shift) if key else UNLIMITED
+        numbers[name] = max(1, shifts)
+    threshold = policy.get(THRESHOLD)
+    match traits.measure:
+        case "alarm_share":
+            low, high = policy.window(PURPOSE)
+            needed = rules.alarms_needed(threshold, low, high)
             numbers |= {"low": low, "high": high, "alarms_needed": needed}
-        case "posterior":
-            threshold = policy.need("inspection.threshold", purpose)
+        case "failure_chance":
             numbers |= {"uses_posterior": True, "threshold": threshold}
-        case "limits":
-            if policy.part.inspection.discard_at is None:
-                policy.need("inspection.inspect_after", f"{purpose} without discard_at")
-            for key in ("inspect_after", "discard_at"):
-                shifts = limit_shifts(policy, f"inspection.{key}", conditions.units_per_shift)
-                numbers[key] = max(1, shifts)
-        case "age":
-            policy.need("inspection.replace_at", purpose)
-            age = max(1, limit_shifts(policy, "inspection.replace_at"))
-            numbers |= {"discard_at": age, "plans_replacements": True}
-        case "retirement":
-            raise InputError(
-                f"parts.{policy.name}.inspection.rule: the retirement rule is solved exactly, "
-                "not simulated. Use `forespare plan retirement`."
-            )
     return numbers
 
 
-def _ordering(policy: Policy, world: Policy) -> Numbers:
-    ordering = policy.part.ordering
-    purpose = f"the {ordering.rule} rule"
-    numbers: Numbers = {}
-    match ordering.rule:
-        case "none":
-            return {"review": NEVER, "reorder_level": ordering.reorder_level or 0}
-        case "batch":
-            numbers["reorder_level"] = policy.need("ordering.reorder_level", purpose)
-            numbers["batch"] = policy.need("ordering.quantity", purpose)
-        case "up_to":
-            top = numbers["order_up_to"] = policy.need("ordering.order_up_to", purpose)
-            level = ordering.reorder_level
-            numbers["reorder_level"] = top if level is None else level
-            if numbers["reorder_level"] > top:
-                raise InputError(
-                    f"parts.{policy.name}.ordering: reorder_level {level} is above "
-                    f"order_up_to {top}."
-                )
-        case "base_stock":
-            top = policy.need("ordering.base_stock", purpose)
-            numbers["reorder_level"] = numbers["order_up_to"] = top
-    world.need("lead_time", purpose)
-    numbers |= {"review": 1, "lead_time": limit_shifts(world, "lead_time")}
-    if ordering.rule == "base_stock" and ordering.review is None:
-        return numbers
-    review = max(1, policy.whole_shifts("ordering.review", purpose))
-    if ordering.rule != "base_stock":  # which is topped up as soon as it falls
-        numbers["review"] = review
-    return numbers | _expected_ok(policy, review)
+def _ordering(policy: Policy, truth: Policy) -> Numbers:
+    rule, review = rules.order_rule(policy), rules.review_shifts(policy)
+    if rule is None:
+        return {"review": UNLIMITED, "reorder_level": policy.part.ordering.reorder_level or 0}
+    truth.need("lead_time", f"the {rule.name} rule")
+    return _expected_ok(policy, review) | {
+        "review": 1 if rule.is_continuous or review is None else review,
+        "lead_time": limit_shifts(truth, "lead_time"),
+        "reorder_level": rule.reorder_level,
+        "batch": rule.batch,
+        "order_up_to": rule.order_up_to,
+    }
 
 
-def _expected_ok(policy: Policy, review: int) -> Numbers:
-    purpose = "ordering.expected_ok"
-    if not policy.part.ordering.expected_ok:
+def _expected_ok(policy: Policy, review: int | None) -> Numbers:
+    if review is None or not policy.part.ordering.expected_ok:
         return {}
-    if policy.part.inspection.rule == "posterior":
-        return {"outlook": review}
-    low, high = policy.window(purpose)
-    if high <= review:
+    if policy.part.inspection.traits.measure == "failure_chance":
+        return {"ok_horizon": review}
+    if not (values := rules.expected_ok_values(policy, review)):
         return {}
-    recall, fallout = (policy.need(f"predictor.{key}", purpose) for key in ("recall", "fallout"))
-    values = predictive_values(recall, fallout, low, high, policy.mean_life_shifts(purpose))
+    low, high = policy.window(PURPOSE)
     named = zip(("base_rate", "after_alarm", "after_silence"), values, strict=True)
-    return {"outlook": review, "low": low, "high": high, **dict(named)}
+    return {"ok_horizon": review, "low": low, "high": high, **dict(named)}
 
 
-def _repair(policy: Policy, world: Policy) -> Numbers:
+def _repair(policy: Policy, truth: Policy) -> Numbers:
     repair = policy.part.repair
     if repair is None:
-        return {"repair_review": NEVER}
+        return {"repair_review": UNLIMITED}
     if repair.by == "shop":
         raise InputError(
             f"parts.{policy.name}.repair.by: parts that share your own shop are simulated "
             "together. Use `forespare shop simulate`."
         )
     purpose = "repair by a supplier"
-    world.need("repair.lead_time", purpose)
+    truth.need("repair.lead_time", purpose)
     review = policy.whole_shifts("repair.review", purpose) if repair.review else 1
     return {
-        "max_cycles": repair.max_cycles or NEVER,
+        "max_cycles": repair.max_cycles or UNLIMITED,
         "repair_review": max(1, review),
         "minimum_batch": repair.minimum_batch,
-        "repair_time": limit_shifts(world, "repair.lead_time"),
+        "repair_time": limit_shifts(truth, "repair.lead_time"),
     }

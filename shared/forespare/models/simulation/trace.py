@@ -10,8 +10,8 @@ import numpy as np
 from forespare.errors import InputError
 from forespare.events.parsing import make_event
 from forespare.models.simulation.costs import yearly_figures
-from forespare.models.simulation.kernel import play
-from forespare.models.simulation.records import TALLY, Ending, Happening, Run
+from forespare.models.simulation.kernel import simulate_runs
+from forespare.models.simulation.records import TALLY, Ending, LogKind, Run
 from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.plant.policy import Policy
 
@@ -23,7 +23,7 @@ Line = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True, slots=True)
-class Decided:
+class SimulatedDecision:
     kind: Literal["inspect", "reorder", "send_to_repair"]
     shift: int
     machine: str | None = None
@@ -37,7 +37,7 @@ class Trace:
     """`events` are JSON, in order of time, between a first and a last stock count."""
 
     events: list[bytes]
-    decisions: list[Decided]
+    decisions: list[SimulatedDecision]
     per_year: dict[str, float]
 
 
@@ -56,7 +56,7 @@ def trace(
         )
     run = scenario.new_run(log_lines=_LINES_PER_MACHINE_SHIFT * (size + scenario.shifts))
     tallies = np.zeros(1, TALLY)
-    play(run, seed, 0, tallies)
+    simulate_runs(run, seed, 0, tallies)
     lines: list[Line] = sorted(run.log[: run.books["logged"]].tolist())
     events = [
         make_event(kind, policy.name, time, data, source=source, id=f"{policy.name:.150}-{number}")
@@ -70,15 +70,15 @@ def _machine_name(index: int) -> str:
     return f"M{index + 1}"
 
 
-def _decisions(run: Run, lines: list[Line]) -> Iterator[Decided]:
-    for shift, happening, machine, amount in lines:
-        if happening == Happening.INSPECTED:
-            yield Decided("inspect", shift, _machine_name(machine))
-        elif happening == Happening.SENT:
-            yield Decided("send_to_repair", shift, quantity=amount)
-        elif happening == Happening.REVIEWED and amount:
-            position, expected_ok = run.diary[["position", "expected_ok"]][shift].tolist()
-            yield Decided("reorder", shift, None, amount, position, expected_ok)
+def _decisions(run: Run, lines: list[Line]) -> Iterator[SimulatedDecision]:
+    for shift, log_kind, machine, amount in lines:
+        if log_kind == LogKind.INSPECTED:
+            yield SimulatedDecision("inspect", shift, _machine_name(machine))
+        elif log_kind == LogKind.SENT:
+            yield SimulatedDecision("send_to_repair", shift, quantity=amount)
+        elif log_kind == LogKind.REVIEWED and amount:
+            position, expected_ok = run.schedule[["position", "expected_ok"]][shift].tolist()
+            yield SimulatedDecision("reorder", shift, None, amount, position, expected_ok)
 
 
 def _history(
@@ -88,43 +88,43 @@ def _history(
     first_stock = int(run.settings["first_stock"])
     yield policy.plant.calendar.start_of(1), "stock.counted", {"on_hand": first_stock}
     for line in lines:
-        shift, happening, _, amount = line
-        if amount or happening != Happening.REVIEWED:
-            yield _time(policy, shift, happening), *_event(policy, run, line)
+        shift, log_kind, _, amount = line
+        if amount or log_kind != LogKind.REVIEWED:
+            yield _time(policy, shift, log_kind), *_event(policy, run, line)
     last_stock = int(books["new"] + books["returned"] - books["reused"])
-    yield _time(policy, shifts, len(Happening)), "stock.counted", {"on_hand": last_stock}
+    yield _time(policy, shifts, len(LogKind)), "stock.counted", {"on_hand": last_stock}
 
 
-def _time(policy: Policy, shift: int, happening: int) -> float:
+def _time(policy: Policy, shift: int, log_kind: int) -> float:
     """Predictions come before the shift's review; all else follows it, in the model's order."""
     site = policy.plant
     start, end = site.calendar.start_of(shift), site.calendar.start_of(shift + 1)
     delay = min(policy.seconds(site.review_delay), site.shift_seconds / 2, end - start)
-    if happening == Happening.PREDICTED:
+    if log_kind == LogKind.PREDICTED:
         return start + delay / 3
-    return start + delay + (end - start - delay) * happening / (len(Happening) + 1)
+    return start + delay + (end - start - delay) * log_kind / (len(LogKind) + 1)
 
 
 def _event(policy: Policy, run: Run, line: Line) -> tuple[str, dict[str, object]]:
-    shift, happening, index, amount = line
+    shift, log_kind, index, amount = line
     machine, lead_time = _machine_name(index), int(run.settings["lead_time"])
-    match happening:
-        case Happening.PREDICTED:
+    match log_kind:
+        case LogKind.PREDICTED:
             return "prediction.made", {"machine": machine, "fails": bool(amount)}
-        case Happening.REVIEWED:
+        case LogKind.REVIEWED:
             due = datetime.fromtimestamp(policy.plant.calendar.start_of(shift + lead_time + 1), UTC)
             return "order.placed", {"order": f"PO-{shift}", "quantity": amount, "due": due}
-        case Happening.RECEIVED:
+        case LogKind.RECEIVED:
             return "order.received", {"order": f"PO-{shift - lead_time}", "quantity": amount}
-        case Happening.SENT:
+        case LogKind.SENT:
             return "repair.started", {"quantity": amount}
-        case Happening.RETURNED:
+        case LogKind.RETURNED:
             return "repair.finished", {"quantity": amount}
-        case Happening.INSTALLED:
+        case LogKind.INSTALLED:
             return "part.installed", {"machine": machine}
-        case Happening.INSPECTED:
+        case LogKind.INSPECTED:
             return "part.inspected", {"machine": machine, "result": "worn" if amount else "ok"}
         case _:
-            to = "repair" if happening == Happening.TO_REPAIR else "scrap"
+            to = "repair" if log_kind == LogKind.TO_REPAIR else "scrap"
             reason = _REASONS[Ending(amount)]
             return "part.removed", {"machine": machine, "reason": reason, "to": to}

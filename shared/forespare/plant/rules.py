@@ -1,0 +1,149 @@
+"""The inspection and ordering rules: names, traits and keys. All lists of rules come from here."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from forespare.decisions.proposals import JobKind
+from forespare.plant.durations import Duration, Period, Run, Span
+from forespare.plant.section import Count, Money, PositiveCount, Section
+
+THRESHOLD, LEVEL, TOP = "inspection.threshold", "ordering.reorder_level", "ordering.order_up_to"
+
+
+@dataclass(frozen=True, slots=True)
+class InspectionTraits:
+    """What the simulator, the search, re-tuning and the console know of an inspection rule."""
+
+    job: JobKind | None
+    """The kind of job that re-tunes it."""
+    needs: tuple[str, ...] = ()
+    """The dotted keys that it cannot do without, besides one of its limits."""
+    measure: Literal["alarm_share", "failure_chance"] | None = None
+    """What it works out from predictions and compares with `inspection.threshold`."""
+    inspect_after: str | None = None
+    """The key of its limit on the age or use since the last inspection."""
+    discard_at: str | None = None
+    """The key of its limit on the total age or use."""
+    plans_replacements: bool = False
+    """Whether a part counts as demand from a lead time before `discard_at`."""
+    risk_label: str = ""
+    not_simulated: str | None = None
+    """Why not. Without a reason, the simulator runs the measure or the limits above."""
+    backtests: tuple[str, ...] = ()
+    """The rows that it has in a backtest."""
+
+    @property
+    def limits(self) -> list[str]:
+        return [key for key in (self.inspect_after, self.discard_at) if key]
+
+
+InspectionRuleName = Literal["window", "posterior", "limits", "retirement", "age", "none"]
+# Simplest first, which settles a tie in a search.
+INSPECTION_RULES: dict[InspectionRuleName, InspectionTraits] = {
+    "none": InspectionTraits(job="inspection", backtests=("run_to_failure",)),
+    "age": InspectionTraits(
+        job="age",
+        discard_at="inspection.replace_at",
+        plans_replacements=True,
+        risk_label="Share of its age limit",
+    ),
+    "limits": InspectionTraits(
+        job="inspection",
+        inspect_after="inspection.inspect_after",
+        discard_at="inspection.discard_at",
+        backtests=("limits",),
+    ),
+    "window": InspectionTraits(
+        job="inspection",
+        needs=("predictor.window", THRESHOLD),
+        measure="alarm_share",
+        risk_label="Share of alarms",
+        backtests=("window",),
+    ),
+    "posterior": InspectionTraits(
+        job="inspection",
+        needs=("lifetime", THRESHOLD),
+        measure="failure_chance",
+        risk_label="Chance of failure",
+        backtests=("posterior", "posterior_curve"),
+    ),
+    "retirement": InspectionTraits(
+        job="tool",
+        needs=("tool",),
+        not_simulated="is solved exactly, not simulated. Use `forespare plan retirement`",
+    ),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class OrderingTraits:
+    """What the core, the simulator, the search and re-tuning know of an ordering rule."""
+
+    levels: tuple[str, ...] = ()
+    """The keys of the stock levels that a search tunes."""
+    batch: str | None = None
+    """The key of the batch size, which a search tunes on request."""
+    is_continuous: bool = False
+    """Whether it orders as soon as the position falls, and so needs no `review`."""
+    job: JobKind | None = None
+    """The kind of job that re-tunes a part whose wear is not modelled."""
+    not_simulated: str | None = None
+
+
+OrderingRuleName = Literal["batch", "up_to", "base_stock", "none"]
+ORDERING_RULES: dict[OrderingRuleName, OrderingTraits] = {
+    "none": OrderingTraits(),
+    "batch": OrderingTraits(levels=(LEVEL,), batch="ordering.quantity"),
+    "up_to": OrderingTraits(levels=(LEVEL, TOP)),
+    "base_stock": OrderingTraits(("ordering.base_stock",), is_continuous=True, job="slow_mover"),
+}
+
+SIMULATED_RULES = [name for name, rule in INSPECTION_RULES.items() if not rule.not_simulated]
+PREDICTION_RULES = [name for name, rule in INSPECTION_RULES.items() if rule.measure]
+BACKTESTS = [row for rule in INSPECTION_RULES.values() for row in rule.backtests]
+LIMIT_KEYS = sorted({key for rule in INSPECTION_RULES.values() for key in rule.limits})
+LEVEL_KEYS = sorted({key for rule in ORDERING_RULES.values() for key in rule.levels})
+
+
+class Inspection(Section):
+    """When to inspect, replace or retire the installed part."""
+
+    rule: InspectionRuleName = "none"
+    threshold: Annotated[float, Field(gt=0, le=1)] | None = None
+    """window: the share of alarms. posterior: the chance of failure this shift."""
+    wear_limit: Duration = Span(0, "shifts")
+    """An inspection finds a part worn when it has this long or less to live."""
+    inspect_after: Run | None = None
+    """limits: the run since the last inspection."""
+    discard_at: Run | None = None
+    """limits: the total run."""
+    replace_at: Period | None = None
+    """age: the age at which the part is replaced."""
+    notice: Duration = Span(1, "weeks")
+    """age: how long before the due date to say so."""
+
+    @property
+    def traits(self) -> InspectionTraits:
+        return INSPECTION_RULES[self.rule]
+
+
+class Ordering(Section):
+    """When to suggest an order, and how many."""
+
+    rule: OrderingRuleName = "none"
+    review: Period | None = None
+    reorder_level: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
+    quantity: PositiveCount | None = None
+    """batch: orders are multiples of this."""
+    order_up_to: Count | None = None
+    base_stock: Count | None = None
+    expected_ok: bool = False
+    """Count the running parts that are expected to last until the next review."""
+    auto_approve_under: Money | None = None
+    """Suggestions that cost less than this need no approval."""
+
+    @property
+    def traits(self) -> OrderingTraits:
+        return ORDERING_RULES[self.rule]
