@@ -51,8 +51,8 @@ spec:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
             failureThreshold: 6
-          readinessProbe:
-            httpGet: {path: /readyz, port: http}
+          readinessProbe:  # a fault on one event must not take the console away
+            httpGet: {path: "/readyz?faults=false", port: http}
             timeoutSeconds: 8
           resources:
             requests: {cpu: 500m, memory: 512Mi}

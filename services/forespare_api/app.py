@@ -6,14 +6,16 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from anyio import CapacityLimiter, to_thread
+from fastapi import Depends, FastAPI
 
 from forespare.events.parsing import MAX_BATCH_BYTES, PLANT_EVENTS
 from forespare_api import console, problems, routes
-from forespare_api.context import AppContext
+from forespare_api.context import AppContext, free_slot_while_waiting
 from forespare_api.guards import DEFAULT_RATE, Guards
 
 BODY_LIMITS = {"/v1/events": MAX_BATCH_BYTES} | console.BODY_LIMITS
+_WRITERS = 4  # more would only queue on the parts' locks, holding connections that readers need
 
 
 def create_app(
@@ -27,15 +29,20 @@ def create_app(
         docs_url=None,  # these pages load their scripts from the internet
         redoc_url=None,
         responses=problems.DOCUMENTED,
+        dependencies=[Depends(_share_threads)],
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.service = service
+    app.state.service, app.state.writers = service, CapacityLimiter(_WRITERS)
     problems.install(app, console.error_page)
     for module in pkgutil.iter_modules(routes.__path__):
         app.include_router(import_module(f"{routes.__name__}.{module.name}").router)
     console.install(app)
     app.add_middleware(Guards, hosts=hosts, rate=rate, body_limits=BODY_LIMITS)
     return app
+
+
+async def _share_threads() -> None:
+    free_slot_while_waiting(to_thread.current_default_thread_limiter())
 
 
 class DescribedApp(FastAPI):

@@ -1,11 +1,15 @@
 """What the routes are given."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Annotated
 
+from anyio import CapacityLimiter, from_thread
 from fastapi import Depends, Query, Request
 
 from forespare.store import Store
+from forespare.store.engine.lock_waits import while_waiting
 from forespare.store.plant_watcher import PlantWatcher
 from forespare_api.access import Tokens
 
@@ -17,6 +21,23 @@ class AppContext:
     store: Store
     watcher: PlantWatcher
     tokens: Tokens = field(default_factory=Tokens)
+
+
+def free_slot_while_waiting(threads: CapacityLimiter) -> None:
+    """Let another request have this one's thread slot for as long as it waits for a locked part."""
+
+    def resize(by: int) -> None:
+        threads.total_tokens += by
+
+    @contextmanager
+    def freed() -> Iterator[None]:
+        from_thread.run_sync(resize, 1)
+        try:
+            yield
+        finally:
+            from_thread.run_sync(resize, -1)
+
+    while_waiting.set(freed)
 
 
 async def _service(request: Request) -> AppContext:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from forespare.errors import InputError
+from forespare.errors import InputError, InternalError
 from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import progress
 
@@ -64,6 +64,13 @@ def until_stopped() -> Iterator[threading.Event]:
 
     with _handling((signal.SIGINT, signal.SIGTERM, signal.SIGHUP), stop):
         yield stopping
+
+
+def wait_unless_faulty(stopping: threading.Event, store: "Store") -> None:
+    """Wait to be stopped. A process with no health check reports a fault of ours by ending."""
+    while not stopping.wait(0.5):
+        if fault := store.fault:
+            raise InternalError(fault)
 
 
 @contextmanager

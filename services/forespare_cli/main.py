@@ -1,11 +1,12 @@
-"""The entry point. Exit status: 0 done, 1 done with rejected input, 2 unusable input."""
+"""The entry point. Exit status: 0 done, 1 done with rejected input, 2 unusable input, 3 a bug."""
 
 import gc
+import traceback
 from typing import Any
 
 import click
 
-from forespare.errors import InputError, UnavailableError
+from forespare.errors import InputError, InternalError, UnavailableError
 from forespare_cli.lazy import LazyGroup
 
 COMMANDS = {
@@ -54,6 +55,9 @@ class Root(LazyGroup):
                 return super().invoke(ctx)
         except (InputError, UnavailableError) as error:
             raise Unusable(str(error)) from error
+        except InternalError:
+            traceback.print_exc()
+            raise SystemExit(3) from None
         except BrokenPipeError:
             raise
         except OSError as error:

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
-import psycopg
 from psycopg import Connection
 
 from forespare.decisions.proposals import JobView
@@ -12,6 +11,7 @@ from forespare.errors import InputError, UnavailableError
 from forespare.plant.tuning import TuningSettings
 from forespare.runtime.logs import without_passwords
 from forespare.store import Store, proposals, tuning_jobs
+from forespare.store.error_policy import classify
 from forespare_policy.outcomes import no_change, record_result
 from forespare_policy.run_job import run_job
 
@@ -62,7 +62,7 @@ def _run(store: Store, session: Connection, job: JobView, tuning: TuningSettings
                 proposals.supersede(connection, job.scope, job.name, f"By job {job.id}.")
                 tuning_jobs.finish(connection, job, no_change(_mid_sentence(reason, job.name)))
     except Exception as error:
-        is_outage = isinstance(error, UnavailableError | psycopg.OperationalError)
+        is_outage = isinstance(classify(error), UnavailableError)
         log.error("Job %s failed: %s", job.id, error, exc_info=not is_outage)
         cause = without_passwords(f"{type(error).__name__}: {error}")[:500]
         with store.transaction() as connection:

@@ -4,11 +4,10 @@ import logging
 import random
 from collections.abc import Sequence
 
-import psycopg
-
-from forespare.errors import UnavailableError
+from forespare.errors import InternalError
 from forespare.store import Store
 from forespare.store.delivery_queue import Delivery, DeliveryQueue, DestinationState, Document
+from forespare.store.error_policy import STORE_ERRORS
 from forespare.store.ingest import ingest
 from forespare_relay.destinations.base import Channel
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
@@ -16,7 +15,6 @@ from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 log = logging.getLogger(__name__)
 IDLE = 5.0
 _WHILE_ANOTHER_WORKS = 0.5
-_DATABASE_FAULTS = (psycopg.Error, UnavailableError)
 
 
 class DeliveryWorker:
@@ -49,7 +47,7 @@ class DeliveryWorker:
         try:
             if batch:
                 self._attempt(batch)
-        except _DATABASE_FAULTS:
+        except STORE_ERRORS:
             raise
         except Exception as error:
             self._failed(batch, error, state.failures)
@@ -137,7 +135,10 @@ class DeliveryWorker:
                 if update.events:
                     ingest(self._store, update.events, f"relay {self._channel.name}")
                 self._queue.record(update)
-        except _DATABASE_FAULTS:
+        except InternalError as error:  # the next look finds the same events; deliveries go on
+            problem = str(error)
+            log.exception("What the ERP reports cannot be stored: %s", problem)
+        except STORE_ERRORS:
             raise
         except Exception as error:
             problem = self._channel.secrets.explain(error)

@@ -6,10 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-import psycopg
 from psycopg import Connection
 
-from forespare.errors import UnavailableError
 from forespare.plant import Plant
 from forespare.runtime.background import repeating
 from forespare.store import Store, deliveries, outbox
@@ -56,7 +54,8 @@ class _Worker(threading.Thread):
         with closing(self.channel):
             while not self._stopping.is_set():
                 try:
-                    self._work()
+                    with self._store.guarded():
+                        self._work()
                 except Exception as error:
                     if (fault := self.channel.secrets.explain(error)) != self._fault:
                         log.error("%s is held up: %s", self.name, fault)
@@ -83,11 +82,8 @@ class _Dispatcher:
         self._route_at = self._tidy_at = self._prune_at = 0.0
 
     def step(self) -> float:
-        try:
+        with self._store.guarded(on_error=self._disconnect):
             self._step(self._connection or self._listen())
-        except psycopg.OperationalError as error:
-            self._disconnect()
-            raise UnavailableError("The database cannot serve.") from error
         return 0.0
 
     def close(self) -> None:

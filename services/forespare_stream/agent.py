@@ -12,11 +12,10 @@ from aiokafka import ConsumerRecord
 
 from forespare.errors import InputError, UnavailableError
 from forespare.store import Store
-from forespare.store.ingest import ingest_unreadable
+from forespare.store.ingest import ingest, ingest_unreadable
 from forespare_stream.internals import FAUST_LOG, BatchTransport
 from forespare_stream.messages import events_in
 from forespare_stream.settings import KafkaSettings
-from forespare_stream.storing import store_events
 from forespare_stream.threads import in_thread
 
 log = logging.getLogger(__name__)
@@ -101,22 +100,24 @@ def _steps(
             steps.append(functools.partial(ingest_unreadable, store, body, origin, str(error)))
         if (message.timestamp or 0) > 0:
             sent = min(sent, message.timestamp / 1000)
-        if len(events) >= EVENTS_AT_ONCE or index == len(messages):
-            steps.append(functools.partial(store_events, store, events, f"kafka ({topic})", sent))
+        if events and (len(events) >= EVENTS_AT_ONCE or index == len(messages)):
+            origin = f"kafka ({topic})"
+            steps.append(functools.partial(ingest, store, events, origin, received=sent))
             events, sent = [], now
     return steps
 
 
 async def _until_done(step: Callable[[], object]) -> None:
-    paused = False
+    """Repeat a step until it succeeds, so that no offset is committed past it."""
+    paused = ""
     while True:
         try:
             await in_thread(step)
         except Exception as error:
-            if not paused:
+            if repr(error) != paused:
                 unexpected = not isinstance(error, UnavailableError)
                 log.error("Reading from Kafka is paused: %s", error, exc_info=unexpected)
-            paused = True
+            paused = repr(error)
             await asyncio.sleep(_RETRY_SECONDS)
         else:
             if paused:

@@ -16,7 +16,6 @@ from forespare.store.streaming import (
     next_unpublished,
 )
 from forespare_stream.clients import STRUCTURED, explained, producing
-from forespare_stream.reconnect import step_or_close
 from forespare_stream.settings import KafkaSettings
 
 _AT_ONCE = 500
@@ -53,7 +52,8 @@ class _Publisher:
 
     def step(self) -> float:
         """After a fault it starts again from the oldest message that is unconfirmed."""
-        return step_or_close(self._publish_or_wait, self.close)
+        with self._store.guarded(on_error=self.close):
+            return self._publish_or_wait()
 
     def close(self) -> None:
         self._connection = self._producer = None

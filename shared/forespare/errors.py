@@ -1,4 +1,4 @@
-"""Errors that a user can act on."""
+"""The kinds of error: unusable input, an outage, and a fault of Forespare's own."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -18,6 +18,10 @@ class ConflictError(InputError):
 
 class UnavailableError(RuntimeError):
     """Something that Forespare needs cannot be reached. Nothing was acknowledged."""
+
+
+class InternalError(RuntimeError):
+    """A bug, or a database that is not as Forespare left it. Nothing was acknowledged."""
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -137,3 +137,16 @@ def test_an_unknown_supplier_fails_the_order_by_name(start, tryton, section, cli
     assert tryton.buyer.purchases(f"FS-{suggestion}") == []
     [check] = cli_json("relay", "test", planner.file, status=1)["destinations"]
     assert check["detail"] == failed["error"]
+
+
+def test_a_confirmation_that_cannot_be_stored_is_reported_and_not_lost(start, tryton, section):
+    planner = start(section)
+    suggestion = planner.suggestion("GPE", 5)
+    purchase = purchase_of(planner, tryton, suggestion)
+    with planner.store.database.connect() as connection:
+        connection.execute("ALTER TABLE events RENAME body TO content")
+        tryton.buyer.confirm(purchase)
+        assert "UndefinedColumn" in eventually(lambda: planner.store.fault)
+        connection.execute("ALTER TABLE events RENAME content TO body")
+    wait_for_status(planner, suggestion, "ordered")
+    assert planner.get("rejected")["items"] == []

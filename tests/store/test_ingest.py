@@ -4,17 +4,14 @@ import random
 import psycopg
 import pytest
 
-from forespare.core import dispatch
 from forespare.errors import InputError, UnavailableError
-from forespare.store import Store, parts, rejected, trends
+from forespare.store import Store, parts, trends
 from forespare.store.embedded import EmbeddedDatabase
 from forespare.store.ingest import ingest
 from forespare.store.upkeep.rebuild import rebuild
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import (
     PRESS_SHOP,
-    counted,
-    issued,
     outbox_of,
     press_shop_events,
     stored,
@@ -112,20 +109,6 @@ def test_a_failure_at_the_last_write_leaves_no_trace_of_the_batch(database_url):
             connection.execute("DROP TRIGGER fail ON totals")
         assert ingest(store, events, "test").accepted == len(events)
         assert_same_as_replay(store, PRESS_SHOP, events)
-
-
-def test_an_event_that_breaks_the_core_is_set_aside_and_blocks_nothing(database_url, monkeypatch):
-    def broken(part, issue):
-        part.state.stock.moved += 1000
-        raise ZeroDivisionError
-
-    monkeypatch.setitem(dispatch._FACTS, "forespare.stock.issued", broken)
-    with stored(database_url, PRESS_SHOP) as store:
-        receipt = ingest(store, [counted(1, 5), issued(1, 1), b"\xff\x00"], "test")
-        assert (receipt.accepted, [each.index for each in receipt.rejected]) == (1, [1, 2])
-        with store.transaction() as connection:
-            assert parts.get_part(connection, "DIE").on_hand == 5
-            assert rejected.get_body(connection, receipt.rejected[1].id) == b"\xff\x00"
 
 
 def test_the_store_refuses_during_an_outage_and_resumes_after_it(tmp_path):

@@ -23,10 +23,9 @@ from forespare_stream.clients import ensure_topics
 from forespare_stream.messages import events_in
 from forespare_stream.publisher import publishing
 from forespare_stream.settings import KafkaSettings
-from forespare_stream.storing import store_events
 from tests.support.histories import muddled_history
 from tests.support.live import PRESS_SHOP, counted, eventually, outbox_of, press_shop_events, stored
-from tests.support.workers import TopicReader, events_stored, kafka_words, own_topics
+from tests.support.workers import TopicReader, kafka_words, own_topics
 
 
 def settings(brokers="127.0.0.1:9092", **variables):
@@ -76,19 +75,6 @@ def test_lag_that_lasts_or_keeps_returning_cannot_hold_the_reviews_for_ever(ever
     held = [now for now in range(end) if backlog.holds_reviews(behind=now % every == 0, now=now)]
     assert held == list(range(0, int(LONGEST_HOLD), every))
     assert backlog.holds_reviews(behind=True, now=end + 60)
-
-
-def test_an_event_that_the_database_refuses_does_not_block_its_batch(database_url):
-    events = [counted(1, 3, minute, id=f"count-{minute}") for minute in range(9)]
-    with stored(database_url, PRESS_SHOP) as store:
-        with store.transaction() as connection:
-            connection.execute("ALTER TABLE events ADD CHECK (id <> 'count-4')")
-        store_events(store, events, "test", 0)
-        assert events_stored(store) == 8
-        with store.transaction() as connection:
-            assert [e.body.encode() for e in rejected.list_rejected(connection).items] == events[
-                4:5
-            ]
 
 
 @given(st.lists(st.tuples(st.sampled_from("ABC"), st.integers(1, 400_000))), st.integers(1, 5))

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from forespare.store import rejected
 from forespare.store.ingest import ingest
 from forespare.store.streaming import start_publishing, unpublished_age
 from forespare_stream.clients import ensure_topics
@@ -15,9 +16,15 @@ from forespare_stream.settings import KafkaSettings
 from forespare_stream.worker import running
 from tests.support.broker import running_tansu
 from tests.support.certificates import self_signed, tls_in_front
-from tests.support.live import PRESS_SHOP, eventually, outbox_of, press_shop_events, stored
+from tests.support.live import PRESS_SHOP, counted, eventually, outbox_of, press_shop_events, stored
 from tests.support.servers import HOST, free_port, skipping_if_missing
-from tests.support.workers import CommandProcess, TopicReader, events_stored, own_topics
+from tests.support.workers import (
+    CommandProcess,
+    TopicReader,
+    WorkerProcess,
+    events_stored,
+    own_topics,
+)
 
 
 @pytest.fixture
@@ -116,3 +123,18 @@ def test_a_worker_reads_and_publishes_over_mutual_tls_and_stops_while_the_broker
         assert worker.stop(seconds=20) == 0
         assert waiting(store)[0] == 1
         assert "Traceback" not in worker.output()
+
+
+def test_a_renamed_column_stops_the_worker_and_no_event_is_lost(tansu, database_url, tmp_path):
+    kafka, events = own_topics(tansu.address), [counted(1, 3, minute) for minute in range(20)]
+    with stored(database_url, PRESS_SHOP) as store, store.database.connect() as connection:
+        connection.execute("ALTER TABLE ledger RENAME quantity TO amount")
+        ensure_topics(kafka, partitions=1)
+        send_events(kafka, enumerate(events))
+        with WorkerProcess(PRESS_SHOP, database_url, kafka, tmp_path / "log") as worker:
+            assert worker.wait() == 3
+            assert "UndefinedColumn" in worker.output()
+        assert (events_stored(store), rejected.count_open(connection)) == (0, 0)
+        connection.execute("ALTER TABLE ledger RENAME amount TO quantity")
+        with running(store, kafka):
+            eventually(lambda: events_stored(store) == 20)

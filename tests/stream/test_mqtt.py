@@ -192,3 +192,17 @@ def test_a_broker_that_is_down_stops_a_lone_bridge_but_not_the_service(
     with served(database_url, plant_file, "wall") as client:
         mosquitto.start()
         assert eventually(lambda: subscribed(client.service.store))
+
+
+def test_after_a_renamed_column_the_broker_still_has_every_message(
+    mosquitto, database_url, tmp_path
+):
+    plant_file = example(tmp_path, mosquitto.port)
+    with bridged(database_url, plant_file) as store, store.database.connect() as connection:
+        connection.execute("ALTER TABLE events RENAME body TO content")
+        publish(mosquitto, *(("presses/P1/heat", degrees) for degrees in range(1, 21)))
+        assert "UndefinedColumn" in eventually(lambda: store.fault)
+        connection.execute("ALTER TABLE events RENAME content TO body")
+        eventually(lambda: events_stored(store) == 20)
+        assert [each["value"] for each in logged(store, "sensor.read")] == list(range(1, 21))
+        assert rejected.count_open(connection) == 0

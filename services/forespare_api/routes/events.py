@@ -19,12 +19,10 @@ from forespare.events.parsing import (
 from forespare.store import Store
 from forespare.store.ingest import Receipt, ingest, ingest_unreadable
 from forespare_api.access import Ingester
-from forespare_api.context import StoreDep
+from forespare_api.context import StoreDep, free_slot_while_waiting
 from forespare_api.problems import problem
 
 router = APIRouter(tags=["events"])
-# More writers would only queue on the parts' locks, holding connections that readers need.
-_WRITERS = 4
 _EVENT = {"$ref": "#/components/schemas/PlantEvent"}
 _BATCH = {"type": "array", "items": _EVENT, "maxItems": MAX_BATCH_EVENTS}
 _BODY = {
@@ -46,12 +44,10 @@ async def post_events(
     A batch gets 200, with the events that were set aside under `rejected`. A single event that
     is set aside gets 422. In binary mode the attributes come as `ce-` headers.
     """
-    body, state = await request.body(), request.app.state
-    if not hasattr(state, "writers"):
-        state.writers = anyio.CapacityLimiter(_WRITERS)
-    origin = f"http ({caller.name})"
+    body, writers = await request.body(), request.app.state.writers
+    free_slot_while_waiting(writers)
     return await anyio.to_thread.run_sync(
-        _take_in, store, request.headers, body, origin, limiter=state.writers
+        _take_in, store, request.headers, body, f"http ({caller.name})", limiter=writers
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from fastapi import APIRouter
+from fastapi import APIRouter, HTTPException
 
 from forespare.store.status import PlantStatus, read_status
 from forespare_api.access import Viewer
@@ -24,8 +24,10 @@ async def is_alive() -> dict[str, str]:
 
 
 @router.get("/readyz")
-def is_ready(store: StoreDep) -> dict[str, str]:
-    """503 while the database cannot be reached."""
+def is_ready(store: StoreDep, faults: bool = True) -> dict[str, str]:
+    """503 while the database cannot be reached, and with `faults` after a fault of Forespare's."""
+    if faults and store.fault:
+        raise HTTPException(503, "Forespare has just failed on a write; its log has the cause.")
     with store.transaction():
         return {"status": "ok"}
 

@@ -1,4 +1,4 @@
-"""forespare db: backup, restore, move and prune."""
+"""forespare db: backup, restore, move, prune and upgrade."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -130,7 +130,7 @@ def prune(keep: str, database: DatabaseChoice, dry_run: bool, as_json: bool) -> 
     except InputError as error:
         raise InputError(f"--keep: {error}") from None
     with (
-        database.store(create=False) as store,
+        database.store(create=False, read_only=dry_run) as store,
         progress("Pruning", read_status(store).parts) as advance,
     ):
         result = retention.prune(store, span, write=not dry_run, advance=advance)
@@ -144,6 +144,14 @@ def prune(keep: str, database: DatabaseChoice, dry_run: bool, as_json: bool) -> 
     )
     if result.before:
         say(f"Everything from {result.before.astimezone(store.zone):%Y-%m-%d %H:%M} on is kept.")
+
+
+@command.command()
+@database_options
+def upgrade(database: DatabaseChoice) -> None:
+    """Migrate the schema, as starting a service does. Older versions then refuse the database."""
+    with database.store(create=False):
+        say("The schema is up to date.")
 
 
 @contextmanager

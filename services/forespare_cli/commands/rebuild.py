@@ -20,7 +20,7 @@ def command(database: DatabaseChoice, check: bool, as_json: bool) -> None:
     from forespare.store.upkeep.rebuild import rebuild
 
     with (
-        database.store(create=False) as store,
+        database.store(create=False, read_only=check) as store,
         progress("Rebuilding", read_status(store).parts) as advance,
     ):
         result = rebuild(store, write=not check, advance=advance)

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 import click
 
 from forespare_cli.client import Client, url_option
-from forespare_cli.lifecycle import checked_plant, until_stopped, watched_store
+from forespare_cli.lifecycle import checked_plant, until_stopped, wait_unless_faulty, watched_store
 from forespare_cli.options.common import json_option, plant_argument
 from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.output import note, print_json, print_table, say
@@ -38,7 +38,7 @@ def run(plant_file: Path, database: DatabaseChoice) -> None:
         running(store, watcher),
     ):
         note(f"The relay of {plant.site.name} is running. Ctrl-C stops it.")
-        stopping.wait()
+        wait_unless_faulty(stopping, store)
 
 
 @command.command()

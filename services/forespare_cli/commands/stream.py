@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from forespare.errors import InputError
-from forespare_cli.lifecycle import checked_plant, until_stopped, watched_store
+from forespare_cli.lifecycle import checked_plant, until_stopped, wait_unless_faulty, watched_store
 from forespare_cli.options.common import EXISTING_FILE, json_option, plant_argument
 from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.options.kafka import kafka_options
@@ -52,7 +52,7 @@ def worker(
         review_clock(store),
     ):
         note(f"{plant.site.name} reads {kafka.events_topic} at {kafka.address}. Ctrl-C stops it.")
-        stopping.wait()
+        wait_unless_faulty(stopping, store)
 
 
 @command.command()
@@ -76,7 +76,7 @@ def mqtt(
         running(store, watcher, needs_broker=True),
     ):
         note(f"The MQTT bridge of {plant.site.name} is running. Ctrl-C stops it.")
-        stopping.wait()
+        wait_unless_faulty(stopping, store)
 
 
 @command.command()

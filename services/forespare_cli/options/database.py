@@ -50,11 +50,20 @@ class DatabaseChoice:
 
     @contextmanager
     def store(
-        self, clock: "Clock | None" = None, *, join: bool = True, create: bool = True
+        self,
+        clock: "Clock | None" = None,
+        *,
+        join: bool = True,
+        create: bool = True,
+        read_only: bool = False,
     ) -> "Iterator[Store]":
+        """Open the store, and migrate its schema unless `read_only`."""
         from forespare.store import Store
 
-        with self.reached(join=join, create=create) as url, Store(url, clock) as store:
+        with (
+            self.reached(join=join, create=create) as url,
+            Store(url, clock, read_only=read_only) as store,
+        ):
             yield store
 
 

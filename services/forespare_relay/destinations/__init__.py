@@ -1,6 +1,7 @@
 """One module for each type of destination."""
 
 from collections.abc import Callable
+from typing import get_type_hints
 
 from forespare.plant import Plant, relay
 from forespare_relay.destinations.base import Channel
@@ -10,15 +11,13 @@ from forespare_relay.destinations.sap import SapChannel
 from forespare_relay.destinations.tryton import TrytonChannel
 from forespare_relay.destinations.webhook import WebhookChannel
 
-_CHANNELS: dict[type[relay.Destination], type[Channel]] = {
-    relay.Sap: SapChannel,
-    relay.Tryton: TrytonChannel,
-    relay.Webhook: WebhookChannel,
-    relay.Folder: FolderChannel,
-    relay.Apprise: AppriseChannel,
+CHANNELS: dict[type[relay.Destination], type[Channel]] = {
+    get_type_hints(channel)["settings"]: channel
+    for channel in (SapChannel, TrytonChannel, WebhookChannel, FolderChannel, AppriseChannel)
 }
+"""By the type of destination that each channel names in its `settings` annotation."""
 
 
 def open_channel(name: str, settings: relay.Destination, plant: Callable[[], Plant]) -> Channel:
-    """Nothing is read or connected until the channel is used. `plant` gives the current file."""
-    return _CHANNELS[type(settings)](name, settings, plant)
+    """Make a destination's channel, which connects when first used. `plant` is read each time."""
+    return CHANNELS[type(settings)](name, settings, plant)

@@ -12,6 +12,7 @@ from forespare.plant.mqtt import MqttSettings
 from forespare.runtime.background import repeating
 from forespare.store import Store
 from forespare.store.engine.database import ping
+from forespare.store.ingest import ingest
 from forespare.store.mqtt import become_bridge, read_packets, read_totals, save_progress
 from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.rejected import set_aside
@@ -19,8 +20,6 @@ from forespare.store.store import read_setting, write_setting
 from forespare_stream.mqtt.connection import BrokerConnection
 from forespare_stream.mqtt.conversion import Converter
 from forespare_stream.mqtt.topics import subscriptions
-from forespare_stream.reconnect import step_or_close
-from forespare_stream.storing import store_events
 
 log = logging.getLogger(__name__)
 ORIGIN = "mqtt"
@@ -51,8 +50,9 @@ class _Bridge:
         self._open = ExitStack()
 
     def step(self) -> float:
-        """After a fault it hangs up, which leaves all that is unacknowledged with the broker."""
-        return step_or_close(self._bridge_or_wait, self.close)
+        """Forward what has come. After an error, hang up: the broker keeps the unacknowledged."""
+        with self._store.guarded(on_error=self.close):
+            return self._bridge_or_wait()
 
     def close(self) -> None:
         self._session = None
@@ -104,7 +104,8 @@ class _Session:
         if not messages:
             return
         batch = self._converter.convert(messages)
-        store_events(self._store, batch.events, ORIGIN, messages[0].received)
+        if batch.events:
+            ingest(self._store, batch.events, ORIGIN, received=messages[0].received)
         if batch.unreadable:
             self._store.write(lambda work: set_aside(work, batch.unreadable, ORIGIN))
         save_progress(self._database, batch.packets, batch.totals)

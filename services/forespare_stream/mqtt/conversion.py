@@ -103,8 +103,8 @@ class Converter:
                     self._add(rule, levels, record, message, f"{delivery}-{index}", batch)
                 except InputError as error:
                     reasons[str(error)] = None
-                except Exception as error:  # left unacknowledged, it would block all behind it
-                    reasons[f"Forespare failed on this message: {error!r:.300}."] = None
+                except RecursionError:
+                    reasons["The payload is nested too deeply."] = None
         return list(reasons)
 
     def _add(

@@ -3,7 +3,7 @@
 import re
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, JsonValue, PlainValidator, model_validator
@@ -84,6 +84,9 @@ class Secret(Section):
 class Destination(Section):
     """What every destination takes."""
 
+    may_take_orders: ClassVar[bool] = True
+    """False for a type that can never order. A restore disables every other type."""
+
     parts: tuple[Text, ...] = ("*",)
     """Part numbers; * and ? are wildcards."""
     except_parts: tuple[Text, ...] = ()
@@ -96,7 +99,12 @@ class Destination(Section):
 
     @property
     def takes_orders(self) -> bool:
-        return False
+        return self.may_take_orders
+
+    @property
+    def delay_seconds(self) -> float:
+        """How long a new message waits before it is sent."""
+        return 0.0
 
     def takes_message(self, kind: str, is_change: bool) -> bool:
         return False
@@ -110,6 +118,8 @@ class Destination(Section):
 
 class Feed(Destination):
     """A destination for messages about decisions."""
+
+    may_take_orders = False
 
     kinds: tuple[Annotated[str, AfterValidator(_known_kind)], ...] | None = None
     """By default every kind of decision. Add "rejected" for events that were set aside."""
@@ -133,10 +143,6 @@ class Erp(Destination):
     """Goes before the suggestion's id in the ERP's reference field."""
     settle_time: Pause = Span(10, "minutes")
     """How long the ERP may still be working on a request that has timed out."""
-
-    @property
-    def takes_orders(self) -> bool:
-        return True
 
 
 class Sap(Erp):
@@ -181,6 +187,8 @@ class Webhook(Feed):
 class Folder(Feed):
     """CSV files that another system picks up."""
 
+    may_take_orders = True
+
     path: Text
     content: Literal["orders", "decisions"] = "orders"
     """With "orders" the folder is an ERP destination."""
@@ -207,6 +215,10 @@ class Apprise(Feed):
     """How long a first message waits for others to join it."""
     at_most_every: Pause = Span(1, "minutes")
     """What comes in between goes out as one digest."""
+
+    @property
+    def delay_seconds(self) -> float:
+        return self.gather.seconds(0)
 
 
 class RelaySettings(Section):
@@ -247,5 +259,13 @@ class RelaySettings(Section):
     def destinations(self) -> dict[str, Destination]:
         return {name: each for table in self._tables() for name, each in table.items()}
 
-    def _tables(self) -> tuple[dict[str, Any], ...]:
-        return self.sap, self.tryton, self.webhook, self.folder, self.apprise
+    def _tables(self) -> list[dict[str, Destination]]:
+        return [getattr(self, name) for name in DESTINATION_TYPES]
+
+
+DESTINATION_TYPES: dict[str, type[Destination]] = {
+    name: get_args(field.annotation)[1]
+    for name, field in RelaySettings.model_fields.items()
+    if get_origin(field.annotation) is dict
+}
+"""Each table of RelaySettings declares a type, by the name that plant file and database use."""

@@ -7,37 +7,40 @@ from functools import partial
 import psycopg
 
 from forespare.core.clock import due_by
+from forespare.errors import InternalError
 from forespare.store.engine.unit_of_work import UnitOfWork
+from forespare.store.error_policy import internal_error
 from forespare.store.store import Store, read_setting, write_setting
 
 log = logging.getLogger(__name__)
 _PARTS_AT_ONCE = 500
-_PUT_OFF = 600.0
+_RETRY_SECONDS = 20.0
 
 
-class _FaultError(Exception):
-    """The core itself failed on this part's tick."""
-
-    def __init__(self, part: str) -> None:
+class _ReviewError(InternalError):
+    def __init__(self, part: str, cause: Exception) -> None:
+        super().__init__(*internal_error(cause, f"the review of part '{part}'").args)
         self.part = part
 
 
 def run_due_ticks(store: Store, now: float | None = None) -> int:
-    """Tick the parts that are due, up to a few hundred. Call again while it gives more than 0."""
+    """Tick the parts that are due, up to a few hundred. Call again while it gives more than 0.
+
+    A review that fails is reported and tried again shortly, after the other parts' reviews.
+    """
     instant = time.time() if now is None else now
     try:
         return store.write(partial(_tick, instant))
-    except _FaultError as fault:
-        log.exception("The review of %s failed, and is put off", fault.part)
+    except _ReviewError as error:
+        log.exception("%s", error)
         with store.transaction() as connection:
-            connection.execute(
-                "UPDATE parts SET tick_at = %s WHERE part = %s", [instant + _PUT_OFF, fault.part]
-            )
+            query = "UPDATE parts SET tick_at = %s WHERE part = %s"
+            connection.execute(query, [instant + _RETRY_SECONDS, error.part])
         return 1
 
 
 def _tick(instant: float, work: UnitOfWork) -> int:
-    """A part that someone else has locked is left for the next round, so it holds up no other."""
+    """Run the reviews that are due. A part that is locked waits for the next round."""
     if (read_setting(work.connection, "reviews_held_until") or 0) > instant:
         return 0
     rows = work.connection.execute(
@@ -56,7 +59,7 @@ def _tick(instant: float, work: UnitOfWork) -> int:
         except psycopg.Error:
             raise
         except Exception as error:
-            raise _FaultError(part.name) from error
+            raise _ReviewError(part.name, error) from error
     return ticks
 
 

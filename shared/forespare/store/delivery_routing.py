@@ -7,7 +7,7 @@ from psycopg import Connection
 
 from forespare.decisions.outcomes import ACTIVE
 from forespare.plant import Plant
-from forespare.plant.relay import Apprise, Destination, RelaySettings
+from forespare.plant.relay import DESTINATION_TYPES, Destination, RelaySettings
 from forespare.store import deliveries, delivery_queue, outbox
 from forespare.store.engine.bulk import as_json
 
@@ -60,12 +60,12 @@ def route(connection: Connection, plant: Plant) -> bool:
 
 def sync_destinations(connection: Connection, plant: Plant, removed: Collection[str]) -> None:
     """Record which destinations exist, and fail what waits for one that does not."""
-    settings = settings_of(plant)
-    for name, each in settings.destinations.items():
+    type_names = {model: name for name, model in DESTINATION_TYPES.items()}
+    for name, each in settings_of(plant).destinations.items():
         connection.execute(
             "INSERT INTO destinations (name, type) VALUES (%s, %s) "
             "ON CONFLICT (name) DO UPDATE SET type = excluded.type, seen = now()",
-            [name, type(each).__name__.lower()],
+            [name, type_names[type(each)]],
         )
     # The minute of grace is for another relay that has read a newer plant file first.
     connection.execute(
@@ -117,7 +117,7 @@ def _routes(
         {
             "destination": name,
             "is_order": False,
-            "wait": each.gather.seconds(0) if isinstance(each, Apprise) else 0,
+            "wait": each.delay_seconds,
         }
         for name, each in destinations.items()
         if each.takes_message(kind, type == outbox.DECISION_CHANGED)

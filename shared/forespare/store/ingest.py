@@ -3,18 +3,19 @@
 import logging
 import time
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from psycopg import Connection, errors
 
 from forespare.core.intake import receive, unknown_part
 from forespare.decisions.views import DecisionView
-from forespare.errors import InputError, UnavailableError
+from forespare.errors import InputError
 from forespare.events.parsing import parse_event
 from forespare.events.types import Event
 from forespare.store.engine.bulk import as_json
 from forespare.store.engine.stored_part import preload
 from forespare.store.engine.unit_of_work import UnitOfWork
+from forespare.store.error_policy import DuplicateKeyError, StatementTimeoutError, internal_error
 from forespare.store.rejected import set_aside
 from forespare.store.store import Store
 from forespare.store.upkeep.pruned import already_pruned
@@ -43,35 +44,41 @@ class Receipt:
     decisions: list[DecisionView]
 
 
-class _FaultError(Exception):
-    """The core itself failed on the event at `index`."""
+class _RefusedLateError(InputError):
+    """The event at `index` was refused after it had set off reviews, which must be rolled back."""
 
-    def __init__(self, index: int) -> None:
+    def __init__(self, index: int, reason: str) -> None:
+        super().__init__(reason)
         self.index = index
 
 
 def ingest(
     store: Store, bodies: Sequence[bytes], origin: str, *, received: float | None = None
 ) -> Receipt:
-    """Returns after the commit. On UnavailableError, send the batch again: repeats are harmless.
+    """Store the events, set the bad ones aside, and return after the commit.
 
-    `origin` names the route, for the rejected list. `received` starts the latency measure.
+    After any error, send the batch again: repeats are harmless. A batch that meets the statement
+    limit is stored in halves. `origin` names the route, and `received` starts the latency measure.
     """
-    batch = _Batch(store, bodies, origin, received or time.time())
-    races = 0
-    while True:
+    received = received or time.time()
+    with store.guarded():
         try:
-            work, accepted, duplicates, refusals = store.write(batch.apply)
-        except errors.UniqueViolation as error:
-            batch.look_first, races = True, races + 1
-            if races == _RACES:
-                raise UnavailableError("Other writers keep storing the same events.") from error
-        except _FaultError as fault:
-            log.exception("An event could not be applied and is set aside")
-            batch.refuse(fault.index, f"Forespare failed on this event: {fault.__cause__!r}.")
-        else:
-            store.expects_repeats = duplicates > 0
-            return Receipt(accepted, duplicates, refusals, work.made)
+            return _Batch(store, bodies, origin, received).commit()
+        except InputError as error:  # not an event's, but a stored policy's
+            raise internal_error(error, "a part's stored settings") from error
+        except StatementTimeoutError as error:
+            if len(bodies) <= 1:
+                raise internal_error(error, "a single event") from error
+    middle = len(bodies) // 2
+    log.warning("A batch of %d events met the statement limit, and is split", len(bodies))
+    first = ingest(store, bodies[:middle], origin, received=received)
+    second = ingest(store, bodies[middle:], origin, received=received)
+    return Receipt(
+        first.accepted + second.accepted,
+        first.duplicates + second.duplicates,
+        first.rejected + [replace(each, index=middle + each.index) for each in second.rejected],
+        first.decisions + second.decisions,
+    )
 
 
 def ingest_unreadable(store: Store, body: bytes, origin: str, reason: str) -> Receipt:
@@ -83,8 +90,8 @@ def ingest_unreadable(store: Store, body: bytes, origin: str, reason: str) -> Re
 class _Batch:
     def __init__(self, store: Store, bodies: Sequence[bytes], origin: str, received: float) -> None:
         # Repeats are rare in a large batch, so it is cheaper to let the unique index find them.
-        self.look_first = store.expects_repeats or len(bodies) <= _SMALL_BATCH
-        self._clock, self._bodies = store.clock, bodies
+        self._look_first = store.expects_repeats or len(bodies) <= _SMALL_BATCH
+        self._store, self._bodies = store, bodies
         self._origin, self._received = origin, received
         self._events: dict[int, Event] = {}
         self._reasons: dict[int, str] = {}
@@ -94,18 +101,30 @@ class _Batch:
             except InputError as error:
                 self._reasons[index] = str(error)
 
-    def refuse(self, index: int, reason: str) -> None:
-        del self._events[index]
-        self._reasons[index] = reason
+    def commit(self) -> Receipt:
+        races = 0
+        while True:
+            try:
+                work, accepted, duplicates, refusals = self._store.write(self._apply)
+            except DuplicateKeyError as error:
+                self._look_first, races = True, races + 1
+                if races == _RACES:  # each look finds what others have stored, so it is no race
+                    raise internal_error(error, "a batch") from error
+            except _RefusedLateError as refusal:
+                del self._events[refusal.index]
+                self._reasons[refusal.index] = str(refusal)
+            else:
+                self._store.expects_repeats = duplicates > 0
+                return Receipt(accepted, duplicates, refusals, work.made)
 
-    def apply(self, work: UnitOfWork) -> tuple[UnitOfWork, int, int, list[Refusal]]:
+    def _apply(self, work: UnitOfWork) -> tuple[UnitOfWork, int, int, list[Refusal]]:
         events, reasons = self._events, dict(self._reasons)
         work.received = self._received
         work.lock({event.subject for event in events.values()})
-        seen = _already_stored(work.connection, events.values()) if self.look_first else set()
+        seen = _already_stored(work.connection, events.values()) if self._look_first else set()
         seen |= already_pruned(work.connection, events.values())
         preload(work.connection, work.parts, events.values())
-        parts, clock, wall_time = work.parts, self._clock, time.time()
+        parts, clock, wall_time = work.parts, self._store.clock, time.time()
         accepted = duplicates = 0
         for index, event in events.items():
             key = (event.source, event.id)
@@ -119,16 +138,19 @@ class _Batch:
                 try:
                     receive(part, event, clock, wall_time, work.log)
                     work.log(part, self._bodies[index])
+                except InputError as error:
+                    if part.seq != logged:
+                        raise _RefusedLateError(index, str(error)) from error
+                    reasons[index] = str(error)
                 except errors.Error:
                     raise
                 except Exception as error:
-                    if not isinstance(error, InputError) or part.seq != logged:
-                        raise _FaultError(index) from error
-                    reasons[index] = str(error)
+                    place = f"event '{event.id}' of part '{event.subject}'"
+                    raise internal_error(error, place) from error
                 else:
                     seen.add(key)
                     accepted += 1
-        work.tally.totals["duplicates", ""] += duplicates
+        work.trends.totals["duplicates", ""] += duplicates
         refused = sorted(reasons.items())
         ids = set_aside(work, [(self._bodies[index], why) for index, why in refused], self._origin)
         refusals = [Refusal(*each, id) for each, id in zip(refused, ids, strict=True)]

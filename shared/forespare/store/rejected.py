@@ -38,7 +38,7 @@ def set_aside(work: UnitOfWork, refused: Sequence[tuple[bytes, str]], origin: st
         ).fetchall()
     new = [_view(row) for row in rows if row["is_new"]]
     outbox.post(work.connection, [outbox.about_rejection(each) for each in new])
-    work.tally.totals["rejected", ""] += len(new)
+    work.trends.totals["rejected", ""] += len(new)
     ids = {row["digest"]: row["id"] for row in rows}
     return [ids[digest] for digest in digests]
 

@@ -1,35 +1,40 @@
 """The store: a database, and the one way to change it."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
-from psycopg import Connection, errors
+from psycopg import Connection
 from psycopg.types.json import Jsonb
 
 from forespare.core.clock import Clock
-from forespare.errors import UnavailableError
+from forespare.errors import InternalError
 from forespare.plant.site import Site
 from forespare.store.engine.cache import PartCache
 from forespare.store.engine.database import Database
+from forespare.store.engine.lock_waits import LOCK_TIMEOUT_MS, LockWaits
 from forespare.store.engine.unit_of_work import UnitOfWork
+from forespare.store.error_policy import DuplicateKeyError, LockedError, classify
 
 ResultT = TypeVar("ResultT")
-_DEADLOCK_ATTEMPTS = 4
+FAULT_SECONDS = 30.0
 
 
 class Store:
-    """Safe to share among threads, and to open from several processes at once.
+    """A plant's database. Threads may share it, and several processes may open it at once.
 
     `clock` is stored; a process that names none follows the one last named, at first "wall".
     """
 
-    def __init__(self, url: str, clock: Clock | None = None) -> None:
-        self.database = Database(url)
+    def __init__(self, url: str, clock: Clock | None = None, *, read_only: bool = False) -> None:
+        self.database = Database(url, read_only=read_only)
         self.expects_repeats = False
         """Whether the last batch held a repeat, which makes it worth looking before writing."""
-        self._cache = PartCache()
+        self._cache, self._lock_waits = PartCache(), LockWaits(self.database)
+        self._fault = ("", -math.inf)
         with self.transaction() as connection:
             if clock:
                 write_setting(connection, "clock", clock)
@@ -46,30 +51,51 @@ class Store:
     def zone(self) -> ZoneInfo:
         return self.site.calendar.zone
 
+    @property
+    def fault(self) -> str | None:
+        """The latest InternalError, if there was one in the last FAULT_SECONDS."""
+        message, when = self._fault
+        return message if time.monotonic() < when + FAULT_SECONDS else None
+
     def transaction(self) -> AbstractContextManager[Connection]:
-        """For reading, and for tables that are not a part's state."""
+        """Open a transaction for reading, or for tables that are not a part's state."""
         return self.database.transaction()
 
     def write(self, change: Callable[[UnitOfWork], ResultT]) -> ResultT:
         """Run `change` and commit its events, state, decisions and outbox rows together.
 
-        It is run again if another writer's transaction was in its way.
+        If a lock is in its way, it is rolled back, and run again once the lock is free.
         """
-        attempts = 0
-        while True:
-            try:
-                with self.transaction() as connection:
-                    work = UnitOfWork(connection, self._cache, self.zone)
-                    result = change(work)
-                    work.save()
-            except UnavailableError as error:
-                attempts += 1
-                deadlocked = isinstance(error.__cause__, errors.DeadlockDetected)
-                if not deadlocked or attempts == _DEADLOCK_ATTEMPTS:
-                    raise
-            else:
-                self._cache.keep(work.parts.values())
-                return result
+        since, waits = time.monotonic(), self._lock_waits
+        with self.guarded():
+            while True:
+                try:
+                    with self.database.transaction(LOCK_TIMEOUT_MS) as connection:
+                        work = UnitOfWork(connection, self._cache, self.zone, waits.locked)
+                        result = change(work)
+                        work.save()
+                except LockedError:
+                    waits.wait(work.requested, since)
+                else:
+                    self._cache.keep(work.parts.values())
+                    return result
+
+    @contextmanager
+    def guarded(self, on_error: Callable[[], None] | None = None) -> Iterator[None]:
+        """Apply the error policy to a block, and record a fault of ours for the health check."""
+        try:
+            yield
+        except Exception as error:
+            if on_error:
+                on_error()
+            classified = classify(error)
+            if isinstance(classified, InternalError) and not isinstance(
+                classified, DuplicateKeyError
+            ):
+                self._fault = (str(classified), time.monotonic())
+            if classified is error:
+                raise
+            raise classified from error
 
     def close(self) -> None:
         self.database.close()

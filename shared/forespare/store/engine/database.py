@@ -1,4 +1,4 @@
-"""Connections with time limits, and one kind of error for a database that cannot serve."""
+"""Connections to PostgreSQL, with time limits."""
 
 import logging
 from collections.abc import Iterator
@@ -7,11 +7,12 @@ from contextlib import contextmanager
 import psycopg
 from psycopg import Connection, errors
 from psycopg.conninfo import conninfo_to_dict
-from psycopg_pool import ConnectionPool, PoolTimeout
+from psycopg_pool import ConnectionPool
 
 from forespare.errors import InputError, UnavailableError
-from forespare.store.engine.migrations import migrate
+from forespare.store.engine.migrations import migrate, require_current_schema
 from forespare.store.engine.urls import checked_url
+from forespare.store.error_policy import classify, first_line
 
 CONNECT_SECONDS = 5
 STATEMENT_SECONDS = 60
@@ -29,35 +30,38 @@ logging.getLogger("psycopg.pool").setLevel(logging.ERROR)
 
 
 class Database:
-    """A pool on a migrated database."""
+    """A connection pool. It migrates the schema, unless `read_only`: then it writes nothing."""
 
-    def __init__(self, url: str, connections: int = 12) -> None:
-        self.url = url
+    def __init__(self, url: str, connections: int = 12, *, read_only: bool = False) -> None:
+        self.url, self._read_only = url, read_only
         self._network = _NETWORK | conninfo_to_dict(checked_url(url))
-        with _refusing(), self.connect() as connection, connection.transaction():
-            _migrate(connection)
+        with _classified(), self.connect() as connection, connection.transaction():
+            if read_only:
+                require_current_schema(connection)
+            else:
+                _migrate(connection)
         self._pool = ConnectionPool(
             kwargs=self._network | {"autocommit": True},
             min_size=1,
             max_size=connections,
             timeout=CONNECT_SECONDS,
             reconnect_timeout=2,
-            configure=_configure,
+            configure=self._configure,
             open=True,
         )
 
     def connect(self) -> Connection:
-        """A connection of the caller's own, in autocommit, as for LISTEN or a session lock."""
-        with _refusing():
+        """Open a connection outside the pool, in autocommit, as for LISTEN or a session lock."""
+        with _classified():
             connection = psycopg.connect(autocommit=True, **self._network)  # type: ignore[arg-type]
-            _configure(connection)
+            self._configure(connection)
         return connection
 
     @contextmanager
-    def transaction(self) -> Iterator[Connection]:
-        """Commits when the block ends. UnavailableError means that it may not have."""
-        with _refusing():
-            connection = self._working_connection()
+    def transaction(self, lock_timeout_ms: int = 0) -> Iterator[Connection]:
+        """Commit when the block ends. UnavailableError means that it may not have."""
+        with _classified():
+            connection = self._working_connection(f"SET lock_timeout = {lock_timeout_ms}".encode())
             try:
                 with connection.transaction():
                     yield connection
@@ -67,26 +71,27 @@ class Database:
     def close(self) -> None:
         self._pool.close(timeout=1)
 
-    def _working_connection(self) -> Connection:
+    def _configure(self, connection: Connection) -> None:
+        connection.execute(_SESSION)
+        if self._read_only:
+            connection.execute("SET default_transaction_read_only = on")
+
+    def _working_connection(self, first_statement: bytes) -> Connection:
         """Skip the connections that a restart has broken, without the pool's pause for each."""
-        for _ in range(self._pool.max_size):
+        for _ in range(self._pool.max_size + 1):
             connection = self._pool.getconn()
             try:
-                connection.execute("")
+                connection.execute(first_statement, prepare=False)
             except psycopg.OperationalError:
                 self._pool.putconn(connection)
             else:
                 return connection
-        return self._pool.getconn()
+        raise UnavailableError("The database cannot be reached.")
 
 
 def ping(connection: Connection) -> None:
     """Fail if the connection has been lost, and its session locks with it."""
     connection.execute("")
-
-
-def _configure(connection: Connection) -> None:
-    connection.execute(_SESSION)
 
 
 def _migrate(connection: Connection) -> None:
@@ -97,23 +102,13 @@ def _migrate(connection: Connection) -> None:
         migrate(connection)
     except (errors.InsufficientPrivilege, errors.DuplicateTable) as error:
         raise InputError(
-            f"Forespare needs a database or schema of its own: {_first_line(error)}."
+            f"Forespare needs a database or schema of its own: {first_line(error)}."
         ) from None
 
 
 @contextmanager
-def _refusing() -> Iterator[None]:
+def _classified() -> Iterator[None]:
     try:
         yield
-    except PoolTimeout as error:
-        raise UnavailableError("The database cannot be reached.") from error
-    except (
-        psycopg.OperationalError,
-        errors.ReadOnlySqlTransaction,
-        errors.IdleInTransactionSessionTimeout,
-    ) as error:
-        raise UnavailableError(f"The database cannot serve: {_first_line(error)}.") from error
-
-
-def _first_line(error: Exception) -> str:
-    return " ".join(str(error).partition("\n")[0].split()).rstrip(".")
+    except psycopg.Error as error:
+        raise classify(error) from error

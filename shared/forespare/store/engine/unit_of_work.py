@@ -44,14 +44,22 @@ _POLICIES = {"part": "text", "version": "int4", "seq": "int8", "file_digest": "t
 class UnitOfWork:
     """Lock all parts in one call to `lock`, apply events, and the store saves and commits."""
 
-    def __init__(self, connection: Connection, cache: PartCache, zone: tzinfo) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        cache: PartCache,
+        zone: tzinfo,
+        seen_locked: frozenset[str] = frozenset(),
+    ) -> None:
         self.connection = connection
+        self.requested: set[str] = set()
+        """The parts that it has asked to lock."""
         self.parts: dict[str, StoredPart] = {}
-        self.tally = TrendUpdates()
+        self.trends = TrendUpdates()
         self.made: list[DecisionView] = []
         """The new decisions, once saved."""
         self.received = time.time()
-        self._cache, self._zone = cache, zone
+        self._cache, self._zone, self._seen_locked = cache, zone, seen_locked
         self._log: list[tuple[Any, ...]] = []
         self._policies: list[tuple[str, int, int, str]] = []
         self._outcomes: list[Outcome] = []
@@ -60,9 +68,11 @@ class UnitOfWork:
 
     def lock(self, names: Collection[str]) -> None:
         """Lock and load those of these parts that exist, in order of name against deadlocks."""
+        self.requested.update(names)
+        waiting = "" if self._seen_locked.isdisjoint(names) else "NOWAIT"
         rows = self.connection.execute(
             "SELECT part, revision, seq, policy_version, state, demand, filled, backorders "
-            "FROM parts WHERE part = ANY(%s) ORDER BY part FOR UPDATE",
+            f"FROM parts WHERE part = ANY(%s) ORDER BY part FOR UPDATE {waiting}".encode(),
             [[name for name in names if name not in self.parts]],
             binary=True,
             prepare=False,
@@ -107,7 +117,7 @@ class UnitOfWork:
             self._policies.append((part.name, part.state.policy_version, part.seq, digest))
 
     def log(self, live: LivePart, body: bytes) -> None:
-        """Note the event that has just been applied to a part."""
+        """Append the event that has just been applied to a part to its log."""
         part, event = self.parts[live.name], live.event
         part.seq += 1
         self._log.append(
@@ -119,11 +129,12 @@ class UnitOfWork:
         if event.history:
             self._not_before[part.name] = time.time() + HISTORY_PAUSE
         if event.role != "signal" and part.state.latest > NEVER:
-            self.tally.note_levels(part)
+            self.trends.note_levels(part)
             self._moved[part.name] = part
 
     def save(self) -> None:
-        connection, totals = self.connection, self.tally.totals
+        connection, totals = self.connection, self.trends.totals
+        connection.execute("SET LOCAL lock_timeout = 0")  # shared rows are held only briefly
         copy_rows(connection, "events", _EVENTS, self._log)
         copy_rows(connection, "policies", _POLICIES, self._policies)
         repolicied = {row[0] for row in self._policies}
@@ -137,12 +148,12 @@ class UnitOfWork:
         decisions = [each for each in self._outcomes if isinstance(each, Decision)]
         totals.update(("decisions", each.kind) for each in decisions)
         live = sum(not each.history for each in decisions)
-        self.tally.note_latency(time.time() - self.received, live)
-        self.tally.save(connection)
+        self.trends.note_latency(time.time() - self.received, live)
+        self.trends.save(connection)
 
 
 def current_changes(connection: Connection, names: Collection[str]) -> dict[str, PolicyChange]:
-    """The policy.changed events that these parts run under."""
+    """Read the policy.changed events that these parts run under."""
     if not names:
         return {}
     rows = connection.execute(

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from psycopg import Connection
 
 from forespare.errors import UnavailableError
+from forespare.plant.relay import DESTINATION_TYPES
 from forespare.store.engine.migrations import migrate
 from forespare.store.upkeep.snapshots import Snapshot, load_snapshot, plain_connection, table_digest
 
-_HOLD_ORDERS = """
-    UPDATE destinations SET disabled = true, error = %s
-    WHERE type IN ('sap', 'tryton', 'folder') RETURNING name
+_DISABLE = """
+    UPDATE destinations SET disabled = true, error = %s WHERE type <> ALL(%s) RETURNING name
 """
 
 
@@ -21,7 +21,7 @@ def restore(
     hold_orders: bool = True,
     advance: Callable[[float], None] | None = None,
 ) -> list[str]:
-    """Into an empty database. Gives the destinations that now wait for a person's retry.
+    """Load a backup into an empty database. Gives the destinations that now wait for a retry.
 
     A backup knows nothing of the orders made after it, and would make them again.
     """
@@ -34,7 +34,8 @@ def restore(
             f"A backup of {snapshot.contents.taken:%Y-%m-%d %H:%M} UTC was restored. Enter the "
             "orders made since, dismiss the suggestions that they cover, then retry."
         )
-        return sorted(name for (name,) in connection.execute(_HOLD_ORDERS, [reason]))
+        harmless = [name for name, each in DESTINATION_TYPES.items() if not each.may_take_orders]
+        return sorted(name for (name,) in connection.execute(_DISABLE, [reason, harmless]))
 
 
 def move(

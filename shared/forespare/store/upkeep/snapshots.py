@@ -19,6 +19,7 @@ from pydantic import AwareDatetime, BaseModel
 from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.store.engine.database import CONNECT_SECONDS
 from forespare.store.engine.migrations import migrate, migrations
+from forespare.store.error_policy import first_line
 
 _SESSION = """
     SET client_encoding = 'UTF8'; SET timezone = 'UTC'; SET datestyle = 'ISO';
@@ -73,8 +74,7 @@ def plain_connection(url: str, role: str) -> Iterator[Connection]:
             with connection.transaction():
                 yield connection
     except psycopg.Error as error:
-        cause = " ".join(str(error).partition("\n")[0].split()).rstrip(".")
-        raise UnavailableError(f"{role} failed: {cause}.") from error
+        raise UnavailableError(f"{role} failed: {first_line(error)}.") from error
 
 
 def tables_of(connection: Connection) -> dict[str, list[str]]:
