@@ -26,7 +26,7 @@ from forespare.store import Store
 from forespare.store.streaming import unpublished_age
 from forespare_cli.main import raise_gc_thresholds
 from forespare_stream.agent import faust_settings
-from forespare_stream.clients import STRUCTURED, ensure_topics, producing
+from forespare_stream.clients import STRUCTURED, ensure_topics, open_producer
 from forespare_stream.producer import send_events
 from forespare_stream.settings import KafkaSettings
 from tests.support.broker import running_broker
@@ -105,7 +105,7 @@ def latencies(postgres: Postgres, kafka: KafkaSettings, rate: float, folder: Pat
     with working(postgres, kafka, folder) as (worker, store), alerts_heard(kafka) as heard:
         wait_for_events(worker, store, warm)
         time.sleep(2)
-        with producing(kafka) as producer:
+        with open_producer(kafka) as producer:
             start = time.perf_counter()
             for number, (body, event) in enumerate(live):
                 time.sleep(max(0.0, start + number / rate - time.perf_counter()))

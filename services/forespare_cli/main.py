@@ -37,13 +37,13 @@ def raise_gc_thresholds() -> None:
     gc.set_threshold(100_000, 5, 20)
 
 
-class Unusable(click.ClickException):
+class CommandError(click.ClickException):
     """One line on standard error and exit status 2."""
 
     exit_code = 2
 
 
-class Root(LazyGroup):
+class RootGroup(LazyGroup):
     def invoke(self, ctx: click.Context) -> Any:
         from forespare_cli.lifecycle import exit_on_sigterm
         from forespare_cli.output import tolerate_any_encoding
@@ -54,7 +54,7 @@ class Root(LazyGroup):
             with exit_on_sigterm():
                 return super().invoke(ctx)
         except (InputError, UnavailableError) as error:
-            raise Unusable(str(error)) from error
+            raise CommandError(str(error)) from error
         except InternalError:
             traceback.print_exc()
             raise SystemExit(3) from None
@@ -62,11 +62,11 @@ class Root(LazyGroup):
             raise
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
-            raise Unusable(f"{place}{error.strerror or error}.") from error
+            raise CommandError(f"{place}{error.strerror or error}.") from error
 
 
 main = click.version_option(package_name="forespare")(
-    Root(
+    RootGroup(
         name="forespare",
         summaries=COMMANDS,
         help="Inspection alerts, reorder suggestions and repair priorities for wear parts.",

@@ -11,14 +11,15 @@ import faust
 from aiokafka import ConsumerRecord
 
 from forespare.errors import InputError, UnavailableError
+from forespare.events.parsing import from_binary_mode, split_batch
 from forespare.store import Store
 from forespare.store.ingest import ingest, ingest_unreadable
 from forespare_stream.internals import FAUST_LOG, BatchTransport
-from forespare_stream.messages import events_in
 from forespare_stream.settings import KafkaSettings
-from forespare_stream.threads import in_thread
+from forespare_stream.threads import in_daemon_thread
 
 log = logging.getLogger(__name__)
+Headers = Sequence[tuple[str, bytes | None]]
 EVENTS_AT_ONCE = 5_000
 _RETRY_SECONDS = 0.5
 
@@ -38,13 +39,13 @@ class _App(faust.App):  # type: ignore[misc]
 
 
 def build_app(store: Store, kafka: KafkaSettings) -> faust.App:
-    """Call it on the loop that will run the app."""
+    """Build the Faust app. Call it on the event loop that will run the app."""
     app = _App(kafka.group, **faust_settings(kafka))
     app.transport = BatchTransport(app.conf.broker_consumer, app)
 
     async def store_batches(stream: faust.Stream) -> None:
         # An exception that left the agent would end it, so every fault is retried inside.
-        async for messages in app.consumer.inbox.batches():
+        async for messages in app.consumer.buffer.batches():
             for step in _steps(store, messages, kafka.events_topic):
                 await _until_done(step)
 
@@ -84,16 +85,35 @@ def _credentials(kafka: KafkaSettings) -> Any:
     return faust.SSLCredentials(kafka.tls) if kafka.tls else None
 
 
+def split_message(value: bytes | None, headers: Headers) -> list[bytes]:
+    """Split a message into unchecked events: one, an array, or one in CloudEvents' binary mode."""
+    if headers and (attributes := _binary_attributes(headers)):
+        return [from_binary_mode(attributes, value or b"")]
+    if not value:
+        raise InputError("The message has no value.")
+    return split_batch(value)
+
+
+def _binary_attributes(headers: Headers) -> dict[str, str]:
+    given = {name.lower(): value for name, value in headers if value is not None}
+    if given.get("content-type", b"").lower().startswith(b"application/cloudevents"):
+        return {}
+    try:
+        return {name[3:]: text.decode() for name, text in given.items() if name.startswith("ce_")}
+    except UnicodeDecodeError:
+        raise InputError("A ce_ header is not UTF-8.") from None
+
+
 def _steps(
     store: Store, messages: Sequence[ConsumerRecord], topic: str
 ) -> list[Callable[[], object]]:
-    """The transactions that store these messages, in order."""
+    """Plan the transactions that store these messages, in order."""
     steps: list[Callable[[], object]] = []
     events: list[bytes] = []
     sent = now = time.time()
     for index, message in enumerate(messages, 1):
         try:
-            events += events_in(message.value, message.headers)
+            events += split_message(message.value, message.headers)
         except InputError as error:
             origin = f"kafka ({topic}, partition {message.partition}, offset {message.offset})"
             body = message.value or b""
@@ -112,7 +132,7 @@ async def _until_done(step: Callable[[], object]) -> None:
     paused = ""
     while True:
         try:
-            await in_thread(step)
+            await in_daemon_thread(step)
         except Exception as error:
             if repr(error) != paused:
                 unexpected = not isinstance(error, UnavailableError)

@@ -27,7 +27,8 @@ class Topic:
 
 
 @contextmanager
-def explained(kafka: KafkaSettings) -> Iterator[None]:
+def translate_errors(kafka: KafkaSettings) -> Iterator[None]:
+    """Turn kafka-python's errors into an UnavailableError that says what to check."""
     try:
         yield
     except (errors.KafkaTimeoutError, errors.KafkaConnectionError) as error:
@@ -41,12 +42,12 @@ def explained(kafka: KafkaSettings) -> Iterator[None]:
 
 
 @contextmanager
-def producing(kafka: KafkaSettings, linger_ms: int = 0) -> Iterator[KafkaProducer]:
-    """Idempotent and confirmed by all replicas, so that a retry keeps each key's order.
+def open_producer(kafka: KafkaSettings, linger_ms: int = 0) -> Iterator[KafkaProducer]:
+    """Open a producer that is idempotent and waits for all replicas, so retries keep the order.
 
     What is unconfirmed when the block ends is given up.
     """
-    with explained(kafka):
+    with translate_errors(kafka):
         producer = KafkaProducer(
             **kafka.client_options(),
             acks="all",
@@ -75,14 +76,14 @@ def producing(kafka: KafkaSettings, linger_ms: int = 0) -> Iterator[KafkaProduce
 def ensure_topics(
     kafka: KafkaSettings, partitions: int = DEFAULT_PARTITIONS, replicas: int | None = None
 ) -> list[Topic]:
-    """Create those that are missing. None is changed: more partitions would reorder a part."""
+    """Create the missing topics. None is changed: more partitions would reorder a part."""
     wanted = {
         kafka.events_topic: partitions,
         kafka.decisions_topic: partitions,
         kafka.rejected_topic: 1,
     }
     with (
-        explained(kafka),
+        translate_errors(kafka),
         closing(
             KafkaAdminClient(**kafka.client_options(), bootstrap_timeout_ms=_CONNECT_MS)
         ) as admin,

@@ -15,7 +15,7 @@ from faust.transport.drivers import aiokafka as driver
 from kafka import KafkaProducer
 from mode.threads import WorkerThread
 
-from forespare_stream.inbox import Inbox
+from forespare_stream.fetch_buffer import FetchBuffer
 
 log = logging.getLogger(__name__)
 FAUST_LOG = logging.getLogger("faust.forespare")
@@ -48,16 +48,16 @@ class BatchConsumer(driver.Consumer):  # type: ignore[misc]
 
     def __init__(self, *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
-        self.inbox = Inbox()
+        self.buffer = FetchBuffer()
 
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def getmany(self, timeout: float) -> AsyncIterator[Any]:
-        """Fills the inbox, and gives Faust no single messages to deliver."""
-        await self.inbox.room()
+        """Fills the buffer, and gives Faust no single messages to deliver."""
+        await self.buffer.wait_for_room()
         records, _ = await self._wait_next_records(timeout)
-        self.inbox.add(records or {})
+        self.buffer.add(records or {})
         return
         yield
 
@@ -66,18 +66,18 @@ class BatchConsumer(driver.Consumer):  # type: ignore[misc]
 
     async def commit_stored(self) -> None:
         """A commit that fails is tried with the next; at worst, stored messages are read again."""
-        stored, assigned = self.inbox.stored, self.assignment()
+        stored, assigned = self.buffer.stored, self.assignment()
         offsets = {partition: stored[partition] for partition in stored.keys() & assigned}
         stored.clear()
         if offsets and not await self._thread.call_thread(self._try_commit, offsets):
-            self.inbox.stored = offsets | self.inbox.stored
+            self.buffer.stored = offsets | self.buffer.stored
 
     async def lag(self) -> dict[TopicPartition, int]:
         """Messages not yet stored, for the partitions that the broker has lately answered for."""
         ends: dict[TopicPartition, tuple[int, int]] = await self._thread.call_thread(self._ends)
         lag = {}
         for partition, (position, end) in ends.items():
-            first = self.inbox.oldest(partition)
+            first = self.buffer.oldest(partition)
             lag[partition] = max(0, end - (first.offset if first else position))
         return lag
 
@@ -94,8 +94,8 @@ class BatchConsumer(driver.Consumer):  # type: ignore[misc]
         ends = {}
         for partition in consumer.assignment():
             state = consumer._subscription.subscription.assignment.state_value(partition)
-            # While the inbox waits for the database, the broker is not being asked.
-            fresh = (state.timestamp or 0) > since or bool(self.inbox)
+            # While the buffer waits for the database, the broker is not being asked.
+            fresh = (state.timestamp or 0) > since or bool(self.buffer)
             if fresh and state.has_valid_position and state.highwater is not None:
                 ends[partition] = (state.position, state.highwater)
         return ends

@@ -7,7 +7,13 @@ from typing import Any
 
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
-from forespare_stream.clients import BATCHED, STRUCTURED, ensure_topics, explained, producing
+from forespare_stream.clients import (
+    BATCHED,
+    STRUCTURED,
+    ensure_topics,
+    open_producer,
+    translate_errors,
+)
 from forespare_stream.settings import KafkaSettings
 
 MAX_MESSAGE_BYTES = 900_000
@@ -17,27 +23,29 @@ _UNCONFIRMED_BYTES = 8 * 2**20
 
 
 @dataclass(frozen=True, slots=True)
-class Unsent:
+class RejectedLine:
     line: int
     reason: str
 
 
 @dataclass(slots=True)
-class Sent:
-    """`events` and `messages` are confirmed by the broker."""
+class SendReport:
+    """What the broker has confirmed, and the lines that were not sent."""
 
     events: int = 0
     messages: int = 0
-    rejected: list[Unsent] = field(default_factory=list)
+    rejected: list[RejectedLine] = field(default_factory=list)
 
 
-def send_events(kafka: KafkaSettings, lines: Iterable[tuple[int, bytes]], pack: int = 1) -> Sent:
-    """Up to `pack` events of one part share a message. Unreadable ones are listed, not sent."""
+def send_events(
+    kafka: KafkaSettings, lines: Iterable[tuple[int, bytes]], pack: int = 1
+) -> SendReport:
+    """Send events, up to `pack` of one part in a message. Unreadable ones are listed, not sent."""
     ensure_topics(kafka)
-    sent, size = Sent(), 0
+    sent, size = SendReport(), 0
     unconfirmed: deque[tuple[Any, int]] = deque()
-    with producing(kafka, linger_ms=20) as producer, explained(kafka):
-        for part, events in packed(_keyed(lines, sent.rejected), pack):
+    with open_producer(kafka, linger_ms=20) as producer, translate_errors(kafka):
+        for part, events in batch_by_part(_keyed(lines, sent.rejected), pack):
             value = b"[%b]" % b",".join(events) if pack > 1 else events[0]
             headers = BATCHED if pack > 1 else STRUCTURED
             receipt = producer.send(kafka.events_topic, value, part.encode(), headers)
@@ -54,8 +62,10 @@ def send_events(kafka: KafkaSettings, lines: Iterable[tuple[int, bytes]], pack: 
     return sent
 
 
-def packed(events: Iterable[tuple[str, bytes]], most: int) -> Iterator[tuple[str, list[bytes]]]:
-    """Each part's events in their order, in groups that fit a message."""
+def batch_by_part(
+    events: Iterable[tuple[str, bytes]], most: int
+) -> Iterator[tuple[str, list[bytes]]]:
+    """Group each part's events, in their order, into batches that fit a message."""
     groups: dict[str, list[bytes]] = {}
     sizes: dict[str, int] = {}
     held = 0
@@ -75,9 +85,11 @@ def packed(events: Iterable[tuple[str, bytes]], most: int) -> Iterator[tuple[str
     yield from groups.items()
 
 
-def _keyed(lines: Iterable[tuple[int, bytes]], unsent: list[Unsent]) -> Iterator[tuple[str, bytes]]:
+def _keyed(
+    lines: Iterable[tuple[int, bytes]], rejected: list[RejectedLine]
+) -> Iterator[tuple[str, bytes]]:
     for line, body in lines:
         try:
             yield parse_event(body).subject, body
         except InputError as error:
-            unsent.append(Unsent(line, str(error)))
+            rejected.append(RejectedLine(line, str(error)))

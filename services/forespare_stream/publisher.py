@@ -15,7 +15,7 @@ from forespare.store.streaming import (
     mark_published,
     next_unpublished,
 )
-from forespare_stream.clients import STRUCTURED, explained, producing
+from forespare_stream.clients import STRUCTURED, open_producer, translate_errors
 from forespare_stream.settings import KafkaSettings
 
 _AT_ONCE = 500
@@ -24,7 +24,7 @@ _WAIT = 0.5
 
 @contextmanager
 def publishing(store: Store, kafka: KafkaSettings) -> Iterator[None]:
-    """Every worker runs this. One publishes; the others stand by to take over.
+    """Publish the outbox. Of several workers one does so; the others stand by to take over.
 
     Each topic has its own publisher, so that a topic that takes nothing holds up no other.
     """
@@ -67,7 +67,7 @@ class _Publisher:
             if not become_publisher(connection, rejections=self._of_rejections):
                 return _WAIT
             outbox.listen(connection, outbox.CHANNEL)
-            self._producer = self._open.enter_context(producing(self._kafka))
+            self._producer = self._open.enter_context(open_producer(self._kafka))
         list(connection.notifies(timeout=0))  # what they announce is read next
         if messages := next_unpublished(connection, _AT_ONCE, rejections=self._of_rejections):
             if self._send(self._producer, messages):
@@ -78,7 +78,7 @@ class _Publisher:
 
     def _send(self, producer: KafkaProducer, messages: list[Unpublished]) -> bool:
         """True once the broker has confirmed them all; False if the process stops first."""
-        with explained(self._kafka):
+        with translate_errors(self._kafka):
             receipts = [
                 producer.send(
                     self._topic,

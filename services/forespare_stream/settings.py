@@ -28,7 +28,7 @@ class Sasl:
 
 @dataclass(frozen=True, slots=True)
 class KafkaSettings:
-    """A worker that is silent for `session_seconds` loses its partitions to the others."""
+    """A cluster and a plant's topics. A worker silent for `session_seconds` loses its share."""
 
     brokers: tuple[str, ...]
     prefix: str = DEFAULT_NAME
@@ -45,7 +45,7 @@ class KafkaSettings:
         group: str | None = None,
         environment: Mapping[str, str] = os.environ,
     ) -> Self:
-        """`brokers` is HOST:PORT, or several with commas. The group is by default the prefix."""
+        """Check the options and read the environment. `brokers` is HOST:PORT, with commas."""
         given = {
             name.removeprefix(_PREFIX): value
             for name, value in environment.items()
@@ -77,7 +77,7 @@ class KafkaSettings:
         return f"{self.prefix}.rejected"
 
     def client_options(self) -> dict[str, Any]:
-        """For kafka-python's clients."""
+        """The keyword arguments for kafka-python's clients."""
         transport = "SSL" if self.tls else "PLAINTEXT"
         options: dict[str, Any] = {
             "bootstrap_servers": list(self.brokers),

@@ -9,8 +9,8 @@ from typing import TypeVar
 ResultT = TypeVar("ResultT")
 
 
-async def in_thread(call: Callable[[], ResultT]) -> ResultT:
-    """Unlike asyncio.to_thread, a call that hangs does not keep the process from ending."""
+async def in_daemon_thread(call: Callable[[], ResultT]) -> ResultT:
+    """Run a blocking call. Unlike with asyncio.to_thread, one that hangs lets the process end."""
     future: Future[ResultT] = Future()
     future.set_running_or_notify_cancel()
 

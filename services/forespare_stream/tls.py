@@ -9,7 +9,7 @@ from forespare.errors import InputError
 def tls_context(
     ca_file: Path | None, cert_file: Path | None, key_file: Path | None, key_password: str = ""
 ) -> ssl.SSLContext:
-    """Without `ca_file` the system's authorities are trusted. `cert_file` identifies the client."""
+    """Build a client context that trusts `ca_file`, or else the system's authorities."""
     try:
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:

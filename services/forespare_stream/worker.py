@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
 import faust
 
@@ -14,23 +16,46 @@ from forespare.store import Store
 from forespare.store.clock import hold_reviews
 from forespare.store.streaming import start_publishing, write_lag
 from forespare_stream.agent import build_app
-from forespare_stream.backlog import HOLD_SECONDS, STALE_AFTER, Backlog
 from forespare_stream.clients import ensure_topics
 from forespare_stream.publisher import publishing
 from forespare_stream.settings import KafkaSettings
-from forespare_stream.threads import in_thread
+from forespare_stream.threads import in_daemon_thread
 
 log = logging.getLogger(__name__)
 _TICK = 0.1
 _REPORT_EVERY = 1.0
 _RESTART_AFTER = 2.0
 _SILENCE_LIMIT = 45.0
-_PATIENCE_AT_STOP = 3.0
+_STOP_TIMEOUT = 3.0
+HOLD_SECONDS = 5.0
+"""Each hold is short, so that the reviews go on when a worker dies."""
+LONGEST_HOLD = 600.0
+STALE_AFTER = 5.0
+"""A message that has waited this many seconds is part of a backlog."""
+
+
+@dataclass(slots=True)
+class Backlog:
+    """Decides when the reviews wait for Kafka, so that they do not order on stale stock.
+
+    One backlog holds them for LONGEST_HOLD at most, so lasting lag cannot starve them.
+    """
+
+    since: float = 0.0
+    last_behind: float = -math.inf
+
+    def holds_reviews(self, *, behind: bool, now: float) -> bool:
+        if not behind:
+            return False
+        if now - self.last_behind > 2 * HOLD_SECONDS:  # the reviews have had their turn
+            self.since = now
+        self.last_behind = now
+        return now - self.since < LONGEST_HOLD
 
 
 @contextmanager
 def running(store: Store, kafka: KafkaSettings) -> Iterator[None]:
-    """A broker that cannot be reached now is an error. One that goes away later is waited for."""
+    """Run a worker. The broker must answer at the start; later outages are waited out."""
     ensure_topics(kafka)
     with store.transaction() as connection:
         start_publishing(connection)
@@ -44,7 +69,7 @@ def running(store: Store, kafka: KafkaSettings) -> Iterator[None]:
                 yield
             finally:
                 worker.stopping.set()
-                thread.join(2 * _PATIENCE_AT_STOP)
+                thread.join(2 * _STOP_TIMEOUT)
     finally:
         worker.stopping.set()
 
@@ -63,13 +88,13 @@ class _Worker:
         asyncio.run(self._supervise())
 
     async def _supervise(self) -> None:
-        """Faust stops for good on a fault, so a new app takes over from the committed offsets."""
+        """Start a new app from the committed offsets after each fault, as Faust stops for good."""
         reporting = asyncio.create_task(self._keep_reporting())
         while not self.stopping.is_set():
             try:
                 if self._fault:
                     await asyncio.sleep(_RESTART_AFTER)
-                    await in_thread(lambda: ensure_topics(self._kafka))
+                    await in_daemon_thread(lambda: ensure_topics(self._kafka))
                 await self._run_app(build_app(self._store, self._kafka))
             except Exception as error:
                 if str(error) != self._fault:
@@ -93,7 +118,7 @@ class _Worker:
             watching.cancel()
             starting.cancel()
             with suppress(Exception):
-                await asyncio.wait_for(_leave(app), _PATIENCE_AT_STOP)
+                await asyncio.wait_for(_leave_group(app), _STOP_TIMEOUT)
 
     async def _watch(self, app: faust.App) -> None:
         """Commit offsets and measure the lag, and give up on a broker that stays silent."""
@@ -109,14 +134,14 @@ class _Worker:
             if lag.keys() == assigned:
                 heard = time.monotonic()
                 stale = 1000 * (time.time() - STALE_AFTER)
-                waiting = (consumer.inbox.oldest(each) for each in assigned)
+                waiting = (consumer.buffer.oldest(each) for each in assigned)
                 self._behind = any(each and (each.timestamp or 0) < stale for each in waiting)
-                self._note_partitions(sorted(self._lag))
+                self._log_assignment(sorted(self._lag))
             else:
                 self._behind = True
         raise UnavailableError(f"Kafka at {self._kafka.address} has stopped answering.")
 
-    def _note_partitions(self, partitions: list[int]) -> None:
+    def _log_assignment(self, partitions: list[int]) -> None:
         if partitions != self._partitions:
             place = {"topic": self._kafka.events_topic, "partitions": partitions}
             log.info("Reading from Kafka", extra=place)
@@ -125,7 +150,7 @@ class _Worker:
     async def _keep_reporting(self) -> None:
         while True:
             try:
-                await in_thread(self._report)
+                await in_daemon_thread(self._report)
             except Exception as error:  # the agent reports an outage
                 log.debug("The lag was not reported: %s", error)
             await asyncio.sleep(_REPORT_EVERY)
@@ -138,8 +163,8 @@ class _Worker:
                 write_lag(connection, self._kafka.events_topic, lag)
 
 
-async def _leave(app: faust.App) -> None:
+async def _leave_group(app: faust.App) -> None:
     """Leave the group, so that the others take over at once."""
     with suppress(Exception):
-        await asyncio.wait_for(app.consumer.commit_stored(), _PATIENCE_AT_STOP / 3)
+        await asyncio.wait_for(app.consumer.commit_stored(), _STOP_TIMEOUT / 3)
     await app.stop()

@@ -5,7 +5,7 @@ import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from forespare_stream.clients import explained, producing
+from forespare_stream.clients import open_producer, translate_errors
 from tests.faults.evidence import Expected, Observed, expect, observe
 from tests.faults.rig import Rig, running_rig
 from tests.faults.traffic import POISON_A_BURST, Traffic
@@ -52,7 +52,7 @@ class _Sender:
     def send(self, burst):
         """Returns once the broker has acknowledged every message."""
         kafka = self._rig.kafka
-        with explained(kafka):
+        with translate_errors(kafka):
             receipts = [
                 self._producer.send(kafka.events_topic, value, key.encode())
                 for key, value in burst.messages
@@ -80,7 +80,7 @@ def fault_run(broker, folder, events, faults, seed, on_blow=lambda blow: None):
     traffic = Traffic(events, 2 * len(faults) + 1, seed)
     with (
         running_rig(broker, folder, traffic.parts_section) as rig,
-        producing(rig.kafka, linger_ms=5) as producer,
+        open_producer(rig.kafka, linger_ms=5) as producer,
     ):
         sender, blows, stall = _Sender(rig, producer), [], None
         try:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from benchmarks.fleet import LEAD_TIME, MEAN_LIFE, REVIEW, WINDOW, fleet_events
-from forespare_stream.producer import packed
+from forespare_stream.producer import batch_by_part
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import at, counted, event, issued
 
@@ -92,7 +92,7 @@ ordering.auto_approve_under = 1000000
         pack = chance.choice([1, 1, 25])
         messages = [
             (part, b"[%b]" % b",".join(group) if pack > 1 else group[0])
-            for part, group in packed(((json.loads(e)["subject"], e) for e in events), pack)
+            for part, group in batch_by_part(((json.loads(e)["subject"], e) for e in events), pack)
         ]
         unreadable = chance.choice([b'[{"cut off": %d', b"\xff\xfe %d", b"<event>%d"]) % number
         messages.insert(chance.randrange(len(messages)), (chance.choice(SPARES), unreadable))

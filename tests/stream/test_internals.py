@@ -14,7 +14,7 @@ from packaging.requirements import Requirement
 
 from forespare_stream import internals
 from forespare_stream.agent import build_app
-from forespare_stream.clients import ensure_topics, producing
+from forespare_stream.clients import ensure_topics, open_producer
 from forespare_stream.settings import KafkaSettings
 from tests.support.files import ROOT
 from tests.support.workers import own_topics
@@ -138,7 +138,7 @@ def test_the_worker_fetches_no_event_of_an_aborted_transaction(broker):
 def test_a_producer_can_be_closed_by_force(broker):
     kafka = own_topics(broker)
     ensure_topics(kafka, 1)
-    with producing(kafka) as producer:
+    with open_producer(kafka) as producer:
         assert not missing("kafka-python's producer", producer)
         internals.force_close(producer)
         producer._sender.join(30)

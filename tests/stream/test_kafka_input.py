@@ -16,13 +16,12 @@ from forespare.store.ingest import ingest
 from forespare.store.mqtt import kept_message
 from forespare.store.streaming import start_publishing
 from forespare_stream import producer
-from forespare_stream.agent import faust_settings
+from forespare_stream.agent import faust_settings, split_message
 from forespare_stream.asyncapi import document
-from forespare_stream.backlog import LONGEST_HOLD, Backlog
 from forespare_stream.clients import ensure_topics
-from forespare_stream.messages import events_in
 from forespare_stream.publisher import publishing
 from forespare_stream.settings import KafkaSettings
+from forespare_stream.worker import LONGEST_HOLD, Backlog
 from tests.support.histories import muddled_history
 from tests.support.live import PRESS_SHOP, counted, eventually, outbox_of, press_shop_events, stored
 from tests.support.workers import TopicReader, kafka_words, own_topics
@@ -66,7 +65,7 @@ def test_unusable_settings_are_named(given, cause):
 def test_a_cloudevents_content_type_means_structured_mode_whatever_other_headers_say():
     event = counted(1, 3)
     headers = [("content-type", b"application/cloudevents+json"), ("ce_id", b"other")]
-    assert events_in(event, headers) == [event]
+    assert split_message(event, headers) == [event]
 
 
 @pytest.mark.parametrize("every", [1, 3])
@@ -80,7 +79,7 @@ def test_lag_that_lasts_or_keeps_returning_cannot_hold_the_reviews_for_ever(ever
 @given(st.lists(st.tuples(st.sampled_from("ABC"), st.integers(1, 400_000))), st.integers(1, 5))
 def test_packing_keeps_each_parts_order_and_fits_a_message(sizes, most):
     events = [(part, b"%d" % index + bytes(size)) for index, (part, size) in enumerate(sizes)]
-    groups = list(producer.packed(events, most))
+    groups = list(producer.batch_by_part(events, most))
     unpacked = [(part, event) for part, group in groups for event in group]
     assert sorted(unpacked, key=lambda each: each[0]) == sorted(events, key=lambda each: each[0])
     for _, group in groups:

@@ -15,7 +15,7 @@ from forespare.events.parsing import parse_event
 from forespare.plant.mqtt import MqttSettings, TopicRule
 from forespare.plant.section import validated
 from forespare_stream.mqtt.conversion import Converter, Message
-from forespare_stream.mqtt.topics import levels_named, subscriptions
+from forespare_stream.mqtt.topics import match_topic, subscriptions
 
 NOW = 1_767_600_000
 RULE = {"topic": "plant/{machine}/{sensor}", "kind": "reading", "part": "DIE"}
@@ -58,13 +58,13 @@ def test_predictions_may_be_flags_or_scores():
 def test_equal_bare_readings_are_two_events_even_under_one_packet_id_but_a_redelivery_is_none():
     (message,), bridge = messages(70), converter()
     assert len({each.id for each in events(bridge.convert([message, message]))}) == 2
-    assert bridge.convert([replace(message, again=True)]).events == []
-    assert len(bridge.convert([replace(message, again=True, payload=b"71")]).events) == 1
+    assert bridge.convert([replace(message, dup=True)]).events == []
+    assert len(bridge.convert([replace(message, dup=True, payload=b"71")]).events) == 1
 
 
 def test_a_batch_that_was_stored_but_not_remembered_gets_the_same_ids_again():
     first = messages(70, 70)
-    again = [replace(each, again=True, received=NOW + 9) for each in first]
+    again = [replace(each, dup=True, received=NOW + 9) for each in first]
     ids = [[each.id for each in events(converter().convert(batch))] for batch in (first, again)]
     assert ids[0] == ids[1]
 
@@ -134,7 +134,7 @@ def test_each_wanted_topic_matches_exactly_one_subscription(filters):
     for depth in (1, 2, 3, 4):
         for topic in map("/".join, itertools.product("abc", repeat=depth)):
             wanted = [topic_matches_sub(each, topic) for each in filters]
-            assert wanted == [levels_named(each, topic) is not None for each in filters]
+            assert wanted == [match_topic(each, topic) is not None for each in filters]
             assert any(wanted) <= sum(topic_matches_sub(each, topic) for each in chosen) <= 1
 
 

@@ -12,7 +12,7 @@ from kafka import KafkaConsumer, TopicPartition
 from forespare import load_plant, replay
 from forespare.core.position import Position
 from forespare.store import decisions, parts
-from forespare_stream.clients import producing
+from forespare_stream.clients import open_producer
 from forespare_stream.settings import KafkaSettings
 from tests.support.servers import spawn, wait_until
 
@@ -107,7 +107,7 @@ class WorkerProcess(CommandProcess):
 
 def produce(kafka, *messages):
     """Raw messages for the events topic, each a value or (value, headers), all with one key."""
-    with producing(kafka) as producer:
+    with open_producer(kafka) as producer:
         for message in messages:
             value, headers = message if isinstance(message, tuple) else (message, [])
             producer.send(kafka.events_topic, value, b"DIE", headers).get()

@@ -24,7 +24,7 @@ _BYTES_AT_ONCE = 4 * 2**20
 
 
 class BrokerConnection:
-    """It reads only when asked, so a slow database slows the broker's sending and not memory.
+    """An MQTT connection that reads only when asked, so a slow database cannot fill the memory.
 
     It does not reconnect. Whatever it has not acknowledged, the broker gives to the next one.
     """
@@ -41,7 +41,7 @@ class BrokerConnection:
         client.on_subscribe = lambda _c, _u, _packet, codes, _p: self._on_answer(codes)
 
     def open(self, filters: Collection[str], dropped: Collection[str]) -> None:
-        """`dropped` are subscriptions that the session still has from an earlier plant file."""
+        """Connect, subscribe, and end the `dropped` subscriptions of an earlier plant file."""
         try:
             self._client.connect(*self._address, keepalive=_KEEPALIVE_SECONDS)
         except (OSError, UnicodeError) as error:
@@ -57,11 +57,11 @@ class BrokerConnection:
 
     def receive(self, seconds: float) -> list[Message]:
         """All that has arrived, after waiting this long at most for the first."""
-        self._turn(0 if self._arrived else seconds)
+        self._poll(0 if self._arrived else seconds)
         while len(self._arrived) < _MESSAGES_AT_ONCE and self._bytes < _BYTES_AT_ONCE:
             if not self._is_readable():
                 break
-            self._turn(0)
+            self._poll(0)
         messages, self._arrived, self._bytes = self._arrived, [], 0
         return messages
 
@@ -80,11 +80,11 @@ class BrokerConnection:
         while self._answer is None:
             if time.monotonic() > deadline:
                 raise UnavailableError(f"{self._name} does not answer.")
-            self._turn(0.2)
+            self._poll(0.2)
         answer, self._answer = self._answer, None
         return answer
 
-    def _turn(self, seconds: float) -> None:
+    def _poll(self, seconds: float) -> None:
         if self._client.loop(seconds) and self._answer is None:
             raise UnavailableError(f"{self._name} has closed the connection.")
 
@@ -103,9 +103,9 @@ class BrokerConnection:
         except UnicodeDecodeError:  # no rule can match it, but it must be acknowledged
             topic = ""
         packet = given.mid if given.qos else 0
-        again, retained = bool(given.dup), bool(given.retain)
+        dup, retained = bool(given.dup), bool(given.retain)
         payload = bytes(given.payload)
-        self._arrived.append(Message(topic, payload, time.time(), packet, again, retained))
+        self._arrived.append(Message(topic, payload, time.time(), packet, dup, retained))
         self._bytes += len(payload)
 
 

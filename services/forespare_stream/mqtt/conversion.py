@@ -19,7 +19,7 @@ from forespare.events.parsing import make_event
 from forespare.plant.mqtt import TopicRule
 from forespare.store.mqtt import Packet, Total, kept_message
 from forespare_stream.mqtt import payloads
-from forespare_stream.mqtt.topics import levels_named
+from forespare_stream.mqtt.topics import match_topic
 
 SOURCE = "/mqtt"
 _NUMBERS = {
@@ -31,13 +31,13 @@ _NUMBERS = {
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """`packet` is 0 at QoS 0. `again` is MQTT's DUP flag: it may have been delivered before."""
+    """A received message. `packet` is its id, 0 at QoS 0; `dup` marks a possible redelivery."""
 
     topic: str
     payload: bytes
     received: float
     packet: int = 0
-    again: bool = False
+    dup: bool = False
     retained: bool = False
 
 
@@ -53,7 +53,7 @@ class Batch:
 
 @dataclass(slots=True)
 class Converter:
-    """It moves on with each batch, so discard it if a batch could not be stored."""
+    """Converts messages to events. It keeps state, so discard it if a batch was not stored."""
 
     rules: Sequence[TopicRule]
     zone: tzinfo
@@ -75,7 +75,7 @@ class Converter:
             return uuid.uuid4().hex
         digest = _digest(message.topic, message.payload)
         last = self.packets.get(message.packet, Packet(0, ""))
-        if message.again and last.digest == digest:
+        if message.dup and last.digest == digest:
             return None
         self.packets[message.packet] = batch.packets[message.packet] = Packet(last.uses + 1, digest)
         return f"{message.packet}-{last.uses + 1}-{digest}"
@@ -85,13 +85,13 @@ class Converter:
         matches = [
             (rule, levels)
             for rule in self.rules
-            if (levels := levels_named(rule.topic, message.topic)) is not None
+            if (levels := match_topic(rule.topic, message.topic)) is not None
             # A retained message comes at every connection, and only its time shows that it is old.
             and (rule.time or not message.retained)
         ]
         try:
             # An empty payload only clears a retained message.
-            records = payloads.records_in(message.payload) if matches and message.payload else []
+            records = payloads.parse_records(message.payload) if matches and message.payload else []
         except InputError as error:
             return [str(error)]
         reasons: dict[str, None] = {}
@@ -116,7 +116,7 @@ class Converter:
         delivery: str,
         batch: Batch,
     ) -> None:
-        part = payloads.filled(rule.part, levels, record)
+        part = payloads.fill_template(rule.part, levels, record)
         kind, data = _data(rule, levels, record)
         time = (
             payloads.time_at(record, rule.time, rule.time_unit, self.zone)
@@ -139,12 +139,12 @@ class Converter:
         batch.events.append(make_event(kind, part, time, data, source=SOURCE, id=event_id))
 
     def _counted(self, rule: TopicRule, counter: str, total: Total, batch: Batch) -> float:
-        """The first total only sets the starting point."""
+        """The units since the counter's last total. The first total only sets the start."""
         last = self.totals.get(counter)
         if last and rule.time and is_late(last, total):
             return 0.0
         self.totals[counter] = batch.totals[counter] = total
-        step = step_of(last.total, total.total, rule.rolls_over_at) if last else 0.0
+        step = counter_increment(last.total, total.total, rule.rolls_over_at) if last else 0.0
         if last and rule.max_step and step > rule.max_step:
             raise InputError(
                 f"The counter went from {last.total:.15g} to {total.total:.15g}, which is more "
@@ -154,11 +154,11 @@ class Converter:
 
 
 def _data(rule: TopicRule, levels: Mapping[str, str], record: Any) -> tuple[str, dict[str, Any]]:
-    data: dict[str, Any] = {"machine": payloads.filled(rule.machine, levels, record)}
+    data: dict[str, Any] = {"machine": payloads.fill_template(rule.machine, levels, record)}
     if rule.kind == "prediction":
         return "prediction.made", data | {"fails": payloads.flag_at(record, rule.value)}
     if rule.kind == "reading":
-        data["sensor"] = payloads.filled(rule.sensor, levels, record)
+        data["sensor"] = payloads.fill_template(rule.sensor, levels, record)
     kind, key = _NUMBERS[rule.kind]
     data[key] = payloads.number_at(record, rule.value)
     if rule.kind == "counter" and data[key] < 0:
@@ -182,8 +182,8 @@ def is_late(last: Total, new: Total) -> bool:
     return (new.time, new.total) <= (last.time, last.total)
 
 
-def step_of(last: float, total: float, rolls_over_at: float | None) -> float:
-    """A total that has fallen started again from zero."""
+def counter_increment(last: float, total: float, rolls_over_at: float | None) -> float:
+    """The units between two totals. A total that has fallen started again from zero."""
     if total >= last:
         return total - last
     return total + (max(0.0, rolls_over_at - last) if rolls_over_at else 0.0)

@@ -19,8 +19,8 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
-def records_in(payload: bytes) -> list[Any]:
-    """JSON, or else bare text. A list of objects is several records."""
+def parse_records(payload: bytes) -> list[Any]:
+    """Parse a payload as JSON, or else as bare text. A list of objects is several records."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise InputError(
             f"The payload has {len(payload):,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}."
@@ -63,7 +63,7 @@ def text_at(record: Any, path: str) -> str:
     return str(found)
 
 
-def filled(template: str, levels: Mapping[str, str], record: Any) -> str:
+def fill_template(template: str, levels: Mapping[str, str], record: Any) -> str:
     def fill(found: re.Match[str]) -> str:
         name = found[1]
         return levels[name] if name in levels else text_at(record, name.removeprefix(PAYLOAD))
@@ -87,7 +87,7 @@ def flag_at(record: Any, path: str | None) -> bool:
 
 
 def time_at(record: Any, path: str, unit: str, zone: tzinfo) -> datetime:
-    """A time with no offset is the plant's local time."""
+    """Read a field as a time. One with no offset is the plant's local time."""
     found = find(record, path)
     try:
         if _is_number(found):

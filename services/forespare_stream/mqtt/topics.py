@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import zip_longest
 
 
-def levels_named(pattern: str, topic: str) -> dict[str, str] | None:
+def match_topic(pattern: str, topic: str) -> dict[str, str] | None:
     """The topic's levels under the pattern's {names}; None if it does not match."""
     named = {}
     for wanted, level in zip_longest(pattern.split("/"), topic.split("/")):
@@ -26,7 +26,7 @@ def subscriptions(filters: Iterable[str]) -> list[str]:
     while waiting:
         new = waiting.pop()
         for old in apart:
-            if wider := _joined(new, old):
+            if wider := _covering_filter(new, old):
                 apart.remove(old)
                 waiting.append(wider)
                 break
@@ -35,7 +35,7 @@ def subscriptions(filters: Iterable[str]) -> list[str]:
     return sorted(apart)
 
 
-def _joined(first: str, second: str) -> str | None:
+def _covering_filter(first: str, second: str) -> str | None:
     """A filter that covers both, if some topic matches both."""
     if first.startswith("$") != second.startswith("$"):  # no wildcard matches a leading $
         return None

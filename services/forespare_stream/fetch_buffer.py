@@ -1,4 +1,4 @@
-"""Messages between the fetch and the database's commit.
+"""A buffer for messages between the fetch and the database's commit.
 
 Faust's own buffer drops messages at a rebalance, acknowledges some of those it drops, and costs
 more per message than storing one does. This one takes whole fetches and drops nothing. Each
@@ -11,12 +11,12 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-_ROOM_BYTES = 2 * 2**20
+_MAX_BYTES = 2 * 2**20
 _RECORD_OVERHEAD = 200
 
 
-class Inbox:
-    """`stored` has, per partition, the offset that it is safe to commit."""
+class FetchBuffer:
+    """Fetched messages not yet stored. `stored` has the offsets that are safe to commit."""
 
     def __init__(self) -> None:
         self.stored: dict[TopicPartition, int] = {}
@@ -27,9 +27,9 @@ class Inbox:
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
-    async def room(self) -> None:
-        """Fetching pauses here while the database is slow or away."""
-        while self._bytes >= _ROOM_BYTES:
+    async def wait_for_room(self) -> None:
+        """Pause the fetching while the database is slow or away."""
+        while self._bytes >= _MAX_BYTES:
             self._emptied.clear()
             await self._emptied.wait()
 
@@ -48,7 +48,7 @@ class Inbox:
         return next((fetch[partition][0] for fetch in self._waiting if partition in fetch), None)
 
     async def batches(self) -> AsyncIterator[list[ConsumerRecord]]:
-        """All that waits, at once. It counts as stored only when the next batch is asked for."""
+        """Yield all that waits. It counts as stored only when the next batch is asked for."""
         while True:
             while not self._waiting:
                 self._filled.clear()
