@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from forespare.errors import InputError, InternalError
 from forespare_cli.options.database import DatabaseChoice
-from forespare_cli.output import progress
+from forespare_cli.output import note, progress
 
 if TYPE_CHECKING:
     from forespare.core.clock import Clock
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def checked_plant(path: Path) -> "Plant":
-    """A plant file whose every part has what its rules need."""
+    """Load a plant file, and check that every part has what its rules need."""
     from forespare.core.rules import Rules
     from forespare.plant import load_plant
 
@@ -38,7 +38,7 @@ def checked_plant(path: Path) -> "Plant":
 def watched_store(
     plant: "Plant", database: DatabaseChoice, clock: "Clock | None" = None, *, join: bool = True
 ) -> "Iterator[tuple[Store, PlantWatcher]]":
-    """The store, with the plant file adopted now and whenever it changes."""
+    """Open the store, with the plant file adopted now and whenever it changes."""
     from forespare.runtime.background import repeating
     from forespare.store.plant_watcher import PlantWatcher
 
@@ -51,7 +51,7 @@ def watched_store(
 
 @contextmanager
 def until_stopped() -> Iterator[threading.Event]:
-    """An event that Ctrl-C, SIGTERM or a closed terminal sets, so that all is shut down in order.
+    """Yield an event that Ctrl-C, SIGTERM or a closed terminal sets, for an orderly shutdown.
 
     A second signal interrupts at once.
     """
@@ -66,11 +66,22 @@ def until_stopped() -> Iterator[threading.Event]:
         yield stopping
 
 
-def wait_unless_faulty(stopping: threading.Event, store: "Store") -> None:
-    """Wait to be stopped. A process with no health check reports a fault of ours by ending."""
-    while not stopping.wait(0.5):
-        if fault := store.fault:
-            raise InternalError(fault)
+@contextmanager
+def standalone(
+    plant: "Plant", database: DatabaseChoice, clock: "Clock | None" = None
+) -> "Iterator[tuple[Store, PlantWatcher, Callable[[str], None]]]":
+    """Set up a process for one service. The function yielded says a line and waits for Ctrl-C."""
+    from forespare.runtime.logs import configure_logging
+
+    def wait(announcement: str) -> None:
+        note(f"{announcement} Ctrl-C stops it.")
+        while not stopping.wait(0.5):
+            if fault := store.fault:  # with no health check, it reports a fault of ours by ending
+                raise InternalError(fault)
+
+    configure_logging()
+    with until_stopped() as stopping, watched_store(plant, database, clock) as (store, watcher):
+        yield store, watcher, wait
 
 
 @contextmanager

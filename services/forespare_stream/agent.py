@@ -3,8 +3,10 @@
 import asyncio
 import functools
 import logging
+import threading
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from typing import Any
 
 import faust
@@ -16,7 +18,6 @@ from forespare.store import Store
 from forespare.store.ingest import ingest, ingest_unreadable
 from forespare_stream.internals import FAUST_LOG, BatchTransport
 from forespare_stream.settings import KafkaSettings
-from forespare_stream.threads import in_daemon_thread
 
 log = logging.getLogger(__name__)
 Headers = Sequence[tuple[str, bytes | None]]
@@ -143,3 +144,18 @@ async def _until_done(step: Callable[[], object]) -> None:
             if paused:
                 log.info("Reading from Kafka has resumed")
             return
+
+
+async def in_daemon_thread(call: Callable[[], object]) -> object:
+    """Run a blocking call. Unlike with asyncio.to_thread, one that hangs lets the process end."""
+    future: Future[object] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="A database call", daemon=True).start()
+    return await asyncio.wrap_future(future)

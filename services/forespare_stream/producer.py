@@ -7,13 +7,7 @@ from typing import Any
 
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
-from forespare_stream.clients import (
-    BATCHED,
-    STRUCTURED,
-    ensure_topics,
-    open_producer,
-    translate_errors,
-)
+from forespare_stream import clients
 from forespare_stream.settings import KafkaSettings
 
 MAX_MESSAGE_BYTES = 900_000
@@ -41,13 +35,13 @@ def send_events(
     kafka: KafkaSettings, lines: Iterable[tuple[int, bytes]], pack: int = 1
 ) -> SendReport:
     """Send events, up to `pack` of one part in a message. Unreadable ones are listed, not sent."""
-    ensure_topics(kafka)
+    clients.ensure_topics(kafka)
     sent, size = SendReport(), 0
     unconfirmed: deque[tuple[Any, int]] = deque()
-    with open_producer(kafka, linger_ms=20) as producer, translate_errors(kafka):
+    with clients.open_producer(kafka, linger_ms=20) as producer, clients.translate_errors(kafka):
         for part, events in batch_by_part(_keyed(lines, sent.rejected), pack):
             value = b"[%b]" % b",".join(events) if pack > 1 else events[0]
-            headers = BATCHED if pack > 1 else STRUCTURED
+            headers = clients.BATCHED if pack > 1 else clients.STRUCTURED
             receipt = producer.send(kafka.events_topic, value, part.encode(), headers)
             unconfirmed.append((receipt, len(value)))
             size += len(value)

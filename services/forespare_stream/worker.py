@@ -15,11 +15,10 @@ from forespare.errors import UnavailableError
 from forespare.store import Store
 from forespare.store.clock import hold_reviews
 from forespare.store.streaming import start_publishing, write_lag
-from forespare_stream.agent import build_app
+from forespare_stream.agent import build_app, in_daemon_thread
 from forespare_stream.clients import ensure_topics
 from forespare_stream.publisher import publishing
 from forespare_stream.settings import KafkaSettings
-from forespare_stream.threads import in_daemon_thread
 
 log = logging.getLogger(__name__)
 _TICK = 0.1

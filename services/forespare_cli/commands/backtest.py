@@ -98,5 +98,6 @@ def _show(result: "Backtest", currency: str, shown: str | None) -> None:
         ],
     )
     for each in result.rules:
-        for key, value in each.settings.items() if each.name == shown else ():
-            say(f"{key} = {as_toml(value)}")
+        if each.name == shown:
+            for key, value in each.settings.items():
+                say(f"{key} = {as_toml(value)}")

@@ -14,7 +14,6 @@ from forespare_cli.output import note, print_json, print_table, say
 if TYPE_CHECKING:
     from forespare.models.retirement.fitting import ToolFit
     from forespare.models.retirement.learning import Comparison
-    from forespare.plant.tool import Tool
     from forespare.tables import TableOptions
 
 MONEY = Number(0, 1e15)
@@ -71,7 +70,10 @@ def command(
 
     money = {key: value for key, value in money_options.items() if value is not None}
     present = load_tool(current, part).with_settings(money) if current else None
-    _check_options(present, step, needs_current=bool(part or prior_tools))
+    if present is None and (part or prior_tools):
+        raise InputError("--part and --prior-tools go with --current.")
+    if present and step not in (None, present.step):
+        raise InputError(f"--step {step}: the tool in --current has steps of {present.step}.")
     money = money_of(present) if present else money
     if out:
         _check_money(money)
@@ -94,13 +96,6 @@ def command(
         _print_fit(fit)
         if comparison:
             _print_comparison(comparison)
-
-
-def _check_options(present: "Tool | None", step: int | None, needs_current: bool) -> None:
-    if present is None and needs_current:
-        raise InputError("--part and --prior-tools go with --current.")
-    if present and step not in (None, present.step):
-        raise InputError(f"--step {step}: the tool in --current has steps of {present.step}.")
 
 
 def _check_money(money: dict[str, float]) -> None:

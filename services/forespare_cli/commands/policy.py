@@ -9,7 +9,7 @@ import click
 
 from forespare.errors import UnavailableError
 from forespare_cli.client import Client, url_option
-from forespare_cli.lifecycle import checked_plant, until_stopped, watched_store
+from forespare_cli.lifecycle import checked_plant, standalone
 from forespare_cli.options.common import json_option, plant_argument, seed_option
 from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.output import note, print_json, print_table, progress, say
@@ -29,14 +29,11 @@ def command() -> None:
 @database_options
 def worker(plant_file: Path, database: DatabaseChoice) -> None:
     """Run the policy service alone. Any number of workers may share a database."""
-    from forespare.runtime.logs import configure_logging
     from forespare_policy.service import running
 
-    configure_logging()
     plant = checked_plant(plant_file)
-    with until_stopped() as stopping, watched_store(plant, database) as parts, running(*parts):
-        note(f"Re-tuning {plant.site.name}. Ctrl-C stops it.")
-        stopping.wait()
+    with standalone(plant, database) as (store, watcher, wait), running(store, watcher):
+        wait(f"Re-tuning {plant.site.name}.")
 
 
 @command.command()
@@ -48,8 +45,6 @@ def worker(plant_file: Path, database: DatabaseChoice) -> None:
 @json_option
 def tune(name: str, group: bool, wait: bool, url: str, seed: int, as_json: bool) -> None:
     """Re-tune a part now. A part of the repair shop is tuned with its whole group."""
-    from forespare.decisions.proposals import Evidence, ProposalView
-
     request = {"name": name, "scope": "group" if group else "part", "seed": seed}
     with Client(url) as client:
         job = client.post("/v1/tuning-jobs", request)
@@ -62,9 +57,9 @@ def tune(name: str, group: bool, wait: bool, url: str, seed: int, as_json: bool)
         print_json({"job": job, "proposal": proposal})
         return
     if proposal:
-        print_proposal(ProposalView.model_validate(proposal))
+        print_proposal(proposal)
     elif job["evidence"]:
-        print_evidence(Evidence.model_validate(job["evidence"]))
+        print_evidence(job["evidence"])
     say(job["outcome"] or f"Job {job['id']} is queued.")
 
 
@@ -119,14 +114,12 @@ def list_(
 @json_option
 def show(proposal: int, url: str, as_json: bool) -> None:
     """Show a proposal with its evidence."""
-    from forespare.decisions.proposals import ProposalView
-
     with Client(url) as client:
         found = client.get(f"/v1/proposals/{proposal}")
     if as_json:
         print_json(found)
     else:
-        print_proposal(ProposalView.model_validate(found))
+        print_proposal(found)
 
 
 def _add_answer(action: str, summary: str) -> None:

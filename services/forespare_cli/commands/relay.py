@@ -7,10 +7,10 @@ from urllib.parse import urlencode
 import click
 
 from forespare_cli.client import Client, url_option
-from forespare_cli.lifecycle import checked_plant, until_stopped, wait_unless_faulty, watched_store
+from forespare_cli.lifecycle import checked_plant, standalone
 from forespare_cli.options.common import json_option, plant_argument
 from forespare_cli.options.database import DatabaseChoice, database_options
-from forespare_cli.output import note, print_json, print_table, say
+from forespare_cli.output import print_json, print_table, say
 
 _STATUSES = ("pending", "delivered", "failed", "unrouted", "skipped")
 _UNDELIVERED = ("pending", "failed", "unrouted")
@@ -27,18 +27,11 @@ def command() -> None:
 @database_options
 def run(plant_file: Path, database: DatabaseChoice) -> None:
     """Run the relay alone, next to `serve --without relay`. Several may run at once."""
-    from forespare.runtime.logs import configure_logging
     from forespare_relay.service import running
 
-    configure_logging()
     plant = checked_plant(plant_file)
-    with (
-        until_stopped() as stopping,
-        watched_store(plant, database) as (store, watcher),
-        running(store, watcher),
-    ):
-        note(f"The relay of {plant.site.name} is running. Ctrl-C stops it.")
-        wait_unless_faulty(stopping, store)
+    with standalone(plant, database) as (store, watcher, wait), running(store, watcher):
+        wait(f"The relay of {plant.site.name} is running.")
 
 
 @command.command()

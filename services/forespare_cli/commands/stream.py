@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from forespare.errors import InputError
-from forespare_cli.lifecycle import checked_plant, until_stopped, wait_unless_faulty, watched_store
+from forespare_cli.lifecycle import checked_plant, standalone
 from forespare_cli.options.common import EXISTING_FILE, json_option, plant_argument
 from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.options.kafka import kafka_options
@@ -39,20 +39,16 @@ def worker(
     clock: Literal["wall", "events"] | None,
 ) -> None:
     """Store events from Kafka and publish decisions to it. Several workers share the load."""
-    from forespare.runtime.logs import configure_logging
     from forespare_cli.review_clock import review_clock
     from forespare_stream.worker import running
 
-    configure_logging()
     plant = checked_plant(plant_file)
     with (
-        until_stopped() as stopping,
-        watched_store(plant, database, clock) as (store, _),
+        standalone(plant, database, clock) as (store, _, wait),
         running(store, kafka),
         review_clock(store),
     ):
-        note(f"{plant.site.name} reads {kafka.events_topic} at {kafka.address}. Ctrl-C stops it.")
-        wait_unless_faulty(stopping, store)
+        wait(f"{plant.site.name} reads {kafka.events_topic} at {kafka.address}.")
 
 
 @command.command()
@@ -63,20 +59,16 @@ def mqtt(
     plant_file: Path, database: DatabaseChoice, clock: Literal["wall", "events"] | None
 ) -> None:
     """Run the MQTT bridge alone. One bridge is active at a time; others stand by."""
-    from forespare.runtime.logs import configure_logging
     from forespare_stream.mqtt.bridge import running
 
-    configure_logging()
     plant = checked_plant(plant_file)
     if plant.mqtt is None:
         raise InputError(f"{plant_file}: it has no [mqtt] section, which names broker and topics.")
     with (
-        until_stopped() as stopping,
-        watched_store(plant, database, clock) as (store, watcher),
+        standalone(plant, database, clock) as (store, watcher, wait),
         running(store, watcher, needs_broker=True),
     ):
-        note(f"The MQTT bridge of {plant.site.name} is running. Ctrl-C stops it.")
-        wait_unless_faulty(stopping, store)
+        wait(f"The MQTT bridge of {plant.site.name} is running.")
 
 
 @command.command()

@@ -8,7 +8,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from forespare.decisions.proposals import ProposalView
 from forespare.decisions.views import DecisionView
 from forespare.demo_plant import SimulatedPlant
 from forespare.plant import load_plant
@@ -64,7 +63,7 @@ def run_year(days: int, seed: int, as_json: bool) -> None:
     _print_summary(simulated, decisions, parts, status)
     say(f"\n{_DISCLOSURE}\n")
     if proposal:
-        print_proposal(ProposalView.model_validate(proposal))
+        print_proposal(proposal)
     else:
         say(job["outcome"] or "The re-tuning process ended before it had an answer.")
 

@@ -1,16 +1,15 @@
 """A proposal and its evidence, for people."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
+from forespare.decisions.proposals import Evidence, ProposalView
 from forespare_cli.output import print_table, say
-
-if TYPE_CHECKING:
-    from forespare.decisions.proposals import Evidence, ProposalView
 
 _MOST_CHANGES = 60
 
 
-def print_proposal(proposal: "ProposalView") -> None:
+def print_proposal(answer: dict[str, Any]) -> None:
+    proposal = ProposalView.model_validate(answer)
     say(f"Proposal {proposal.id} ({proposal.status.replace('_', ' ')}): {proposal.sentence}")
     say()
     changes = sorted(proposal.changes, key=lambda change: change.estimated)
@@ -21,13 +20,14 @@ def print_proposal(proposal: "ProposalView") -> None:
     )
     if len(changes) > _MOST_CHANGES:
         say(f"{len(changes) - _MOST_CHANGES:,} more changes are in the --json output.")
-    print_evidence(proposal.evidence)
+    print_evidence(answer["evidence"])
     for step in proposal.steps:
         what = f"{step.status.replace('_', ' ').capitalize()} by {step.by}"
         say(f"{what} on {step.time:%Y-%m-%d %H:%M} UTC. {step.note or ''}".rstrip())
 
 
-def print_evidence(evidence: "Evidence") -> None:
+def print_evidence(answer: dict[str, Any]) -> None:
+    evidence = Evidence.model_validate(answer)
     figures = list(evidence.figures)
     if evidence.classifier:
         figures += [evidence.classifier.recall, evidence.classifier.fallout]
