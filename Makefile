@@ -6,7 +6,7 @@ BIN := .venv/bin
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 BENCHMARKS ?= $(basename $(notdir $(shell grep -l '^if __name__' benchmarks/*.py)))
 
-.PHONY: help demo install test lint servers schemas benchmarks constraints
+.PHONY: help demo install test quick lint servers schemas benchmarks constraints
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 13
@@ -18,6 +18,9 @@ install: .venv/.tools ## Install Forespare with the tools for tests and lint
 
 test: install ## Run the tests and list any that were skipped; ARGS go to pytest
 	$(BIN)/pytest --quiet --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
+
+quick: install ## Run the quick tests that need no server, for use while editing
+	$(BIN)/pytest --quick --quiet -rfE --numprocesses auto --dist loadfile $(ARGS)
 
 lint: install ## Check style, types and the layers
 	$(BIN)/ruff check .

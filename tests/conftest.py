@@ -8,7 +8,7 @@ from forespare_cli.main import main
 
 pytest_plugins = [
     f"tests.support.{name}"
-    for name in ("servers", "broker", "mosquitto", "postgres", "prometheus", "tryton")
+    for name in ("servers", "broker", "mosquitto", "postgres", "prometheus", "tryton", "quick")
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)

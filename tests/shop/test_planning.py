@@ -32,6 +32,7 @@ def as_the_study_entered_them(parts):
     ]
 
 
+@pytest.mark.slow
 def test_the_published_shop_needs_well_under_two_million(cli_json, tmp_path):
     table, plan = CASES / "repair-shop.csv", tmp_path / "plan.csv"
     shop = (table, "--servers", 84, *WORKING_DAYS)

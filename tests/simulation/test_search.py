@@ -9,6 +9,8 @@ from forespare.models.search.optimize import optimize
 from forespare.models.search.space import LEVEL, THRESHOLD, TOP, SearchOptions
 from forespare.models.simulation.scenario import Conditions
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"runs": 128}
 POORLY_SET = {THRESHOLD: 0.3, LEVEL: 40}
 
