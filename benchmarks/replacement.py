@@ -4,8 +4,7 @@ import timeit
 from pathlib import Path
 
 from benchmarks.peers import peer_python, run_peer
-from forespare.models.replacement.age import best_age
-from forespare.models.replacement.costs import ReplacementCosts
+from forespare.models.replacement.age import ReplacementCosts, best_age
 from forespare.plant.lifetime import Lifetime, Mode
 
 PEER = "relife==3.0.0"

@@ -9,11 +9,17 @@ import time
 
 import numpy as np
 
-from forespare.models.spares.backtest import replay, usual_rule, whole_months
+from forespare.models.arrays import Integers
 from forespare.models.spares.columns import Source
-from forespare.models.spares.planning import Plan, Target, plan_table
-from forespare.models.spares.shortage import Integers
-from forespare.models.spares.study import Study, read_study
+from forespare.models.spares.planning import (
+    SparesPlan,
+    SparesTarget,
+    plan_spares,
+    replay_demand,
+    usual_rule,
+    whole_months,
+)
+from forespare.models.spares.study import SparesStudy, read_study
 from forespare.tables import table_bytes
 from tests.support.files import DATA
 
@@ -36,9 +42,9 @@ def simulated(lumpy: bool) -> bytes:
     return table_bytes(".csv", list(columns), zip(*columns.values(), strict=True))
 
 
-def timed_plan(label: str, content: bytes, target: Target, held_out: int = 0) -> Plan:
+def timed_plan(label: str, content: bytes, target: SparesTarget, held_out: int = 0) -> SparesPlan:
     started = time.perf_counter()
-    plan = plan_table(content, "parts.csv", target, held_out=held_out)
+    plan = plan_spares(read_study(Source(content, "parts.csv"), held_out=held_out), target)
     seconds = time.perf_counter() - started
     print(
         f"{label:<32} gap {plan.gap:.6%} (target under {TARGET_GAP:.1%}), "
@@ -50,7 +56,7 @@ def timed_plan(label: str, content: bytes, target: Target, held_out: int = 0) ->
 class Backtest:
     """A history's held-out months, and the usual rule's levels from the months before them."""
 
-    def __init__(self, study: Study, held_out: int) -> None:
+    def __init__(self, study: SparesStudy, held_out: int) -> None:
         self.held_out = held_out
         self.prices = np.array([part.price for part in study.parts])
         self.monthly = np.array([study.history.whole(part.name) for part in study.parts])
@@ -61,10 +67,12 @@ class Backtest:
         def weighted_fill_rate(weights: np.ndarray) -> float | None:
             """Scaling a part's level and demand alike scales the units that it fills."""
             demand = self.monthly * weights[:, None]
-            scaled = replay(levels * weights, self.prices, demand, self.lead_months, self.held_out)
+            scaled = replay_demand(
+                levels * weights, self.prices, demand, self.lead_months, self.held_out
+            )
             return scaled.unit_fill_rate
 
-        plain = replay(levels, self.prices, self.monthly, self.lead_months, self.held_out)
+        plain = replay_demand(levels, self.prices, self.monthly, self.lead_months, self.held_out)
         dearest = self.prices >= np.quantile(self.prices, 0.9)
         return (
             f"    {plain.investment:,.0f} fills {plain.unit_fill_rate:.1%} of units, "
@@ -73,7 +81,7 @@ class Backtest:
         )
 
 
-def plan_history(name: str, held_out: int) -> list[Plan]:
+def plan_history(name: str, held_out: int) -> list[SparesPlan]:
     """Plan for half and for all of the usual rule's investment. Series with gaps are left out."""
     rows = (DATA / name).read_bytes().splitlines()
     content = b"\n".join(row for row in rows if b"NA" not in row.split(b",")[3:])
@@ -83,8 +91,8 @@ def plan_history(name: str, held_out: int) -> list[Plan]:
     investment, plans = float(backtest.prices @ backtest.usual_levels), []
     for label, share in (("Half", 0.5), ("All", 1.0)):
         for goal, target in {
-            "least cost": Target(share * investment),
-            "best line fill": Target(share * investment, goal="service", measure="line-fill"),
+            "least cost": SparesTarget(share * investment),
+            "best line fill": SparesTarget(share * investment, goal="service", measure="line-fill"),
         }.items():
             plans.append(timed_plan(f"{label} of that, {goal}", content, target, held_out))
             print(backtest.describe(plans[-1].levels))
@@ -93,9 +101,9 @@ def plan_history(name: str, held_out: int) -> list[Plan]:
 
 def main() -> int:
     targets = {
-        "budget": Target(budget=1_000_000),
-        "fill rate": Target(service=0.95),
-        "machine service": Target(service=0.5, measure="machine"),
+        "budget": SparesTarget(budget=1_000_000),
+        "fill rate": SparesTarget(service=0.95),
+        "machine service": SparesTarget(service=0.5, measure="machine"),
     }
     plans = [
         timed_plan(f"{kind}, {name}", simulated(kind == "lumpy"), target)

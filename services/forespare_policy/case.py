@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from forespare.decisions.proposals import Evidence, Measured, Saving, SettingChange
-from forespare.models.learning.rates import Learned, learn_duration
+from forespare.models.learning.rates import ParameterEstimate, learn_duration
 from forespare.plant import Policy
 from forespare.plant.durations import DAY, Span
 from forespare.plant.lifetime import Lifetime
@@ -102,7 +102,9 @@ def setting(part: Any, key: str) -> Any:
     return part
 
 
-def measured(label: str, learned: Learned, stated: float | None, unit: str = "") -> Measured:
+def measured(
+    label: str, learned: ParameterEstimate, stated: float | None, unit: str = ""
+) -> Measured:
     limits = {"value": learned.value, "low": learned.low, "high": learned.high}
     return Measured(label=label, **limits, plant_file=stated, count=learned.count, unit=unit)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from forespare.decisions.proposals import ClassifierEvidence, Evidence, LifetimeEvidence, Measured
 from forespare.errors import InputError
-from forespare.models.learning.outcomes import Watched
-from forespare.models.learning.wear import Alarms, Quality, Wear, WearFit
+from forespare.models.learning.possible_lives import ObservedPart
+from forespare.models.learning.wear import AlarmModel, PredictorQuality, WearFit, WearModel
 from forespare.models.lifetimes.kaplan_meier import kaplan_meier
 from forespare.models.lifetimes.lives import Lives, NoFitError
 from forespare.models.lifetimes.optimizer import Z95
@@ -98,7 +98,7 @@ def _start(case: Case, lives: UnitLives) -> tuple[float, list[str]]:
     return case.since, []
 
 
-def _fit(case: Case, lives: UnitLives, since: float) -> tuple[list[Watched], WearFit]:
+def _fit(case: Case, lives: UnitLives, since: float) -> tuple[list[ObservedPart], WearFit]:
     parts = lives.watched(since)
     if not parts:
         raise InputError("the log holds no installation, so no part's age is known.")
@@ -106,7 +106,7 @@ def _fit(case: Case, lives: UnitLives, since: float) -> tuple[list[Watched], Wea
     if lifetime is None:
         lifetime, worth = _vague_lifetime(case.file, parts), 1.0
     try:
-        prior = Wear(lifetime, _stated_alarms(case.file))
+        prior = WearModel(lifetime, _stated_alarms(case.file))
         return parts, WearFit(parts, prior, _unit_shifts(case.file), worth)
     except NoFitError:
         raise InputError("no lifetime of the plant file's family clearly fits the log.") from None
@@ -114,7 +114,7 @@ def _fit(case: Case, lives: UnitLives, since: float) -> tuple[list[Watched], Wea
 
 def _fit_if_different(
     case: Case, lives: UnitLives, since: float, whole: WearFit
-) -> tuple[list[Watched], WearFit] | None:
+) -> tuple[list[ObservedPart], WearFit] | None:
     """Parts that went in together fail in waves, which looks like drift but changes no lifetime."""
     try:
         parts, recent = _fit(case, lives, since)
@@ -126,7 +126,7 @@ def _fit_if_different(
     return (parts, recent) if any(late.rules_out(all_.value) for late, all_ in pairs) else None
 
 
-def _vague_lifetime(file: Policy, parts: Sequence[Watched]) -> Lifetime:
+def _vague_lifetime(file: Policy, parts: Sequence[ObservedPart]) -> Lifetime:
     failures = sum(part.longest is not None for part in parts)
     if failures < _FEWEST_WITHOUT_PRIOR:
         raise InputError(
@@ -141,18 +141,18 @@ def _unit_shifts(file: Policy) -> float:
     return file.lifetime_unit_shifts("re-tuning") if file.part.lifetime else 1.0
 
 
-def _stated_alarms(file: Policy) -> Alarms | None:
+def _stated_alarms(file: Policy) -> AlarmModel | None:
     predictor = file.part.predictor
     if predictor is None or not (predictor.curve or predictor.window):
         return None
     fallout = 0.2 if predictor.fallout is None else predictor.fallout
     if predictor.curve:
-        return Alarms(tuple(range(len(predictor.curve) + 1)), predictor.curve, fallout)
+        return AlarmModel(tuple(range(len(predictor.curve) + 1)), predictor.curve, fallout)
     recall = 0.7 if predictor.recall is None else predictor.recall
-    return Alarms(file.window("re-tuning"), (recall,), fallout)
+    return AlarmModel(file.window("re-tuning"), (recall,), fallout)
 
 
-def _settings(file: Policy, wear: Wear) -> dict[str, object]:
+def _settings(file: Policy, wear: WearModel) -> dict[str, object]:
     lifetime = wear.lifetime.model_dump(mode="json", exclude_none=True)
     lifetime["modes"] = [
         {key: rounded(value) if isinstance(value, float) else value for key, value in mode.items()}
@@ -190,7 +190,7 @@ def _drawn_delays(delays: dict[str, Measured], random: np.random.Generator) -> d
 
 
 def _lifetime_evidence(
-    parts: Sequence[Watched], fitted: Lifetime, stated: Lifetime | None, unit_shifts: float
+    parts: Sequence[ObservedPart], fitted: Lifetime, stated: Lifetime | None, unit_shifts: float
 ) -> LifetimeEvidence:
     ages = np.array([(each.shortest + (each.longest or each.shortest - 1)) / 2 for each in parts])
     entries = np.array([each.entry for each in parts])
@@ -208,7 +208,7 @@ def _lifetime_evidence(
     return LifetimeEvidence(unit=fitted.unit, lives=len(parts), failures=sum(ended), **fields)
 
 
-def _classifier_evidence(file: Policy, quality: Quality) -> ClassifierEvidence:
+def _classifier_evidence(file: Policy, quality: PredictorQuality) -> ClassifierEvidence:
     stated = _stated_alarms(file)
     recall = stated.recall if stated and file.get("predictor.curve") else None
     return ClassifierEvidence(
@@ -220,7 +220,7 @@ def _classifier_evidence(file: Policy, quality: Quality) -> ClassifierEvidence:
 
 
 def _notes(
-    case: Case, parts: Sequence[Watched], failures: int, quality: Quality | None
+    case: Case, parts: Sequence[ObservedPart], failures: int, quality: PredictorQuality | None
 ) -> list[str]:
     worth = case.tuning.prior_failures
     note = f"Of {len(parts):,} parts watched, {failures:,} failed or were found worn."

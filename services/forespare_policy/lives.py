@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forespare.events.types import Installation, Removal
-from forespare.models.learning.outcomes import Watched
+from forespare.models.learning.possible_lives import ObservedPart
 from forespare.models.posterior import wear_limit_shifts
 from forespare.plant import Policy
 from forespare.plant.durations import Span
@@ -71,7 +71,7 @@ class UnitLives:
     def notes(self) -> list[str]:
         return [f"{_DOUBTS[kind]}: {count:,}." for kind, count in self._doubts.items()]
 
-    def watched(self, since: float) -> list[Watched]:
+    def watched(self, since: float) -> list[ObservedPart]:
         """The lives as far as they fall after `since`."""
         wear_limit = wear_limit_shifts(self._policy)
         current = (life for life in self.lives if life.stays[-1].end >= since)
@@ -125,7 +125,7 @@ class UnitLives:
             return self._age(life, life.stays[0].start)
         return self._calendar.shift_at(min(instant, stay.end)) - stay.born
 
-    def _watched(self, life: Life, since: float, wear_limit: int) -> Watched:
+    def _watched(self, life: Life, since: float, wear_limit: int) -> ObservedPart:
         entry, marks = self._age(life, since), self._marks(life, since)
         found = [(self._age(life, at), result) for at, result in life.findings if at >= since]
         last = self._age(life, life.stays[-1].end)
@@ -138,7 +138,7 @@ class UnitLives:
         ages = sorted(marks)
         alarms = np.array([marks[age] for age in ages], bool)
         cause = life.removal.cause if life.removal and longest else None
-        return Watched(entry, shortest, longest, cause, np.array(ages, np.int64), alarms)
+        return ObservedPart(entry, shortest, longest, cause, np.array(ages, np.int64), alarms)
 
     def _marks(self, life: Life, since: float) -> dict[int, bool]:
         """By age. A later prediction corrects its shift's; any reading past a limit is an alarm."""

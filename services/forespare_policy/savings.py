@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from forespare.decisions.proposals import Compared, Saving
-from forespare.models.lifetimes.families import Floats
+from forespare.models.arrays import Floats
 from forespare.models.search.compare import fresh_figures, with_truth
 from forespare.models.search.space import SearchOptions
 from forespare.models.simulation.costs import Figures

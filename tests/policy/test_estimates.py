@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from forespare.models.learning.drift import MOST_LOOKS, Look, find_drift, with_look
-from forespare.models.learning.outcomes import Watched
+from forespare.models.learning.possible_lives import ObservedPart
 from forespare.models.learning.rates import learn_duration, learn_rate
-from forespare.models.learning.wear import Alarms, Wear, WearFit
+from forespare.models.learning.wear import AlarmModel, WearFit, WearModel
 from forespare.models.lifetimes.fit import fit_family
 from forespare.models.lifetimes.lives import Lives
 from forespare.plant.lifetime import Lifetime, Mode
@@ -17,8 +17,8 @@ def weibull(shape, scale):
 
 
 TRUE_LIFE = weibull(2, 90)
-WRONG = Wear(weibull(1.2, 200), Alarms((0, WINDOW), (0.9,), 0.25))
-RIGHT = Wear(TRUE_LIFE, Alarms((0, WINDOW), (0.7,), 0.1))
+WRONG = WearModel(weibull(1.2, 200), AlarmModel((0, WINDOW), (0.9,), 0.25))
+RIGHT = WearModel(TRUE_LIFE, AlarmModel((0, WINDOW), (0.7,), 0.1))
 
 
 def watched(seed, count, *, remove_at=None, chance=None, repeat=0.0, entry=0):
@@ -37,10 +37,12 @@ def watched(seed, count, *, remove_at=None, chance=None, repeat=0.0, entry=0):
         recent = [alarms[max(at - WINDOW + 1, 0) : at + 1].sum() for at in range(ages.size)]
         out = next((at for at, n in enumerate(recent) if remove_at and n >= remove_at), None)
         if out is None:
-            parts.append(Watched(entry, life, life, None, ages, alarms))
+            parts.append(ObservedPart(entry, life, life, None, ages, alarms))
         else:
             seen = slice(out + 1)
-            parts.append(Watched(entry, int(ages[out]) + 1, None, None, ages[seen], alarms[seen]))
+            parts.append(
+                ObservedPart(entry, int(ages[out]) + 1, None, None, ages[seen], alarms[seen])
+            )
     return parts
 
 
@@ -71,9 +73,9 @@ def test_the_intervals_hold_the_truth_about_as_often_as_they_say():
 
 
 def test_a_short_log_stays_near_the_plant_file():
-    stated = Wear(weibull(2, 120), None)
+    stated = WearModel(weibull(2, 120), None)
     few, many = (
-        WearFit([Watched(0, p.shortest, p.longest) for p in watched(2, count)], stated, 1, 10)
+        WearFit([ObservedPart(0, p.shortest, p.longest) for p in watched(2, count)], stated, 1, 10)
         for count in (2, 500)
     )
     assert few.mean_life.value == pytest.approx(stated.lifetime.mean_life, rel=0.1)
@@ -89,7 +91,7 @@ def test_a_curve_keeps_its_form_and_moves_with_the_log():
     curve = np.array([0.8, 0.7, 0.6, 0.5, 0.4, 0.1])
     parts = watched(5, 600, chance=lambda left: curve[np.minimum(left, 6) - 1])
     too_keen = 3 * curve[:5] / (1 + 2 * curve[:5])  # three times the odds
-    stated = Wear(TRUE_LIFE, Alarms(tuple(range(6)), tuple(too_keen), 0.2))
+    stated = WearModel(TRUE_LIFE, AlarmModel(tuple(range(6)), tuple(too_keen), 0.2))
     assert WearFit(parts, stated, 1, 10).wear.alarms.within == pytest.approx(curve[:5], abs=0.03)
 
 

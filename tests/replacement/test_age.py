@@ -3,8 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forespare.models.replacement.age import best_age, cost_rates, outcome_at, sensitivity
-from forespare.models.replacement.costs import ReplacementCosts
+from forespare.models.replacement.age import (
+    ReplacementCosts,
+    best_age,
+    cost_rates,
+    outcome_at,
+    sensitivity,
+)
 from forespare.plant.lifetime import Lifetime, Mode
 
 PUBLISHED = ReplacementCosts(preventive=317, failure=4232.5)

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from forespare.errors import InputError
-from forespare.models.replacement.costs import ReplacementCosts
+from forespare.models.replacement.age import ReplacementCosts
 from forespare.models.replacement.plan import Fleet, plan_replacement
-from forespare.models.replacement.stock import Target, fleet_stock
+from forespare.models.replacement.stock import StockTarget, fleet_stock
 from forespare.plant.lifetime import Lifetime, Mode
 
 DEMAND, REVIEW, LEAD_TIME = 30, 1 / 12, 2 / 12
@@ -21,7 +21,7 @@ def by_enumeration(level):
 
 
 def test_a_fill_rate_gets_the_lowest_level_that_meets_it():
-    stock = fleet_stock(DEMAND, REVIEW, LEAD_TIME, Target("fill_rate", 0.98))
+    stock = fleet_stock(DEMAND, REVIEW, LEAD_TIME, StockTarget("fill_rate", 0.98))
     measures = (stock.fill_rate, stock.on_hand, stock.backorders)
     assert measures == pytest.approx(by_enumeration(stock.order_up_to), rel=1e-4)
     assert by_enumeration(stock.order_up_to - 1)[0] < 0.98 <= stock.fill_rate
@@ -33,19 +33,19 @@ def test_a_cost_of_shortage_gets_the_cheapest_level(kind):
         80 * on_hand + 900 * (DEMAND * (1 - fill) if kind == "shortage_cost" else backorders)
         for fill, on_hand, backorders in map(by_enumeration, range(25))
     ]
-    stock = fleet_stock(DEMAND, REVIEW, LEAD_TIME, Target(kind, 900, holding_cost=80))
+    stock = fleet_stock(DEMAND, REVIEW, LEAD_TIME, StockTarget(kind, 900, holding_cost=80))
     assert stock.order_up_to == np.argmin(costs)
     assert stock.yearly_cost == pytest.approx(min(costs), rel=1e-4)
 
 
 def test_continuous_review_is_base_stock():
-    stock = fleet_stock(12, 0, 0.25, Target("fill_rate", 0.9))
+    stock = fleet_stock(12, 0, 0.25, StockTarget("fill_rate", 0.9))
     assert (stock.order_up_to, stock.fill_rate) == (6, pytest.approx(stats.poisson.cdf(5, 3)))
 
 
 def test_a_job_past_the_limit_is_refused():
     with pytest.raises(InputError, match="past the limit"):
-        fleet_stock(1e9, 0, 1, Target())
+        fleet_stock(1e9, 0, 1, StockTarget())
 
 
 def test_ordering_ahead_for_planned_replacements_keeps_the_service_on_less_stock():

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from forespare.models.lifetimes.lives import NoFitError
 from forespare.models.retirement import solve
-from forespare.models.retirement.fitting import NoFitError, fit_phases
+from forespare.models.retirement.fitting import fit_phases
 from forespare.models.retirement.histories import ToolHistory
 from forespare.models.retirement.learning import refit
-from forespare.models.retirement.likelihood import Likelihood
+from forespare.models.retirement.likelihood import ToolLikelihood
 from forespare.models.retirement.problem import problem_of
 from forespare.models.retirement.schedule import value_under
 from forespare.plant import Policy
@@ -41,7 +42,9 @@ def test_a_history_is_as_likely_as_all_the_lives_that_lead_to_it(history, happen
     problem = problem_of(TRUTH)
     joint = np.outer(problem.onset, problem.life)
     expected = joint[happens(*np.indices(joint.shape))].sum()
-    assert Likelihood([history], 1).chances(problem.onset, problem.life) == pytest.approx(expected)
+    assert ToolLikelihood([history], 1).chances(problem.onset, problem.life) == pytest.approx(
+        expected
+    )
 
 
 def test_a_long_log_gives_back_both_phases():

@@ -182,7 +182,7 @@ def test_two_plans_are_scored_on_the_same_demand(small_parts):
     scored = compare_plans(small_parts, working_day_shop(7), {}, more, Runs(20, 2000), done.append)
     assert scored.saving == -20_000
     assert scored.backorders_change.mean + scored.backorders_change.ci95 < 0
-    assert scored.fill_rate_change.ci95 < scored.current["fill_rate"].ci95
+    assert scored.backorders_change.ci95 < scored.current["backorders"].ci95
     assert sum(done) == pytest.approx(1)
 
 

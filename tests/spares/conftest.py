@@ -1,8 +1,10 @@
 import pytest
 
-from forespare.models.spares.planning import Target, plan_table
+from forespare.models.spares.columns import Source
+from forespare.models.spares.planning import SparesTarget, plan_spares
 from forespare.models.spares.report import plan_rows
 from forespare.models.spares.settings import load_settings
+from forespare.models.spares.study import read_study
 
 
 @pytest.fixture
@@ -10,13 +12,9 @@ def plan_of():
     """Plan a table that is given as text."""
 
     def run(text, settings=None, held_out=0, **target):
-        return plan_table(
-            text.encode(),
-            "parts.csv",
-            Target(**(target or {"budget": 1e9})),
-            settings=load_settings(None, settings or {}),
-            held_out=held_out,
-        )
+        source, settings = Source(text.encode(), "parts.csv"), load_settings(None, settings or {})
+        study = read_study(source, settings=settings, held_out=held_out)
+        return plan_spares(study, SparesTarget(**(target or {"budget": 1e9})))
 
     return run
 

@@ -3,11 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from forespare.models.spares.backtest import replay, usual_rule, whole_months
 from forespare.models.spares.columns import Source
 from forespare.models.spares.forecast import forecasts
 from forespare.models.spares.history import History
-from forespare.models.spares.planning import Target, plan_spares
+from forespare.models.spares.planning import (
+    SparesTarget,
+    plan_spares,
+    replay_demand,
+    usual_rule,
+    whole_months,
+)
 from forespare.models.spares.settings import load_settings
 from forespare.models.spares.study import read_study
 from tests.support.files import public_data
@@ -30,7 +35,7 @@ def test_the_replay_agrees_with_keeping_the_books(lead):
     demand = np.random.default_rng(lead).negative_binomial(0.5, 0.2, 36)
     level = 2 * min(lead, 25) + 3
     units, lines = stepped(level, demand, lead, 24)
-    result = replay(np.array([level]), np.ones(1), demand[None], np.array([lead]), 24)
+    result = replay_demand(np.array([level]), np.ones(1), demand[None], np.array([lead]), 24)
     assert result.unit_fill_rate == pytest.approx(units / demand[12:].sum())
     assert result.line_fill_rate == pytest.approx(lines / np.count_nonzero(demand[12:]))
 
@@ -85,7 +90,7 @@ def study():
 def test_on_raf_a_negative_binomial_plan_fills_as_much_as_the_reference(study):
     settings = load_settings(None, {"demand": {"distribution": "negative_binomial", "pooling": 1}})
     pooled = replace(study, forecasts=forecasts(study.parts, study.history, settings))
-    result = plan_spares(pooled, Target(budget=2.52e6)).backtest["plan"]
+    result = plan_spares(pooled, SparesTarget(budget=2.52e6)).backtest["plan"]
     assert result.unit_fill_rate >= 0.91
     assert result.line_fill_rate == pytest.approx(0.85, abs=0.005)
 
@@ -99,9 +104,9 @@ def test_on_raf_a_plan_matches_the_usual_rule_for_half_its_investment(study):
     )
     goals = [{"goal": "cost"}, {"goal": "service", "measure": "line-fill"}]
     budget = half_the_rule(inner)
-    goal = max(goals, key=lambda each: margin(plan_spares(inner, Target(budget, **each))))
+    goal = max(goals, key=lambda each: margin(plan_spares(inner, SparesTarget(budget, **each))))
 
-    plan = plan_spares(study, Target(half_the_rule(study), **goal))
+    plan = plan_spares(study, SparesTarget(half_the_rule(study), **goal))
 
     rule = plan.backtest["usual_rule"]
     assert rule.investment == pytest.approx(4.96e6, abs=0.005e6)

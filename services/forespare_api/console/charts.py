@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
 from forespare.decisions.proposals import LifetimeEvidence
-from forespare.models.spares.planning import Plan
+from forespare.models.spares.planning import SparesPlan
 from forespare.store.trends import Day, Level
 
 Unit = Literal["time", "day", "count", "number", "share", "money"]
@@ -105,7 +105,7 @@ def levels_chart(levels: Sequence[Level]) -> Chart:
     return Chart("Stock, position and reorder level", "Shift of", "time", "count", times, series)
 
 
-def plan_charts(plan: Plan, service: str) -> list[Chart]:
+def plan_charts(plan: SparesPlan, service: str) -> list[Chart]:
     """Service and yearly cost against investment, with the plan's own place marked."""
     points = sorted({*plan.curve, plan.outcome}, key=lambda each: each.investment)
     x = [each.investment for each in points]

@@ -1,5 +1,6 @@
 """forespare plan retirement: when to inspect or retire a tool with a hidden defect."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -97,7 +98,7 @@ def _print_schedule(plan: "RetirementPlan") -> None:
 
 
 def _print_thresholds(plan: "RetirementPlan") -> None:
-    rows = plan.thresholds[:: -(-len(plan.thresholds) // SHOWN_THRESHOLDS)]
+    rows = plan.thresholds[:: math.ceil(len(plan.thresholds) / SHOWN_THRESHOLDS)]
     print_table(
         "Thresholds, in products since the last clean inspection",
         ("Last clean at", "Inspect after", "If defective, make", "Retire after", "Note"),

@@ -13,7 +13,7 @@ from forespare_cli.output import note, print_json, print_table, say
 
 if TYPE_CHECKING:
     from forespare.models.retirement.fitting import ToolFit
-    from forespare.models.retirement.learning import Comparison
+    from forespare.models.retirement.learning import PolicyComparison
     from forespare.tables import TableOptions
 
 MONEY = Number(0, 1e15)
@@ -63,8 +63,9 @@ def command(
     a row per tool (last_clean, found_defective, ended, failed). --out needs the money: give it
     with --reward, --salvage and --inspection-cost, or take it from --current.
     """
+    from forespare.models.lifetimes.lives import NoFitError
     from forespare.models.retirement.files import load_tool, money_of, write_tool
-    from forespare.models.retirement.fitting import NoFitError, fit_phases, suitable_step
+    from forespare.models.retirement.fitting import fit_phases, suitable_step
     from forespare.models.retirement.histories import LogColumns, read_histories
     from forespare.models.retirement.learning import compare
 
@@ -127,7 +128,7 @@ def _print_fit(fit: "ToolFit") -> None:
     )
 
 
-def _print_comparison(comparison: "Comparison") -> None:
+def _print_comparison(comparison: "PolicyComparison") -> None:
     verdict = "speaks against" if comparison.p_value < 0.05 else "is consistent with"
     say(f"The log {verdict} the current phases (p = {comparison.p_value:.2g}).")
     if comparison.impossible:

@@ -15,8 +15,8 @@ from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.reports.positions import percent
 
 if TYPE_CHECKING:
-    from forespare.models.spares.planning import Plan
-    from forespare.models.spares.stocking import Force, Outcome
+    from forespare.models.spares.planning import SparesPlan
+    from forespare.models.spares.stocking import Force, StockPerformance
 
 SHOWN_PARTS = 30
 SHOWN_POINTS = 12
@@ -88,15 +88,17 @@ def command(table: Path, as_json: bool, **given: Any) -> None:
     _show_evidence(plan)
 
 
-def _plan(table: Path, given: dict[str, Any], advance: Callable[[float], None]) -> Plan:
+def _plan(table: Path, given: dict[str, Any], advance: Callable[[float], None]) -> SparesPlan:
     from forespare.models.spares.columns import Source
-    from forespare.models.spares.planning import Target, plan_spares
+    from forespare.models.spares.planning import SparesTarget, plan_spares
     from forespare.models.spares.settings import load_settings
     from forespare.models.spares.study import read_study
     from forespare.plant.policy import parse_assignments
 
     forced = _forced(given["force_in"], given["force_out"])
-    target = Target(given["budget"], given["service"], given["measure"], given["goal"], forced)
+    target = SparesTarget(
+        given["budget"], given["service"], given["measure"], given["goal"], forced
+    )
     overrides = parse_assignments(given["assignments"])
     if given["holding_rate"] is not None:
         overrides["holding.rate"] = given["holding_rate"]
@@ -127,7 +129,7 @@ def _forced(inside: Sequence[str], outside: Sequence[str]) -> dict[str, Force]:
     return forced
 
 
-def _write(plan: Plan, out: Path | None, curve: Path | None, chart: Path | None) -> None:
+def _write(plan: SparesPlan, out: Path | None, curve: Path | None, chart: Path | None) -> None:
     from forespare.models.spares.report import curve_rows, plan_rows
     from forespare.tables import write_table
 
@@ -141,7 +143,7 @@ def _write(plan: Plan, out: Path | None, curve: Path | None, chart: Path | None)
         draw_curve(plan, chart)
 
 
-def _show_parts(plan: Plan) -> None:
+def _show_parts(plan: SparesPlan) -> None:
     parts, levels = plan.study.parts, plan.levels.tolist()
     stocked = [at for at, level in enumerate(levels) if level]
     stocked.sort(key=lambda at: -levels[at] * parts[at].price)
@@ -165,7 +167,7 @@ def _show_parts(plan: Plan) -> None:
     )
 
 
-def _show_outcomes(plan: Plan) -> None:
+def _show_outcomes(plan: SparesPlan) -> None:
     from forespare.models.spares.report import LABELS
 
     columns = ["Investment", "Yearly cost", LABELS[plan.target.measure], "Parts stocked"]
@@ -185,7 +187,7 @@ def _show_outcomes(plan: Plan) -> None:
     say(f"{verdict}: on these terms, no plan's {plan.bounded.replace('_', ' ')} is {limit}.")
 
 
-def _show_evidence(plan: Plan) -> None:
+def _show_evidence(plan: SparesPlan) -> None:
     from forespare.models.spares.report import LABELS, period
 
     study, history = plan.study, plan.study.history
@@ -208,6 +210,6 @@ def _show_evidence(plan: Plan) -> None:
         )
 
 
-def _cells(outcome: Outcome) -> list[str]:
+def _cells(outcome: StockPerformance) -> list[str]:
     money = [f"{outcome.investment:,.2f}", f"{outcome.yearly_cost:,.2f}"]
     return [*money, f"{outcome.service:.2%}", f"{outcome.parts_stocked:,}"]

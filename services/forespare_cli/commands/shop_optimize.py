@@ -12,13 +12,7 @@ from forespare.models.shop.records import RULES, Plan, Rule, Shop, Targets, inve
 from forespare.models.shop.warnings import overload_warnings, part_warnings
 from forespare.tables.options import TableOptions
 from forespare_cli.options.common import NEW_FILE, Number, check_ending
-from forespare_cli.options.shop import (
-    LABELS,
-    MAX_BENCHES,
-    Study,
-    study_options,
-    warn,
-)
+from forespare_cli.options.shop import LABELS, MAX_BENCHES, ShopOptions, shop_options, warn
 from forespare_cli.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -29,7 +23,7 @@ Point = tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class PlanReport:
     """What either method has to show."""
 
     plan: Plan
@@ -68,9 +62,9 @@ class Outcome:
     help="agreed: the share of jobs on the emergency time.  [default: 0.2]",
 )
 @click.option("--out", type=NEW_FILE, help="Write the plan: .csv, .tsv or .xlsx.")
-@study_options
+@shop_options
 def command(
-    study: Study,
+    options: ShopOptions,
     table_options: TableOptions,
     servers: int | None,
     max_backorders: float,
@@ -94,53 +88,56 @@ def command(
     if method == "shop" and servers is None:
         raise InputError("Say with --servers how many benches the shop has.")
     check_ending(out, (".csv", ".tsv", ".xlsx"))
-    table = read_shop_table(study.table, table_options, group=study.group, needs_stock=False)
+    table = read_shop_table(options.table, table_options, group=options.group, needs_stock=False)
     warnings = [*table.notes, *part_warnings(table.parts)]
     warn(warnings)
-    shop = replace(study.shop, benches=servers or MAX_BENCHES, rule=rule or study.shop.rule)
+    shop = replace(options.shop, benches=servers or MAX_BENCHES, rule=rule or options.shop.rule)
     if method == "agreed":
-        outcome = _for_agreed_lead_times(table, shop, max_backorders, max_expedited or 0.2, study)
+        outcome = _for_agreed_lead_times(table, shop, max_backorders, max_expedited or 0.2, options)
     else:
-        outcome = _for_the_shop(table, shop, Targets(max_backorders, min_fill_rate or 0.0), study)
+        outcome = _for_the_shop(table, shop, Targets(max_backorders, min_fill_rate or 0.0), options)
     warn(outcome.warnings)
     if out:
         write_plan(out, outcome.plan)
-    if study.chart:
+    if options.chart:
         from forespare.charts.shop import draw_investment
 
-        draw_investment(study.chart, outcome.title, outcome.curve, outcome.marked, max_backorders)
-    if study.as_json:
+        draw_investment(options.chart, outcome.title, outcome.curve, outcome.marked, max_backorders)
+    if options.as_json:
         head = {"method": method, "investment": outcome.investment, **outcome.figures}
         print_json(head | {"plan": outcome.plan, "warnings": warnings + outcome.warnings})
     else:
         _show(outcome, table, out)
 
 
-def _for_the_shop(table: "ShopTable", shop: Shop, targets: Targets, study: Study) -> Outcome:
+def _for_the_shop(
+    table: "ShopTable", shop: Shop, targets: Targets, options: ShopOptions
+) -> PlanReport:
     from forespare.models.shop.planning import plan_stock, simulate_fresh, stock_curve
 
     with progress("Planning and simulating", 1) as advance:
-        found = plan_stock(table.parts, shop, targets, study.runs, advance)
+        found = plan_stock(table.parts, shop, targets, options.runs, advance)
     services = {"Plan": found.check}
     if table.has_stock:
-        services["Current"] = simulate_fresh(table.parts, shop, study.runs)
+        services["Current"] = simulate_fresh(table.parts, shop, options.runs)
     curve = []
-    if study.chart:
+    if options.chart:
         with progress("Simulating other targets", 1) as advance:
-            curve = stock_curve(table.parts, found, study.runs, advance)
+            curve = stock_curve(table.parts, found, options.runs, advance)
     remarks = [
-        f"Measured on {study.runs.count:,} fresh runs; ± gives the 95% interval.",
+        f"Measured on {options.runs.count:,} fresh runs; ± gives the 95% interval.",
         f"If no job ever waited for a bench, these targets would cost {found.lower_bound:,.0f}.",
     ]
     if found.buffer_parts:
+        more = ", …" if len(found.buffer_parts) > 20 else ""
         remarks.append(
-            f"{', '.join(found.buffer_parts[:20])}{', …' * (len(found.buffer_parts) > 20)}: extra "
+            f"{', '.join(found.buffer_parts[:20])}{more}: extra "
             "stock of these cheap parts lets their repairs wait when the shop is busy."
         )
     if found.fill_rate_binds:
         remarks.append(f"The --min-fill-rate of {targets.min_fill_rate} adds to the investment.")
     missed = "The plan missed a target on the fresh runs. Plan again with more --runs."
-    return Outcome(
+    return PlanReport(
         plan=found.plan,
         investment=found.investment,
         figures={
@@ -165,8 +162,12 @@ def _for_the_shop(table: "ShopTable", shop: Shop, targets: Targets, study: Study
 
 
 def _for_agreed_lead_times(
-    table: "ShopTable", shop: Shop, max_backorders: float, max_expedited: float, study: Study
-) -> Outcome:
+    table: "ShopTable",
+    shop: Shop,
+    max_backorders: float,
+    max_expedited: float,
+    options: ShopOptions,
+) -> PlanReport:
     from forespare.models.shop.agreed_lead_times import AgreedLeadTimes, agreed_service
 
     agreement = AgreedLeadTimes(table.parts, shop)
@@ -176,7 +177,7 @@ def _for_agreed_lead_times(
         services["Current"] = (*agreed_service(table.parts, shop), investment(table.parts))
     names = ("backorders", "expedited", "investment")
     figures = {name: dict(zip(names, each, strict=True)) for name, each in services.items()}
-    return Outcome(
+    return PlanReport(
         plan=found.plan,
         investment=found.investment,
         figures={
@@ -192,12 +193,12 @@ def _for_agreed_lead_times(
         ],
         remarks=[f"No plan costs less than {found.lower_bound:,.2f}: a gap of {found.gap:.3%}."],
         warnings=overload_warnings(table.parts, [shop]),
-        curve=agreement.curve(max_backorders, max_expedited) if study.chart else [],
+        curve=agreement.curve(max_backorders, max_expedited) if options.chart else [],
         marked={name: (each["backorders"], each["investment"]) for name, each in figures.items()},
     )
 
 
-def _show(outcome: Outcome, table: "ShopTable", out: Path | None) -> None:
+def _show(outcome: PlanReport, table: "ShopTable", out: Path | None) -> None:
     if out is None:
         print_table(
             "Plan",

@@ -13,13 +13,7 @@ from forespare.models.shop.records import RULES, Shop, ShopPart
 from forespare.models.shop.warnings import overload_warnings, part_warnings
 from forespare.tables.options import TableOptions
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, check_ending
-from forespare_cli.options.shop import (
-    LABELS,
-    MAX_BENCHES,
-    Study,
-    study_options,
-    warn,
-)
+from forespare_cli.options.shop import LABELS, MAX_BENCHES, ShopOptions, shop_options, warn
 from forespare_cli.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -69,9 +63,9 @@ def _capacities(
 @click.option("--plan", type=EXISTING_FILE, help="Levels to use instead of the table's.")
 @click.option("--by-part", is_flag=True, help="Also show each part's backorders and fill rate.")
 @click.option("--trace", "trace_file", type=NEW_FILE, help="Write the first run's events: .jsonl.")
-@study_options
+@shop_options
 def command(
-    study: Study,
+    options: ShopOptions,
     table_options: TableOptions,
     capacities: list[int],
     rules: tuple[str, ...],
@@ -87,22 +81,22 @@ def command(
     from forespare.models.shop.files import read_shop_table
     from forespare.models.shop.poisson import ample_service
 
-    shops = _shops(study.shop, capacities, rules)
+    shops = _shops(options.shop, capacities, rules)
     if trace_file and len(shops) > 1:
         raise InputError("--trace follows one shop: give one capacity and one rule.")
     check_ending(trace_file, (".jsonl", ".ndjson"))
-    table = read_shop_table(study.table, table_options, plan=plan, group=study.group)
+    table = read_shop_table(options.table, table_options, plan=plan, group=options.group)
     parts = table.parts
     warnings = [*table.notes, *part_warnings(parts), *overload_warnings(parts, shops)]
     warn(warnings)
-    services = _simulate(parts, shops, study, trace_file)
-    ample = ample_service(parts, study.shop)
-    if study.as_json:
+    services = _simulate(parts, shops, options, trace_file)
+    ample = ample_service(parts, options.shop)
+    if options.as_json:
         rows = [_as_json(service, by_part) for service in services]
         result = rows[0] if len(rows) == 1 else {"comparison": rows}
-        print_json(result | {"ample": ample, "runs": study.runs.count, "warnings": warnings})
+        print_json(result | {"ample": ample, "runs": options.runs.count, "warnings": warnings})
         return
-    _show(services, study)
+    _show(services, options)
     say(
         f"If no job ever waited for a bench: {ample.backorders:,.3f} backorders, "
         f"fill rate {ample.fill_rate:.4f}, minrate {ample.minrate:.4f}."
@@ -117,19 +111,19 @@ def _shops(base: Shop, capacities: Sequence[int], rules: Sequence[str]) -> list[
 
 
 def _simulate(
-    parts: Sequence[ShopPart], shops: Sequence[Shop], study: Study, trace_file: Path | None
+    parts: Sequence[ShopPart], shops: Sequence[Shop], options: ShopOptions, trace_file: Path | None
 ) -> list["ShopService"]:
     from forespare.models.shop.simulation import simulate_settings
     from forespare.models.shop.trace import trace, write_trace
 
     if trace_file:
-        write_trace(trace_file, trace(parts, shops[0], study.runs))
+        write_trace(trace_file, trace(parts, shops[0], options.runs))
     with progress("Simulating the shop", 1) as advance:
-        services = simulate_settings(parts, [(shop, {}) for shop in shops], study.runs, advance)
-    if study.chart:
+        services = simulate_settings(parts, [(shop, {}) for shop in shops], options.runs, advance)
+    if options.chart:
         from forespare.charts.shop import draw_rules
 
-        draw_rules(study.chart, services)
+        draw_rules(options.chart, services)
     return services
 
 
@@ -139,8 +133,8 @@ def _as_json(service: "ShopService", by_part: bool) -> dict[str, object]:
     return {**setting, **service.estimates(), **({"parts": service.by_part} if by_part else {})}
 
 
-def _show(services: Sequence["ShopService"], study: Study) -> None:
-    runs = f"{study.runs.count:,} simulated runs of {study.runs.days:,.0f} days"
+def _show(services: Sequence["ShopService"], options: ShopOptions) -> None:
+    runs = f"{options.runs.count:,} simulated runs of {options.runs.days:,.0f} days"
     if len(services) == 1:
         (only,) = services
         rows = [(label, format(only[name], spec)) for name, (label, spec) in LABELS.items()]

@@ -7,9 +7,9 @@ from typing import Any
 from forespare.errors import InputError
 from forespare.models.lifetimes.fitted_file import fitted_lifetime
 from forespare.models.replacement import from_policy
-from forespare.models.replacement.costs import Job, ReplacementCosts
+from forespare.models.replacement.age import ReplacementCosts, ReplacementJob
 from forespare.models.replacement.plan import Fleet
-from forespare.models.replacement.stock import Target
+from forespare.models.replacement.stock import StockTarget
 from forespare.plant import Policy, load_plant, parse_assignments
 from forespare.plant.durations import YEAR, Span, parse_span
 from forespare.plant.lifetime import FAMILIES, PARAMETERS, Family, Lifetime, Mode
@@ -104,7 +104,7 @@ def _cost(given: Options, kind: str, policy: Policy | None) -> float | None:
     for piece, rate in _RATES.items():
         if given[rate] is None:
             _refuse(given, (f"{kind}_{piece}",), f"is in hours, and needs {_flag(rate)}")
-    job = Job(*(given[name] or 0.0 for name in pieces))
+    job = ReplacementJob(*(given[name] or 0.0 for name in pieces))
     price = policy.part.price if policy and given["price"] is None else given["price"]
     return job.cost(price or 0.0, given["downtime_rate"] or 0.0, given["labour_rate"] or 0.0)
 
@@ -131,19 +131,19 @@ def _fleet(given: Options, unit: str | None, policy: Policy | None) -> Fleet | N
     return replace(fleet, target=_target(given, policy) or fleet.target)
 
 
-def _target(given: Options, policy: Policy | None) -> Target | None:
+def _target(given: Options, policy: Policy | None) -> StockTarget | None:
     if sum(given[name] is not None for name in _TARGETS) > 1:
         raise InputError("Give only one of --service, --fill-rate and --shortage-cost.")
     if given["shortage_cost"] is not None:
         holding = given["holding_cost"] or (policy and from_policy.holding_cost_of(policy))
         if not holding:
             raise InputError("--shortage-cost needs --holding-cost.")
-        return Target("shortage_cost", given["shortage_cost"], holding)
+        return StockTarget("shortage_cost", given["shortage_cost"], holding)
     if policy is None:
         _refuse(given, ("holding_cost",), "needs --shortage-cost")
     if given["fill_rate"]:
-        return Target("fill_rate", given["fill_rate"])
-    return Target("cycle_service", given["service"]) if given["service"] else None
+        return StockTarget("fill_rate", given["fill_rate"])
+    return StockTarget("cycle_service", given["service"]) if given["service"] else None
 
 
 def _years(given: Options, name: str, site: Site) -> float:

@@ -34,7 +34,7 @@ LABELS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Study:
+class ShopOptions:
     """The shared options. `shop` still lacks its benches and rule."""
 
     table: Path
@@ -74,8 +74,8 @@ _OPTIONS = (
 )
 
 
-def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options, and pass them on as `study` and `table_options`."""
+def shop_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options, and pass them on as `options` and `table_options`."""
 
     @functools.wraps(command)
     def gathered(**given: Any) -> Any:
@@ -83,8 +83,10 @@ def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
         times = map(take, ("transport_days", "regular_days", "days_per_month"))
         shop = Shop(1, _SHOP.rule, take("rerank"), *times)
         runs = Runs(take("runs"), take("days"), take("warm_up_days"), take("seed"))
-        study = Study(take("table"), take("group"), shop, runs, take("chart"), take("as_json"))
-        return command(study=study, **given)
+        options = ShopOptions(
+            take("table"), take("group"), shop, runs, take("chart"), take("as_json")
+        )
+        return command(options=options, **given)
 
     for option in reversed(_OPTIONS):
         gathered = option(gathered)

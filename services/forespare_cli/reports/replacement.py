@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from forespare.models.replacement.age import Outcome, Sensitivity
+from forespare.models.replacement.age import AgePerformance, Sensitivity
 from forespare.models.replacement.from_policy import settings_of
 from forespare.models.replacement.plan import ReplacementPlan
 from forespare_cli.options.replacement import ReplacementInputs
@@ -109,7 +109,7 @@ class Report:
                 f"so there {plan.live_stock.order_up_to:,} is enough."
             )
 
-    def _curve_row(self, outcome: Outcome) -> list[str]:
+    def _curve_row(self, outcome: AgePerformance) -> list[str]:
         best = self.plan.best.cost_rate
         above = f"{outcome.cost_rate / best - 1:+.1%}" if best else "-"
         return [

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.families import Floats
+from forespare.models.arrays import Floats
 from forespare.models.replacement.age import outcome_at
 from forespare.models.replacement.from_policy import (
     PURPOSE,

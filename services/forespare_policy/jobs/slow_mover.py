@@ -1,7 +1,7 @@
 """Slow movers: the base stock, from demand and lead time."""
 
 from forespare.decisions.proposals import Compared, Saving
-from forespare.models.learning.rates import Learned
+from forespare.models.learning.rates import ParameterEstimate
 from forespare.models.spares.review import BaseStockReview, review_base_stock
 from forespare.plant.durations import DAY
 from forespare.plant.part import Spares
@@ -23,7 +23,7 @@ def retune(case: Case) -> Finding:
         evidence = case.evidence(since, figures=figures, notes=[seen, *notes])
         return Finding(evidence, "the log is too short to show demand, so the plant file stands.")
     review = review_base_stock(case.policy.with_settings(estimates), demands, days)
-    demand = Learned(review.demand_per_year, *review.demand_range, len(demands))
+    demand = ParameterEstimate(review.demand_per_year, *review.demand_range, len(demands))
     now, best = review.current, review.best
     evidence = case.evidence(
         since,

@@ -4,7 +4,7 @@ from dataclasses import astuple
 
 from forespare.decisions.proposals import Compared, Measured, Saving
 from forespare.errors import InputError
-from forespare.models.learning.rates import Learned
+from forespare.models.learning.rates import ParameterEstimate
 from forespare.models.retirement.fitting import ToolFit
 from forespare.models.retirement.histories import ToolHistory
 from forespare.models.retirement.learning import compare, refit
@@ -84,5 +84,7 @@ def _figures(fit: ToolFit, stated: Tool) -> list[Measured]:
         weibull = phase.discrete_weibull
         scale = stated.step * weibull[0] ** (-1 / weibull[1]) if weibull else None
         estimate, low, high = astuple(fitted.scale)
-        figures.append(measured(label, Learned(estimate, low, high, count), scale, "products"))
+        figures.append(
+            measured(label, ParameterEstimate(estimate, low, high, count), scale, "products")
+        )
     return figures

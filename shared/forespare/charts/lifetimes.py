@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from forespare.charts.figure import chart
-from forespare.models.lifetimes.families import Floats
+from forespare.models.arrays import Floats
 from forespare.models.lifetimes.lives import Lives
 from forespare.models.lifetimes.rank_regression import plotting_positions
 from forespare.models.lifetimes.ranking import Ranking

@@ -10,7 +10,7 @@ from forespare.models.replacement.plan import ReplacementPlan
 
 
 def draw_cost_curve(path: Path, plan: ReplacementPlan, unit: str) -> None:
-    """`unit` is the singular name of the lifetime's unit."""
+    """Draw cost against replacement age. `unit` is the lifetime's unit, in the singular."""
     marked = [("o", "Best", plan.best), ("s", "Today", plan.current)]
     oldest = max(plan.curve()[-1].age or 0, 1.1 * (plan.current.age or 0) if plan.current else 0)
     ages = np.linspace(0, oldest, 401)[1:]

@@ -44,7 +44,7 @@ def draw_investment(
     marked: Mapping[str, tuple[float, float]],
     max_backorders: float,
 ) -> None:
-    """Points are backorders and investment. `marked` are named plans, such as the current one."""
+    """Draw investment against backorders. `marked` are named plans, such as the current one."""
     with chart(path) as figure:
         axes = figure.add_subplot(xlabel="Expected backorders", ylabel="Investment", title=title)
         axes.plot(*zip(*sorted(curve), strict=True), marker=".", label="Plans for other targets")

@@ -5,13 +5,13 @@ from pathlib import Path
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from forespare.charts.figure import chart
-from forespare.models.spares.planning import Plan
+from forespare.models.spares.planning import SparesPlan
 from forespare.models.spares.report import LABELS
 
 _MARKERS = {"plan": "o", "supplier_package": "s", "current_stock": "^"}
 
 
-def draw_curve(plan: Plan, path: Path) -> None:
+def draw_curve(plan: SparesPlan, path: Path) -> None:
     """Service and yearly cost against investment, with the plan and what it is compared with."""
     marked = {"plan": plan.outcome} | {key: each.outcome for key, each in plan.comparisons.items()}
     investments = [point.investment for point in plan.curve]

@@ -7,7 +7,7 @@ from forespare.models.search.sweep import Cell, Sweep
 
 
 def draw_sweep(result: Sweep, currency: str, path: Path) -> None:
-    """Bars show the 95% interval of the difference from the part as it is."""
+    """Draw the costs, with 95% intervals of their difference from the part as it is."""
     across, *other = result.keys
     lines: dict[str, list[Cell]] = {}
     for cell in result.cells:

@@ -13,8 +13,8 @@ _PURPOSE = "a simulated plant"
 
 
 @dataclass(slots=True)
-class Running:
-    """`left` counts shifts, this one included. A tool makes one step of products a shift."""
+class InstalledPart:
+    """A part in a machine, with shifts `left`, this one included. A tool makes a step a shift."""
 
     serial: str
     left: int
@@ -28,7 +28,7 @@ class Machines:
         self._storeroom, self._random = storeroom, random
         self._policy, self._report = storeroom.policy, storeroom.report
         policy, part = self._policy, self._policy.part
-        self.running: dict[str, Running | None] = {
+        self.running: dict[str, InstalledPart | None] = {
             f"M{number}": None for number in range(1, (part.machines or 0) + 1)
         }
         self.inspections = self.early_removals = self.failures = self.shortage_shifts = 0
@@ -93,16 +93,16 @@ class Machines:
         life = self._draw(self._lives)
         if self._policy.part.tool:
             defective = self._draw(self._defective_lives)
-            self.running[name] = Running(serial, life + defective, defective)
+            self.running[name] = InstalledPart(serial, life + defective, defective)
         else:
-            self.running[name] = Running(serial, life, wear_limit_shifts(self._policy))
+            self.running[name] = InstalledPart(serial, life, wear_limit_shifts(self._policy))
 
     def _install(self, name: str, serial: str, when: float, *, from_stock: bool) -> None:
         self.begin_life(name, serial)
         data = {"machine": name, "serial": serial, "from_stock": from_stock}
         self._report(when, "part.installed", data)
 
-    def _remove(self, name: str, unit: Running, reason: str, when: float) -> None:
+    def _remove(self, name: str, unit: InstalledPart, reason: str, when: float) -> None:
         self.running[name] = None
         self.failures += reason == "failed"
         self.early_removals += reason != "failed"

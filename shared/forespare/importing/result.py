@@ -45,7 +45,10 @@ class Reason:
 
 @dataclass(frozen=True, slots=True)
 class Conversion:
-    """`rows` is always `used` plus the number set aside. The events are in time order."""
+    """An import's result.
+
+    `rows` is always `used` plus the number set aside. The events are in time order.
+    """
 
     events: Sequence[ImportedEvent]
     rows: int

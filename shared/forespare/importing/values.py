@@ -118,7 +118,7 @@ class Value(Section):
                 _moment(constant)
 
     def read(self, row: Row, kind: Kind, zone: tzinfo, required: bool) -> object:
-        """None for an empty cell where the event can do without."""
+        """Read the value from a row. None for an empty cell where the event can do without."""
         optional = self.default is not None or not required
         if optional and not all(map(row.cell, self.columns)) and "" not in self._meanings:
             return as_constant(self.default, zone)

@@ -13,7 +13,7 @@ _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 _HEADER_NOISE = re.compile(r"[\s_\-.:/()\[\]*€£$¥]+")
 
 
-class Stored(str):
+class WorkbookCell(str):
     """A workbook's number or date: the text as shown, and a value that needs no guessing."""
 
     value: float | datetime
@@ -26,7 +26,7 @@ class Stored(str):
 
 
 def cleaned(cell: str) -> str:
-    """Without padding, invisible marks and the guards that keep text from being a formula."""
+    """Strip padding, invisible marks and the guards that keep text from being a formula."""
     if type(cell) is not str:
         return cell
     if not cell.isascii():
@@ -48,4 +48,4 @@ def header_key(name: str) -> str:
 
 def quoted(text: str) -> str:
     """A user's text, short enough for a message."""
-    return repr(text[:60] + "…" * (len(text) > 60))
+    return repr(text[:60] + "…" if len(text) > 60 else text)

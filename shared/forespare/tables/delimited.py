@@ -10,7 +10,7 @@ from forespare.errors import InputError
 from forespare.tables.cells import Record, quoted
 from forespare.tables.layout import HEADER_WITHIN, find_header, matches
 from forespare.tables.limits import MAX_COLUMNS, check_size
-from forespare.tables.numbers import spelled
+from forespare.tables.numbers import parse_number
 
 # On a tie the comma loses, because it also turns up in numbers and descriptions.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -67,7 +67,7 @@ def _likely_separator(top: list[str], expect: Sequence[str]) -> str:
     spaced = list(_spaced(top))
     if _score(spaced, expect)[0] > found and not regular:
         return " "
-    numeric = bool(spaced) and len(spaced[-1][1]) > 1 and all(map(spelled, spaced[-1][1]))
+    numeric = bool(spaced) and len(spaced[-1][1]) > 1 and all(map(parse_number, spaced[-1][1]))
     if numeric and not found and _score(spaced, expect)[1] > regular:
         return " "
     return best

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Generic, TypeVar
 
 from forespare.errors import InputError
-from forespare.tables.cells import Record, Stored, cleaned, quoted
+from forespare.tables.cells import Record, WorkbookCell, cleaned, quoted
 from forespare.tables.dates import from_serial, readings
-from forespare.tables.numbers import spelled
+from forespare.tables.numbers import parse_number
 from forespare.tables.options import DateOrder, Mark, TableOptions
 
 Style = TypeVar("Style")
@@ -17,7 +17,7 @@ _PEEK = 50
 _IDLE_DECIMAL = re.compile(r"(?:0|[1-9][0-9]*)\.0")
 
 
-class Evidence(Generic[Style]):
+class FormatEvidence(Generic[Style]):
     """The styles that a table's cells prove, worked out only when a cell leaves a doubt.
 
     `fitting` gives the styles under which a text can be read: none if it is of another kind.
@@ -54,8 +54,8 @@ class FormatInference:
     def __init__(self, records: Sequence[Record], options: TableOptions, separator: str) -> None:
         self._options = options
         self._separator = separator
-        self._marks = Evidence(records, _fitting_marks)
-        self._orders = Evidence(records, _fitting_orders)
+        self._marks = FormatEvidence(records, _fitting_marks)
+        self._orders = FormatEvidence(records, _fitting_orders)
         self._currencies: dict[int, str] = {}
         self._records = records
         self._idle_decimals: dict[int, bool] = {}
@@ -68,11 +68,11 @@ class FormatInference:
         return self._idle_decimals[index]
 
     def number(self, text: str, index: int) -> float:
-        if isinstance(text, Stored) and not isinstance(text.value, datetime):
+        if isinstance(text, WorkbookCell) and not isinstance(text.value, datetime):
             return text.value
         if text.isascii() and text.isdigit() and len(text) < 16:
             return float(text)
-        number = spelled(text)
+        number = parse_number(text)
         if number is None:
             raise InputError(f"{quoted(text)} is not a number.")
         if number.currency:
@@ -97,8 +97,8 @@ class FormatInference:
         )
 
     def moment(self, text: str, index: int) -> datetime:
-        """With an offset only if the cell has one."""
-        if isinstance(text, Stored):
+        """Read a date and time, with an offset only if the cell has one."""
+        if isinstance(text, WorkbookCell):
             if isinstance(text.value, datetime):
                 return text.value
             if 10_000 <= text.value < 80_000 and self._options.dates != "unix":
@@ -135,7 +135,7 @@ def _texts(index: int, records: Sequence[Record]) -> set[str]:
 
 
 def _fitting_marks(text: str) -> list[Mark]:
-    number = spelled(text)
+    number = parse_number(text)
     return list(number.values) if number else []
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from forespare.tables.cells import Record, cleaned, header_key
-from forespare.tables.numbers import spelled
+from forespare.tables.numbers import parse_number
 
 HEADER_WITHIN = 60
 """The header lies within this many rows that are not blank."""
@@ -15,7 +15,7 @@ _SAP_TOTAL = re.compile(r"\*{1,4}")
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class TableLayout:
     header: list[str]
     records: list[Record]
     passed_over: list[tuple[Record, str]]
@@ -47,8 +47,11 @@ def find_header(records: Sequence[Record], expect: Sequence[str]) -> int:
 
 def lay_out(
     records: list[Record], expect: Sequence[str], names: Sequence[str] | None, separator: str
-) -> Layout:
-    """`names` stand in for a header. A table of nothing but numbers gets the names 1, 2, ..."""
+) -> TableLayout:
+    """Find the header and the data rows.
+
+    `names` stand in for a header. A table of nothing but numbers gets the names 1, 2, ...
+    """
     if names is None and _has_no_header(records[0][1], expect):
         names = [str(number + 1) for number in range(len(records[0][1]))]
     if names is not None:
@@ -60,11 +63,11 @@ def lay_out(
         header = [" ".join(cleaned(cell).split()) for cell in records[at][1]]
         body = records[at + 1 :]
     data, passed_over = _sift(body, header, records[: len(records) - len(body)])
-    return Layout(header, data, passed_over, _overlong(data, len(header), separator))
+    return TableLayout(header, data, passed_over, _overlong(data, len(header), separator))
 
 
 def _has_no_header(first: list[str], expect: Sequence[str]) -> bool:
-    return all(map(str.isdigit, expect)) and all(spelled(cell.strip()) for cell in first)
+    return all(map(str.isdigit, expect)) and all(parse_number(cell.strip()) for cell in first)
 
 
 def _sift(

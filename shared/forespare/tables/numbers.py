@@ -32,7 +32,7 @@ _DIGITS: dict[Mark, re.Pattern[str]] = {".": _digits(".", ",' "), ",": _digits("
 
 
 @dataclass(frozen=True, slots=True)
-class Spelled:
+class ParsedNumber:
     """A number's value under each decimal mark that fits it, and its currency if it has one."""
 
     values: dict[Mark, float]
@@ -40,8 +40,8 @@ class Spelled:
 
 
 @lru_cache(maxsize=65_536)
-def spelled(text: str) -> Spelled | None:
-    """None for text that is no finite number under either mark."""
+def parse_number(text: str) -> ParsedNumber | None:
+    """Parse a number under both decimal marks. None if it is no finite number under either."""
     if len(text) > 60:
         return None
     text = " ".join((text if text.isascii() else text.translate(_PLAIN_SIGNS)).split())
@@ -61,4 +61,4 @@ def spelled(text: str) -> Spelled | None:
             if math.isfinite(value):
                 values[mark] = value / 100 if match["percent"] else value
     currency = match["before"] or match["after"]
-    return Spelled(values, _SYMBOLS.get(currency, currency)) if values else None
+    return ParsedNumber(values, _SYMBOLS.get(currency, currency)) if values else None

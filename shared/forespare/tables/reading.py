@@ -30,7 +30,7 @@ def read_table(
     options: TableOptions = _AS_FOUND,
     warn: bool = True,
 ) -> Table:
-    """`expect` lists the required columns, which also show where the header is.
+    """Read a table. `expect` lists the required columns, which also show where the header is.
 
     The table's notes are logged as warnings, unless the caller shows them itself.
     """

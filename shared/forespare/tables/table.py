@@ -8,7 +8,7 @@ from forespare.errors import InputError, did_you_mean
 from forespare.tables.cells import Record, cleaned, header_key, quoted
 from forespare.tables.dates import in_zone, time_of_day
 from forespare.tables.format_inference import FormatInference
-from forespare.tables.layout import Layout
+from forespare.tables.layout import TableLayout
 
 _FLAGS = dict.fromkeys("1 true t yes y x ja j wahr waar oui vrai si sí".split(), True) | (  # noqa: SIM905
     dict.fromkeys("0 false f no n nein nee falsch onwaar non faux".split(), False)  # noqa: SIM905
@@ -31,7 +31,7 @@ class Table:
     """Columns are asked for by name; case, spacing and punctuation are ignored."""
 
     def __init__(
-        self, name: str, layout: Layout, spelling: FormatInference, notes: Sequence[str] = ()
+        self, name: str, layout: TableLayout, spelling: FormatInference, notes: Sequence[str] = ()
     ) -> None:
         self.name = name
         self.layout = layout
@@ -79,7 +79,7 @@ class Table:
 
 
 class Row:
-    """`line` is the row's number as an editor or spreadsheet shows it."""
+    """One row of a table. `line` is its number as an editor or spreadsheet shows it."""
 
     __slots__ = ("_table", "cells", "line")
 

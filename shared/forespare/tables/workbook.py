@@ -4,20 +4,26 @@ import io
 import math
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 import openpyxl
 
 from forespare.errors import InputError, did_you_mean
-from forespare.tables.archive import inspect_archive
-from forespare.tables.cells import Record, Stored, quoted
+from forespare.tables.cells import Record, WorkbookCell, quoted
 from forespare.tables.layout import HEADER_WITHIN, matches
-from forespare.tables.limits import check_size
+from forespare.tables.limits import MAX_UNPACKED_BYTES, check_size
 
 _ZERO_PADDED = re.compile(r"0[0 -]*0")
+_CHUNK = 4 * 2**20
+_NEVER_READ = re.compile(r"xl/(pivotCache/|calcChain|media/|embeddings/|drawings/|model/)")
+# Text results, which may be empty, are marked t="str".
+_UNCALCULATED = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?: s="\d+")?><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>',
+)
 
 
 def split_workbook(
@@ -90,10 +96,10 @@ def _text(cell: Any) -> str:
         return str(value).upper()
     if isinstance(value, int | float):
         shown = _shown_number(value, cell.number_format)
-        return Stored.of(shown, float(value)) if math.isfinite(value) else shown
+        return WorkbookCell.of(shown, float(value)) if math.isfinite(value) else shown
     if isinstance(value, date):
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-        return Stored.of(moment.isoformat(" ").removesuffix(" 00:00:00"), moment)
+        return WorkbookCell.of(moment.isoformat(" ").removesuffix(" 00:00:00"), moment)
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
@@ -108,3 +114,44 @@ def _shown_number(value: float, number_format: str) -> str:
     if value < 0 or not _ZERO_PADDED.fullmatch(mask) or len(digits) > mask.count("0"):
         return digits
     return mask.replace("0", "{}").format(*digits.zfill(mask.count("0")))
+
+
+def inspect_archive(content: bytes, name: str) -> list[str]:
+    """Refuse a workbook past the limits, and note formulas that were never calculated."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        entries = archive.infolist()
+        # zipfile never unpacks more than an entry declares, so these sizes can be trusted.
+        if sum(entry.file_size for entry in entries) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB. "
+                "Save the sheet as CSV."
+            )
+        notes = []
+        for entry in entries:
+            if not _NEVER_READ.match(entry.filename):
+                with archive.open(entry) as part:
+                    notes += _inspect_part(part, name)
+        return notes[:1]
+
+
+def _inspect_part(part: IO[bytes], name: str) -> list[str]:
+    """Rows and shared strings are parsed one at a time; anything else is parsed whole."""
+    rows = cells = 0
+    uncalculated = None
+    while chunk := part.read(_CHUNK):
+        if len(chunk) == _CHUNK and b"row>" not in chunk and b"si>" not in chunk:
+            raise InputError(
+                f"{name}: a single row or part of the workbook is larger than the limit of "
+                f"{_CHUNK // 2**20} MiB. Save the sheet as CSV."
+            )
+        rows += chunk.count(b"</row>")
+        cells += chunk.count(b"<c ") + chunk.count(b"<c>") + chunk.count(b"<c/>")
+        check_size(name, rows=rows, cells=cells)
+        if not uncalculated and b"</f>" in chunk:
+            uncalculated = _UNCALCULATED.search(chunk)
+    if not uncalculated:
+        return []
+    return [
+        f"{name} has formulas that were never calculated, as in cell {uncalculated[1].decode()}; "
+        "they read as empty. Open it in a spreadsheet and save it again."
+    ]

@@ -28,7 +28,7 @@ def check_table_ending(path: Path) -> None:
 
 
 def table_bytes(suffix: str, columns: Sequence[str], rows: Rows) -> bytes:
-    """None, NaN and infinity become empty cells."""
+    """Encode a table as a file. None, NaN and infinity become empty cells."""
     values = ([_value(cell) for cell in row] for row in chain([columns], rows))
     match suffix.lower().lstrip("."):
         case "csv":

@@ -13,7 +13,7 @@ from forespare.errors import InputError
 from forespare.importing import Upload
 from forespare.models.spares import report
 from forespare.models.spares.columns import Source
-from forespare.models.spares.planning import Plan, Target, plan_spares
+from forespare.models.spares.planning import SparesPlan, SparesTarget, plan_spares
 from forespare.models.spares.stocking import Measure
 from forespare.models.spares.study import read_study
 from forespare.store.uploads import keep_uploads, read_uploads
@@ -37,17 +37,17 @@ class Aim:
     measure: Measure = "fill-rate"
 
     @property
-    def target(self) -> Target:
+    def target(self) -> SparesTarget:
         try:
             amount = float(self.amount)
         except ValueError:
             raise InputError(f"Amount: '{self.amount}' is not a number.") from None
         if self.aim != "service":
             goal: Literal["cost", "service"] = "cost" if self.aim == "budget" else "service"
-            return Target(budget=amount, measure=self.measure, goal=goal)
+            return SparesTarget(budget=amount, measure=self.measure, goal=goal)
         if not 1 <= amount <= 100:
             raise InputError(f"Amount: a service level is a percentage such as 95, not {amount:g}.")
-        return Target(service=amount / 100, measure=self.measure)
+        return SparesTarget(service=amount / 100, measure=self.measure)
 
 
 TheAim = Annotated[Aim, Depends()]
@@ -106,7 +106,7 @@ def export_plan(
     return download(table, format, *rows)
 
 
-def _plan(files: dict[str, list[Upload]], aim: Aim, options: TableOptions) -> Plan:
+def _plan(files: dict[str, list[Upload]], aim: Aim, options: TableOptions) -> SparesPlan:
     with heavy_work():
         return _remembered(
             files["parts"][0], next(iter(files.get("history", [])), None), aim, options
@@ -114,7 +114,9 @@ def _plan(files: dict[str, list[Upload]], aim: Aim, options: TableOptions) -> Pl
 
 
 @lru_cache(maxsize=1)  # the download follows the page
-def _remembered(parts: Upload, history: Upload | None, aim: Aim, options: TableOptions) -> Plan:
+def _remembered(
+    parts: Upload, history: Upload | None, aim: Aim, options: TableOptions
+) -> SparesPlan:
     target, demand = aim.target, Source(history.content, history.name) if history else None
     return plan_spares(
         read_study(Source(parts.content, parts.name), demand, options=options), target

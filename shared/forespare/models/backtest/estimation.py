@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import optimize, special
 
+from forespare.models.arrays import Floats
 from forespare.models.backtest.history import ALARM, QUIET, Life
-from forespare.models.lifetimes.families import Floats
 from forespare.models.lifetimes.lives import Lives
 from forespare.models.lifetimes.ranking import rank_families
 from forespare.plant.lifetime import Lifetime

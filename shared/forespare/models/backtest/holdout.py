@@ -8,11 +8,11 @@ import numpy as np
 
 from forespare.errors import InputError
 from forespare.models import posterior
+from forespare.models.arrays import Floats
 from forespare.models.backtest.estimation import Alarms, fitted_lifetime
 from forespare.models.backtest.history import QUIET, Life
 from forespare.models.backtest.outcomes import Outcomes, RecordedLives
 from forespare.models.estimate import Estimate
-from forespare.models.lifetimes.families import Floats
 from forespare.models.lifetimes.lives import NoFitError
 from forespare.models.search.space import POSTERIOR_THRESHOLDS, whole_steps, window_thresholds
 from forespare.models.simulation.costs import ActionCosts

@@ -11,13 +11,13 @@ from forespare.models.lifetimes.kaplan_meier import kaplan_meier
 from forespare.models.lifetimes.lives import Lives
 from forespare.models.lifetimes.optimizer import Z95
 
-_DOUBT = 0.25
+_PRIOR_SPREAD = 0.25
 """How far off a stated duration is taken to be, as a share: one standard deviation."""
 _INSTANT = 1e-9
 
 
 @dataclass(frozen=True, slots=True)
-class Learned:
+class ParameterEstimate:
     """An estimate, its 95% interval, and the observations behind it."""
 
     value: float
@@ -29,14 +29,16 @@ class Learned:
         return value is not None and not self.low <= value <= self.high
 
 
-def learn_rate(count: int, span: float, stated: float | None, prior_count: float) -> Learned:
+def learn_rate(
+    count: int, span: float, stated: float | None, prior_count: float
+) -> ParameterEstimate:
     """The gamma posterior of a Poisson rate, where the stated one is worth `prior_count` events."""
     if not stated:
         low, high = gammaincinv(count + 0.5, [0.025, 0.975]) / span
-        return Learned(count / span, float(low) if count else 0.0, float(high), count)
+        return ParameterEstimate(count / span, float(low) if count else 0.0, float(high), count)
     shape, exposure = count + prior_count, span + prior_count / stated
     low, high = gammaincinv(shape, [0.025, 0.975]) / exposure
-    return Learned(shape / exposure, float(low), float(high), count)
+    return ParameterEstimate(shape / exposure, float(low), float(high), count)
 
 
 def learn_duration(
@@ -44,7 +46,7 @@ def learn_duration(
     unfinished: Sequence[float],
     stated: float | None,
     variation: float = 0.0,
-) -> Learned | None:
+) -> ParameterEstimate | None:
     """The mean of a duration, weighed against the stated one by precision. None if none ended.
 
     The slow ones are the last to end, so those under way count as censored. They count for no
@@ -56,11 +58,11 @@ def learn_duration(
     times = np.maximum([*ended, *unfinished], _INSTANT)
     curve = kaplan_meier(Lives.of(times, np.arange(times.size) < len(ended)))
     mean, count = float(np.diff(curve.time, prepend=0.0) @ curve.before), len(ended)
-    doubt = (_DOUBT * (stated or mean)) ** 2
+    prior_variance = (_PRIOR_SPREAD * (stated or mean)) ** 2
     # One imagined deviation keeps a few equal durations from reading as certainty.
-    variance = max(float(np.var(ended)) + doubt / count, (variation * mean) ** 2) / count
+    variance = max(float(np.var(ended)) + prior_variance / count, (variation * mean) ** 2) / count
     if stated:
-        trust = doubt / (doubt + variance)
-        mean, variance = stated + trust * (mean - stated), trust * variance
+        weight = prior_variance / (prior_variance + variance)
+        mean, variance = stated + weight * (mean - stated), weight * variance
     margin = Z95 * math.sqrt(variance)
-    return Learned(mean, max(mean - margin, 0.0), mean + margin, count)
+    return ParameterEstimate(mean, max(mean - margin, 0.0), mean + margin, count)

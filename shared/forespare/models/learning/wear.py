@@ -15,10 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit, logit, ndtr
 
-from forespare.models.learning.outcomes import Outcomes, Watched
-from forespare.models.learning.rates import Learned
+from forespare.models.arrays import Floats
+from forespare.models.learning.possible_lives import ObservedPart, PossibleLives
+from forespare.models.learning.rates import ParameterEstimate
 from forespare.models.lifetimes.distributions import age_outlived_by
-from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats, point_of
+from forespare.models.lifetimes.families import DISTRIBUTIONS, point_of
 from forespare.models.lifetimes.fit import Fit
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture, Term
 from forespare.models.lifetimes.optimizer import Maximum, maximise
@@ -32,7 +33,7 @@ _LEAST_CORRELATION = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Alarms:
+class AlarmModel:
     """The chance of an alarm: `within[k]` with more than `edges[k]` shifts left, up to the next.
 
     A window is one band, and a curve has a band for each shift, all of whose odds move together.
@@ -48,19 +49,22 @@ class Alarms:
 
 
 @dataclass(frozen=True, slots=True)
-class Wear:
-    """`alarms` is None where there are no predictions to learn from."""
+class WearModel:
+    """A lifetime and its predictor. `alarms` is None without predictions to learn from."""
 
     lifetime: Lifetime
-    alarms: Alarms | None
+    alarms: AlarmModel | None
 
 
 @dataclass(frozen=True, slots=True)
-class Quality:
-    """`correlation` is that of successive predictions outside the window, where it is marked."""
+class PredictorQuality:
+    """A predictor's measured quality.
 
-    recall: Learned
-    fallout: Learned
+    `correlation` is that of successive predictions outside the window, where it is marked.
+    """
+
+    recall: ParameterEstimate
+    fallout: ParameterEstimate
     predictions: int
     hidden: int
     correlation: float
@@ -70,14 +74,18 @@ class WearFit:
     """The estimate for some parts. Raises NoFitError if the likelihood has no clear maximum."""
 
     def __init__(
-        self, parts: Sequence[Watched], prior: Wear, unit_shifts: float, prior_failures: float
+        self,
+        parts: Sequence[ObservedPart],
+        prior: WearModel,
+        unit_shifts: float,
+        prior_failures: float,
     ) -> None:
         heard = any(part.ages.size for part in parts)
         self._parts, self._unit = parts, prior.lifetime.unit
         self._stated = prior.alarms if heard else None
         self._edges = self._stated.edges if self._stated else (0, 1)
         self._prior_predictions = PREDICTIONS_PER_FAILURE * prior_failures
-        self._outcomes = Outcomes.of(parts, self._edges)
+        self._outcomes = PossibleLives.of(parts, self._edges)
         self._all_alarms = sum(int(part.alarms.sum()) for part in parts)
         self._all_silences = sum(part.ages.size for part in parts) - self._all_alarms
         modes = [mode for mode in prior.lifetime.modes if mode.share > 0]
@@ -112,7 +120,7 @@ class WearFit:
         self.mean_life = self._mean_life()
         self.wear = self._wear_at(found.point)
 
-    def draws(self, count: int, random: np.random.Generator) -> list[Wear]:
+    def draws(self, count: int, random: np.random.Generator) -> list[WearModel]:
         """What else the truth may be. The estimate stands in for an impossible draw."""
         points = random.multivariate_normal(self._maximum.point, self._maximum.covariance, count)
         drawn = []
@@ -123,7 +131,7 @@ class WearFit:
                 drawn.append(self.wear)
         return drawn
 
-    def quality(self) -> Quality | None:
+    def quality(self) -> PredictorQuality | None:
         if self.wear.alarms is None:
             return None
 
@@ -136,20 +144,22 @@ class WearFit:
         rows = self._log_rows(self._maximum.point)
         chances = np.exp(rows - outcomes.log_sums(rows)[outcomes.owner])
         inside = round(chances @ (outcomes.alarms + outcomes.silences).sum(axis=1))
-        return Quality(
-            recall=Learned(self.wear.alarms.recall, low[0], high[0], inside),
-            fallout=Learned(self.wear.alarms.fallout, low[1], high[1], predictions - inside),
+        return PredictorQuality(
+            recall=ParameterEstimate(self.wear.alarms.recall, low[0], high[0], inside),
+            fallout=ParameterEstimate(
+                self.wear.alarms.fallout, low[1], high[1], predictions - inside
+            ),
             predictions=predictions,
             hidden=sum(_hidden(part, self._edges) for part in self._parts),
             correlation=self._correlation,
         )
 
-    def _mean_life(self) -> Learned:
+    def _mean_life(self) -> ParameterEstimate:
         size, found = self._size, self._maximum
         alone = Maximum(found.point[:size], found.value, found.covariance[:size, :size])
         fit = Fit.at(self._mixture, alone)
         assert fit.mean_life_interval is not None
-        return Learned(fit.mean_life, *fit.mean_life_interval, self.failures)
+        return ParameterEstimate(fit.mean_life, *fit.mean_life_interval, self.failures)
 
     def _starting_odds(self) -> list[float]:
         if self._stated is None:
@@ -183,20 +193,24 @@ class WearFit:
         assert self._stated
         return _odds(self._stated.within) + point[-2], point[-1]
 
-    def _alarms_at(self, point: Floats) -> Alarms:
+    def _alarms_at(self, point: Floats) -> AlarmModel:
         within, outside = self._odds_at(point)
-        return Alarms(self._edges, tuple(expit(within).tolist()), float(expit(outside)))
+        return AlarmModel(self._edges, tuple(expit(within).tolist()), float(expit(outside)))
 
-    def _wear_at(self, point: Floats) -> Wear:
+    def _wear_at(self, point: Floats) -> WearModel:
         lifetime = Lifetime(unit=self._unit, modes=self._mixture.modes(point[: self._size]))
-        return Wear(lifetime, self._alarms_at(point) if self._stated else None)
+        return WearModel(lifetime, self._alarms_at(point) if self._stated else None)
 
 
 class _LifeChances:
     """The chance of each row's lives. A life of L shifts is one that rounds to L, or less for 1."""
 
     def __init__(
-        self, parts: Sequence[Watched], outcomes: Outcomes, mixture: Mixture, unit_shifts: float
+        self,
+        parts: Sequence[ObservedPart],
+        outcomes: PossibleLives,
+        mixture: Mixture,
+        unit_shifts: float,
     ) -> None:
         self._mixture = mixture
         low = np.where(outcomes.shortest > 1, outcomes.shortest - 0.5, 0.0)
@@ -243,13 +257,13 @@ def _agreement(stated: float | Sequence[float], odds: Floats | float) -> float:
     return float(np.mean(chances * log_expit(odds) + (1 - chances) * log_expit(-odds)))
 
 
-def _hidden(part: Watched, edges: Sequence[int]) -> int:
+def _hidden(part: ObservedPart, edges: Sequence[int]) -> int:
     least, most = part.shortest - part.ages, (part.longest or np.inf) - part.ages
     inside = (least > edges[0]) & (most <= edges[-1])
     return int((~inside & (least <= edges[-1]) & (most > edges[0])).sum())
 
 
-def _correlation(parts: Sequence[Watched], reach: int) -> float:
+def _correlation(parts: Sequence[ObservedPart], reach: int) -> float:
     early = [part.alarms[part.ages < part.shortest - reach] for part in parts]
     first = np.concatenate([each[:-1] for each in early])
     second = np.concatenate([each[1:] for each in early])

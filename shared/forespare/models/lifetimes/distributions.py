@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats
+from forespare.models.arrays import Floats
+from forespare.models.lifetimes.families import DISTRIBUTIONS
 from forespare.plant.lifetime import Lifetime, Mode
 
 NEGLIGIBLE = 1e-9

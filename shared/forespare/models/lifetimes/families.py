@@ -10,12 +10,11 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
+from forespare.models.arrays import Floats
 from forespare.plant.lifetime import FAMILIES, Family, Mode
 
-Floats = NDArray[np.float64]
 Parameters = Mapping[str, float]
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forespare.models.arrays import Floats
 from forespare.models.lifetimes.distributions import survival
-from forespare.models.lifetimes.families import Floats
 from forespare.models.lifetimes.lives import Lives
 from forespare.models.lifetimes.optimizer import Z95
 from forespare.plant.lifetime import Lifetime

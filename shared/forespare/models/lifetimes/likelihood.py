@@ -11,7 +11,8 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats, parameters_at
+from forespare.models.arrays import Floats
+from forespare.models.lifetimes.families import DISTRIBUTIONS, parameters_at
 from forespare.models.lifetimes.lives import UNKNOWN_CAUSE, Lives
 from forespare.plant.lifetime import FAMILIES, Family, Mode
 
@@ -39,7 +40,7 @@ class Mixture:
         return points, odds - np.logaddexp.reduce(odds)
 
     def modes(self, point: Floats) -> tuple[Mode, ...]:
-        """Raises ValueError where the point is outside what a plant file can state."""
+        """The modes at a point. Raises ValueError where a plant file could not state them."""
         points, log_shares = self.split(point)
         return tuple(
             Mode.model_validate(

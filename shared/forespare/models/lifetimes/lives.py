@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.families import Floats
+from forespare.models.arrays import Floats
 
 UNKNOWN_CAUSE = -1
 MAX_AGE = 1e15

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forespare.models.arrays import Floats
 from forespare.models.lifetimes.distributions import age_outlived_by, failure_chance
-from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats, point_of
+from forespare.models.lifetimes.families import DISTRIBUTIONS, point_of
 from forespare.models.lifetimes.fit import FEWEST_FAILURES, Fit, rough_moments
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
@@ -68,7 +69,7 @@ def fit_defect_and_wear(lives: Lives, families: Sequence[Family], single: Fit) -
     )
 
 
-def with_causes_by_lot(fit: Fit, lives: Lives) -> Fit:
+def with_independent_causes(fit: Fit, lives: Lives) -> Fit:
     """One family as an account of the causes too, so that its AIC compares with a mixture's.
 
     It says that the cause of a failure has nothing to do with its age.

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy import optimize
 
-from forespare.models.lifetimes.families import Floats
+from forespare.models.arrays import Floats
 from forespare.models.lifetimes.lives import NoFitError
 
 Z95 = 1.959963984540054

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from forespare.models.lifetimes.families import DISTRIBUTIONS, Floats
+from forespare.models.arrays import Floats
+from forespare.models.lifetimes.families import DISTRIBUTIONS
 from forespare.models.lifetimes.fit import Fit, require_failures
 from forespare.models.lifetimes.kaplan_meier import kaplan_meier
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture

@@ -12,7 +12,7 @@ from forespare.models.lifetimes.lives import Lives, NoFitError
 from forespare.models.lifetimes.mixture import (
     fit_by_cause,
     fit_defect_and_wear,
-    with_causes_by_lot,
+    with_independent_causes,
 )
 from forespare.models.lifetimes.rank_regression import fit_by_rank
 from forespare.plant.lifetime import FAMILIES, Family
@@ -84,7 +84,7 @@ def _with_mixture(fits: list[Fit], lives: Lives, families: Sequence[Family]) -> 
         )
     if lives.causes:
         mixed = fit_by_cause(lives, families)
-        return [mixed, *(with_causes_by_lot(fit, lives) for fit in fits)]
+        return [mixed, *(with_independent_causes(fit, lives) for fit in fits)]
     return [fit_defect_and_wear(lives, families, min(fits, key=lambda fit: fit.aic)), *fits]
 
 

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forespare.errors import InputError
+from forespare.models.arrays import Floats
 from forespare.models.lifetimes.distributions import (
     age_outlived_by,
     failure_chance,
     last_age,
     time_in_service,
 )
-from forespare.models.lifetimes.families import Floats
-from forespare.models.replacement.costs import ReplacementCosts
 from forespare.plant.lifetime import Lifetime
 
 # A smaller saving comes from an age that next to no part reaches.
@@ -28,7 +28,34 @@ _FACTORS = (0.5, 0.8, 1.25, 2.0)
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class ReplacementCosts:
+    """The whole cost of one replacement, the part included."""
+
+    preventive: float
+    failure: float
+
+    def __post_init__(self) -> None:
+        if not self.preventive > 0:
+            raise InputError(
+                "A planned replacement must cost more than 0, or no age would be too young."
+            )
+
+
+@dataclass(frozen=True, slots=True)
+class ReplacementJob:
+    """One kind of replacement, for building its cost from hours and fees."""
+
+    downtime_hours: float = 0.0
+    labour_hours: float = 0.0
+    fee: float = 0.0
+
+    def cost(self, price: float, downtime_rate: float, labour_rate: float) -> float:
+        hours = self.downtime_hours * downtime_rate + self.labour_hours * labour_rate
+        return price + self.fee + hours
+
+
+@dataclass(frozen=True, slots=True)
+class AgePerformance:
     """What replacing at one age leads to, per installed part and unit of the lifetime."""
 
     age: float | None
@@ -58,17 +85,19 @@ def cost_rates(lifetime: Lifetime, costs: ReplacementCosts, ages: ArrayLike) -> 
         return per_life / time_in_service(lifetime, ages)
 
 
-def outcome_at(lifetime: Lifetime, costs: ReplacementCosts, age: float | None) -> Outcome:
+def outcome_at(lifetime: Lifetime, costs: ReplacementCosts, age: float | None) -> AgePerformance:
     if age is None:
         running, failed = _whole_life(lifetime), 1.0
     else:
         running = float(time_in_service(lifetime, age))
         failed = float(failure_chance(lifetime, age))
     per_life = costs.preventive + (costs.failure - costs.preventive) * failed
-    return Outcome(age, per_life / running, 1 / running, failed)
+    return AgePerformance(age, per_life / running, 1 / running, failed)
 
 
-def best_age(lifetime: Lifetime, costs: ReplacementCosts, step: float | None = None) -> Outcome:
+def best_age(
+    lifetime: Lifetime, costs: ReplacementCosts, step: float | None = None
+) -> AgePerformance:
     """The cheapest age, among the multiples of `step` if one is given."""
     never = outcome_at(lifetime, costs, None)
     if costs.failure <= costs.preventive:

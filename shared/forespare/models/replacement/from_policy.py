@@ -3,16 +3,16 @@
 import math
 
 from forespare.errors import InputError
-from forespare.models.replacement.costs import ReplacementCosts
+from forespare.models.replacement.age import ReplacementCosts
 from forespare.models.replacement.plan import Fleet, ReplacementPlan, plan_replacement
-from forespare.models.replacement.stock import Target
+from forespare.models.replacement.stock import StockTarget
 from forespare.plant.durations import YEAR, Span
 from forespare.plant.policy import Policy
 
 PURPOSE = "age replacement"
 
 
-def plan_for_policy(policy: Policy, target: Target | None = None) -> ReplacementPlan:
+def plan_for_policy(policy: Policy, target: StockTarget | None = None) -> ReplacementPlan:
     """The best round age, against `inspection.replace_at` and against running to failure."""
     costs = costs_of(policy)
     return plan_replacement(
@@ -70,7 +70,7 @@ def current_age_of(policy: Policy) -> float | None:
 
 
 def fleet_of(
-    policy: Policy, target: Target | None = None, holding_cost: float | None = None
+    policy: Policy, target: StockTarget | None = None, holding_cost: float | None = None
 ) -> Fleet | None:
     """Stock is weighed by cost where shortage and holding have one; else for 95% cycle service."""
     part, review = policy.part, policy.part.ordering.review
@@ -78,13 +78,13 @@ def fleet_of(
         return None
     shortage, holding = policy.get("costs.shortage"), holding_cost or holding_cost_of(policy)
     if target is None and shortage and holding:
-        target = Target("waiting_cost", shortage * policy.shifts_per_year, holding)
+        target = StockTarget("waiting_cost", shortage * policy.shifts_per_year, holding)
     return Fleet(
         machines=part.machines,
         units_per_year=policy.shifts_per_year / policy.lifetime_unit_shifts(PURPOSE),
         review_years=0.0 if review is None else policy.seconds(review) / YEAR,
         lead_time_years=None if part.lead_time is None else policy.seconds(part.lead_time) / YEAR,
-        target=target or Target(),
+        target=target or StockTarget(),
     )
 
 

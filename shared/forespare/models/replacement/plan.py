@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 from forespare.errors import InputError
-from forespare.models.replacement.age import Outcome, best_age, outcome_at
-from forespare.models.replacement.costs import ReplacementCosts
-from forespare.models.replacement.stock import FleetStock, Target, fleet_stock
+from forespare.models.replacement.age import AgePerformance, ReplacementCosts, best_age, outcome_at
+from forespare.models.replacement.stock import FleetStock, StockTarget, fleet_stock
 from forespare.plant.lifetime import Lifetime
 
 _MEAN_LIVES = (1e-12, 1e18)
@@ -20,7 +19,7 @@ class Fleet:
     review_years: float = 0.0
     lead_time_years: float | None = None
     """Without it there is demand, but no stock level."""
-    target: Target = Target()  # noqa: RUF009
+    target: StockTarget = StockTarget()  # noqa: RUF009
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,16 +28,16 @@ class ReplacementPlan:
 
     lifetime: Lifetime
     costs: ReplacementCosts
-    best: Outcome
-    run_to_failure: Outcome
-    current: Outcome | None
+    best: AgePerformance
+    run_to_failure: AgePerformance
+    current: AgePerformance | None
     fleet: Fleet | None
     stock: FleetStock | None
     """For a plain (R,S) rule, to which every replacement comes as a surprise."""
     live_stock: FleetStock | None
     """For the live age rule, which orders for planned replacements a lead time ahead."""
 
-    def saving(self, against: Outcome) -> float:
+    def saving(self, against: AgePerformance) -> float:
         """The share of that outcome's cost that the best age saves."""
         return 1 - self.best.cost_rate / against.cost_rate if against.cost_rate else 0.0
 
@@ -48,7 +47,7 @@ class ReplacementPlan:
             None if self.fleet is None else rate * self.fleet.machines * self.fleet.units_per_year
         )
 
-    def curve(self) -> list[Outcome]:
+    def curve(self) -> list[AgePerformance]:
         """The outcomes at round ages, well past the best one, and at the best one itself."""
         span = 2.5 * (self.best.age or self.lifetime.mean_life)
         decade = 10.0 ** math.floor(math.log10(span / 16))
@@ -92,7 +91,9 @@ def plan_replacement(
     )
 
 
-def _stock(outcome: Outcome, fleet: Fleet | None, *, orders_ahead: bool) -> FleetStock | None:
+def _stock(
+    outcome: AgePerformance, fleet: Fleet | None, *, orders_ahead: bool
+) -> FleetStock | None:
     if fleet is None or fleet.lead_time_years is None:
         return None
     foreseen = 0.0

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.families import Floats
+from forespare.models.arrays import Floats
+from forespare.models.shop.poisson import at_least, expected_shortage
 
 MAX_DEMAND = 1e6
 
 
 @dataclass(frozen=True, slots=True)
-class Target:
+class StockTarget:
     """What sets the level.
 
     `value` is a share for `cycle_service` and `fill_rate`, the cost of each part that stock cannot
@@ -57,7 +57,7 @@ def fleet_stock(
     demand_per_year: float,
     review_years: float,
     lead_time_years: float,
-    target: Target,
+    target: StockTarget,
     foreseen: float = 0.0,
 ) -> FleetStock:
     """The lowest level that meets a service target, or the cheapest. R = 0 is continuous.
@@ -74,11 +74,13 @@ def fleet_stock(
     levels = np.arange(math.ceil(late + 10 * math.sqrt(late) + 20), dtype=float)
     # Averages over a review period are differences of the next higher loss function.
     if late - early > 1e-6 * late:
-        short = (_loss(levels, late) - _loss(levels, early)) / (late - early)
+        short = (expected_shortage(levels, late) - expected_shortage(levels, early)) / (
+            late - early
+        )
         backorders = (_second_loss(levels, late) - _second_loss(levels, early)) / (late - early)
     else:
-        short, backorders = _at_least(levels, late), _loss(levels, late)
-    service, fill = 1 - _at_least(levels + 1, late), np.clip(1 - short, 0, 1)
+        short, backorders = at_least(levels, late), expected_shortage(levels, late)
+    service, fill = 1 - at_least(levels + 1, late), np.clip(1 - short, 0, 1)
     on_hand = np.maximum(levels - (early + late) / 2 + backorders, 0)
     missed = demand_per_year * short if target.kind == "shortage_cost" else backorders
     cost = target.holding_cost * on_hand + target.value * missed
@@ -97,16 +99,8 @@ def fleet_stock(
     )
 
 
-def _at_least(levels: Floats, mean: float) -> Floats:
-    """P(D >= level)."""
-    return np.where(levels > 0, special.gammainc(np.maximum(levels, 1), mean), 1.0)
-
-
-def _loss(levels: Floats, mean: float) -> Floats:
-    """E[(D - level)⁺]."""
-    return mean * _at_least(levels, mean) - levels * _at_least(levels + 1, mean)
-
-
 def _second_loss(levels: Floats, mean: float) -> Floats:
-    """E[(D - level)⁺·(D - level - 1)⁺] / 2, whose derivative by the mean is `_loss`."""
-    return (mean * _loss(levels, mean) - levels * _loss(levels + 1, mean)) / 2
+    """E[(D - level)⁺·(D - level - 1)⁺] / 2, whose derivative by the mean is the shortage."""
+    return (
+        mean * expected_shortage(levels, mean) - levels * expected_shortage(levels + 1, mean)
+    ) / 2

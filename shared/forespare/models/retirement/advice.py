@@ -18,8 +18,9 @@ from forespare.plant.tool import Tool
 
 @dataclass(frozen=True, slots=True)
 class Advice:
-    """`action` is what to do now; `stop_step` is where the policy first stopped, if it has.
+    """The advice for a tool.
 
+    `action` is what to do now; `stop_step` is where the policy first stopped, if it has.
     `values` holds the expected further earnings of each action allowed now. In a state that the
     model calls impossible, `possible` is false and the tool counts as defective.
     """

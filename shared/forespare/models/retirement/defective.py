@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forespare.models.retirement.problem import TIE, Floats, Problem, problem_of, rounded
+from forespare.models.arrays import Floats
+from forespare.models.retirement.problem import TIE, RetirementProblem, problem_of, rounded
 from forespare.plant.tool import Tool
 
 
@@ -38,13 +39,13 @@ def run_out(tool: Tool, found_at: int, earliest_onset: int, now: int | None = No
     return RunOut(steps, rounded(values[steps]), 1 - rounded(alive[steps]))
 
 
-def run_values(problem: Problem, alive: Floats) -> Floats:
+def run_values(problem: RetirementProblem, alive: Floats) -> Floats:
     """The value of retiring after 0, 1, ... steps, from the mass alive then (the last axis)."""
     completed = np.cumsum(alive, axis=-1) - alive[..., :1]
     return (problem.reward - problem.defect_loss) * completed + problem.salvage * alive
 
 
-def found_values(problem: Problem) -> Floats:
+def found_values(problem: RetirementProblem) -> Floats:
     """[t, j]: mass times value of the tools found defective at t with onset in the last j steps."""
     ages = len(problem.life)
     padded = np.pad(problem.outlasts, (0, ages - 1))

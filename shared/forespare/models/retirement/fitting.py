@@ -13,14 +13,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from forespare.errors import InputError
+from forespare.models.arrays import Floats
+from forespare.models.lifetimes.lives import NoFitError
+from forespare.models.lifetimes.optimizer import Z95
 from forespare.models.retirement.histories import ToolHistory
-from forespare.models.retirement.likelihood import Likelihood
-from forespare.models.retirement.prior import pull_toward
-from forespare.models.retirement.problem import Floats, discrete_weibull
+from forespare.models.retirement.likelihood import ToolLikelihood
+from forespare.models.retirement.problem import chances, discrete_weibull
 from forespare.plant.section import validated
 from forespare.plant.tool import MAX_LIFE_STEPS, MAX_ONSET_STEPS, Phase, Tool
 
-Z95 = 1.959964
 MIN_DEFECTS = 10
 MIN_FAILURES = 5
 BOUNDS = np.log([(0.2, 1e5), (0.2, 25.0)] * 2)
@@ -30,14 +31,13 @@ MAX_TAIL_CUT = 1e-3
 _NAMES = ("onset's scale", "onset's shape", "defective life's scale", "defective life's shape")
 
 Objective = Callable[[Floats], float]
-
-
-class NoFitError(InputError):
-    """The histories do not support a fit. The message says why."""
+# What one exactly seen Weibull life tells about the logarithm of its shape: (1-γ)² + π²/6.
+_SHAPE_INFORMATION = 1.8237
+_DEGREES_OF_FREEDOM = 8
 
 
 @dataclass(frozen=True, slots=True)
-class Interval:
+class IntervalEstimate:
     """An estimate with the ends of its 95% interval."""
 
     estimate: float
@@ -47,15 +47,15 @@ class Interval:
 
 @dataclass(frozen=True, slots=True)
 class PhaseFit:
-    """`rate` (λ) and `shape` (β) refer to steps; `scale` is λ^(-1/β) in products."""
+    """A fitted phase. `rate` (λ) and `shape` (β) refer to steps, `scale` (λ^(-1/β)) to products."""
 
-    rate: Interval
-    shape: Interval
-    scale: Interval
+    rate: IntervalEstimate
+    shape: IntervalEstimate
+    scale: IntervalEstimate
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class ToolCounts:
     """How many tools there were, and how many of them were inspected, found defective or failed."""
 
     tools: int
@@ -66,13 +66,13 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class ToolFit:
-    """`optimum` and `covariance` are in the logarithms that the search uses."""
+    """Both fitted phases. `optimum` and `covariance` are in the search's logarithms."""
 
     defect_onset: PhaseFit
     defective_life: PhaseFit
     step: int
     log_likelihood: float
-    evidence: Evidence
+    evidence: ToolCounts
     optimum: Floats
     covariance: Floats
 
@@ -95,9 +95,9 @@ def fit_phases(
     """
     if prior is not None and prior_tools > 0 and prior.step != step:
         raise InputError(f"The tool to shrink toward has steps of {prior.step:,}, not {step:,}.")
-    _demand_enough(histories, on_their_own=prior is None or prior_tools == 0)
-    likelihood = Likelihood(histories, step)
-    pull = pull_toward(prior, prior_tools) if prior else None
+    _require_enough_data(histories, on_their_own=prior is None or prior_tools == 0)
+    likelihood = ToolLikelihood(histories, step)
+    pull = prior_penalty(prior, prior_tools) if prior else None
 
     def cost(point: Floats) -> float:
         penalty = pull(point) if pull else 0.0
@@ -110,7 +110,7 @@ def fit_phases(
         defective_life=_phase_fit(optimum[2:], covariance[2:, 2:], step),
         step=step,
         log_likelihood=likelihood.log(*phases_at(optimum, likelihood.length)),
-        evidence=evidence_in(histories),
+        evidence=count_tools(histories),
         optimum=optimum,
         covariance=covariance,
     )
@@ -122,8 +122,8 @@ def phases_at(point: Floats, length: int) -> tuple[Floats, Floats]:
     return np.append(0.0, onset), life
 
 
-def evidence_in(histories: Sequence[ToolHistory]) -> Evidence:
-    return Evidence(
+def count_tools(histories: Sequence[ToolHistory]) -> ToolCounts:
+    return ToolCounts(
         tools=len(histories),
         inspected=sum(bool(each.last_clean or each.found_defective) for each in histories),
         found_defective=sum(each.found_defective is not None for each in histories),
@@ -138,8 +138,8 @@ def suitable_step(histories: Sequence[ToolHistory], steps: int = 400) -> int:
     return int(next(size for size in sizes if longest <= size * steps))
 
 
-def _demand_enough(histories: Sequence[ToolHistory], on_their_own: bool) -> None:
-    seen = evidence_in(histories)
+def _require_enough_data(histories: Sequence[ToolHistory], on_their_own: bool) -> None:
+    seen = count_tools(histories)
     defects = sum(each.failed or each.found_defective is not None for each in histories)
     if defects < MIN_DEFECTS:
         raise NoFitError(
@@ -205,9 +205,9 @@ def _undetermined(parameter: int) -> NoFitError:
 
 
 def _phase_fit(point: Floats, covariance: Floats, step: int) -> PhaseFit:
-    def interval(logarithm: float, slope: Sequence[float]) -> Interval:
+    def interval(logarithm: float, slope: Sequence[float]) -> IntervalEstimate:
         margin = Z95 * math.sqrt(np.array(slope) @ covariance @ slope)
-        return Interval(*(math.exp(logarithm + side * margin) for side in (0, -1, 1)))
+        return IntervalEstimate(*(math.exp(logarithm + side * margin) for side in (0, -1, 1)))
 
     log_scale, shape = point[0], math.exp(point[1])
     return PhaseFit(
@@ -225,3 +225,32 @@ def _phase(fit: PhaseFit, name: str, first: int, limit: int) -> dict[str, object
     if math.exp(-rate * limit**shape) > MAX_TAIL_CUT:
         raise NoFitError(f"The fitted {name} runs past {limit:,} steps. Use a larger step.")
     return {"discrete_weibull": (rate, shape), "last": limit}
+
+
+def prior_penalty(tool: Tool, weight: float) -> Callable[[Floats], float]:
+    """A penalty on the logarithms of (onset scale, onset β, life scale, life β).
+
+    Near the tool's phases it holds the fit as firmly as `weight` exactly seen tools would. It is
+    Student's t per phase, not a normal, so that it lets go of a phase that is plainly wrong.
+    """
+    centre = np.log([_weibull_of(tool.defect_onset, 1), _weibull_of(tool.defective_life, 0)])
+    information = weight * np.column_stack([np.exp(2 * centre[:, 1]), [_SHAPE_INFORMATION] * 2])
+
+    def penalty(point: Floats) -> float:
+        distance = (information * (point.reshape(2, 2) - centre) ** 2).sum(axis=1)
+        return float((_DEGREES_OF_FREEDOM / 2 + 1) * np.log1p(distance / _DEGREES_OF_FREEDOM).sum())
+
+    return penalty
+
+
+def _weibull_of(phase: Phase, first: int) -> tuple[float, float]:
+    """Scale and shape: the phase's own, or those with about its mean and spread."""
+    if phase.discrete_weibull and phase.last is None:
+        rate, shape = phase.discrete_weibull
+        return rate ** (-1 / shape), shape
+    pmf = chances(phase, first)
+    middles = np.arange(len(pmf)) + 0.5
+    mean = float(pmf @ middles)
+    deviation = math.sqrt(pmf @ (middles - mean) ** 2 + 1 / 12)
+    shape = min((deviation / mean) ** -1.086, 20.0)
+    return mean / math.gamma(1 + 1 / shape), shape

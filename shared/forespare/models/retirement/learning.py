@@ -8,18 +8,18 @@ from scipy.special import chdtrc
 
 from forespare.errors import InputError
 from forespare.models.estimate import Estimate
+from forespare.models.lifetimes.optimizer import Z95
 from forespare.models.retirement.files import money_of
 from forespare.models.retirement.fitting import (
     BOUNDS,
-    Z95,
-    Evidence,
+    ToolCounts,
     ToolFit,
-    evidence_in,
+    count_tools,
     fit_phases,
     phases_at,
 )
 from forespare.models.retirement.histories import ToolHistory
-from forespare.models.retirement.likelihood import Likelihood
+from forespare.models.retirement.likelihood import ToolLikelihood
 from forespare.models.retirement.problem import problem_of
 from forespare.models.retirement.schedule import outcome, schedule, value_under
 from forespare.plant.tool import Tool
@@ -31,7 +31,7 @@ _LEAST_CHANCE = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
-class Comparison:
+class PolicyComparison:
     """The present policy against the fitted one. Values are per tool, under the fitted phases.
 
     `p_value` is the likelihood-ratio test of the present phases. `gain` spans the uncertainty
@@ -47,20 +47,20 @@ class Comparison:
 
 @dataclass(frozen=True, slots=True)
 class Refit:
-    """Without a fit, `tool` is the present one and `comparison` is None; `note` says why."""
+    """A re-estimated tool; without a fit, the present one, and `note` says why."""
 
     tool: Tool
-    evidence: Evidence
+    evidence: ToolCounts
     note: str
     fit: ToolFit | None = None
-    comparison: Comparison | None = None
+    comparison: PolicyComparison | None = None
 
 
 def refit(
     current: Tool, histories: Sequence[ToolHistory], *, seed: int, prior_tools: float = PRIOR_TOOLS
 ) -> Refit:
     """The present tool with its phases re-estimated, and shrunk toward what they were."""
-    evidence = evidence_in(histories)
+    evidence = count_tools(histories)
     try:
         fit = fit_phases(histories, current.step, current, prior_tools)
         proposed = fit.tool(money_of(current))
@@ -75,17 +75,17 @@ def refit(
 
 def compare(
     current: Tool, fit: ToolFit, histories: Sequence[ToolHistory], *, seed: int
-) -> Comparison:
+) -> PolicyComparison:
     """Test the present phases against a fit in the same steps, and price the change of policy."""
     proposed, believed = fit.tool(money_of(current)), problem_of(current)
     current_value = value_under(current, proposed)
-    likelihood = Likelihood(histories, current.step)
+    likelihood = ToolLikelihood(histories, current.step)
     ratio = 2 * (
         likelihood.log(*phases_at(fit.optimum, likelihood.length), floor=_LEAST_CHANCE)
         - likelihood.log(believed.onset, believed.life, floor=_LEAST_CHANCE)
     )
     ruled_out = likelihood.chances(believed.onset, believed.life) == 0
-    return Comparison(
+    return PolicyComparison(
         p_value=float(chdtrc(len(fit.optimum), max(ratio, 0.0))),
         impossible=int(likelihood.counts[ruled_out].sum()),
         current_value=current_value,

@@ -10,15 +10,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from forespare.errors import InputError
+from forespare.models.arrays import Floats
 from forespare.models.retirement.histories import ToolHistory
-from forespare.models.retirement.problem import Floats, chance_above
+from forespare.models.retirement.problem import chance_above
 from forespare.plant.tool import MAX_LIFE_STEPS, MAX_ONSET_STEPS
 
 MAX_LOG_STEPS = MAX_ONSET_STEPS + MAX_LIFE_STEPS
 MAX_TERMS = 3_000_000
 
 
-class Likelihood:
+class ToolLikelihood:
     """The histories in steps, equal ones merged, laid out as one term per possible onset."""
 
     def __init__(self, histories: Sequence[ToolHistory], step: int) -> None:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from itertools import groupby
 
+import numpy as np
+
 from forespare.models.retirement.advice import advise, next_stop
-from forespare.models.retirement.baselines import fixed_threshold, no_postponement
 from forespare.models.retirement.defective import run_out
+from forespare.models.retirement.problem import RetirementProblem
 from forespare.models.retirement.schedule import outcome, schedule
-from forespare.models.retirement.solver import ACTIONS, IMPOSSIBLE, Action, solve
+from forespare.models.retirement.solver import ACTIONS, IMPOSSIBLE, Action, backward_pass, solve
 from forespare.plant.tool import Tool
 
 _MONOTONE = (Action.PROCESS, Action.INSPECT, Action.RETIRE)
@@ -113,3 +115,27 @@ def _thresholds(tool: Tool, last_clean: int) -> Thresholds:
         monotone=[band.action for band in bands] == [each for each in _MONOTONE if each in first],
         bands=tuple(bands),
     )
+
+
+def no_postponement(problem: RetirementProblem) -> float:
+    """The value of the best policy that never runs a tool known to be defective."""
+    unseen = np.arange(len(problem.life) + 1)
+    masses = np.array([problem.defective(step, unseen) for step in range(problem.last_onset)])
+    return backward_pass(problem, problem.salvage * masses, retire_at=problem.last_onset).value
+
+
+def fixed_threshold(problem: RetirementProblem) -> tuple[float, int]:
+    """The value of inspecting every k steps for the best k below the last onset, and that k."""
+    intervals = np.arange(1, max(problem.last_onset, 2))
+    values = np.zeros(len(intervals))
+    for step in range(1, problem.last_onset + 1):
+        unseen = (step - 1) % intervals + 1
+        defective = problem.defective(step, unseen)
+        alive = defective + problem.still_normal[step]
+        values += problem.reward * alive - problem.defect_loss * defective
+        if step == problem.last_onset:
+            values += problem.salvage * alive
+        else:
+            inspected = unseen == intervals
+            values += inspected * (problem.salvage * defective - problem.inspection_cost * alive)
+    return float(values.max()), int(intervals[values.argmax()])

@@ -11,17 +11,16 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from forespare.models.arrays import Floats
 from forespare.plant.tool import Phase, Tool
-
-Floats = NDArray[np.float64]
 
 # Values this close, relative to their size, differ by rounding only.
 TIE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """`onset[x]` is P(X = x), with 0 at x = 0; `life[h]` is P(H = h). Money is per step."""
+class RetirementProblem:
+    """A tool as arrays: `onset[x]` is P(X = x), and `life[h]` is P(H = h). Money is per step."""
 
     onset: Floats
     life: Floats
@@ -82,8 +81,8 @@ class Problem:
 
 
 @lru_cache(maxsize=64)
-def problem_of(tool: Tool) -> Problem:
-    return Problem(
+def problem_of(tool: Tool) -> RetirementProblem:
+    return RetirementProblem(
         onset=np.pad(chances(tool.defect_onset, first=1), (1, 0)),
         life=chances(tool.defective_life, first=0),
         reward=tool.reward * tool.step,

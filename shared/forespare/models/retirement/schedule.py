@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from forespare.errors import InputError
 from forespare.models.retirement.advice import next_stop
 from forespare.models.retirement.defective import run_out, run_values
-from forespare.models.retirement.problem import Problem, problem_of
+from forespare.models.retirement.problem import RetirementProblem, problem_of
 from forespare.models.retirement.solver import Action
 from forespare.plant.tool import Tool
 
@@ -23,7 +23,7 @@ class Stop:
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class SchedulePerformance:
     """Expectations over one tool's life."""
 
     value: float
@@ -44,7 +44,7 @@ def schedule(tool: Tool) -> tuple[Stop, ...]:
         last_clean = step
 
 
-def outcome(stops: tuple[Stop, ...], truth: Problem) -> Outcome:
+def outcome(stops: tuple[Stop, ...], truth: RetirementProblem) -> SchedulePerformance:
     """The exact result of keeping to `stops` when the tools behave as in `truth`."""
     value = steps = inspections = retired = 0.0
     last_clean = 0
@@ -69,7 +69,9 @@ def outcome(stops: tuple[Stop, ...], truth: Problem) -> Outcome:
             break
         last_clean = end
     value -= truth.inspection_cost * inspections
-    return Outcome(float(value), float(steps), float(inspections), max(1 - float(retired), 0.0))
+    return SchedulePerformance(
+        float(value), float(steps), float(inspections), max(1 - float(retired), 0.0)
+    )
 
 
 def value_under(policy_of: Tool, truth: Tool) -> float:

@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from forespare.models.arrays import Floats
 from forespare.models.retirement.defective import found_values
-from forespare.models.retirement.problem import TIE, Floats, Problem, problem_of
+from forespare.models.retirement.problem import TIE, RetirementProblem, problem_of
 from forespare.plant.tool import Tool
 
 
@@ -32,7 +33,7 @@ class Solution:
     `worth` is mass times value; `choice` indexes ACTIONS, or is IMPOSSIBLE where the mass is 0.
     """
 
-    problem: Problem
+    problem: RetirementProblem
     found: Floats
     worth: Floats
     choice: NDArray[np.int8]
@@ -76,7 +77,7 @@ def solve(tool: Tool) -> Solution:
     return backward_pass(problem, found_values(problem), retire_at=problem.horizon)
 
 
-def backward_pass(problem: Problem, found: Floats, retire_at: int) -> Solution:
+def backward_pass(problem: RetirementProblem, found: Floats, retire_at: int) -> Solution:
     """The best policy that retires by step `retire_at`, given what a defective tool is worth."""
     shape = (problem.horizon + 1, problem.last_onset)
     solution = Solution(problem, found, np.zeros(shape), np.full(shape, IMPOSSIBLE, dtype=np.int8))

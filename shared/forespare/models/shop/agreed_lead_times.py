@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from forespare.errors import InputError
-from forespare.models.shop.lagrangian import Floats, Indices, Options
-from forespare.models.shop.poisson import plenty, shortfall
+from forespare.models.arrays import Floats
+from forespare.models.shop.lagrangian import Indices, Options
+from forespare.models.shop.poisson import ample_stock, expected_shortage
 from forespare.models.shop.ranking import emergency_days
 from forespare.models.shop.records import Levels, Shop, ShopPart
 
@@ -93,7 +94,7 @@ def agreed_service(parts: Sequence[ShopPart], shop: Shop) -> tuple[float, float]
 
 def _most_stock(part: ShopPart, shop: Shop) -> int:
     lead_time = shop.regular_days + emergency_days(part.mean_repair_days)
-    return plenty(shop.demand_per_day(part) * lead_time)
+    return ample_stock(shop.demand_per_day(part) * lead_time)
 
 
 def _tabulate(part: ShopPart, shop: Shop, most: int) -> tuple[Floats, Floats]:
@@ -103,7 +104,7 @@ def _tabulate(part: ShopPart, shop: Shop, most: int) -> tuple[Floats, Floats]:
     """
     demand = shop.demand_per_day(part)
     regular = demand * shop.regular_days
-    short = shortfall(np.arange(most + 1), demand * emergency_days(part.mean_repair_days))
+    short = expected_shortage(np.arange(most + 1), demand * emergency_days(part.mean_repair_days))
     backorders, expedited = np.zeros((most + 1, most + 1)), np.ones(most + 1)
     backorders[:, 0] = short
     for threshold in range(1, most + 1):

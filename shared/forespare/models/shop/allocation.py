@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, pdtr
 
-from forespare.models.shop.lagrangian import Choice, Floats, Options
-from forespare.models.shop.poisson import at_least, plenty, shortfall
+from forespare.models.arrays import Floats
+from forespare.models.shop.lagrangian import Choice, Options
+from forespare.models.shop.poisson import ample_stock, at_least, expected_shortage
 from forespare.models.shop.records import Levels, Shop, ShopPart
 
 USUAL = 0.9
@@ -56,10 +57,10 @@ def allocate(
     costs: list[Floats] = []
     uses: list[Floats] = []
     for part, mean in zip(parts, away, strict=True):
-        stock = np.arange(plenty(mean) + 1.0)
+        stock = np.arange(ample_stock(mean) + 1.0)
         misses = part.demand_per_month / total_demand * at_least(stock, mean)
         costs.append(part.price * stock)
-        uses.append(np.array([shortfall(stock, mean), misses]))
+        uses.append(np.array([expected_shortage(stock, mean), misses]))
     choice = Options(costs, uses).cheapest(limits)
     stocks = zip(parts, choice.picks.tolist(), away, strict=True)
     return {part.name: _levels(stock, mean) for part, stock, mean in stocks}, choice

@@ -1,11 +1,8 @@
 """A binary heap of jobs by (score, job) in two arrays; several times faster than numba's heapq."""
 
-import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from forespare.models.arrays import Floats, Integers
 
 
 @njit(inline="always")  # type: ignore[untyped-decorator]

@@ -11,13 +11,11 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from forespare.models.arrays import Floats, Integers
 from forespare.models.jit import Function, compile_cached
 from forespare.models.shop import heap, ranking
 from forespare.models.shop.heap import drop_first, push
 from forespare.models.shop.ranking import band, is_expedited, lead_time_days, risk_index
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 FIXED_BANDS, DUE_DATE, LIVE_BANDS, RISK = range(4)
 _REMEMBERED_RISKS = 64
@@ -57,7 +55,7 @@ class Catalogue(NamedTuple):
     mean_repair_days: Floats
 
 
-class Schedule(NamedTuple):
+class RepairSchedule(NamedTuple):
     """By job; times are infinite for what had not happened when the run ended."""
 
     started: Floats
@@ -77,7 +75,7 @@ def dispatch(
     transport: float,
     regular_days: float,
     end: float,
-) -> Schedule:
+) -> RepairSchedule:
     """Run the shop until `end`. Jobs get the agreement's due date under every rule."""
     arrival, part_of, repair_days = jobs
     stock, threshold, minimum_level, per_month, per_day, mean_repair = parts
@@ -117,7 +115,7 @@ def dispatch(
         next_return = back[returns[returned]] if returned < finished else np.inf
         now = min(next_arrival, next_return, ends[0] if busy else np.inf)
         if now > end:
-            return Schedule(started, back, due, expedited, returns[:finished])
+            return RepairSchedule(started, back, due, expedited, returns[:finished])
 
         if now == next_return:
             job = returns[returned]
@@ -180,7 +178,7 @@ def dispatch(
 
 @_compiled
 def follow_stock(
-    jobs: Jobs, schedule: Schedule, parts: Catalogue, begin: float, end: float
+    jobs: Jobs, schedule: RepairSchedule, parts: Catalogue, begin: float, end: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """By part, from `begin` to `end`: demands, those not met from the shelf, backorder days,
     and days at or above the minimum level."""
@@ -215,7 +213,7 @@ def follow_stock(
 
 @_compiled
 def total_jobs(
-    jobs: Jobs, schedule: Schedule, begin: float, end: float
+    jobs: Jobs, schedule: RepairSchedule, begin: float, end: float
 ) -> tuple[int, int, int, float, float, float]:
     """Jobs that came back from `begin` to `end`, those on time, those expedited, their days of
     waiting and of throughput; and the bench-days worked."""

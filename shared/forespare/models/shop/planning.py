@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forespare.errors import InputError
+from forespare.models.arrays import Floats
 from forespare.models.shop.allocation import Allowance, allocate, buffer_parts, mean_wait_days
-from forespare.models.shop.lagrangian import Choice, Floats
+from forespare.models.shop.lagrangian import Choice
 from forespare.models.shop.records import Levels, Runs, Shop, ShopPart, Targets, with_plan
 from forespare.models.shop.simulation import (
     Progress,

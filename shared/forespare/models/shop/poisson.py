@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import pdtrc
 
+from forespare.models.arrays import Floats
 from forespare.models.shop.records import Shop, ShopPart
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,14 +24,14 @@ def at_least(count: ArrayLike, mean: ArrayLike) -> Floats:
     return np.where(counts <= 0, 1.0, pdtrc(np.maximum(counts - 1, 0), mean))
 
 
-def shortfall(stock: ArrayLike, mean: ArrayLike) -> Floats:
+def expected_shortage(stock: ArrayLike, mean: ArrayLike) -> Floats:
     """E[(Poisson(mean) - stock)⁺] = mean P(X >= stock) - stock P(X > stock)."""
     stocks = np.asarray(stock)
     short: Floats = np.asarray(mean) * at_least(stocks, mean) - stocks * at_least(stocks + 1, mean)
     return np.maximum(short, 0.0)
 
 
-def plenty(mean: float) -> int:
+def ample_stock(mean: float) -> int:
     """A stock that Poisson demand with this mean practically never exceeds."""
     return int(mean + 6 * mean**0.5) + 8 if mean > 0 else 0
 
@@ -44,7 +43,7 @@ def ample_service(parts: Sequence[ShopPart], shop: Shop) -> AmpleService:
     stock = np.array([part.levels.turnaround_stock for part in parts])
     minimum = np.array([part.levels.minimum_level for part in parts])
     return AmpleService(
-        backorders=float(shortfall(stock, away).sum()),
+        backorders=float(expected_shortage(stock, away).sum()),
         fill_rate=1 - float(np.average(at_least(stock, away), weights=demand)),
         minrate=1 - float(np.average(at_least(stock - minimum + 1, away), weights=demand)),
     )

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forespare.errors import InputError
+from forespare.models.arrays import Floats
 from forespare.models.estimate import Estimate
 from forespare.models.shop import kernel
-from forespare.models.shop.kernel import Catalogue, Floats, Jobs, Schedule
+from forespare.models.shop.kernel import Catalogue, Jobs, RepairSchedule
 from forespare.models.shop.records import Plan, Runs, Shop, ShopPart, investment, with_plan
 
 MAX_JOBS_PER_RUN = 5_000_000
@@ -67,13 +68,12 @@ class ShopService:
 
 @dataclass(frozen=True, slots=True)
 class PlanComparison:
-    """Two plans on the same runs. Changes are proposed less current, paired by run."""
+    """Two plans on the same runs. The change is proposed less current, paired by run."""
 
     current: ShopService
     proposed: ShopService
     saving: float
     backorders_change: Estimate
-    fill_rate_change: Estimate
 
 
 def simulate(
@@ -93,11 +93,9 @@ def compare_plans(
 ) -> PlanComparison:
     """Score two plans on the same demand. Planning never draws from the default stream."""
     old, new = simulate_settings(parts, [(shop, current), (shop, proposed)], runs, progress)
-    backorders, fill_rate = (
-        Estimate.of(new.by_run[name] - old.by_run[name]) for name in ("backorders", "fill_rate")
-    )
+    backorders = Estimate.of(new.by_run["backorders"] - old.by_run["backorders"])
     saving = round(old.investment - new.investment, 2)
-    return PlanComparison(old, new, saving, backorders, fill_rate)
+    return PlanComparison(old, new, saving, backorders)
 
 
 def simulate_settings(
@@ -185,7 +183,7 @@ def demand(parts: Sequence[ShopPart], shop: Shop, runs: Runs) -> Callable[[int],
     return draw
 
 
-def schedule(jobs: Jobs, shop: Shop, parts: Catalogue, end: float) -> Schedule:
+def schedule(jobs: Jobs, shop: Shop, parts: Catalogue, end: float) -> RepairSchedule:
     bands = kernel.LIVE_BANDS if shop.rerank else kernel.FIXED_BANDS
     rule = {"bands": bands, "due-date": kernel.DUE_DATE, "risk": kernel.RISK}[shop.rule]
     transport, regular = float(shop.transport_days), float(shop.regular_days)

@@ -18,7 +18,7 @@ MAX_TRACED_JOBS = 300_000
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class TraceStep:
     """An event. In a `repair.started`, the job is the simulator's pick."""
 
     event: dict[str, Any]
@@ -28,7 +28,7 @@ class Step:
 
 def trace(
     parts: Sequence[ShopPart], shop: Shop, runs: Runs, start: datetime = START
-) -> Iterator[Step]:
+) -> Iterator[TraceStep]:
     """The first run, warm-up included: a count of each part, then issues, starts and finishes.
 
     A repair finishes when the part is back on hand, so the transport time after its bench freed.
@@ -60,16 +60,16 @@ def trace(
 
     for index, part in enumerate(parts):
         stock = part.levels.turnaround_stock
-        yield Step(event("stock.counted", str(index), part, 0, on_hand=stock))
+        yield TraceStep(event("stock.counted", str(index), part, 0, on_hand=stock))
     for days, _, job, kind in sorted(_happenings(jobs.arrival, planned.started, planned.back)):
         if days > end:
             return
         data = {"quantity": 1} if kind == "stock.issued" else {"serial": f"S{runs.seed}-{job}"}
         happened = event(kind, str(job), parts[jobs.part[job]], days, **data)
-        yield Step(happened, moment(jobs.arrival[job]), moment(planned.due[job]))
+        yield TraceStep(happened, moment(jobs.arrival[job]), moment(planned.due[job]))
 
 
-def write_trace(path: Path, steps: Iterable[Step]) -> None:
+def write_trace(path: Path, steps: Iterable[TraceStep]) -> None:
     """JSON Lines, as `forespare replay` reads them."""
     path.write_text("".join(f"{json.dumps(step.event)}\n" for step in steps), encoding="utf-8")
 

@@ -16,8 +16,9 @@ def overload_warnings(parts: Sequence[ShopPart], shops: Iterable[Shop]) -> list[
         return []
     most = short[max(short)]
     load = most.load(parts)
+    benches = f"{most.benches:,} or fewer" if len(short) > 1 else f"{most.benches:,}"
     return [
-        f"The shop is overloaded with {most.benches:,} {'or fewer ' * (len(short) > 1)}benches: "
+        f"The shop is overloaded with {benches} benches: "
         f"the repairs need {load:,.1f}. Its queue grows without end, so the figures depend on the "
         f"length of the run. It needs at least {int(load) + 1:,}."
     ]

@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 
 from forespare.errors import InputError, did_you_mean
+from forespare.models.arrays import Floats
 from forespare.models.spares.history import History
 from forespare.models.spares.parts_list import ListedPart
 from forespare.models.spares.poisson import PoissonTest, poisson_test
 from forespare.models.spares.settings import Demand, SparesSettings
-from forespare.models.spares.shortage import DemandModel, Floats
+from forespare.models.spares.shortage import DemandModel
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,15 +28,15 @@ class Forecast:
 def forecasts(
     parts: Sequence[ListedPart], history: History | None, settings: SparesSettings
 ) -> list[Forecast]:
-    """Only the planning months of the history are looked at."""
+    """Forecast each part's demand, from the planning months of the history only."""
     own: list[Forecast | None] = [None] * len(parts)
     if history:
         scales = np.array([settings.production.scale(m // 12) for m in history.planning_months])
         series = [history.for_planning(part.name) for part in parts]
-        pulls = _pulls(series, settings.demand.pooling)
+        factors = _shrinkage_factors(series, settings.demand.pooling)
         own = [
-            _from_history(part, monthly, scales * pull, settings.demand)
-            for part, monthly, pull in zip(parts, series, pulls, strict=True)
+            _from_history(part, monthly, scales * factor, settings.demand)
+            for part, monthly, factor in zip(parts, series, factors, strict=True)
         ]
     own = [each or _from_table(part, settings) for part, each in zip(parts, own, strict=True)]
     stated = {name.casefold(): rate for name, rate in settings.categories.items()}
@@ -46,7 +47,7 @@ def forecasts(
     ]
 
 
-def _pulls(series: Sequence[Floats], pooling: float) -> list[float]:
+def _shrinkage_factors(series: Sequence[Floats], pooling: float) -> list[float]:
     """Factors on each part's rate. With a handful of demands, their count is mostly chance."""
     busy = [int(np.count_nonzero(monthly)) for monthly in series]
     usual = sum(busy) / max(1, sum(map(bool, busy)))

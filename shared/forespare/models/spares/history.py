@@ -6,10 +6,10 @@ from datetime import UTC
 import numpy as np
 
 from forespare.errors import InputError
+from forespare.models.arrays import Floats
 from forespare.models.spares.columns import Sheet, amount
 from forespare.models.spares.months import month_name, month_number, parse_month
 from forespare.models.spares.settings import Demand
-from forespare.models.spares.shortage import Floats
 from forespare.tables import Row
 
 MAX_MONTHS = 480

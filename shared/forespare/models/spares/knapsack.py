@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from forespare.models.spares.shortage import Floats, Integers
+from forespare.models.arrays import Floats, Integers
 
 PROVEN_GAP = 1e-9
 _ROUNDING = 1e-12
@@ -22,7 +22,7 @@ _STATES_IN_ALL = 15_000_000
 
 
 @dataclass(frozen=True, slots=True)
-class Solution:
+class KnapsackSolution:
     """An option for each part, its objective, and a value that no choice can get below."""
 
     choice: Integers
@@ -58,7 +58,7 @@ class Frontier:
         to_gain = np.cumsum((self._loss[sources] - self._loss[self._targets])[::-1])[::-1]
         self._left = self.least_loss + np.concatenate((to_gain, [0.0]))
 
-    def within_money(self, money: float) -> Solution | None:
+    def within_money(self, money: float) -> KnapsackSolution | None:
         """The least loss for at most `money`; None if the cheapest choice costs more."""
         capacity = money * (1 + _ROUNDING)
         steps = int(np.searchsorted(self._spent, capacity, side="right")) - 1
@@ -67,7 +67,7 @@ class Frontier:
         rate = float(self._gains[steps]) if steps < self._gains.size else 0.0
         return self._solve(steps, self._loss, self._money, capacity, rate)
 
-    def within_loss(self, loss: float) -> Solution | None:
+    def within_loss(self, loss: float) -> KnapsackSolution | None:
         """The least money for at most `loss`; None if no choice gets that low."""
         capacity = loss * (1 + _ROUNDING)
         steps = int(np.count_nonzero(self._left > capacity))
@@ -106,7 +106,7 @@ class Frontier:
 
     def _solve(
         self, steps: int, value: Floats, weight: Floats, capacity: float, rate: float
-    ) -> Solution:
+    ) -> KnapsackSolution:
         chosen = self._first.copy()
         self._take(chosen, self._targets[:steps])
         start, slack = float(value[chosen].sum()), max(0.0, capacity - weight[chosen].sum())
@@ -120,7 +120,7 @@ class Frontier:
             chosen[self._part[swaps]] = swaps
             unproven = search.unproven
         objective = float(value[chosen].sum())
-        return Solution(self._option[chosen], objective, max(0.0, objective - unproven))
+        return KnapsackSolution(self._option[chosen], objective, max(0.0, objective - unproven))
 
 
 def _improving(loss: Floats) -> Integers:

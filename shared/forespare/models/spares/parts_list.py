@@ -16,7 +16,7 @@ MAX_STOCK = 10**9
 
 @dataclass(frozen=True, slots=True)
 class ListedPart:
-    """`installed` is the count in one machine times the number of machines."""
+    """One part of a parts list. `installed` is the count in all machines together."""
 
     name: str
     place: str

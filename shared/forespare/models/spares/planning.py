@@ -8,17 +8,64 @@ from typing import Literal
 import numpy as np
 
 from forespare.errors import InputError
-from forespare.models.spares.backtest import Replay, replay, usual_rule, whole_months
-from forespare.models.spares.columns import Source
-from forespare.models.spares.settings import SparesSettings
-from forespare.models.spares.shortage import Floats, Integers
-from forespare.models.spares.stocking import MEASURES, Force, Measure, Objective, Outcome, Stocking
-from forespare.models.spares.study import Study, read_study
-from forespare.tables import TableOptions
+from forespare.models.arrays import Floats, Integers
+from forespare.models.spares.stocking import (
+    MEASURES,
+    Force,
+    Measure,
+    Objective,
+    Stocking,
+    StockPerformance,
+)
+from forespare.models.spares.study import SparesStudy
+from forespare.plant.durations import DAYS_PER_MONTH
+
+SAFETY_FACTOR = 1.645
 
 
 @dataclass(frozen=True, slots=True)
-class Target:
+class BacktestResult:
+    """Shares filled from the shelf; None without demand. A line is one part's month."""
+
+    investment: float
+    unit_fill_rate: float | None
+    line_fill_rate: float | None
+
+
+def whole_months(lead_time_days: Floats) -> Integers:
+    return np.floor(lead_time_days / DAYS_PER_MONTH + 0.5).astype(np.int64)
+
+
+def usual_rule(monthly: Floats, lead_months: Integers) -> Integers:
+    """Mean + 1.645σ of the demand in a lead time and a month, part by part, rounded up."""
+    cover = lead_months + 1
+    spread = monthly.std(axis=1, ddof=1) if monthly.shape[1] > 1 else 0.0
+    levels = monthly.mean(axis=1) * cover + SAFETY_FACTOR * spread * np.sqrt(cover)
+    rounded: Integers = np.ceil(levels - 1e-9).astype(np.int64)
+    return rounded
+
+
+def replay_demand(
+    levels: Integers, prices: Floats, monthly: Floats, lead_months: Integers, held_out: int
+) -> BacktestResult:
+    """Replay the last `held_out` months of monthly order-up-to, with earlier orders under way."""
+    months = np.arange(monthly.shape[1] - held_out, monthly.shape[1])
+    before = np.pad(np.cumsum(monthly, axis=1), ((0, 0), (1, 0)))
+    oldest_open = np.maximum(months - lead_months[:, None], 0)
+    on_order = before[:, months] - np.take_along_axis(before, oldest_open, axis=1)
+    on_hand, demand = np.maximum(levels[:, None] - on_order, 0), monthly[:, months]
+    investment = float((prices * levels).sum())
+    if not demand.any():
+        return BacktestResult(investment, None, None)
+    return BacktestResult(
+        investment,
+        unit_fill_rate=float(np.minimum(on_hand, demand).sum() / demand.sum()),
+        line_fill_rate=float((on_hand >= demand)[demand > 0].mean()),
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class SparesTarget:
     """A budget or a service level. `goal` says what a budget is spent on."""
 
     budget: float | None = None
@@ -44,29 +91,29 @@ class Target:
 
 
 @dataclass(frozen=True, slots=True)
-class Comparison:
+class StockComparison:
     """Other stock levels, and the least investment that gives their service, if in reach."""
 
-    outcome: Outcome
+    outcome: StockPerformance
     investment_for_same_service: float | None
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class SparesPlan:
     """No plan gets `bounded` beyond `bound`; `gap` is how far this one may be from the best."""
 
-    study: Study
-    target: Target
+    study: SparesStudy
+    target: SparesTarget
     levels: Integers
     fill_rates: Floats
     yearly_costs: Floats
-    outcome: Outcome
+    outcome: StockPerformance
     bounded: Literal["yearly_cost", "investment", "service"]
     bound: float
     gap: float
-    curve: list[Outcome]
-    comparisons: dict[str, Comparison]
-    backtest: dict[str, Replay]
+    curve: list[StockPerformance]
+    comparisons: dict[str, StockComparison]
+    backtest: dict[str, BacktestResult]
 
     @property
     def stock(self) -> dict[str, int]:
@@ -74,21 +121,7 @@ class Plan:
         return dict(zip(names, self.levels.tolist(), strict=True))
 
 
-def plan_table(
-    content: bytes,
-    name: str,
-    target: Target,
-    *,
-    settings: SparesSettings | None = None,
-    held_out: int = 0,
-    options: TableOptions | None = None,
-) -> Plan:
-    """Plan an uploaded table. `report` turns the plan into rows and a summary."""
-    study = read_study(Source(content, name), settings=settings, held_out=held_out, options=options)
-    return plan_spares(study, target)
-
-
-def plan_spares(study: Study, target: Target) -> Plan:
+def plan_spares(study: SparesStudy, target: SparesTarget) -> SparesPlan:
     stocking = Stocking(study.spares(target.forced), target.measure)
     bounded: Literal["yearly_cost", "investment", "service"]
     if target.budget is None:
@@ -97,7 +130,7 @@ def plan_spares(study: Study, target: Target) -> Plan:
         solution = stocking.for_budget(target.budget, target.objective)
         bounded = "yearly_cost" if target.goal == "cost" else "service"
     levels, outcome = solution.choice, stocking.outcome(solution.choice)
-    return Plan(
+    return SparesPlan(
         study=study,
         target=target,
         levels=levels,
@@ -115,15 +148,15 @@ def plan_spares(study: Study, target: Target) -> Plan:
     )
 
 
-def _compare(stocking: Stocking, levels: Integers) -> Comparison:
+def _compare(stocking: Stocking, levels: Integers) -> StockComparison:
     outcome = stocking.outcome(levels)
     try:
-        return Comparison(outcome, stocking.for_service(outcome.service).objective)
+        return StockComparison(outcome, stocking.for_service(outcome.service).objective)
     except InputError:  # parts that are forced out put that service out of reach
-        return Comparison(outcome, None)
+        return StockComparison(outcome, None)
 
 
-def _backtest(study: Study, levels: Integers) -> dict[str, Replay]:
+def _backtest(study: SparesStudy, levels: Integers) -> dict[str, BacktestResult]:
     history = study.history
     if history is None or not history.held_out:
         return {}
@@ -136,6 +169,6 @@ def _backtest(study: Study, levels: Integers) -> dict[str, Replay]:
         **{name: np.array(other) for name, other in study.alternatives.items()},
     }
     return {
-        name: replay(each, prices, monthly, lead_months, history.held_out)
+        name: replay_demand(each, prices, monthly, lead_months, history.held_out)
         for name, each in rivals.items()
     }

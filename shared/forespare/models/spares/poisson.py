@@ -27,7 +27,7 @@ class PoissonTest:
 
 
 def poisson_test(monthly: ArrayLike) -> PoissonTest | None:
-    """None if there is too little to test: under three months or two units."""
+    """Test monthly demand for being Poisson. None under three months or two units."""
     demand = np.asarray(monthly, dtype=float)
     if demand.size < 3 or demand.sum() < 2:
         return None

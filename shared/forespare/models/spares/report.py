@@ -3,8 +3,8 @@
 from dataclasses import asdict, astuple, fields
 
 from forespare.models.spares.months import month_name
-from forespare.models.spares.planning import Plan
-from forespare.models.spares.stocking import Outcome
+from forespare.models.spares.planning import SparesPlan
+from forespare.models.spares.stocking import StockPerformance
 
 LABELS = {
     "plan": "This plan",
@@ -18,18 +18,18 @@ LABELS = {
 Rows = tuple[list[str], list[list[object]]]
 
 
-def plan_rows(plan: Plan) -> Rows:
+def plan_rows(plan: SparesPlan) -> Rows:
     """Columns and a row per part. A plant's [[part_tables]] loads them as live levels."""
     records = [_record(plan, index) for index in range(len(plan.study.parts))]
     return list(records[0]), [list(record.values()) for record in records]
 
 
-def curve_rows(plan: Plan) -> Rows:
+def curve_rows(plan: SparesPlan) -> Rows:
     rows: list[list[object]] = [[round(x, 6) for x in astuple(point)] for point in plan.curve]
-    return [each.name for each in fields(Outcome)], rows
+    return [each.name for each in fields(StockPerformance)], rows
 
 
-def summary(plan: Plan) -> dict[str, object]:
+def summary(plan: SparesPlan) -> dict[str, object]:
     study, history = plan.study, plan.study.history
     pairs = zip(study.parts, study.forecasts, strict=True)
     tests = {part.name: asdict(forecast.test) for part, forecast in pairs if forecast.test}
@@ -62,7 +62,7 @@ def period(months: range) -> str:
     return f"{month_name(months[0])} to {month_name(months[-1])}"
 
 
-def _record(plan: Plan, index: int) -> dict[str, object]:
+def _record(plan: SparesPlan, index: int) -> dict[str, object]:
     part, forecast = plan.study.parts[index], plan.study.forecasts[index]
     level, model, test = int(plan.levels[index]), forecast.model, forecast.test
     return {

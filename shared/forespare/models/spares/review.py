@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from forespare.errors import InputError
+from forespare.models.arrays import Floats, Integers
 from forespare.models.estimate import Estimate
 from forespare.models.spares.poisson import PoissonTest, poisson_test
 from forespare.models.spares.settings import SparesSettings
-from forespare.models.spares.shortage import DemandModel, Floats, Integers
+from forespare.models.spares.shortage import DemandModel
 from forespare.models.spares.stocking import Spare, Stocking
 from forespare.plant.durations import DAY, DAYS_PER_MONTH
 from forespare.plant.part import Spares
@@ -23,7 +24,7 @@ _DEFAULTS = SparesSettings()
 
 
 @dataclass(frozen=True, slots=True)
-class Level:
+class BaseStockLevel:
     """A base stock with its yearly cost and fill rate at the estimated demand."""
 
     base_stock: int
@@ -43,8 +44,8 @@ class BaseStockReview:
     demand_range: tuple[float, float]
     variance_to_mean: float
     poisson_test: PoissonTest | None
-    current: Level
-    best: Level
+    current: BaseStockLevel
+    best: BaseStockLevel
     saving: Estimate
     saving_range: tuple[float, float]
     misses_target: bool
@@ -59,8 +60,9 @@ class BaseStockReview:
 def review_base_stock(
     policy: Policy, demands: Sequence[tuple[float, float]], observed_days: float
 ) -> BaseStockReview:
-    """`demands` are (days since observation began, units), over `observed_days` in all.
+    """Re-tune a base stock from observed demand.
 
+    `demands` are (days since observation began, units), over `observed_days` in all.
     The rate is the mean of a gamma posterior: (prior years · planned rate + units) /
     (prior years + observed years). Lumps count as fewer observations, which widens it.
     """
@@ -91,7 +93,9 @@ def review_base_stock(
     costs, fills = _costs(spare, levels, spare.demand.per_year)
     saving = float(costs[0] - costs[1])
     savings = [saving, *(float(np.subtract(*_costs(spare, levels, rate)[0])) for rate in rates)]
-    now, best = (Level(int(levels[at]), float(costs[at]), float(fills[at])) for at in (0, 1))
+    now, best = (
+        BaseStockLevel(int(levels[at]), float(costs[at]), float(fills[at])) for at in (0, 1)
+    )
     return BaseStockReview(
         demand_per_year=spare.demand.per_year,
         demand_range=(float(rates[0]), float(rates[-1])),

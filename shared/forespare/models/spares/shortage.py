@@ -2,15 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from forespare.models.arrays import Floats
 from forespare.plant.durations import DAYS_PER_MONTH
-
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
 
 # Levels end where so little is missed that another unit cannot matter.
 _POISSON_TAIL = 1e-9

@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 
 from forespare.errors import InputError
-from forespare.models.spares.knapsack import Frontier, Solution
-from forespare.models.spares.shortage import DemandModel, Floats, Integers
+from forespare.models.arrays import Floats, Integers
+from forespare.models.spares.knapsack import Frontier, KnapsackSolution
+from forespare.models.spares.shortage import DemandModel
 
 Measure = Literal["fill-rate", "line-fill", "machine"]
 Objective = Measure | Literal["cost"]
@@ -44,7 +45,7 @@ class Spare:
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class StockPerformance:
     """What the model expects of one set of levels. `service` is in the chosen measure."""
 
     investment: float
@@ -89,12 +90,12 @@ class Stocking:
     def service(self, loss: float) -> float:
         return _service_of(self.measure, loss)
 
-    def outcome(self, levels: Integers) -> Outcome:
+    def outcome(self, levels: Integers) -> StockPerformance:
         losses = {key: float(self._loss(key, levels, slice(None)).sum()) for key in MEASURES}
         service = {key: _service_of(key, loss) for key, loss in losses.items()}
         holding = float((self._holding * levels).sum())
         emergency = float((self._emergency * self._units[self._places(levels)]).sum())
-        return Outcome(
+        return StockPerformance(
             investment=float((self.prices * levels).sum()),
             yearly_cost=holding + emergency,
             service=service[self.measure],
@@ -106,7 +107,7 @@ class Stocking:
             parts_stocked=int(np.count_nonzero(levels)),
         )
 
-    def for_budget(self, budget: float, objective: Objective = "cost") -> Solution:
+    def for_budget(self, budget: float, objective: Objective = "cost") -> KnapsackSolution:
         """The least yearly cost, or the best service, within a budget. Its choice is the levels."""
         frontier = self._frontier(objective)
         solution = frontier.within_money(budget)
@@ -117,7 +118,7 @@ class Stocking:
             )
         return self._as_levels(solution)
 
-    def for_service(self, service: float) -> Solution:
+    def for_service(self, service: float) -> KnapsackSolution:
         """The least investment for a service level. Its choice is the levels."""
         frontier = self._frontier(self.measure)
         solution = frontier.within_loss(_loss_of(self.measure, service))
@@ -130,7 +131,7 @@ class Stocking:
             )
         return self._as_levels(solution)
 
-    def curve(self, objective: Objective, service: float) -> list[Outcome]:
+    def curve(self, objective: Objective, service: float) -> list[StockPerformance]:
         """From the least stock to the least yearly cost, or past `service` to nearly the most."""
         frontier, end = self._frontier(objective), 0.0
         if objective != "cost":
@@ -138,8 +139,8 @@ class Stocking:
         choices = frontier.curve(CURVE_POINTS, end)
         return [self.outcome(self._lowest + choice) for choice in choices]
 
-    def _as_levels(self, solution: Solution) -> Solution:
-        return Solution(self._lowest + solution.choice, solution.objective, solution.bound)
+    def _as_levels(self, solution: KnapsackSolution) -> KnapsackSolution:
+        return KnapsackSolution(self._lowest + solution.choice, solution.objective, solution.bound)
 
     def _places(self, levels: Integers, parts: int | slice = slice(None)) -> Integers:
         places: Integers = self._first[parts] + np.minimum(levels, self._sizes[parts] - 1)

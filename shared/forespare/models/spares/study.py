@@ -31,8 +31,8 @@ _PLAN_ONLY_COLUMNS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Study:
-    """`alternatives` are the stock levels that the table offers for comparison."""
+class SparesStudy:
+    """The tables to plan from. `alternatives` are the stock levels that they offer to compare."""
 
     parts: Sequence[ListedPart]
     forecasts: Sequence[Forecast]
@@ -74,8 +74,11 @@ def read_study(
     settings: SparesSettings | None = None,
     held_out: int = 0,
     options: TableOptions | None = None,
-) -> Study:
-    """`table` is a parts list, a wide history or one row per demand; `history` adds to a list."""
+) -> SparesStudy:
+    """Read the tables to plan from.
+
+    `table` is a parts list, a wide history or one row per demand; `history` adds to a list.
+    """
     settings, options = settings or SparesSettings(), options or TableOptions()
     sheet = read_sheet(table, settings, options)
     sheet.need("price", "lead_time")
@@ -102,7 +105,7 @@ def read_study(
         if key in sheet.headers
     }
     warnings = [*_unused(sheets, record), *_doubts(parts, expected, demand)]
-    return Study(parts, expected, demand, alternatives, settings, warnings)
+    return SparesStudy(parts, expected, demand, alternatives, settings, warnings)
 
 
 def _is_log(sheet: Sheet) -> bool:

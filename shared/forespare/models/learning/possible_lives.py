@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.families import Floats
+from forespare.models.arrays import Floats, Integers
 
-Integers = NDArray[np.int64]
 MAX_CELLS = 5_000_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Watched:
+class ObservedPart:
     """A part watched from the age `entry`, whose life is from `shortest` to `longest` shifts."""
 
     entry: int
@@ -32,7 +31,7 @@ class Watched:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Outcomes:
+class PossibleLives:
     """A row for each range of lives, `shortest` to `longest`, that the predictions tell apart."""
 
     first_rows: Integers
@@ -45,7 +44,7 @@ class Outcomes:
     """By row and band: the predictions that the row puts in that band of remaining life."""
 
     @classmethod
-    def of(cls, parts: Sequence[Watched], edges: Sequence[int]) -> Self:
+    def of(cls, parts: Sequence[ObservedPart], edges: Sequence[int]) -> Self:
         """Band k holds the remaining lives above `edges[k]`, up to `edges[k + 1]`."""
         limits = np.array(edges)
         starts = [_starts(part, edges[-1]) for part in parts]
@@ -80,7 +79,7 @@ class Outcomes:
         )
 
 
-def _starts(part: Watched, reach: int) -> Integers:
+def _starts(part: ObservedPart, reach: int) -> Integers:
     """Lives that end past the reach of the last prediction all look alike, and share a row."""
     last = int(part.ages[-1]) + reach + 1 if part.ages.size else 0
     if part.longest is not None:
