@@ -102,7 +102,8 @@ def a_cut_belief(state, machine):
     machine.belief = machine.belief[:-3]
 
 
-def test_decisions_and_rebuilds_are_alike_with_wide_vector_paths_on_and_off(plant_url, tmp_path):
+def test_decisions_and_rebuilds_are_alike_with_wide_vector_paths_on_and_off(store, tmp_path):
+    assert ingest(store, muddled_history(4), "test").accepted > 300
     events = muddled_history(5, 600)
     for part in ("SHAFT", "DRILL"):
         events.append(event("part.installed", at(1), part, machine="M1"))
@@ -112,10 +113,11 @@ def test_decisions_and_rebuilds_are_alike_with_wide_vector_paths_on_and_off(plan
         events.append(event("usage.counted", at(shift), "DRILL", machine="M1", units=1))
     wide = {key: each for key, each in os.environ.items() if key not in NARROW}
     narrow = wide | NARROW if os.uname().machine == "x86_64" else wide
-    command = [sys.executable, "-c", DECIDE, write_plant(tmp_path, EVERY_RULE + LONG_LIVED)]
+    plant = write_plant(tmp_path, EVERY_RULE + LONG_LIVED)
+    command = [sys.executable, "-c", DECIDE, plant, store.database.url]
     lines = "\n".join(each if isinstance(each, str) else each.decode() for each in events)
     on, off = (
-        json.loads(subprocess.check_output([*command, plant_url], input=lines, env=env, text=True))
+        json.loads(subprocess.check_output(command, input=lines, env=env, text=True))
         for env in (wide, narrow)
     )
     assert on == off
