@@ -12,8 +12,7 @@ from forespare.events.parsing import parse_event
 from forespare.importing.conditions import all_hold
 from forespare.importing.drafts import Draft, Drafter, ranks
 from forespare.importing.event_rule import EventRule
-from forespare.importing.mapping import Mapping, TableRules
-from forespare.importing.matching import tables_in
+from forespare.importing.mapping import Mapping, TableRules, tables_in
 from forespare.importing.result import Conversion, ImportedEvent, SetAside, without_particulars
 from forespare.tables import CellError, Row, Table, TableOptions, Upload
 
@@ -54,7 +53,7 @@ def convert(
     now: datetime | None = None,
     advance: Callable[[float], None] = lambda _files: None,
 ) -> Conversion:
-    """Unless `live`, events older than two days are history. `advance` counts files done."""
+    """Make events; unless `live`, those over two days old are history. `advance` counts files."""
     history_before = -math.inf if live else ((now or datetime.now(UTC)) - HISTORY_AFTER).timestamp()
     ledger, notes, rows = _Ledger(), [], 0
     order: dict[Table, int] = {}

@@ -1,8 +1,10 @@
-"""The mapping file: which tables there are, and which events their rows lead to."""
+"""The mapping file: which tables there are, which a file holds, and the events of their rows."""
 
 import dataclasses
+from collections.abc import Iterator
 from fnmatch import fnmatch
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
@@ -15,8 +17,9 @@ from forespare.importing.conditions import When
 from forespare.importing.event_rule import EventRule
 from forespare.importing.values import Column, Value
 from forespare.plant.section import Section, Words, parse_toml, read_toml, validated
-from forespare.plant.site import Site
-from forespare.tables.options import DateOrder, Mark, TableOptions
+from forespare.plant.site import TimeZone
+from forespare.tables import Table, TableOptions, Upload, read_table
+from forespare.tables.options import DateOrder, Mark
 
 MAX_RULES = 200
 
@@ -87,7 +90,7 @@ class TableRules(Section):
 class Mapping(Section):
     source: Name
     """Names the system that the tables come from. With the id, it identifies an event."""
-    timezone: str
+    timezone: TimeZone
     """The zone of times that have no offset."""
     tables: Annotated[tuple[TableRules, ...], Field(max_length=20), _NOT_EMPTY]
     events: Annotated[tuple[EventRule, ...], Field(max_length=10_000)] = ()
@@ -99,14 +102,6 @@ class Mapping(Section):
         if source.startswith(OWN_SOURCE):
             raise InputError(f"names that start with '{OWN_SOURCE}' are reserved.")
         return source
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            return validated(Site, {"timezone": name}, "").timezone
-        except InputError as error:
-            raise InputError(str(error).partition(": ")[2]) from None
 
     @model_validator(mode="after")
     def _fixed_events_need_no_row(self) -> Self:
@@ -130,3 +125,54 @@ def load_mapping(path: Path) -> Mapping:
 
 def parse_mapping(content: bytes, name: str = "the mapping") -> Mapping:
     return validated(Mapping, parse_toml(content, name), name)
+
+
+def tables_in(
+    file: Path | Upload, mapping: Mapping, options: TableOptions
+) -> tuple[list[tuple[TableRules, Table]], list[str]]:
+    """Read a file's table, or one for each sheet that the mapping names, with notes on them."""
+    name, source = (file.name, file.content) if isinstance(file, Upload) else (str(file), file)
+    named = [(at, rules) for at, rules in enumerate(mapping.tables, 1) if rules.takes(name)]
+    if not named:
+        patterns = ", ".join(rules.files for rules in mapping.tables)
+        raise InputError(f"{name}: the mapping takes only files named {patterns}.")
+    found: dict[int, tuple[TableRules, Table]] = {}
+    failures: dict[int, str] = {}
+    for at, rules in named:
+        try:
+            stated = rules.options(options)
+            table = read_table(source, name=name, expect=rules.columns, options=stated, warn=False)
+            found[at] = rules, table
+        except InputError as error:
+            failures[at] = str(error)
+    if not found:
+        raise InputError(_why_none_fits(name, failures))
+    for (one, (_, table)), (other, (_, again)) in combinations(found.items(), 2):
+        if table.layout.records == again.layout.records:
+            raise InputError(
+                f"{name} fits both tables.{one} and tables.{other} of the mapping. "
+                "Tell them apart with 'files' or 'sheet'."
+            )
+    notes = [failures[at] for at, rules in named if at in failures and rules.sheet]
+    for rules, table in found.values():
+        notes += [*table.notes, *_likely_slips(rules, table)]
+        if len(found) > 1 and rules.sheet:
+            table.name = f"{name} [{rules.sheet}]"
+    return list(found.values()), notes
+
+
+def _why_none_fits(name: str, failures: dict[int, str]) -> str:
+    if len(set(failures.values())) == 1:
+        return next(iter(failures.values()))
+    lines = (f"tables.{at}: {why.removeprefix(f'{name}: ')}" for at, why in failures.items())
+    return "\n".join([f"{name} fits none of the mapping's tables.", *lines])
+
+
+def _likely_slips(rules: TableRules, table: Table) -> Iterator[str]:
+    """A column's name without braces is a constant, which is seldom what was meant."""
+    for rule in rules.events:
+        for key, value in {"part": rule.part, **rule.data}.items():
+            word = value.value
+            unused = isinstance(word, str) and table.has(word) and word not in rules.columns
+            if unused and key in ("part", "machine", "serial", "order"):
+                yield f'Every {key} is "{word}". For the column of that name, write "{{{word}}}".'

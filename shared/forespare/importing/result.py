@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -65,7 +66,7 @@ class Conversion:
         return sum(each.bad for each in self.set_aside)
 
     def reasons(self) -> list[Reason]:
-        """Bad rows first, then the commonest."""
+        """Group the rows set aside by reason: bad rows first, then the commonest."""
         groups: dict[tuple[str, bool], list[SetAside]] = {}
         for each in self.set_aside:
             groups.setdefault((each.kind or each.reason, each.bad), []).append(each)
@@ -78,21 +79,18 @@ class Conversion:
     def preview(self, count: int = 20) -> list[dict[str, Any]]:
         """The first events of each type, with the row that each came from, in time order."""
         share = max(1, count // max(1, len(self.by_type())))
-        shown: dict[str, int] = {}
+        shown: Counter[str] = Counter()
         preview: list[dict[str, Any]] = []
         for event in self.events:
-            if shown.get(event.type, 0) < share and len(preview) < count:
-                shown[event.type] = shown.get(event.type, 0) + 1
+            if shown[event.type] < share and len(preview) < count:
+                shown[event.type] += 1
                 preview.append(
                     {"file": event.file, "row": event.row, "event": json.loads(event.body)}
                 )
         return preview
 
     def by_type(self) -> dict[str, int]:
-        counts: dict[str, int] = {}
-        for event in self.events:
-            counts[event.type] = counts.get(event.type, 0) + 1
-        return counts
+        return dict(Counter(event.type for event in self.events))
 
     def summary(self) -> dict[str, Any]:
         return {

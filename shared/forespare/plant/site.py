@@ -4,7 +4,7 @@ from datetime import date, datetime, time
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, NaiveDatetime, field_validator
+from pydantic import AfterValidator, Field, NaiveDatetime, field_validator
 
 from forespare.errors import InputError, did_you_mean
 from forespare.plant.calendar import Calendar, shared_calendar
@@ -12,11 +12,23 @@ from forespare.plant.durations import DAYS_PER_MONTH, YEAR, Duration, Period, Sp
 from forespare.plant.section import Positive, PositiveCount, Section, Words
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = did_you_mean(name, available_timezones()) or " Write it as Europe/Amsterdam."
+        raise InputError(f"'{name:.60}' is not a time zone.{hint}") from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
+
+
 class Site(Section):
     """What holds for the whole plant."""
 
     name: Words = "Plant"
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     currency: str = "EUR"
     shift: Period = Span(8, "hours")
     first_shift: NaiveDatetime = datetime.fromisoformat("2001-01-01T06:00")
@@ -33,16 +45,6 @@ class Site(Section):
     """On the event clock, a reviewed part's event after a longer gap is taken for a wrong date."""
     assume_deliveries: bool = False
     """For studies of old logs: every suggestion arrives after the lead time; nothing is sent."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            hint = did_you_mean(name, available_timezones()) or " Write it as Europe/Amsterdam."
-            raise InputError(f"'{name:.60}' is not a time zone.{hint}") from None
-        return name
 
     @field_validator("currency")
     @classmethod
