@@ -63,7 +63,7 @@ class Tokens:
         return self._callers.get(_digest(token or "")) if self._callers else LOCAL
 
     def session(self, token: str) -> str:
-        """A cookie signed with the token: any process that has it agrees, and it dies with it."""
+        """Make a cookie signed with the token: good in any process while the token lasts."""
         digest = _digest(token)
         return _signer(digest).sign(_handle(digest)).decode()
 
@@ -112,5 +112,5 @@ Planner = Annotated[Caller, Depends(_requiring("planner"))]
 
 
 def signed_by(caller: Caller, claimed: str | None) -> str:
-    """A token's holder is who they are. Without tokens, a caller may give a name."""
+    """Name who acts: the token's holder, or without tokens the name that the caller gave."""
     return claimed if claimed and caller is LOCAL else caller.name

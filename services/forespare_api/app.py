@@ -21,7 +21,7 @@ _WRITERS = 4  # more would only queue on the parts' locks, holding connections t
 def create_app(
     service: AppContext | None, *, hosts: Collection[str] = (), rate: float = DEFAULT_RATE
 ) -> FastAPI:
-    """Without a service, the application can only describe itself."""
+    """Build the application. Without a service, it can only describe itself."""
     app = DescribedApp(
         title="Forespare",
         version=version("forespare"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from anyio import CapacityLimiter, from_thread
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Path, Query, Request
 
 from forespare.store import Store
 from forespare.store.engine.lock_waits import while_waiting
@@ -51,6 +51,7 @@ async def _store(request: Request) -> Store:
 
 AppContextDep = Annotated[AppContext, Depends(_service)]
 StoreDep = Annotated[Store, Depends(_store)]
+RowId = Annotated[int, Path(ge=1, lt=2**62)]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 NumberCursor = Annotated[
     int | None, Query(ge=0, lt=2**62, description="`next` of the page before.")

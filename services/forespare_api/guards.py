@@ -80,7 +80,7 @@ class Guards:
         return None
 
     def _is_own(self, host: str) -> bool:
-        """Only a name can be pointed at us by another site, so any address is accepted."""
+        """Tell whether the host is ours. Any address is, as only a name can be pointed at us."""
         try:
             name = urlsplit(f"//{host}").hostname or ""
             return name in self._hosts or ipaddress.ip_address(name) is not None
@@ -89,7 +89,7 @@ class Guards:
 
 
 def _is_cross_site(headers: Headers) -> bool:
-    """Browsers say where a request comes from; other programs send none of these headers."""
+    """Tell whether a browser sent this from another site. Other programs name no origin."""
     origin = headers.get("origin", headers.get("referer"))
     foreign = origin is not None and origin.partition("://")[2].split("/")[0] != headers.get("host")
     return foreign or headers.get("sec-fetch-site", "none") not in ("same-origin", "none")

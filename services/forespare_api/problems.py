@@ -42,7 +42,7 @@ def problem(
 
 
 def describe(error: Exception) -> tuple[int, str, Mapping[str, str] | None]:
-    """The status, the detail and the headers that answer an error."""
+    """Give the status, the detail and the headers that answer an error."""
     if isinstance(error, HTTPException):
         return error.status_code, str(error.detail), error.headers
     if isinstance(error, RequestValidationError):
@@ -62,7 +62,7 @@ def describe(error: Exception) -> tuple[int, str, Mapping[str, str] | None]:
 
 
 def install(app: FastAPI, as_page: Callable[[Request, int, str], Response | None]) -> None:
-    """`as_page` may answer a person's browser instead, given the status and the detail."""
+    """Install the error handlers. `as_page` may answer a person's browser instead."""
 
     async def answer(request: Request, error: Exception) -> Response:
         status, detail, headers = describe(error)

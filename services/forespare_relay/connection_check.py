@@ -18,7 +18,7 @@ class Check:
 
 
 def check_destinations(plant: Plant, names: tuple[str, ...] = ()) -> list[Check]:
-    """Those named, or all. Webhooks and Apprise get a test message; nothing is ordered."""
+    """Try the named destinations, or all. Feeds get a test message; nothing is ordered."""
     destinations = settings_of(plant).destinations
     if not destinations:
         raise InputError(f"{plant.sources[0]}: its [relay] section names no destination.")

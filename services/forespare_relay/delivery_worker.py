@@ -36,7 +36,7 @@ class DeliveryWorker:
             return min(until_sending, self._follow_if_due(state), IDLE)
 
     def _deliver(self, state: DestinationState) -> bool:
-        """False if the destination has been disabled."""
+        """Attempt the next batch. False if the destination has been disabled."""
         batch = self._queue.next_batch(self._channel.batch_size)
         takes_orders = self._channel.settings.takes_orders
         # Queued while the name stood for another type: an ERP would take a message for an order.
@@ -67,7 +67,7 @@ class DeliveryWorker:
                 self._send(batch, reference)
 
     def _may_still_arrive(self, delivery: Delivery) -> bool:
-        """An earlier request that timed out can be invisible and yet succeed, so it gets time."""
+        """Tell whether a request that timed out may yet succeed, and if so postpone it."""
         if delivery.seconds_since_sent is None or self._channel.repeats_are_harmless:
             return False
         if delivery.sent_to != self._channel.address:

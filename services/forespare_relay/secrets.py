@@ -29,22 +29,22 @@ class Secrets:
             place, value = f"file {secret.file}", self._from_file(secret.file)
         if not (value := (value or "").strip()):
             raise DeliveryError(f"The {place} is empty or not set.", surely_not_taken=True)
-        return self.remember(value)
+        return self.redact(value)
 
     def read_address(self, secret: Secret) -> str:
-        """An address may be quoted in pieces, and any piece may be the token."""
+        """Read a secret address, and redact each piece of it, as any may be the token."""
         address = self.read(secret)
         for piece in re.split(r"[/:@?&=#]", address.partition("://")[2]):
             if len(piece) >= _SHORTEST_TOKEN:
                 self._known |= {piece, unquote(piece)}
         return address
 
-    def remember(self, secret: str) -> str:
+    def redact(self, secret: str) -> str:
         self._known.add(secret)
         return secret
 
     def explain(self, error: Exception) -> str:
-        """One printable line with no secret in it, whatever the other side echoed."""
+        """Describe an error in one printable line with no secret, whatever was echoed."""
         text = str(error)
         if not isinstance(error, DeliveryError):
             text = f"Unexpected {type(error).__name__}: {text}"

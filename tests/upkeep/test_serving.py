@@ -15,7 +15,7 @@ import pytest
 from forespare.errors import InputError
 from forespare.store.embedded import running_url
 from forespare.store.embedded.layout import Layout
-from forespare.store.engine.urls import checked_url
+from forespare.store.engine.database import checked_url
 from tests.support.live import PRESS_SHOP, at, counted, event, eventually
 from tests.support.servers import free_port
 from tests.support.upkeep import PASSWORD, Command

@@ -11,7 +11,6 @@ from pydantic import TypeAdapter
 from forespare.store.attention import MOST_COUNTED
 
 NOTHING = "–"
-"""Counting stops here, so that a badge costs the same in any plant."""
 _MOMENT = TypeAdapter(datetime)  # reads every spelling that an event's time may have
 _SYMBOLS = {"EUR": "€", "GBP": "£", "USD": "$", "JPY": "¥", "INR": "₹"}
 _LABELS = {
@@ -23,7 +22,7 @@ _LABELS = {
 
 
 def number(value: float | None, decimals: int = 1) -> str:
-    """Without trailing zeros, and with a true minus sign."""
+    """Format a number without trailing zeros, and with a true minus sign."""
     if value is None:
         return NOTHING
     text = f"{round(value, decimals) + 0:,.{decimals}f}"
@@ -48,7 +47,8 @@ def money(amount: float | None, currency: str) -> str:
         return NOTHING
     decimals = 0 if abs(amount) >= 1000 or amount == round(amount) else 2
     symbol = _SYMBOLS.get(currency, f"{currency}\N{NO-BREAK SPACE}")
-    return f"{'−' * (amount < 0)}{symbol}{abs(amount):,.{decimals}f}"
+    sign = "−" if amount < 0 else ""
+    return f"{sign}{symbol}{abs(amount):,.{decimals}f}"
 
 
 def when(moment: datetime | str | None, zone: tzinfo) -> str:
@@ -87,7 +87,7 @@ def plain(value: Any) -> str:
 
 
 def part_url(part: str) -> str:
-    """A browser would take the part numbers "." and ".." for folders."""
+    """Give a part's address. A browser would take the numbers "." and ".." for folders."""
     return f"/parts/?part={part}" if part in (".", "..") else f"/parts/{quote(part, safe='')}"
 
 

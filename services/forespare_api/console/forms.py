@@ -98,7 +98,7 @@ TableOptionsDep = Annotated[TableOptions, Depends(_table_options)]
 
 @contextmanager
 def heavy_work() -> Iterator[None]:
-    """A plan, an import or a large export. A third at once is refused, to keep pages quick."""
+    """Admit a plan, an import or a large export. A third at once is refused."""
     if not _HEAVY_WORK.acquire(blocking=False):
         detail = "Two plans, imports or exports are being worked out. Try again in a moment."
         raise HTTPException(429, detail, {"Retry-After": "5"})

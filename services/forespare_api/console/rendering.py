@@ -80,7 +80,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
 
 
 def error_page(request: Request, status: int, detail: str) -> Response | None:
-    """A refusal as a page, if a browser asked for one."""
+    """Render a refusal as a page, if a browser asked for one."""
     path = request.url.path
     if "text/html" not in request.headers.get("accept", "") or path.startswith("/v1/"):
         return None
@@ -96,7 +96,7 @@ def came_from(request: Request) -> str:
 
 
 def own_page(address: str) -> str:
-    """The address without its host, so that nobody can be sent on to another site."""
+    """Strip an address of its host, so that nobody can be sent on to another site."""
     try:
         parts = urlsplit(address)
     except ValueError:

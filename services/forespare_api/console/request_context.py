@@ -48,7 +48,7 @@ class RequestContext:
         return response
 
     def done(self, notice: str, then: str | None = None) -> Response:
-        """The page's script gets the notice. A plain form is sent back, so a reload is harmless."""
+        """Answer a form: a notice for the page's script, or a redirect that is safe to reload."""
         if self.request.headers.get("accept") == "application/json":
             return JSONResponse({"notice": notice})
         response = RedirectResponse(then or came_from(self.request), 303)

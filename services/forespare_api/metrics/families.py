@@ -8,7 +8,7 @@ PREFIX = "forespare_"
 
 
 def gauge(name: str, meaning: str, value: float | None) -> Metric:
-    """A value that is not known, such as a fill rate before any demand, has no series."""
+    """Make a gauge. An unknown value, such as a fill rate before any demand, has no series."""
     return GaugeMetricFamily(PREFIX + name, meaning, value=None if value is None else float(value))
 
 

@@ -1,6 +1,8 @@
 """Events in and decisions out: how many, how quickly, and what is held up."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from itertools import accumulate
 from typing import get_args
 
@@ -11,19 +13,20 @@ from forespare.core.clock import Clock
 from forespare.decisions.outcomes import ALERTS, SUGGESTIONS, WARNINGS, Kind
 from forespare.events.types import EVENT_TYPES
 from forespare.events.types import PREFIX as EVENT_PREFIX
-from forespare.store import decisions, proposals, rejected, streaming, trends
+from forespare.store import decisions, deliveries, proposals, rejected, streaming, trends
 from forespare.store import metrics as queries
 from forespare_api.metrics.families import PREFIX, counter, counters, gauge, gauges
 
 REVIEW_GRACE_SECONDS = 300
 
 
-def metrics(connection: Connection, clock: Clock) -> Iterator[Metric]:
+def metrics(connection: Connection, clock: Clock, database_time: datetime) -> Iterator[Metric]:
     totals = trends.read_totals(connection)
     yield from _counted(totals)
     yield _latency(totals["latency"], sum(totals["latency_seconds"].values()))
     yield from _open(connection)
-    yield from _lag(connection)
+    yield from _lag(connection, database_time)
+    yield from _deliveries(connection)
     yield from _tuning(connection)
     yield gauge(
         "reviews_overdue",
@@ -80,9 +83,8 @@ def _open(connection: Connection) -> Iterator[Metric]:
     )
 
 
-def _lag(connection: Connection) -> Iterator[Metric]:
+def _lag(connection: Connection, now: datetime) -> Iterator[Metric]:
     lags = streaming.read_lag(connection)
-    now = queries.database_time(connection)
     yield gauge(
         "consumer_lag_messages",
         "Kafka messages that are not stored yet; 0 without Kafka.",
@@ -109,4 +111,35 @@ def _tuning(connection: Connection) -> Iterator[Metric]:
     yield gauge("tuning_wait_seconds", "The age of the oldest unfinished tuning job.", wait)
     yield gauge(
         "open_proposals", "Proposals that wait for a planner.", proposals.count_open(connection)
+    )
+
+
+def _deliveries(connection: Connection) -> Iterator[Metric]:
+    yield gauges(
+        "outbox_age_seconds",
+        "How long the oldest message has waited for the relay, or for Kafka; 0 if none waits.",
+        "route",
+        {
+            "relay": deliveries.oldest_undelivered_seconds(connection),
+            "kafka": streaming.unpublished_age(connection),
+        },
+    )
+    destinations = deliveries.list_destinations(connection)
+    by_status = Counter(dict.fromkeys(deliveries.UNFINISHED, 0))
+    failed = {each.name: 0 for each in destinations}
+    for each in deliveries.count_deliveries(connection, unfinished_only=True):
+        by_status[each.status] += each.count
+        if each.status == "failed" and each.destination in failed:
+            failed[each.destination] = each.count
+    yield gauges(
+        "deliveries",
+        "Unfinished deliveries. Failed and unrouted ones wait for a person.",
+        "status",
+        by_status,
+    )
+    yield gauges("destination_failed_deliveries", "Deliveries given up.", "destination", failed)
+    yield gauge(
+        "destinations_failing",
+        "Destinations that are disabled or whose last attempt failed.",
+        sum(each.disabled or each.error is not None for each in destinations),
     )

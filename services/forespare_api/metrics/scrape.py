@@ -14,7 +14,7 @@ from forespare.errors import UnavailableError
 from forespare.store import Store
 from forespare.store import metrics as queries
 from forespare_api.context import AppContext
-from forespare_api.metrics import delivery, flow, shop, stock
+from forespare_api.metrics import flow, stock
 from forespare_api.metrics.families import gauge
 
 log = logging.getLogger(__name__)
@@ -57,6 +57,5 @@ def _stored(store: Store) -> Iterator[Metric]:
         yield from stock.plant_metrics(connection, totals, now.astimezone(store.zone).date())
         yield from stock.part_metrics(connection)
         if totals["shop_parts"]:
-            yield from shop.metrics(connection, now)
-        yield from flow.metrics(connection, store.clock)
-        yield from delivery.metrics(connection)
+            yield from stock.shop_metrics(connection, now)
+        yield from flow.metrics(connection, store.clock, totals["database_time"])

@@ -1,7 +1,7 @@
-"""Stock and service: the plant's totals, and the few parts that most need a look."""
+"""Stock and service: the plant's totals, the parts that most need a look, and the repair groups."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from prometheus_client.core import Metric
@@ -32,6 +32,19 @@ _OF_PART = _LEVELS | {
     "fill_rate": _OF_PLANT["fill_rate"],
     "reorder_level": "A review orders at or below this position.",
 }
+_OF_GROUP = {
+    "backorders": "Units that are needed and not on the shelf.",
+    "mean_backorders": "Backorders, averaged over all recorded time.",
+    "backorder_duration_seconds": "The mean wait of demand that the shelf did not meet; 0 if none.",
+    "fill_rate": "The share of demand that was met from the shelf.",
+    "minrate": "The share of time at or above the minimum level, weighted by each part's demand.",
+    "on_time_share": "The share of finished repairs with a due date that met it.",
+    "in_repair": "Units on the benches.",
+    "queue_jobs": "Jobs that wait for a bench, held ones included.",
+    "held_jobs": "Waiting jobs that are on hold.",
+    "late_jobs": "Waiting jobs that are past their due date.",
+    "longest_wait_seconds": "How long the oldest waiting job has waited.",
+}
 
 
 def plant_metrics(connection: Connection, totals: dict[str, Any], today: date) -> Iterator[Metric]:
@@ -42,7 +55,7 @@ def plant_metrics(connection: Connection, totals: dict[str, Any], today: date) -
 
 
 def part_metrics(connection: Connection) -> Iterator[Metric]:
-    """Most backorders first, then those below their minimum, then the least above reordering."""
+    """Yield the levels of the parts with most backorders, then of those nearest to reordering."""
     parts = queries.pressing_parts(connection, _OF_PART, PRESSING_PARTS)
     for name, meaning in _OF_PART.items():
         yield gauges(
@@ -51,3 +64,10 @@ def part_metrics(connection: Connection) -> Iterator[Metric]:
             "part",
             {part["part"]: part[name] for part in parts},
         )
+
+
+def shop_metrics(connection: Connection, now: datetime) -> Iterator[Metric]:
+    groups = queries.repair_groups(connection, now)
+    for name, meaning in _OF_GROUP.items():
+        values = {group["repair_group"]: group[name] for group in groups}
+        yield gauges(f"shop_{name}", meaning, "group", values)

@@ -9,7 +9,7 @@ from forespare.decisions.outcomes import Kind, Status
 from forespare.decisions.views import DecisionView
 from forespare.events.types import Answer, Name, Note, Quantity
 from forespare.store import answers, decisions
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare_api.access import Planner, Viewer, signed_by
 from forespare_api.context import Limit, NumberCursor, StoreDep
 

@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query
+from fastapi import APIRouter, Query
 
 from forespare.store import deliveries
 from forespare.store.deliveries import DeliveryCount, DeliveryStatus, DeliveryView, DestinationView
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare_api.access import Planner, Viewer
-from forespare_api.context import Limit, NumberCursor, StoreDep
+from forespare_api.context import Limit, NumberCursor, RowId, StoreDep
 
 router = APIRouter(prefix="/v1/deliveries", tags=["deliveries"])
-Id = Annotated[int, Path(ge=1, lt=2**62)]
 Name = Annotated[str | None, Query(pattern=r"^[ -~]{1,200}$")]
 
 
@@ -73,14 +72,14 @@ def retry_failed_deliveries(
 
 
 @router.post("/{delivery}/retry")
-def retry_delivery(delivery: Id, store: StoreDep, _: Planner) -> DeliveryView:
+def retry_delivery(delivery: RowId, store: StoreDep, _: Planner) -> DeliveryView:
     """Safe for an order too: the ERP is searched for it before it is sent again."""
     with store.transaction() as connection:
         return deliveries.retry_delivery(connection, delivery)
 
 
 @router.post("/{delivery}/discard")
-def discard_delivery(delivery: Id, store: StoreDep, caller: Planner) -> DeliveryView:
+def discard_delivery(delivery: RowId, store: StoreDep, caller: Planner) -> DeliveryView:
     """Give up a failed or unrouted one. Its decision stays as it is."""
     with store.transaction() as connection:
         return deliveries.discard_delivery(connection, delivery, caller.name)

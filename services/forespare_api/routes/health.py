@@ -1,14 +1,17 @@
-"""Whether the service lives, whether it can work, and how the plant stands."""
+"""Whether the service lives, whether it can work, how the plant stands, and its metrics."""
 
 from dataclasses import asdict, dataclass
 
 from fastapi import APIRouter, HTTPException
+from fastapi.responses import PlainTextResponse
 
 from forespare.store.status import PlantStatus, read_status
 from forespare_api.access import Viewer
 from forespare_api.context import AppContextDep, StoreDep
+from forespare_api.metrics.scrape import scrape
 
 router = APIRouter(tags=["health"])
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,3 +39,9 @@ def is_ready(store: StoreDep, faults: bool = True) -> dict[str, str]:
 def get_status(service: AppContextDep, _: Viewer) -> ServiceStatus:
     status = asdict(read_status(service.store))
     return ServiceStatus(**status, plant_file_problem=service.watcher.problem)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(service: AppContextDep, _: Viewer) -> PlainTextResponse:
+    """Prometheus metrics. It answers with the database down too: see `forespare_database_up`."""
+    return PlainTextResponse(scrape(service), media_type=_TEXT_FORMAT)

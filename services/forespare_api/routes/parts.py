@@ -4,7 +4,7 @@ from fastapi import APIRouter
 
 from forespare.errors import NotFoundError
 from forespare.store import decisions, parts, policies
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare_api.access import Viewer
 from forespare_api.context import Limit, NameCursor, NumberCursor, StoreDep
 

@@ -2,19 +2,18 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Path, Query
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, ConfigDict, Field
 
 from forespare.decisions.proposals import JobStatus, JobView, ProposalStatus, ProposalView, Scope
 from forespare.events.types import Name
 from forespare.store import proposals, tuning_jobs
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare_api.access import Planner, Viewer, signed_by
-from forespare_api.context import Limit, NumberCursor, StoreDep
+from forespare_api.context import Limit, NumberCursor, RowId, StoreDep
 from forespare_api.routes.decisions import Remark
 
 router = APIRouter(prefix="/v1", tags=["re-tuning"])
-Id = Annotated[int, Path(ge=1, lt=2**62)]
 _ANSWERS = {
     "approve": proposals.approve,
     "reject": proposals.reject,
@@ -49,14 +48,14 @@ def list_proposals(
 
 
 @router.get("/proposals/{proposal}")
-def get_proposal(proposal: Id, store: StoreDep, _: Viewer) -> ProposalView:
+def get_proposal(proposal: RowId, store: StoreDep, _: Viewer) -> ProposalView:
     with store.transaction() as connection:
         return proposals.get_proposal(connection, proposal)
 
 
 @router.post("/proposals/{proposal}/{action}")
 def answer_proposal(
-    proposal: Id,
+    proposal: RowId,
     action: Literal["approve", "reject", "rollback"],
     store: StoreDep,
     caller: Planner,
@@ -94,6 +93,6 @@ def list_tuning_jobs(
 
 
 @router.get("/tuning-jobs/{job}")
-def get_tuning_job(job: Id, store: StoreDep, _: Viewer) -> JobView:
+def get_tuning_job(job: RowId, store: StoreDep, _: Viewer) -> JobView:
     with store.transaction() as connection:
         return tuning_jobs.get_job(connection, job)

@@ -6,7 +6,7 @@ from fastapi import APIRouter
 
 from forespare.events.types import JobMark
 from forespare.store import answers, repair_queue
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare_api.access import Planner, Viewer, signed_by
 from forespare_api.context import Limit, StoreDep
 from forespare_api.routes.decisions import Id, Remark

@@ -3,17 +3,16 @@
 import json
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Body, Path
+from fastapi import APIRouter, Body
 
 from forespare.decisions.views import RejectionView
 from forespare.store import rejected, retries
 from forespare.store.ingest import Receipt
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare_api.access import Planner, Viewer
-from forespare_api.context import Limit, NumberCursor, StoreDep
+from forespare_api.context import Limit, NumberCursor, RowId, StoreDep
 
 router = APIRouter(prefix="/v1/rejected", tags=["rejected events"])
-Id = Annotated[int, Path(ge=1, lt=2**62)]
 
 
 @router.get("")
@@ -36,7 +35,7 @@ def retry_all_rejected(store: StoreDep, caller: Planner) -> Receipt:
 
 @router.post("/{rejection}/retry")
 def retry_rejected(
-    rejection: Id,
+    rejection: RowId,
     store: StoreDep,
     caller: Planner,
     corrected: Annotated[dict[str, Any] | list[Any] | None, Body()] = None,
@@ -47,7 +46,7 @@ def retry_rejected(
 
 
 @router.post("/{rejection}/discard", status_code=204)
-def discard_rejected(rejection: Id, store: StoreDep, caller: Planner) -> None:
+def discard_rejected(rejection: RowId, store: StoreDep, caller: Planner) -> None:
     """Take it off the open list. It is still kept."""
     with store.transaction() as connection:
         rejected.get_body(connection, rejection)

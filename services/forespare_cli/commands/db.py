@@ -88,7 +88,7 @@ def move(database: DatabaseChoice, as_json: bool) -> None:
     Stop the service first. The folder is kept, and marked so that no service starts on it.
     """
     from forespare.store.embedded import running_url
-    from forespare.store.engine.urls import checked_url
+    from forespare.store.engine.database import checked_url
     from forespare.store.upkeep import restore
     from forespare.store.upkeep.snapshots import plain_connection, take_snapshot
 

@@ -30,7 +30,7 @@ class DatabaseChoice:
     def reached(self, *, join: bool = True, create: bool = True) -> Iterator[str]:
         """The database's URL. With `join`, a running service's embedded database is shared."""
         from forespare.store.embedded import EmbeddedDatabase, has_database, running_url
-        from forespare.store.engine.urls import checked_url
+        from forespare.store.engine.database import checked_url
 
         if self.url is not None:
             yield checked_url(self.url)

@@ -6,7 +6,7 @@ from typing import get_type_hints
 from forespare.plant import Plant, relay
 from forespare_relay.destinations.base import Channel
 from forespare_relay.destinations.folder import FolderChannel
-from forespare_relay.destinations.notices import AppriseChannel
+from forespare_relay.destinations.notifications import AppriseChannel
 from forespare_relay.destinations.sap import SapChannel
 from forespare_relay.destinations.tryton import TrytonChannel
 from forespare_relay.destinations.webhook import WebhookChannel

@@ -67,11 +67,11 @@ class Channel(ABC):
         return str(delivery.payload["id"])
 
     def find(self, delivery: Delivery, reference: str) -> Document | None:
-        """What the destination already has under this reference."""
+        """Look up what the destination already has under this reference."""
         return None
 
     def follow(self, orders: Sequence[TrackedOrder]) -> Iterator[OrderUpdate]:
-        """What has happened to these documents since the last look."""
+        """Yield what has happened to these documents since the last look."""
         return iter(())
 
     def close(self) -> None:

@@ -29,7 +29,7 @@ _NEVER_LEFT = (
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class HttpResponse:
     status: int
     headers: Mapping[str, str]
     body: bytes
@@ -39,7 +39,7 @@ class Answer:
         return 200 <= self.status < 300
 
     def failure(self, who: str, detail: str = "") -> DeliveryError:
-        """A gateway's 5xx says nothing of what the system behind it did."""
+        """Make the error for this status. A gateway's 5xx says nothing of what the system did."""
         return DeliveryError(
             f"{who} answered {self.status} {httpx.codes.get_reason_phrase(self.status)}. {detail}",
             surely_not_taken=400 <= self.status < 500 and self.status != 408,
@@ -55,7 +55,7 @@ class HttpClient:
         self._ca_file = home / settings.ca_file if settings.ca_file else None
         self._client: httpx.Client | None = None
 
-    def request(self, method: str, url: str, **options: Any) -> Answer:
+    def request(self, method: str, url: str, **options: Any) -> HttpResponse:
         deadline = time.monotonic() + self._timeout.seconds(0)
         body = bytearray()
         try:
@@ -72,7 +72,7 @@ class HttpClient:
             raise DeliveryError(f"No answer within {self._timeout}.") from None
         except httpx.HTTPError as error:
             raise DeliveryError(f"The answer was lost: {error}") from None
-        return Answer(response.status_code, response.headers, bytes(body))
+        return HttpResponse(response.status_code, response.headers, bytes(body))
 
     def close(self) -> None:
         """Forgets the cookies too."""
@@ -108,7 +108,7 @@ class ErpChannel(Channel):
 
     def __init__(self, name: str, settings: Erp, plant: Callable[[], Plant]) -> None:
         super().__init__(name, settings, plant)
-        self.web = HttpClient(settings, self.home)
+        self.http = HttpClient(settings, self.home)
 
     @property
     def settle_seconds(self) -> float:
@@ -118,7 +118,7 @@ class ErpChannel(Channel):
         return f"{self.settings.reference_prefix}{delivery.decision}"
 
     def close(self) -> None:
-        self.web.close()
+        self.http.close()
 
 
 @cache

@@ -10,7 +10,7 @@ from urllib.parse import quote, urlencode
 from forespare.plant.relay import Sap
 from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Order, Send
-from forespare_relay.destinations.http_client import Answer, ErpChannel
+from forespare_relay.destinations.http_client import ErpChannel, HttpResponse
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 
 _SERVICE = "/sap/opu/odata/sap/API_PURCHASEREQ_PROCESS_SRV"
@@ -104,7 +104,7 @@ class SapChannel(ErpChannel):
             raise DeliveryError("SAP's answer names no requisition.")
         return Document(str(number))
 
-    def _post(self, requisition: dict[str, Any]) -> Answer:
+    def _post(self, requisition: dict[str, Any]) -> HttpResponse:
         return self._call("POST", _HEADERS, {}, token=self._token, json=requisition)
 
     def _fetch_token(self) -> None:
@@ -113,21 +113,21 @@ class SapChannel(ErpChannel):
             raise answer.failure("SAP", _complaint(answer))
         if not (token := answer.headers.get("x-csrf-token")):
             raise DeliveryError("SAP gave no CSRF token.")
-        self._token = self.secrets.remember(token)
+        self._token = self.secrets.redact(token)
 
     def _call(
         self, method: str, path: str, query: dict[str, str], token: str | None = None, **body: Any
-    ) -> Answer:
+    ) -> HttpResponse:
         settings = self.settings
         credentials = f"{settings.user}:{self.secrets.read(settings.password)}".encode()
-        basic = self.secrets.remember(base64.b64encode(credentials).decode())
+        basic = self.secrets.redact(base64.b64encode(credentials).decode())
         headers = {"Accept": "application/json", "Authorization": f"Basic {basic}"}
         if settings.client:
             query = query | {"sap-client": settings.client}
         # Not every SAP gateway reads a + as a space.
         encoded = urlencode(query, quote_via=quote, safe="$,")
         url = f"{settings.url.rstrip('/').removesuffix(_SERVICE)}{_SERVICE}/{path}"
-        answer = self.web.request(
+        answer = self.http.request(
             method,
             f"{url}?{encoded}" if encoded else url,
             headers=headers | ({"X-CSRF-Token": token} if token else {}),
@@ -138,11 +138,11 @@ class SapChannel(ErpChannel):
         return answer
 
 
-def _token_has_expired(answer: Answer) -> bool:
+def _token_has_expired(answer: HttpResponse) -> bool:
     return answer.status == 403 and answer.headers.get("x-csrf-token", "").lower() == "required"
 
 
-def _data(answer: Answer) -> dict[str, Any]:
+def _data(answer: HttpResponse) -> dict[str, Any]:
     if not answer.is_success:
         raise answer.failure("SAP", _complaint(answer))
     try:
@@ -151,7 +151,7 @@ def _data(answer: Answer) -> dict[str, Any]:
         raise DeliveryError("The answer is not OData. Is the url SAP's API host?") from None
 
 
-def _complaint(answer: Answer) -> str:
+def _complaint(answer: HttpResponse) -> str:
     try:
         error = json.loads(answer.body)["error"]
         details = error.get("innererror", {}).get("errordetails", [])

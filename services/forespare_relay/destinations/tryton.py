@@ -76,14 +76,14 @@ class TrytonChannel(ErpChannel):
 
     @cached_property
     def _session(self) -> TrytonSession:
-        return TrytonSession(self.settings, self.web, self.secrets)
+        return TrytonSession(self.settings, self.http, self.secrets)
 
     @property
     def _origin(self) -> str:
         return f"{self.address} company {self._session.company}"
 
     def _is_ours(self, order: TrackedOrder, purchase: Record | None) -> bool:
-        """Elsewhere, the same id is another purchase, and a missing one has not been deleted."""
+        """Tell whether the purchase is the one we made. Elsewhere, its id means another."""
         if order.following["origin"] == self._origin:
             return True
         return purchase is not None and purchase["reference"] == order.following["reference"]
@@ -132,7 +132,7 @@ class TrytonChannel(ErpChannel):
         return bool(self._session.search("currency.currency", domain))
 
     def _filled_in(self, model: str, record: Record, field: str, wanted: Sequence[str]) -> Record:
-        """What Tryton fills in for a buyer who has entered `field`: terms, taxes, the price."""
+        """Ask what Tryton fills in for a buyer who has entered `field`: terms, taxes, the price."""
         needed = self._session.call(model, "fields_get", [field], 0)[field]["on_change"]
         entered = {name: record.get(name) for name in (field, *needed)} | {"id": -1}
         changes = self._session.call(model, "on_change", entered, [field])

@@ -22,7 +22,7 @@ _WATCH_CANCELLED = timedelta(days=30)
 def update_of(
     order: TrackedOrder, purchase: Record | None, origin: str, zone: tzinfo
 ) -> OrderUpdate | None:
-    """None if nothing has changed. A purchase that is None has been deleted."""
+    """Work out what has changed, if anything. A purchase that is None has been deleted."""
     builder = _EventBuilder(order, (purchase and purchase["number"]) or order.document)
     if purchase is None or purchase["state"] == "cancelled":
         builder.cancel()
@@ -107,7 +107,7 @@ def _in_stock_units(line: Record) -> float:
 
 
 def _arrival(move: Record, zone: tzinfo) -> datetime:
-    """When it was booked, unless it was backdated: a stock count in between already holds it."""
+    """Date a receipt when it was booked, unless backdated: a count in between already holds it."""
     booked: datetime = move["write_date"]
     day = move["effective_date"]
     if day and day < min(booked.date(), booked.astimezone(zone).date()):

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 from forespare.plant.relay import Tryton
-from forespare_relay.destinations.http_client import Answer, HttpClient
+from forespare_relay.destinations.http_client import HttpClient, HttpResponse
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 from forespare_relay.secrets import Secrets
 
@@ -22,7 +22,7 @@ class TrytonSession:
     """Signs in when first used, and again when the session has run out."""
 
     def __init__(self, settings: Tryton, web: HttpClient, secrets: Secrets) -> None:
-        self._settings, self._web, self._secrets = settings, web, secrets
+        self._settings, self._http, self._secrets = settings, web, secrets
         self._url = f"{settings.url.rstrip('/')}/{quote(settings.database, safe='')}/rpc/"
         self._headers: dict[str, str] = {}
         self._context: Record = {}
@@ -55,20 +55,20 @@ class TrytonSession:
         if answer.status == 404:
             raise answer.failure("Tryton", f"Is there a database '{self._settings.database}'?")
         user_id, token = _result(answer)[:2]
-        session = base64.b64encode(f"{user}:{user_id}:{self._secrets.remember(token)}".encode())
-        headers = {"Authorization": f"Session {self._secrets.remember(session.decode())}"}
+        session = base64.b64encode(f"{user}:{user_id}:{self._secrets.redact(token)}".encode())
+        headers = {"Authorization": f"Session {self._secrets.redact(session.decode())}"}
         self._context = _result(self._post("model.res.user.get_preferences", [True, {}], headers))
         if not self._context.get("company"):
             raise DeliveryError(f"Tryton's user {user} has no company.", surely_not_taken=True)
         self._headers = headers
 
-    def _post(self, method: str, parameters: list[Any], headers: dict[str, str]) -> Answer:
+    def _post(self, method: str, parameters: list[Any], headers: dict[str, str]) -> HttpResponse:
         body = json.dumps({"id": 1, "method": method, "params": parameters}, default=_encoded)
         headers = headers | {"Content-Type": "application/json"}
-        return self._web.request("POST", self._url, content=body, headers=headers)
+        return self._http.request("POST", self._url, content=body, headers=headers)
 
 
-def _result(answer: Answer) -> Any:
+def _result(answer: HttpResponse) -> Any:
     if not answer.is_success:
         raise answer.failure("Tryton")
     try:

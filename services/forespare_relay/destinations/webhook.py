@@ -25,7 +25,7 @@ class WebhookChannel(Channel):
 
     def __init__(self, name: str, settings: Webhook, plant: Callable[[], Plant]) -> None:
         super().__init__(name, settings, plant)
-        self._web = HttpClient(settings, self.home)
+        self._http = HttpClient(settings, self.home)
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
         return lambda: self._post(batch[0].payload)
@@ -37,7 +37,7 @@ class WebhookChannel(Channel):
         return "A signed forespare.test message was accepted."
 
     def close(self) -> None:
-        self._web.close()
+        self._http.close()
 
     def _post(self, event: dict[str, Any]) -> Document:
         # With `timestamp`, the CloudEvent is also the payload that Standard Webhooks recommends.
@@ -50,7 +50,7 @@ class WebhookChannel(Channel):
             "webhook-signature": self._signer().sign(event["id"], now, body),
         }
         url = self.secrets.read_address(hidden) if hidden else str(self.settings.url)
-        answer = self._web.request("POST", url, content=body, headers=headers)
+        answer = self._http.request("POST", url, content=body, headers=headers)
         if answer.status == 410:
             raise DisabledError("The endpoint answered 410 Gone.")
         if not answer.is_success:

@@ -7,18 +7,18 @@ from datetime import datetime, tzinfo
 from itertools import product
 
 from psycopg import Connection
-from psycopg.rows import dict_row
 
 from forespare.core.state import Machine
 from forespare.decisions.outcomes import ACTIVE, ALERTS, SUGGESTIONS
 from forespare.decisions.views import DecisionView
 from forespare.store.catalogue import PartRow, read_part_rows
-from forespare.store.decisions import IS_ACTIVE, view_of
+from forespare.store.decisions import IS_ACTIVE, decision_page
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import MACHINE, decode_machine, encode
-from forespare.store.paging import Page, page_of
+from forespare.store.queries import Page
 
 MOST_COUNTED = 1000
+"""Counting stops here, so that a badge costs the same in any plant."""
 UNANSWERED = ("open", "acknowledged")
 _FIELDS = ", ".join(DecisionView.model_fields)
 _KINDS = (*ALERTS, *SUGGESTIONS, "discrepancy", "silent", "overdue", "unanswered")
@@ -59,7 +59,7 @@ class Shortage:
 
 
 def count_attention(connection: Connection) -> Counter[str]:
-    """By kind of decision, by the names in _COUNTED, and by the page that shows them."""
+    """Count what waits: by kind of decision, by the names in _COUNTED, and by page."""
     counts: Counter[str] = Counter()
     for name, count in connection.execute(_COUNTS, prepare=False):
         counts[name] += count
@@ -94,45 +94,31 @@ def active_decisions(
     cursor: int | None = None,
     newest_first: bool = False,
 ) -> Page[DecisionView]:
-    """Oldest first unless told otherwise. Each kind and status is one short walk of an index."""
+    """List active decisions, by default oldest first, with one index walk per kind and status."""
     beyond, order = ("<", "DESC") if newest_first else (">", "ASC")
     pairs = list(product(kinds, statuses))
-    with connection.cursor(row_factory=dict_row) as rows:
-        found = rows.execute(
-            "SELECT d.* FROM unnest(%(kinds)s::text[], %(statuses)s::text[]) AS w(k, s), LATERAL "
-            f"(SELECT seq, {_FIELDS} FROM decisions WHERE kind = k AND status = s AND {IS_ACTIVE} "
-            f"AND (%(cursor)s::bigint IS NULL OR seq {beyond} %(cursor)s) "
-            f"ORDER BY seq {order} LIMIT %(limit)s) AS d "
-            f"ORDER BY seq {order} LIMIT %(limit)s".encode(),
-            {
-                "kinds": [kind for kind, _ in pairs],
-                "statuses": [status for _, status in pairs],
-                "cursor": cursor,
-                "limit": limit + 1,
-            },
-            prepare=False,
-        ).fetchall()
-    return page_of([(row["seq"], view_of(row, zone)) for row in found], limit)
+    query = f"""SELECT d.* FROM unnest(%(kinds)s::text[], %(statuses)s::text[]) AS w(k, s), LATERAL
+        (SELECT seq, {_FIELDS} FROM decisions WHERE kind = k AND status = s AND {IS_ACTIVE}
+        AND (%(cursor)s::bigint IS NULL OR seq {beyond} %(cursor)s)
+        ORDER BY seq {order} LIMIT %(limit)s) AS d ORDER BY seq {order} LIMIT %(limit)s"""
+    values = {"kinds": [kind for kind, _ in pairs], "statuses": [status for _, status in pairs]}
+    return decision_page(connection, query, {**values, "cursor": cursor}, limit, zone)
 
 
 def finished_suggestions(
     connection: Connection, zone: tzinfo, *, limit: int, cursor: int | None = None
 ) -> Page[DecisionView]:
     """Ordered, dismissed, cancelled or expired; the most recently suggested first."""
-    with connection.cursor(row_factory=dict_row) as rows:
-        found = rows.execute(
-            "SELECT d.* FROM unnest(%(kinds)s::text[]) AS k, LATERAL "
-            f"(SELECT seq, {_FIELDS} FROM decisions WHERE kind = k AND NOT {IS_ACTIVE} "
-            "AND seq < %(cursor)s ORDER BY seq DESC LIMIT %(limit)s) AS d "
-            "ORDER BY seq DESC LIMIT %(limit)s".encode(),
-            {"kinds": list(SUGGESTIONS), "cursor": cursor or 2**62, "limit": limit + 1},
-            prepare=False,
-        ).fetchall()
-    return page_of([(row["seq"], view_of(row, zone)) for row in found], limit)
+    query = f"""SELECT d.* FROM unnest(%(kinds)s::text[]) AS k, LATERAL
+        (SELECT seq, {_FIELDS} FROM decisions WHERE kind = k AND NOT {IS_ACTIVE}
+        AND seq < %(cursor)s ORDER BY seq DESC LIMIT %(limit)s) AS d
+        ORDER BY seq DESC LIMIT %(limit)s"""
+    values = {"kinds": list(SUGGESTIONS), "cursor": cursor or 2**62}
+    return decision_page(connection, query, values, limit, zone)
 
 
 def shortages(connection: Connection, limit: int) -> list[Shortage]:
-    """The parts with the most backorders first, until `limit` machines or parts are named."""
+    """List the parts with the most backorders, until `limit` machines or parts are named."""
     query = f"SELECT part FROM {_COUNTED['short']} LIMIT %s".encode()
     names = [name for (name,) in connection.execute(query, [limit], prepare=False)]
     parts, found = read_part_rows(connection, names), []

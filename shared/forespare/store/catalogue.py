@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from psycopg import Connection
-from psycopg.rows import class_row
 
-from forespare.store.paging import Page, page_of
+from forespare.store.queries import Page, fetch_all, page_of
 
 Sort = Literal["part", "description", "price", "on_hand", "backorders", "fill_rate"]
 _GLANCE = 2000
@@ -51,15 +50,14 @@ class Search:
 
 
 def read_part_rows(connection: Connection, parts: Collection[str]) -> dict[str, PartRow]:
-    with connection.cursor(row_factory=class_row(PartRow)) as rows:
-        query = f"SELECT {', '.join(PartRow.__slots__)} FROM parts WHERE part = ANY(%s)".encode()
-        return {each.part: each for each in rows.execute(query, [list(parts)], prepare=False)}
+    query = f"SELECT {', '.join(PartRow.__slots__)} FROM parts WHERE part = ANY(%s)"
+    return {each.part: each for each in fetch_all(connection, PartRow, query, [list(parts)])}
 
 
 def find_parts(
     connection: Connection, search: Search, limit: int, after: str = ""
 ) -> Page[PartRow]:
-    """A common word fills the page from the first parts in order; a rare one is looked up."""
+    """Search the parts: the first ones in order, and the index if they do not fill the page."""
     names = _names(connection, search, limit + 1, after, glance=True)
     if search.words and len(names) <= limit:
         names = _names(connection, search, limit + 1, after, glance=False)

@@ -1,12 +1,11 @@
 """Stored decisions and reviews."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from datetime import datetime, tzinfo
 from typing import Any
 
 from psycopg import Connection
-from psycopg.rows import class_row, dict_row
 
 from forespare.decisions.outcomes import Change, Decision, Outcome, Review
 from forespare.decisions.views import DecisionView
@@ -14,7 +13,7 @@ from forespare.errors import NotFoundError
 from forespare.store import outbox
 from forespare.store.engine.bulk import as_json
 from forespare.store.engine.part_rows import to_datetime
-from forespare.store.paging import Page, page_of
+from forespare.store.queries import Page, fetch_all, fetch_dicts, page_of
 
 IS_ACTIVE = "status IN ('open', 'acknowledged', 'approved')"
 """Spelled as the partial index is, so that the planner can use it."""
@@ -94,7 +93,7 @@ def list_decisions(
     cursor: int | None = None,
     newest_first: bool = False,
 ) -> Page[DecisionView]:
-    """In order of issue."""
+    """List decisions in order of issue."""
     active = IS_ACTIVE if "active" in wanted.statuses else ""
     named = [status for status in wanted.statuses if status != "active"]
     statuses = " OR ".join(filter(None, [active, "status = ANY(%(statuses)s)" if named else ""]))
@@ -105,22 +104,18 @@ def list_decisions(
         wanted.machine and "machine = %(machine)s",
         cursor is not None and f"seq {'<' if newest_first else '>'} %(cursor)s",
     ]
-    where = " AND ".join(str(each) for each in conditions if each) or "true"
-    order = "DESC" if newest_first else "ASC"
-    with connection.cursor(row_factory=dict_row) as rows:
-        found = rows.execute(
-            f"SELECT seq, {_FIELDS} FROM decisions WHERE {where} "
-            f"ORDER BY seq {order} LIMIT %(limit)s".encode(),
-            {
-                "statuses": named,
-                "kinds": list(wanted.kinds),
-                "part": wanted.part,
-                "machine": wanted.machine,
-                "cursor": cursor,
-                "limit": limit + 1,
-            },
-            prepare=False,
-        ).fetchall()
+    condition = " AND ".join(str(each) for each in conditions if each) or "true"
+    query = f"""SELECT seq, {_FIELDS} FROM decisions WHERE {condition}
+        ORDER BY seq {"DESC" if newest_first else "ASC"} LIMIT %(limit)s"""
+    values = asdict(wanted) | {"statuses": named, "kinds": list(wanted.kinds), "cursor": cursor}
+    return decision_page(connection, query, values, limit, zone)
+
+
+def decision_page(
+    connection: Connection, query: str, values: Mapping[str, object], limit: int, zone: tzinfo
+) -> Page[DecisionView]:
+    """Run a query that selects `seq` and a decision's fields, and ends with LIMIT %(limit)s."""
+    found = fetch_dicts(connection, query, {**values, "limit": limit + 1})
     return page_of([(row["seq"], view_of(row, zone)) for row in found], limit)
 
 
@@ -131,9 +126,8 @@ def count_active(connection: Connection) -> dict[str, int]:
 
 
 def latest_reviews(connection: Connection, part: str, limit: int) -> list[ReviewView]:
-    with connection.cursor(row_factory=class_row(ReviewView)) as rows:
-        query = f"SELECT {_REVIEW_FIELDS} FROM reviews WHERE part = %s ORDER BY seq DESC LIMIT %s"
-        return rows.execute(query.encode(), [part, limit]).fetchall()
+    query = f"SELECT {_REVIEW_FIELDS} FROM reviews WHERE part = %s ORDER BY seq DESC LIMIT %s"
+    return fetch_all(connection, ReviewView, query, [part, limit])
 
 
 def view_of(row: dict[str, Any], zone: tzinfo) -> DecisionView:
@@ -143,9 +137,8 @@ def view_of(row: dict[str, Any], zone: tzinfo) -> DecisionView:
 def _by_id(connection: Connection, ids: Collection[str], zone: tzinfo) -> list[DecisionView]:
     if not ids:
         return []
-    with connection.cursor(row_factory=dict_row) as rows:
-        query = f"SELECT {_FIELDS} FROM decisions WHERE id = ANY(%s)".encode()
-        return [view_of(row, zone) for row in rows.execute(query, [list(ids)], prepare=False)]
+    query = f"SELECT {_FIELDS} FROM decisions WHERE id = ANY(%s)"
+    return [view_of(row, zone) for row in fetch_dicts(connection, query, [list(ids)])]
 
 
 def _write_reviews(connection: Connection, reviews: Sequence[Review]) -> None:

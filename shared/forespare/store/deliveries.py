@@ -3,14 +3,13 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
 
 from psycopg import Connection
-from psycopg.rows import class_row
 
 from forespare.decisions.views import View
 from forespare.errors import ConflictError, NotFoundError
-from forespare.store.paging import Page, page_of
+from forespare.store.queries import Page, fetch_all, page_of, where
 
 DeliveryStatus = Literal["pending", "delivered", "failed", "unrouted", "skipped"]
 UNFINISHED = ("pending", "failed", "unrouted")
@@ -89,16 +88,15 @@ def list_deliveries(
     limit: int = 100,
     cursor: int | None = None,
 ) -> Page[DeliveryView]:
-    """Newest first, in every status unless some are named."""
+    """List deliveries, newest first, in every status unless some are named."""
     wanted = {
         "status = ANY(%s)": list(statuses) or None,
         "destination = %s": destination,
         "decision = %s": decision,
         "id < %s": cursor,
     }
-    given = {condition: value for condition, value in wanted.items() if value is not None}
-    where = " AND ".join(given) or "true"
-    found = _select(connection, f"{where} ORDER BY id DESC LIMIT %s", *given.values(), limit + 1)
+    condition, values = where(wanted)
+    found = _select(connection, f"{condition} ORDER BY id DESC LIMIT %s", *values, limit + 1)
     return page_of([(each.id, each) for each in found], limit)
 
 
@@ -111,16 +109,16 @@ def get_delivery(connection: Connection, delivery: int) -> DeliveryView:
 def deliveries_of(
     connection: Connection, decisions: Collection[str], *, orders_only: bool = False
 ) -> dict[str, list[DeliveryView]]:
-    """By decision, oldest first. A suggestion has at most one with `is_order`."""
-    where = "decision = ANY(%s) AND (is_order OR NOT %s) ORDER BY id"
+    """List each decision's deliveries, oldest first. At most one has `is_order`."""
+    condition = "decision = ANY(%s) AND (is_order OR NOT %s) ORDER BY id"
     found: dict[str, list[DeliveryView]] = {}
-    for each in _select(connection, where, list(decisions), orders_only):
+    for each in _select(connection, condition, list(decisions), orders_only):
         found.setdefault(each.decision or "", []).append(each)
     return found
 
 
 def reported_by_erp(connection: Connection, decisions: Collection[str]) -> set[str]:
-    """Those whose document the relay follows, so that their order comes back by itself."""
+    """Pick the decisions whose document the relay follows, so that their order comes back."""
     query = "SELECT decision FROM deliveries WHERE decision = ANY(%s) AND following IS NOT NULL"
     return {each for (each,) in connection.execute(query, [list(decisions)], prepare=False)}
 
@@ -129,14 +127,14 @@ def count_deliveries(
     connection: Connection, *, unfinished_only: bool = False
 ) -> list[DeliveryCount]:
     """Count by destination and status. An index answers for the unfinished ones."""
-    where = f"WHERE status IN {UNFINISHED}" if unfinished_only else ""
-    query = f"""SELECT destination, status, count(*) FROM deliveries {where}
+    only = f"WHERE status IN {UNFINISHED}" if unfinished_only else ""
+    query = f"""SELECT destination, status, count(*) FROM deliveries {only}
         GROUP BY 1, 2 ORDER BY 1, 2"""
     return [DeliveryCount(*row) for row in connection.execute(query.encode())]
 
 
 def oldest_undelivered_seconds(connection: Connection) -> float:
-    """The age of the oldest message that is still in the outbox or pending; 0 if there is none."""
+    """Give the age of the oldest message in the outbox or pending; 0 if there is none."""
     [(age,)] = connection.execute(
         "SELECT extract(epoch FROM clock_timestamp() - least("
         "(SELECT created FROM outbox WHERE NOT routed ORDER BY id LIMIT 1), "
@@ -146,11 +144,9 @@ def oldest_undelivered_seconds(connection: Connection) -> float:
 
 
 def list_destinations(connection: Connection) -> list[DestinationView]:
-    with connection.cursor(row_factory=class_row(DestinationView)) as rows:
-        return rows.execute(
-            "SELECT name, type, disabled, coalesce(error, follow_error) AS error, seen "
-            "FROM destinations ORDER BY name"
-        ).fetchall()
+    query = """SELECT name, type, disabled, coalesce(error, follow_error) AS error, seen
+        FROM destinations ORDER BY name"""
+    return fetch_all(connection, DestinationView, query)
 
 
 def retry_delivery(connection: Connection, delivery: int) -> DeliveryView:
@@ -217,7 +213,6 @@ def notify(connection: Connection) -> None:
     connection.execute(f"NOTIFY {CHANNEL}".encode())
 
 
-def _select(connection: Connection, where: str, *values: Any) -> list[DeliveryView]:
-    with connection.cursor(row_factory=class_row(DeliveryView)) as rows:
-        query = f"SELECT {_FIELDS} FROM deliveries WHERE {where}".encode()
-        return rows.execute(query, values, prepare=False).fetchall()
+def _select(connection: Connection, condition: str, *values: object) -> list[DeliveryView]:
+    query = f"SELECT {_FIELDS} FROM deliveries WHERE {condition}"
+    return fetch_all(connection, DeliveryView, query, values)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from psycopg import Connection
-from psycopg.rows import class_row
 from psycopg.types.json import Jsonb
+
+from forespare.store.queries import fetch_all
 
 _LOCKS = 0x44657374
 # A message waits while an earlier one about its decision is neither delivered nor given up.
@@ -18,6 +19,10 @@ _IN_TURN = """
         AND (e.destination = d.destination AND e.status IN ('pending', 'failed')) IS TRUE OFFSET 0)
     ORDER BY next_attempt, id
 """
+_STATE = """SELECT disabled, error, failures,
+    extract(epoch FROM paused_until - now())::float8 AS paused_for,
+    extract(epoch FROM now() - followed)::float8 AS since_followed
+    FROM destinations WHERE name = %s"""
 _WANTED = "(SELECT quantity FROM decisions c WHERE c.id = d.decision AND c.status = 'approved')"
 _FAIL = "UPDATE deliveries SET status = 'failed', finished = now(), error = %s"
 
@@ -104,14 +109,8 @@ class DeliveryQueue:
             yield None
             return
         try:
-            with self._connection.cursor(row_factory=class_row(DestinationState)) as rows:
-                yield rows.execute(
-                    "SELECT disabled, error, failures, "
-                    "extract(epoch FROM paused_until - now())::float8 AS paused_for, "
-                    "extract(epoch FROM now() - followed)::float8 AS since_followed "
-                    "FROM destinations WHERE name = %s",
-                    [self._name],
-                ).fetchone()
+            found = fetch_all(self._connection, DestinationState, _STATE, [self._name])
+            yield found[0] if found else None
         finally:
             if not self._connection.closed:
                 run("SELECT pg_advisory_unlock(%s, hashtext(%s))", key)
@@ -126,8 +125,7 @@ class DeliveryQueue:
             SELECT id, is_order, part, decision, payload, attempts, reference, document, sent_to,
                 extract(epoch FROM now() - sent)::float8 AS seconds_since_sent, {_WANTED} AS wanted
             {_IN_TURN} LIMIT %s"""
-        with self._connection.cursor(row_factory=class_row(Delivery)) as rows:
-            return rows.execute(query.encode(), [self._name, limit]).fetchall()
+        return fetch_all(self._connection, Delivery, query, [self._name, limit])
 
     def begin(self, batch: Sequence[Delivery], reference: str, address: str) -> bool:
         """Commit the attempt before it is made. False if an order has changed meanwhile."""
@@ -197,13 +195,10 @@ class DeliveryQueue:
 
     def followed(self, address: str) -> list[TrackedOrder]:
         """List the tracked orders, also those sent to this address under a name that is gone."""
-        with self._connection.cursor(row_factory=class_row(TrackedOrder)) as rows:
-            return rows.execute(
-                "SELECT id, part, decision, document, following FROM deliveries "
-                "WHERE following IS NOT NULL AND (destination = %s OR sent_to = %s "
-                "AND destination NOT IN (SELECT name FROM destinations)) ORDER BY id",
-                [self._name, address],
-            ).fetchall()
+        query = """SELECT id, part, decision, document, following FROM deliveries
+            WHERE following IS NOT NULL AND (destination = %s OR sent_to = %s
+            AND destination NOT IN (SELECT name FROM destinations)) ORDER BY id"""
+        return fetch_all(self._connection, TrackedOrder, query, [self._name, address])
 
     def record(self, update: OrderUpdate) -> None:
         number, run = update.document.number, self._connection.execute

@@ -89,7 +89,7 @@ def prune(connection: Connection, plant: Plant) -> None:
 
 
 def erp_for(plant: Plant, part: str) -> tuple[str, str | None]:
-    """The one ERP destination that takes this part, or no name and the reason."""
+    """Find the one ERP destination that takes this part, or give no name and the reason."""
     erps = {n: each for n, each in settings_of(plant).destinations.items() if each.takes_orders}
     named = plant.parts[part].erp.get("destination") if part in plant.parts else None
     takers = [name for name, each in erps.items() if each.takes_part(part)]

@@ -6,7 +6,8 @@ from datetime import date, datetime
 from typing import Any
 
 from psycopg import Connection
-from psycopg.rows import dict_row
+
+from forespare.store.queries import fetch_dicts, fetch_value
 
 _SUMMED = "backorders on_hand on_order awaiting_repair in_repair expected_ok position"
 _TOTALS = f"""
@@ -16,7 +17,8 @@ _TOTALS = f"""
         count(*) FILTER (WHERE backorders > 0) AS parts_short,
         coalesce(sum(greatest(on_hand, 0) * price), 0) AS stock_value,
         count(repair_group) AS shop_parts,
-        max(latest) AS latest
+        max(latest) AS latest,
+        clock_timestamp() AS database_time
     FROM parts WHERE active
 """
 # The stored totals end at a part's last movement; its stock has stood still from then to now.
@@ -62,7 +64,7 @@ def begin_snapshot(connection: Connection) -> None:
 
 
 def plant_totals(connection: Connection) -> dict[str, Any]:
-    return _rows(connection, _TOTALS)[0]
+    return fetch_dicts(connection, _TOTALS)[0]
 
 
 def pressing_parts(
@@ -72,22 +74,22 @@ def pressing_parts(
     query = f"""SELECT part, {", ".join(columns)} FROM parts WHERE active AND latest IS NOT NULL
         ORDER BY backorders DESC, at_minimum, position - coalesce(reorder_level, 0), part
         LIMIT {limit}"""
-    return _rows(connection, query)
+    return fetch_dicts(connection, query)
 
 
 def repair_groups(connection: Connection, now: datetime) -> list[dict[str, Any]]:
-    return _rows(connection, _BY_GROUP, now=now)
+    return fetch_dicts(connection, _BY_GROUP, {"now": now})
 
 
 def recent_fill_rate(connection: Connection, today: date, days: int) -> float | None:
     query = "SELECT sum(filled) / nullif(sum(demand), 0) FROM daily WHERE day > %s::date - %s::int"
-    [(rate,)] = connection.execute(query, [today, days]).fetchall()
+    rate = fetch_value(connection, query, [today, days])
     return None if rate is None else float(rate)
 
 
 def reviews_overdue(connection: Connection, grace_seconds: float) -> int:
     query = "SELECT count(*) FROM parts WHERE tick_at < %s AND tick_at < 'infinity'"
-    return int(connection.execute(query, [time.time() - grace_seconds]).fetchall()[0][0])
+    return int(fetch_value(connection, query, [time.time() - grace_seconds]))
 
 
 def tuning_backlog(connection: Connection) -> tuple[int, int, float]:
@@ -99,13 +101,3 @@ def tuning_backlog(connection: Connection) -> tuple[int, int, float]:
         FROM tuning_jobs WHERE status IN ('queued', 'running')"""
     ).fetchall()
     return queued, running, age
-
-
-def database_time(connection: Connection) -> datetime:
-    now: datetime = connection.execute("SELECT clock_timestamp()").fetchall()[0][0]
-    return now
-
-
-def _rows(connection: Connection, query: str, **values: object) -> list[dict[str, Any]]:
-    with connection.cursor(row_factory=dict_row) as cursor:
-        return cursor.execute(query.encode(), values).fetchall()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from psycopg import Connection
 
 from forespare.store.engine.bulk import as_json
+from forespare.store.queries import fetch_value
 
 _BRIDGE_LOCK = 0x4D515454
 _KEPT = re.compile(rb'\{"topic": "(?:[^"\\]|\\.)*+", "payload": "(?:[^"\\]|\\.)*+"\}')
@@ -26,7 +27,7 @@ class Total(NamedTuple):
 
 
 def kept_message(topic: str, payload: bytes) -> bytes:
-    """An unreadable message, as it stands in the rejected list."""
+    """Wrap an unreadable message for the rejected list."""
     text = payload.decode(errors="backslashreplace")
     return json.dumps({"topic": topic, "payload": text}).encode()
 
@@ -36,11 +37,9 @@ def is_kept_message(body: bytes) -> bool:
 
 
 def become_bridge(connection: Connection) -> bool:
-    """One connection at a time can, until it closes."""
-    row = connection.execute(
-        "SELECT pg_try_advisory_lock(%s, 'mqtt_packets'::regclass::integer)", [_BRIDGE_LOCK]
-    ).fetchone()
-    return bool(row and row[0])
+    """Try to take the bridge's lock, until the connection closes."""
+    query = "SELECT pg_try_advisory_lock(%s, 'mqtt_packets'::regclass::integer)"
+    return bool(fetch_value(connection, query, [_BRIDGE_LOCK]))
 
 
 def read_packets(connection: Connection) -> dict[int, Packet]:

@@ -6,7 +6,6 @@ from datetime import datetime
 from typing import Any
 
 from psycopg import Connection
-from psycopg.rows import class_row
 
 from forespare.core.position import Position
 from forespare.core.rules import Rules
@@ -15,8 +14,8 @@ from forespare.errors import NotFoundError
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import MACHINE, decode_machine, decode_state
 from forespare.store.event_types import OF_NOTE
-from forespare.store.paging import Page, page_of
 from forespare.store.policies import current_policy
+from forespare.store.queries import Page, fetch_all, fetch_value, page_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,19 +73,16 @@ PART_FIELDS = ", ".join(PartView.__dataclass_fields__)
 
 
 def get_part(connection: Connection, part: str) -> PartView:
-    with connection.cursor(row_factory=class_row(PartView)) as cursor:
-        query = f"SELECT {PART_FIELDS} FROM parts WHERE part = %s".encode()
-        view = cursor.execute(query, [part]).fetchone()
-    if view is None:
-        raise NotFoundError(f"There is no part '{part}'.")
-    return view
+    query = f"SELECT {PART_FIELDS} FROM parts WHERE part = %s"
+    if found := fetch_all(connection, PartView, query, [part]):
+        return found[0]
+    raise NotFoundError(f"There is no part '{part}'.")
 
 
 def list_parts(connection: Connection, *, limit: int = 100, cursor: str = "") -> Page[PartView]:
-    """The parts in the plant file, by part number."""
-    with connection.cursor(row_factory=class_row(PartView)) as rows:
-        query = f"SELECT {PART_FIELDS} FROM parts WHERE active AND part > %s ORDER BY part LIMIT %s"
-        found = rows.execute(query.encode(), [cursor, limit + 1]).fetchall()
+    """List the parts in the plant file, by part number."""
+    query = f"SELECT {PART_FIELDS} FROM parts WHERE active AND part > %s ORDER BY part LIMIT %s"
+    found = fetch_all(connection, PartView, query, [cursor, limit + 1])
     return page_of([(view.part, view) for view in found], limit)
 
 
@@ -118,7 +114,7 @@ def list_machines(
     cursor: str = "",
     only: str | None = None,
 ) -> Page[MachineView]:
-    """By name, as of the part's latest event or review. `only` picks one machine."""
+    """List machines by name, as of the part's latest event or review. `only` picks one."""
     state, rules = read_state(connection, part), Rules(current_policy(connection, part))
     rows = connection.execute(
         "SELECT name, state FROM records WHERE part = %s AND kind = %s AND name > %s "
@@ -139,7 +135,7 @@ def list_events(
     cursor: int | None = None,
     signals: bool = False,
 ) -> Page[LoggedEvent]:
-    """Newest first. Predictions, readings, counts of use and ticks come only with `signals`."""
+    """List a part's log, newest first. Predictions, readings, use and ticks need `signals`."""
     rows = connection.execute(
         "SELECT seq, received, body FROM events WHERE part = %s AND seq < %s "
         f"AND {'true' if signals else OF_NOTE} ORDER BY seq DESC LIMIT %s".encode(),
@@ -170,5 +166,5 @@ def _machine_view(name: str, machine: Machine, rules: Rules, now: float) -> Mach
 
 
 def latest_event_time(connection: Connection) -> datetime | None:
-    latest: datetime | None = connection.execute("SELECT max(latest) FROM parts").fetchall()[0][0]
+    latest: datetime | None = fetch_value(connection, "SELECT max(latest) FROM parts")
     return latest

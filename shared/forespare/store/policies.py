@@ -100,7 +100,7 @@ def current_policy(connection: Connection, part: str) -> Policy:
 
 
 def policy_versions(connection: Connection, part: str) -> list[PolicyVersion]:
-    """Newest first."""
+    """List a part's policy versions, newest first."""
     rows = connection.execute(
         "SELECT v.version, e.received, e.body FROM policies v JOIN events e USING (part, seq) "
         "WHERE v.part = %s ORDER BY v.version DESC",
@@ -142,7 +142,7 @@ def _adopt(store: Store, plant: Plant, names: Sequence[str], work: UnitOfWork) -
 
 
 def _from_file(file: dict[str, Any], before: PolicyChange | None) -> PolicyChange:
-    """A key edited in the file wins over its tuned value; other tuned values stay."""
+    """Build the change for a part's settings. An edited key wins over its tuned value."""
     if before is None:
         return PolicyChange(file=file, by=PLANT_FILE, reason="First settings.")
     old, new = (
@@ -190,7 +190,7 @@ def _replace_tuned(
 
 
 def _record(store: Store, work: UnitOfWork, name: str, change: PolicyChange) -> None:
-    """On the event clock the change is dated at the part's own present."""
+    """Log a policy change. On the event clock it is dated at the part's own present."""
     part = work.parts.get(name)
     version = part.state.policy_version + 1 if part else 1
     present = max(part.state.latest, part.state.clock) if part else NEVER

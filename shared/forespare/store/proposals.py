@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from typing import Any
 
 from psycopg import Connection
-from psycopg.rows import dict_row
 from psycopg.types.json import Json, Jsonb
 
 from forespare.decisions.proposals import (
@@ -18,7 +17,7 @@ from forespare.decisions.proposals import (
 from forespare.errors import ConflictError, NotFoundError
 from forespare.store import policies, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork, current_changes
-from forespare.store.paging import Page, page_of
+from forespare.store.queries import Page, fetch_all, fetch_value, page_of
 from forespare.store.store import Store
 
 SERVICE = "policy service"
@@ -46,18 +45,18 @@ def list_proposals(
     limit: int = 100,
     cursor: int | None = None,
 ) -> Page[ProposalView]:
-    """Newest first. `part` also finds the proposals for its repair group that change it."""
+    """List proposals, newest first. `part` also finds its repair group's that change it."""
     stored = ["open" if each == "outdated" else each for each in status]
-    where = ["true"]
+    conditions = ["true"]
     if status:
-        where.append(f"p.status = ANY(%(stored)s) AND {_STATUS} = ANY(%(status)s)")
+        conditions.append(f"p.status = ANY(%(stored)s) AND {_STATUS} = ANY(%(status)s)")
     if part is not None:
-        where.append("id IN (SELECT proposal FROM proposal_parts WHERE part = %(part)s)")
+        conditions.append("id IN (SELECT proposal FROM proposal_parts WHERE part = %(part)s)")
     if cursor is not None:
-        where.append("id < %(cursor)s")
+        conditions.append("id < %(cursor)s")
     found = _read(
         connection,
-        f"WHERE {' AND '.join(where)} ORDER BY id DESC LIMIT {limit + 1:d}",
+        f"WHERE {' AND '.join(conditions)} ORDER BY id DESC LIMIT {limit + 1:d}",
         {"status": list(status), "stored": stored, "part": part, "cursor": cursor},
     )
     return page_of([(each.id, each) for each in found], limit)
@@ -71,12 +70,11 @@ def get_proposal(connection: Connection, proposal: int) -> ProposalView:
 
 def count_open(connection: Connection) -> int:
     query = f"SELECT count(*) FROM proposals p WHERE p.status = 'open' AND {_STATUS} = 'open'"
-    [(count,)] = connection.execute(query.encode()).fetchall()
-    return int(count)
+    return int(fetch_value(connection, query))
 
 
 def last_answered(connection: Connection, scope: Scope, name: str) -> ProposalView | None:
-    """The latest proposal for a subject that was applied, rejected or rolled back."""
+    """Find a subject's latest proposal that was applied, rejected or rolled back."""
     found = _read(
         connection,
         "WHERE name = %(name)s AND scope = %(scope)s "
@@ -129,7 +127,7 @@ def approve(store: Store, proposal: int, *, by: str, note: str | None = None) ->
 
 
 def apply(store: Store, work: UnitOfWork, proposal: int, by: str, note: str | None) -> None:
-    """An approval, inside `store.write`."""
+    """Apply an approved proposal, inside `store.write`."""
     found = _locked(work, proposal, "applied", "open")
     if found is None:
         return
@@ -192,7 +190,7 @@ def _answer(store: Store, proposal: int, record: Callable[[UnitOfWork], None]) -
 def _locked(
     work: UnitOfWork, proposal: int, wanted: ProposalStatus, *allowed: ProposalStatus
 ) -> ProposalView | None:
-    """The proposal, with it and its parts locked. None if it is as wanted: repeats are harmless."""
+    """Lock and read a proposal and its parts. None if it is as wanted: repeats are harmless."""
     work.lock(get_proposal(work.connection, proposal).versions)
     work.connection.execute("SELECT FROM proposals WHERE id = %s FOR UPDATE", [proposal])
     found = get_proposal(work.connection, proposal)
@@ -221,6 +219,4 @@ def _step(status: ProposalStatus, by: str, note: str | None) -> Jsonb:
 
 
 def _read(connection: Connection, clause: str, values: dict[str, Any]) -> list[ProposalView]:
-    with connection.cursor(row_factory=dict_row) as cursor:
-        rows = cursor.execute(f"{_SELECT} {clause}".encode(), values, prepare=False)
-        return [ProposalView.model_validate(row) for row in rows]
+    return fetch_all(connection, ProposalView, f"{_SELECT} {clause}", values)

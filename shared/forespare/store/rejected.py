@@ -5,14 +5,13 @@ from hashlib import sha256
 from typing import Any
 
 from psycopg import Connection
-from psycopg.rows import dict_row
 
 from forespare.decisions.views import RejectionView
 from forespare.errors import NotFoundError
 from forespare.events.parsing import MAX_EVENT_BYTES
 from forespare.store import outbox
 from forespare.store.engine.unit_of_work import UnitOfWork
-from forespare.store.paging import Page, page_of
+from forespare.store.queries import Page, fetch_dicts, fetch_value, page_of, where
 
 _FIELDS = f"id, time, origin, reason, status, substr(body, 1, {MAX_EVENT_BYTES}) AS body"
 
@@ -23,19 +22,14 @@ def set_aside(work: UnitOfWork, refused: Sequence[tuple[bytes, str]], origin: st
         return []
     digests = [sha256(body).digest() for body, _ in refused]
     distinct = dict(zip(digests, refused, strict=True))
-    with work.connection.cursor(row_factory=dict_row) as cursor:
-        rows = cursor.execute(
-            "INSERT INTO rejected (digest, body, reason, origin) "
-            "SELECT *, %s FROM unnest(%b::bytea[], %b::bytea[], %b::text[]) "
-            "ON CONFLICT (digest) DO UPDATE SET reason = excluded.reason "
-            f"RETURNING digest, xmax = 0 AS is_new, {_FIELDS}".encode(),
-            [
-                _storable(origin),
-                list(distinct),
-                [body for body, _ in distinct.values()],
-                [_storable(reason) for _, reason in distinct.values()],
-            ],
-        ).fetchall()
+    query = f"""INSERT INTO rejected (digest, body, reason, origin)
+        SELECT *, %s FROM unnest(%b::bytea[], %b::bytea[], %b::text[])
+        ON CONFLICT (digest) DO UPDATE SET reason = excluded.reason
+        RETURNING digest, xmax = 0 AS is_new, {_FIELDS}"""
+    bodies = [body for body, _ in distinct.values()]
+    reasons = [_storable(reason) for _, reason in distinct.values()]
+    values = [_storable(origin), list(distinct), bodies, reasons]
+    rows = fetch_dicts(work.connection, query, values)
     new = [_view(row) for row in rows if row["is_new"]]
     outbox.post(work.connection, [outbox.about_rejection(each) for each in new])
     work.trends.totals["rejected", ""] += len(new)
@@ -50,22 +44,15 @@ def list_rejected(
     limit: int = 100,
     cursor: int | None = None,
 ) -> Page[RejectionView]:
-    """Newest first."""
-    with connection.cursor(row_factory=dict_row) as rows:
-        found = rows.execute(
-            f"SELECT {_FIELDS} FROM rejected "
-            "WHERE (%(status)s::text IS NULL OR status = %(status)s) "
-            "AND (%(cursor)s::bigint IS NULL OR id < %(cursor)s) "
-            "ORDER BY id DESC LIMIT %(limit)s".encode(),
-            {"status": status, "cursor": cursor, "limit": limit + 1},
-            prepare=False,
-        ).fetchall()
+    """List rejected events, newest first."""
+    condition, values = where({"status = %s": status, "id < %s": cursor})
+    query = f"SELECT {_FIELDS} FROM rejected WHERE {condition} ORDER BY id DESC LIMIT %s"
+    found = fetch_dicts(connection, query, [*values, limit + 1])
     return page_of([(row["id"], _view(row)) for row in found], limit)
 
 
 def count_open(connection: Connection) -> int:
-    row = connection.execute("SELECT count(*) FROM rejected WHERE status = 'open'").fetchone()
-    return int(row[0]) if row else 0
+    return int(fetch_value(connection, "SELECT count(*) FROM rejected WHERE status = 'open'"))
 
 
 def get_body(connection: Connection, rejection: int) -> bytes:

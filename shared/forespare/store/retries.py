@@ -11,7 +11,7 @@ _BATCH = 200
 
 
 def retry(store: Store, rejection: int, by: str, corrected: bytes | None = None) -> Receipt:
-    """The event leaves the open list if it, or its corrected form, is now taken in."""
+    """Ingest a rejected event or its correction, and take it off the open list if it goes in."""
     with store.transaction() as connection:
         original = rejected.get_body(connection, rejection)
     if is_kept_message(original) and not corrected:
@@ -29,7 +29,7 @@ def retry(store: Store, rejection: int, by: str, corrected: bytes | None = None)
 
 
 def retry_all(store: Store, by: str) -> Receipt:
-    """Every open one, in the order in which they first came."""
+    """Ingest every open rejected event again, in the order in which they first came."""
     accepted = duplicates = cursor = 0
     refusals: list[Refusal] = []
     while True:

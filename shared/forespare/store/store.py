@@ -18,6 +18,7 @@ from forespare.store.engine.database import Database
 from forespare.store.engine.lock_waits import LOCK_TIMEOUT_MS, LockWaits
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import DuplicateKeyError, LockedError, classify
+from forespare.store.queries import fetch_value
 
 ResultT = TypeVar("ResultT")
 FAULT_SECONDS = 30.0
@@ -102,8 +103,7 @@ class Store:
 
 
 def read_setting(connection: Connection, key: str) -> Any:
-    row = connection.execute("SELECT value FROM settings WHERE key = %s", [key]).fetchone()
-    return row[0] if row else None
+    return fetch_value(connection, "SELECT value FROM settings WHERE key = %s", [key])
 
 
 def write_setting(connection: Connection, key: str, value: object) -> None:

@@ -7,6 +7,7 @@ from datetime import datetime
 from psycopg import Connection
 
 from forespare.store.outbox import EVENT_REJECTED
+from forespare.store.queries import fetch_value
 from forespare.store.store import write_setting
 
 _PUBLISHER_LOCK = 0x4B61666B
@@ -32,7 +33,7 @@ class Unpublished:
 
 
 def read_lag(connection: Connection) -> list[Lag]:
-    """Empty for a plant that does not use Kafka."""
+    """Read each partition's lag; empty for a plant that does not use Kafka."""
     rows = connection.execute(
         "SELECT topic, partition, messages, measured FROM consumer_lag ORDER BY topic, partition"
     )
@@ -52,35 +53,30 @@ def write_lag(connection: Connection, topic: str, by_partition: Mapping[int, int
 
 def unpublished_age(connection: Connection) -> float:
     """Seconds that the oldest message has waited for Kafka; 0 if none waits."""
-    row = connection.execute(
-        "SELECT extract(epoch FROM now() - created) FROM unpublished ORDER BY id LIMIT 1"
-    ).fetchone()
-    return max(0.0, float(row[0])) if row else 0.0
+    query = "SELECT extract(epoch FROM now() - created) FROM unpublished ORDER BY id LIMIT 1"
+    return max(0.0, float(fetch_value(connection, query) or 0))
 
 
 def start_publishing(connection: Connection) -> None:
-    """From now on, keep every outbox message until Kafka has it. Older ones are not published."""
+    """Keep every new outbox message until Kafka has it. Older ones are not published."""
     write_setting(connection, "publishing", True)
 
 
 def stop_publishing(connection: Connection) -> int:
-    """For a plant that gives up Kafka. Gives the number of messages that will not be published."""
+    """Stop keeping messages for Kafka. Gives the number that will not be published."""
     connection.execute("DELETE FROM settings WHERE key = 'publishing'")
     connection.execute("DELETE FROM consumer_lag")
     return connection.execute("DELETE FROM unpublished").rowcount
 
 
 def become_publisher(connection: Connection, *, rejections: bool) -> bool:
-    """Of rejections or of decisions. One connection at a time can, until it closes."""
-    row = connection.execute(
-        "SELECT pg_try_advisory_lock(%s, 'unpublished'::regclass::integer)",
-        [_PUBLISHER_LOCK + rejections],
-    ).fetchone()
-    return bool(row and row[0])
+    """Try to take the lock on publishing rejections or decisions, until disconnected."""
+    query = "SELECT pg_try_advisory_lock(%s, 'unpublished'::regclass::integer)"
+    return bool(fetch_value(connection, query, [_PUBLISHER_LOCK + rejections]))
 
 
 def next_unpublished(connection: Connection, limit: int, *, rejections: bool) -> list[Unpublished]:
-    """Oldest first. A part's messages are written under its lock, so none can be overtaken."""
+    """Read the oldest messages. A part's are written under its lock, so none is overtaken."""
     rows = connection.execute(
         "SELECT id, part, payload::text FROM unpublished WHERE (type = %s) = %s "
         "ORDER BY id LIMIT %s",

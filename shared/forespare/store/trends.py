@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from psycopg import Connection
-from psycopg.rows import class_row
 
 from forespare.core.position import Position
 from forespare.store.engine.bulk import as_json
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import StoredPart
+from forespare.store.queries import fetch_all
 
 SLOTS = 8
 LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0, 600.0)
@@ -41,17 +41,15 @@ class TrendUpdates:
     def __init__(self) -> None:
         self.totals: Counter[tuple[str, str]] = Counter()
         self._latency_seconds = 0.0
-        self._levels: dict[tuple[str, float], Position] = {}
-        self._reorder_levels: dict[tuple[str, float], int | None] = {}
+        self._levels: dict[tuple[str, float], tuple[Position, int | None]] = {}
         self._days: defaultdict[date, list[int]] = defaultdict(lambda: [0, 0, 0])
 
-    def note_levels(self, part: StoredPart) -> None:
-        """A late event counts on its own day, but levels are always those of the latest shift."""
+    def add_levels(self, part: StoredPart) -> None:
+        """Add a part's levels for its latest shift, and its demand for the event's own day."""
         position, calendar = Position.of(part), part.rules.calendar
         shift = calendar.shift_at(max(part.state.latest, part.state.clock))
         key, rule = (part.name, calendar.start_of(shift)), part.rules.order_rule
-        self._levels[key] = position
-        self._reorder_levels[key] = rule.reorder_level if rule else None
+        self._levels[key] = (position, rule.reorder_level if rule else None)
         served = (position.demand, position.filled, position.backorders)
         if served != part.served:
             sums = self._days[calendar.day(part.now)]
@@ -59,7 +57,7 @@ class TrendUpdates:
                 sums[index] += served[index] - part.served[index]
             part.served = served
 
-    def note_latency(self, seconds: float, decisions: int) -> None:
+    def add_latency(self, seconds: float, decisions: int) -> None:
         bucket = next((str(each) for each in LATENCY_BUCKETS if seconds <= each), "+Inf")
         self.totals["latency", bucket] += decisions
         self._latency_seconds += max(0.0, seconds) * decisions
@@ -69,13 +67,9 @@ class TrendUpdates:
         slot = connection.info.backend_pid % SLOTS
         if self._levels:
             levels = (
-                {
-                    "part": key[0],
-                    "time": to_datetime(key[1]),
-                    "reorder_level": self._reorder_levels[key],
-                }
+                {"part": part, "time": to_datetime(start), "reorder_level": reorder_level}
                 | {name: getattr(position, name) for name in ("on_hand", "backorders", "position")}
-                for key, position in self._levels.items()
+                for (part, start), (position, reorder_level) in self._levels.items()
             )
             connection.execute(
                 "INSERT INTO levels SELECT * FROM json_populate_recordset(NULL::levels, %s::json) "
@@ -112,7 +106,7 @@ class TrendUpdates:
 
 
 def read_totals(connection: Connection) -> dict[str, dict[str, float]]:
-    """By name and label: events by type, decisions by kind, duplicates, rejected, latency."""
+    """Read the totals by name and label: events, decisions, duplicates, rejected, latency."""
     totals: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for name, label, value in connection.execute(
         "SELECT name, label, sum(value) FROM totals GROUP BY 1, 2 ORDER BY 1, 2"
@@ -122,20 +116,15 @@ def read_totals(connection: Connection) -> dict[str, dict[str, float]]:
 
 
 def read_days(connection: Connection) -> list[Day]:
-    """Every day on which demand or backorders changed, oldest first."""
-    with connection.cursor(row_factory=class_row(Day)) as cursor:
-        return cursor.execute(
-            "SELECT day, sum(demand)::bigint AS demand, sum(filled)::bigint AS filled, "
-            "(sum(sum(backorder_change)) OVER (ORDER BY day))::bigint AS backorders "
-            "FROM daily GROUP BY day ORDER BY day"
-        ).fetchall()
+    """List every day on which demand or backorders changed, oldest first."""
+    query = """SELECT day, sum(demand)::bigint AS demand, sum(filled)::bigint AS filled,
+        (sum(sum(backorder_change)) OVER (ORDER BY day))::bigint AS backorders
+        FROM daily GROUP BY day ORDER BY day"""
+    return fetch_all(connection, Day, query)
 
 
 def read_levels(connection: Connection, part: str, limit: int = 1000) -> list[Level]:
-    """A part's latest levels, oldest first."""
-    with connection.cursor(row_factory=class_row(Level)) as cursor:
-        return cursor.execute(
-            "SELECT time, on_hand, backorders, position, reorder_level FROM levels "
-            "WHERE part = %s ORDER BY time DESC LIMIT %s",
-            [part, limit],
-        ).fetchall()[::-1]
+    """List a part's latest levels, oldest first."""
+    query = """SELECT time, on_hand, backorders, position, reorder_level FROM levels
+        WHERE part = %s ORDER BY time DESC LIMIT %s"""
+    return fetch_all(connection, Level, query, [part, limit])[::-1]

@@ -9,12 +9,11 @@ from contextlib import suppress
 from typing import Any
 
 from psycopg import Connection, DataError, ProgrammingError
-from psycopg.rows import dict_row
 from psycopg.types.json import Json
 
 from forespare.decisions.proposals import Cause, Evidence, JobStatus, JobView, Scope
 from forespare.errors import NotFoundError
-from forespare.store.paging import Page, page_of
+from forespare.store.queries import Page, fetch_all, fetch_value, page_of, where
 
 MOST_ATTEMPTS = 3
 _KEPT_PER_SUBJECT = 10
@@ -23,6 +22,7 @@ _FIELDS = (
     "id, scope, name, cause, reason, seed, status, attempts, requested, finished, outcome, proposal"
 )
 _TO_DO = "status IN ('queued', 'running')"
+_HELD = "id = %s AND status = 'running' AND attempts = %s"
 _LOCK = "(1953853029, hashtext(%s || ' ' || %s))"
 
 
@@ -43,11 +43,12 @@ def request_job(
 def queue_job(
     connection: Connection, scope: Scope, name: str, cause: Cause, reason: str, seed: int = 1
 ) -> JobView:
-    """A subject waits once: a second call gives the job that waits, moved up if it is a request."""
+    """Queue a job, or give the subject's waiting one, moved up if this is a request."""
     keep = "(tuning_jobs.cause, tuning_jobs.reason, tuning_jobs.seed)"
     take = "(excluded.cause, excluded.reason, excluded.seed)"
-    [job] = _read(
+    [job] = fetch_all(
         connection,
+        JobView,
         "INSERT INTO tuning_jobs (scope, name, cause, reason, seed) VALUES (%s, %s, %s, %s, %s) "
         "ON CONFLICT (name, scope) WHERE status = 'queued' AND attempts = 0 "
         f"DO UPDATE SET (cause, reason, seed) = {take if cause == 'request' else keep} "
@@ -65,37 +66,29 @@ def list_jobs(
     limit: int = 100,
     cursor: int | None = None,
 ) -> Page[JobView]:
-    """Newest first. The last ten of each part or repair group are kept."""
-    found = _read(
-        connection,
-        f"SELECT {_FIELDS} FROM tuning_jobs "
-        "WHERE (%(status)s::text[] IS NULL OR status = ANY(%(status)s)) "
-        "AND (%(name)s::text IS NULL OR name = %(name)s) "
-        "AND (%(cursor)s::bigint IS NULL OR id < %(cursor)s) ORDER BY id DESC LIMIT %(limit)s",
-        {"status": list(status) or None, "name": name, "cursor": cursor, "limit": limit + 1},
-    )
+    """List jobs, newest first. The last ten of each part or repair group are kept."""
+    wanted = {"status = ANY(%s)": list(status) or None, "name = %s": name, "id < %s": cursor}
+    condition, values = where(wanted)
+    query = f"SELECT {_FIELDS} FROM tuning_jobs WHERE {condition} ORDER BY id DESC LIMIT %s"
+    found = fetch_all(connection, JobView, query, [*values, limit + 1])
     return page_of([(job.id, job) for job in found], limit)
 
 
 def get_job(connection: Connection, job: int) -> JobView:
     query = f"SELECT {_FIELDS}, evidence FROM tuning_jobs WHERE id = %s"
-    if found := _read(connection, query, [job]):
+    if found := fetch_all(connection, JobView, query, [job]):
         return found[0]
     raise NotFoundError(f"There is no job {job}.")
 
 
 def count_to_do(connection: Connection) -> int:
-    [(count,)] = connection.execute(f"SELECT count(*) FROM tuning_jobs WHERE {_TO_DO}").fetchall()
-    return int(count)
+    return int(fetch_value(connection, f"SELECT count(*) FROM tuning_jobs WHERE {_TO_DO}"))
 
 
 def has_unclaimed(connection: Connection) -> bool:
     """Whether a worker that started now would find a job. For use in a short transaction."""
-    return any(
-        connection.execute(f"SELECT pg_try_advisory_xact_lock{_LOCK}", subject).fetchone()
-        == (True,)
-        for _, *subject in _candidates(connection)
-    )
+    query = f"SELECT pg_try_advisory_xact_lock{_LOCK}"
+    return any(fetch_value(connection, query, subject) for _, *subject in _candidates(connection))
 
 
 def watch_for_disconnect(session: Connection) -> None:
@@ -106,22 +99,19 @@ def watch_for_disconnect(session: Connection) -> None:
 
 
 def claim(session: Connection) -> JobView | None:
-    """The next job, held until `release` or the end of `session`, a connection in autocommit."""
+    """Claim the next job until `release` or the end of `session`, a connection in autocommit."""
     for job, *subject in _candidates(session):
-        if session.execute(f"SELECT pg_try_advisory_lock{_LOCK}", subject).fetchone() != (True,):
+        if not fetch_value(session, f"SELECT pg_try_advisory_lock{_LOCK}", subject):
             continue
         session.execute(
             "UPDATE tuning_jobs SET status = 'failed', finished = now(), outcome = %s "
             "WHERE id = %s AND status = 'running' AND attempts >= %s",
             [_given_up("Its worker died, perhaps for want of memory."), job, MOST_ATTEMPTS],
         )
-        for claimed in _read(
-            session,
-            "UPDATE tuning_jobs SET status = 'running', attempts = attempts + 1 "
-            f"WHERE id = %s AND {_TO_DO} AND not_before <= now() RETURNING {_FIELDS}",
-            [job],
-        ):
-            return claimed
+        query = f"""UPDATE tuning_jobs SET status = 'running', attempts = attempts + 1
+            WHERE id = %s AND {_TO_DO} AND not_before <= now() RETURNING {_FIELDS}"""
+        if claimed := fetch_all(session, JobView, query, [job]):
+            return claimed[0]
         release(session)
     return None
 
@@ -131,13 +121,9 @@ def release(session: Connection) -> None:
 
 
 def is_still_held(connection: Connection, job: JobView) -> bool:
-    """False if the worker lost its connection and another took over. Locks the job's row."""
-    row = connection.execute(
-        "SELECT 1 FROM tuning_jobs WHERE id = %s AND status = 'running' AND attempts = %s "
-        "FOR UPDATE",
-        [job.id, job.attempts],
-    ).fetchone()
-    return row is not None
+    """Lock the job's row, and tell whether no other worker has taken it over."""
+    query = f"SELECT true FROM tuning_jobs WHERE {_HELD} FOR UPDATE"
+    return bool(fetch_value(connection, query, [job.id, job.attempts]))
 
 
 def finish(
@@ -152,7 +138,7 @@ def finish(
     shown = evidence and Json(evidence.model_dump(mode="json"))
     connection.execute(
         "UPDATE tuning_jobs SET status = %s, finished = now(), outcome = %s, proposal = %s, "
-        "evidence = %s WHERE id = %s AND status = 'running' AND attempts = %s",
+        f"evidence = %s WHERE {_HELD}",
         [status, outcome, proposal, shown, job.id, job.attempts],
     )
     connection.execute(
@@ -163,26 +149,22 @@ def finish(
 
 
 def retry_later(connection: Connection, job: JobView, cause: str, seconds: float) -> None:
-    """After a fault. The last attempt leaves the job failed, with the cause."""
+    """Queue a job again after a fault. The last attempt leaves it failed, with the cause."""
     if job.attempts >= MOST_ATTEMPTS:
         finish(connection, job, _given_up(cause), status="failed")
         return
     outcome = f"Attempt {job.attempts} failed; it will be retried. {cause}"
     connection.execute(
         "UPDATE tuning_jobs SET status = 'queued', outcome = %s, "
-        "not_before = now() + make_interval(secs => %s) "
-        "WHERE id = %s AND status = 'running' AND attempts = %s",
+        f"not_before = now() + make_interval(secs => %s) WHERE {_HELD}",
         [outcome, seconds, job.id, job.attempts],
     )
 
 
 def hand_back(connection: Connection, job: JobView) -> None:
-    """An orderly stop is not the job's fault, so the attempt does not count."""
-    connection.execute(
-        "UPDATE tuning_jobs SET attempts = attempts - 1 "
-        "WHERE id = %s AND status = 'running' AND attempts = %s",
-        [job.id, job.attempts],
-    )
+    """Give a job back at an orderly stop, without counting the attempt."""
+    query = f"UPDATE tuning_jobs SET attempts = attempts - 1 WHERE {_HELD}"
+    connection.execute(query, [job.id, job.attempts])
 
 
 def _given_up(cause: str) -> str:
@@ -195,9 +177,3 @@ def _candidates(connection: Connection) -> list[tuple[Any, ...]]:
         "ORDER BY cause <> 'request', id LIMIT %s",
         [_CANDIDATES],
     ).fetchall()
-
-
-def _read(connection: Connection, query: str, values: Any) -> list[JobView]:
-    with connection.cursor(row_factory=dict_row) as cursor:
-        rows = cursor.execute(query.encode(), values, prepare=False)
-        return [JobView.model_validate(row) for row in rows]

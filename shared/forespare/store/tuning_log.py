@@ -24,7 +24,7 @@ class LogHead:
 
 
 def log_heads(connection: Connection, scope: str, name: str) -> list[LogHead]:
-    """Of a part, or of a repair group's parts. Those that left the plant file are left out."""
+    """Read the log's end for a part or a repair group's parts, if still in the plant file."""
     column = "part" if scope == "part" else "repair_group"
     rows = connection.execute(
         "SELECT part, p.policy_version, seq, extract(epoch FROM latest)::float8, "
@@ -38,7 +38,7 @@ def log_heads(connection: Connection, scope: str, name: str) -> list[LogHead]:
 def recent_events(
     connection: Connection, head: LogHead, most: int, most_of_note: int
 ) -> Iterator[Event]:
-    """The latest `most` events, and before those the latest that are not a machine's reports."""
+    """Yield the latest `most` events, after the latest earlier ones that are not signals."""
     oldest = connection.execute(
         f"SELECT seq FROM events WHERE part = %s AND {OF_NOTE} ORDER BY seq DESC OFFSET %s LIMIT 1",
         [head.part, most_of_note],
@@ -58,7 +58,7 @@ def recent_events(
 
 
 def first_alert_on_predictions(connection: Connection, part: str) -> float | None:
-    """When predictions first led to an inspection, even if they have since been deleted."""
+    """Find when predictions first led to an inspection, even if they have since been deleted."""
     [(first,)] = connection.execute(
         "SELECT extract(epoch FROM min(time))::float8 FROM (SELECT time FROM decisions "
         "WHERE part = %s AND kind = 'inspect' AND why ->> 'rule' = ANY(%s) "

@@ -10,6 +10,7 @@ from forespare.events.parsing import parse_logged
 from forespare.events.types import OWN_SOURCE, PartRemoved
 from forespare.models.learning.drift import Look
 from forespare.store.event_types import OF_NOTE
+from forespare.store.queries import fetch_value
 
 _LOCK = 0x54756E65
 _SLICE = "p.part > %(after)s AND p.part <= %(last)s AND p.active AND p.latest IS NOT NULL"
@@ -35,15 +36,13 @@ class Due:
 
 
 def take_turn(connection: Connection) -> bool:
-    """One worker schedules at a time, until its transaction ends."""
+    """Try to take the scheduler's lock, until the transaction ends."""
     return connection.execute("SELECT pg_try_advisory_xact_lock(%s)", [_LOCK]).fetchone() == (True,)
 
 
 def slice_end(connection: Connection, after: str, size: int) -> str | None:
-    [(last,)] = connection.execute(
-        "SELECT max(part) FROM (SELECT part FROM parts WHERE part > %s ORDER BY part LIMIT %s) p",
-        [after, size],
-    ).fetchall()
+    query = "SELECT max(part) FROM (SELECT part FROM parts WHERE part > %s ORDER BY 1 LIMIT %s) p"
+    last = fetch_value(connection, query, [after, size])
     return None if last is None else str(last)
 
 
@@ -54,7 +53,7 @@ def due_parts(
     every: timedelta | None,
     look_every: timedelta | None,
 ) -> list[Due]:
-    """`now` is None on the event clock. A part's schedule starts at its first event.
+    """List the parts due, counting from their first events. `now` is None on the event clock.
 
     On the wall clock, a part whose old history is still coming in waits for the rest of it.
     """
@@ -124,7 +123,7 @@ def mark_looked(
 
 
 def mark_tuned(connection: Connection, due: Due) -> None:
-    """With a part of the shop, its whole group."""
+    """Record that a part, or its whole repair group, has been re-tuned."""
     column = "repair_group" if due.group else "part"
     connection.execute(
         "UPDATE tuning_marks m SET tuned_at = %(now)s, tuned_latest = least(p.latest, %(now)s) "

@@ -1,8 +1,8 @@
 """Data health: what was rejected, contradicts the books, has fallen silent or was not delivered."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Response
 
 from forespare.errors import InputError
 from forespare.events.parsing import MAX_EVENT_BYTES
@@ -12,10 +12,9 @@ from forespare.store.ingest import Receipt
 from forespare_api.console.formatting import plural
 from forespare_api.console.forms import FormDep, heavy_work
 from forespare_api.console.request_context import Acting, Viewing
-from forespare_api.context import NumberCursor
+from forespare_api.context import NumberCursor, RowId
 
 router = APIRouter(prefix="/data-health")
-Id = Annotated[int, Path(ge=1, lt=2**62)]
 Section = Literal["rejected", "discrepancy", "silent", "failed"]
 _OF_EACH, _OF_ONE = 8, 50
 
@@ -55,7 +54,7 @@ def retry_all_rejected_events(context: Acting) -> Response:
 
 
 @router.post("/rejected/{rejection}")
-def settle_rejected_event(context: Acting, rejection: Id, form: FormDep) -> Response:
+def settle_rejected_event(context: Acting, rejection: RowId, form: FormDep) -> Response:
     with context.store.transaction() as connection:
         original = rejected.get_body(connection, rejection)
         if form.choice("answer", ("retry", "discard")) == "discard":
@@ -80,7 +79,7 @@ def retry_all_deliveries(context: Acting) -> Response:
 
 
 @router.post("/deliveries/{delivery}")
-def settle_delivery(context: Acting, delivery: Id, form: FormDep) -> Response:
+def settle_delivery(context: Acting, delivery: RowId, form: FormDep) -> Response:
     retry = form.choice("answer", ("retry", "discard")) == "retry"
     with context.store.transaction() as connection:
         if retry:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Response
 from forespare.decisions.views import DecisionView
 from forespare.store.attention import UNANSWERED, active_decisions, shortages
 from forespare.store.catalogue import read_part_rows
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare.store.trends import read_days, read_totals
 from forespare_api.console.charts import service_of
 from forespare_api.console.request_context import Viewing

@@ -19,7 +19,7 @@ from forespare.store.attention import (
 from forespare.store.catalogue import read_part_rows
 from forespare.store.decisions import get_decision
 from forespare.store.deliveries import deliveries_of, reported_by_erp
-from forespare.store.paging import Page
+from forespare.store.queries import Page
 from forespare_api.console.formatting import plural
 from forespare_api.console.forms import Form, FormDep, heavy_work
 from forespare_api.console.rendering import Format, download
@@ -106,7 +106,7 @@ def answer_together(context: Acting, form: FormDep) -> Response:
 def _answer(
     context: RequestContext, form: Form, decision: str, action: Action, field: str
 ) -> DecisionView:
-    """An approval names the quantity that the person saw."""
+    """Answer one decision. An approval names the quantity that the person saw."""
     if not (decision.isprintable() and 0 < len(decision) <= 200):
         raise InputError("That is not a decision's id.")
     quantity = form.count(field) if action in ("approve", "change") else None
@@ -119,7 +119,7 @@ def _answer(
 
 
 def _refuse_if_stale(store: Store, decision: str, seen: int, quantity: int) -> None:
-    """An order may have covered a part of it since the page was drawn."""
+    """Refuse an approval if the quantity has changed since the page was drawn."""
     with store.transaction() as connection:
         now = get_decision(connection, decision, store.zone)
     if now.status in UNANSWERED and now.quantity not in (seen, quantity):

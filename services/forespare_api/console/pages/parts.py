@@ -22,18 +22,18 @@ async def _search(q: Text = "", sort: Sort = "part", order: Literal["up", "down"
     return Search(q, sort, order == "down")
 
 
-TheSearch = Annotated[Search, Depends(_search)]
+SearchDep = Annotated[Search, Depends(_search)]
 
 
 @router.get("/parts")
-def show_parts(context: Viewing, search: TheSearch, after: NameCursor = "") -> Response:
+def show_parts(context: Viewing, search: SearchDep, after: NameCursor = "") -> Response:
     with context.store.transaction() as connection:
         found = find_parts(connection, search, _PARTS, after)
     return context.page("parts", search=search, found=found)
 
 
 @router.get("/parts.{format}")
-def export_parts(context: Viewing, search: TheSearch, format: Format) -> Response:
+def export_parts(context: Viewing, search: SearchDep, format: Format) -> Response:
     with heavy_work():
         with context.store.transaction() as connection:
             found = find_parts(connection, search, _EXPORTED).items

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Path, Query, Response
+from fastapi import APIRouter, Query, Response
 
 from forespare.decisions.proposals import ProposalStatus
 from forespare.errors import NotFoundError
@@ -10,10 +10,9 @@ from forespare.store import parts, policies, proposals, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare_api.console.forms import FormDep
 from forespare_api.console.request_context import Acting, Viewing
-from forespare_api.context import NumberCursor
+from forespare_api.context import NumberCursor, RowId
 
 router = APIRouter(prefix="/policies")
-Id = Annotated[int, Path(ge=1, lt=2**62)]
 Stage = Literal["open", "answered"]
 _STATUSES: dict[Stage, tuple[ProposalStatus, ...]] = {
     "open": ("open", "outdated"),
@@ -53,21 +52,21 @@ def show_policies(
 
 
 @router.get("/proposals/{proposal}")
-def show_proposal(context: Viewing, proposal: Id) -> Response:
+def show_proposal(context: Viewing, proposal: RowId) -> Response:
     with context.store.transaction() as connection:
         found = proposals.get_proposal(connection, proposal)
     return context.page("proposal", proposal=found)
 
 
 @router.post("/proposals/{proposal}")
-def answer_proposal(context: Acting, proposal: Id, form: FormDep) -> Response:
+def answer_proposal(context: Acting, proposal: RowId, form: FormDep) -> Response:
     give, result = _ANSWERS[form.choice("answer", _ANSWERS)]
     give(context.store, proposal, by=context.name, note=form.note())
     return context.done(f"Proposal {proposal} is {result}.")
 
 
 @router.get("/jobs/{job}")
-def show_tuning_job(context: Viewing, job: Id) -> Response:
+def show_tuning_job(context: Viewing, job: RowId) -> Response:
     with context.store.transaction() as connection:
         found = tuning_jobs.get_job(connection, job)
     return context.page("job", job=found)

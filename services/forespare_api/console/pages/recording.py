@@ -73,7 +73,7 @@ def record_movement(context: Acting, form: FormDep) -> Response:
 
 
 def _record(context: RequestContext, form: Form, facts: Sequence[_Fact], words: str) -> Response:
-    """The same entries in the same form give the same event ids, so they count once."""
+    """Ingest a form's events. The same entries give the same event ids, so they count once."""
     part = form.name("part")
     id = sha256(repr((form.name("entry"), part, facts)).encode()).hexdigest()[:32]
     present, bodies = _present(context.store, part), []
@@ -92,7 +92,7 @@ def _record(context: RequestContext, form: Form, facts: Sequence[_Fact], words: 
 
 
 def _present(store: Store, part: str) -> float:
-    """On the event clock, just after all that the part knows; today would run years of reviews."""
+    """Date a new event: now, or on the event clock just after all that the part knows."""
     with store.transaction() as connection:
         state = read_state(connection, part)
         if not state.active:

@@ -29,7 +29,7 @@ class Account:
         return [*self.prefix, str(self.binaries / program), *arguments]
 
     def server_path(self, layout: Layout, handle: int) -> str:
-        """The server's folder as this account can reach it.
+        """Give the server's folder as this account can reach it.
 
         Another account cannot walk through the owner's private folders, but it can start from a
         descriptor that it inherits. Other processes of that account have no such way in.
@@ -38,7 +38,7 @@ class Account:
 
 
 def choose_account(layout: Layout) -> Account:
-    """The first way of running the server that works here; hands the server's folder over."""
+    """Pick the first way of running the server that works here, and hand its folder over."""
     if os.geteuid() != 0:
         return Account(installed_binaries())
     for account in _ways_for_root(layout):

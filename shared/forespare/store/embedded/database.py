@@ -140,7 +140,7 @@ _owners: WeakSet[EmbeddedDatabase] = WeakSet()
 
 
 def _disown_all() -> None:
-    """A forked child must keep neither the lock nor the server alive after the owner's death."""
+    """Drop the lock and the server in a forked child, so that neither outlives the owner."""
     for database in _owners:
         database._disown()
 
@@ -156,7 +156,7 @@ def has_database(folder: Path) -> bool:
 
 
 def running_url(folder: Path) -> str | None:
-    """The URL of the database in `folder` if a process owns it; waits if that one is starting."""
+    """Give the URL of the database in `folder` if a process owns it; wait if that is starting."""
     layout = Layout.of(folder)
     deadline = time.monotonic() + START_SECONDS
     try:

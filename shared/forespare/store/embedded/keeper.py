@@ -22,7 +22,7 @@ _LIBC = ctypes.CDLL(None)
 
 
 def end_with_parent() -> None:
-    """In a new child: have Linux send it SIGQUIT if its parent dies first."""
+    """Have Linux send this new child SIGQUIT if its parent dies first."""
     # A shell starts background jobs with this signal ignored, and children inherit that.
     signal.signal(signal.SIGQUIT, signal.SIG_DFL)
     if sys.platform == "linux":

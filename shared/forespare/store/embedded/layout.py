@@ -94,7 +94,7 @@ class Layout:
 
 
 def lock(folder: Path, patience: float, *, shared: bool = False) -> int | None:
-    """A descriptor that locks `folder` until every process that holds it closes it or dies."""
+    """Lock `folder` until every process that holds the returned descriptor closes it or dies."""
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     deadline = time.monotonic() + patience
     while True:

@@ -79,7 +79,7 @@ class Server:
             self._keeper = None
 
     def disown(self) -> None:
-        """In a forked child: let go of the pipe, so that the server still ends with its owner."""
+        """Let go of the pipe in a forked child, so that the server still ends with its owner."""
         if self._keeper is not None and self._keeper.stdin is not None:
             self._keeper.stdin.close()
         self._keeper = None

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import psycopg
-from psycopg import Connection, errors
+from psycopg import Connection, ProgrammingError, errors
 from psycopg.conninfo import conninfo_to_dict
 from psycopg_pool import ConnectionPool
 
 from forespare.errors import InputError, UnavailableError
 from forespare.store.engine.migrations import migrate, require_current_schema
-from forespare.store.engine.urls import checked_url
 from forespare.store.error_policy import classify, first_line
 
 CONNECT_SECONDS = 5
@@ -112,3 +111,25 @@ def _classified() -> Iterator[None]:
         yield
     except psycopg.Error as error:
         raise classify(error) from error
+
+
+def checked_url(url: str) -> str:
+    try:
+        fields = {key: str(value) for key, value in conninfo_to_dict(url).items()}
+    except (ProgrammingError, UnicodeError):
+        fields = None
+    if fields is None or not url.strip() or _is_misread(fields):
+        raise InputError(
+            "The database URL cannot be read. Write it as postgresql://user:password@host:5432/name"
+            ", with @, / and % in the password as %40, %2F and %25."
+        )
+    return url
+
+
+def _is_misread(fields: dict[str, str]) -> bool:
+    """Tell whether an unescaped @ or / has sent part of a password into another field."""
+    hosts = [host for host in fields.get("host", "").split(",") if not host.startswith("/")]
+    numbers = [*fields.get("port", "").split(","), fields.get("connect_timeout", "")]
+    return any("@" in each for each in (*hosts, fields.get("dbname", ""))) or not all(
+        each.isdecimal() for each in numbers if each
+    )

@@ -129,7 +129,7 @@ class UnitOfWork:
         if event.history:
             self._not_before[part.name] = time.time() + HISTORY_PAUSE
         if event.role != "signal" and part.state.latest > NEVER:
-            self.trends.note_levels(part)
+            self.trends.add_levels(part)
             self._moved[part.name] = part
 
     def save(self) -> None:
@@ -148,7 +148,7 @@ class UnitOfWork:
         decisions = [each for each in self._outcomes if isinstance(each, Decision)]
         totals.update(("decisions", each.kind) for each in decisions)
         live = sum(not each.history for each in decisions)
-        self.trends.note_latency(time.time() - self.received, live)
+        self.trends.add_latency(time.time() - self.received, live)
         self.trends.save(connection)
 
 

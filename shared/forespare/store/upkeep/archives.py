@@ -23,7 +23,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, Val
 def write_archive(
     snapshot: Snapshot, path: Path, advance: Callable[[float], None] | None = None
 ) -> None:
-    """The file appears whole or not at all, and only its owner can read it."""
+    """Write a backup, which appears whole or not at all and which only its owner can read."""
     with (
         _replacing(path) as unfinished,
         zipfile.ZipFile(unfinished, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -42,7 +42,7 @@ def write_archive(
 
 @contextmanager
 def opened_archive(path: Path) -> Iterator[Snapshot]:
-    """Every checksum is tested first, so that damage is found before a database is touched."""
+    """Open a backup, testing every checksum before a database is touched."""
 
     def read(name: str) -> Generator[bytes, None, None]:
         with _undamaged(path), archive.open(_member(name)) as member:

@@ -32,7 +32,7 @@ def signals_from(connection: Connection, part: str) -> float:
 
 
 def already_pruned(connection: Connection, events: Collection[Event]) -> set[tuple[str, str]]:
-    """The source and id of repeats from the pruned past. Call it under the parts' locks."""
+    """Find the source and id of repeats from the pruned past. Call it under the parts' locks."""
     [(boundary,)] = connection.execute(
         "SELECT nullif(max(signals_from), '-infinity') FROM checkpoints"
     ).fetchall()

@@ -74,7 +74,7 @@ def prune(
     write: bool = True,
     advance: Callable[[float], None] | None = None,
 ) -> Pruned:
-    """Safe while the service runs. Without `write` it only counts."""
+    """Delete old records, or only count them without `write`. Safe while the service runs."""
     run = _Run(store, keep, write, advance)
     for _ in run.steps():
         pass

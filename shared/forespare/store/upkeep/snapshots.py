@@ -66,7 +66,7 @@ class Snapshot:
 
 @contextmanager
 def plain_connection(url: str, role: str) -> Iterator[Connection]:
-    """One transaction, with no time limit and no migration. `role` names it in errors."""
+    """Open one transaction, with no time limit and no migration. `role` names it in errors."""
     settings = {"connect_timeout": CONNECT_SECONDS} | psycopg.conninfo.conninfo_to_dict(url)
     try:
         with psycopg.connect(autocommit=True, **settings) as connection:  # type: ignore[arg-type]
