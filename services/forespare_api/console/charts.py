@@ -59,11 +59,11 @@ def service_of(days: Sequence[Day], until: date, zone: tzinfo) -> ServiceTrend:
     def instant(age: int) -> float:
         return datetime.combine(until - timedelta(age), time(), zone).timestamp()
 
-    standing = next((each.backorders for each in days[::-1] if (until - each.day).days > span), 0)
+    backlog = next((each.backorders for each in days[::-1] if (until - each.day).days > span), 0)
     backorders = []
     for age in range(span, -1, -1):
-        standing = by_age[age].backorders if age in by_age else standing
-        backorders.append(standing)
+        backlog = by_age[age].backorders if age in by_age else backlog
+        backorders.append(backlog)
     weeks = range(span // 7 * 7, -1, -7)
     weekly = [_fill_rate(between(age, 7)) for age in weeks]
     return ServiceTrend(
@@ -71,7 +71,7 @@ def service_of(days: Sequence[Day], until: date, zone: tzinfo) -> ServiceTrend:
         demand=sum(each.demand for each in between(0, RECENT_DAYS)),
         fill_rate=_fill_rate(between(0, RECENT_DAYS)),
         fill_rate_before=_fill_rate(between(RECENT_DAYS, RECENT_DAYS)),
-        backorders=standing,
+        backorders=backlog,
         backorders_week_before=backorders[-8] if len(backorders) >= 8 else 0,
         fill_rate_chart=Chart(
             "Fill rate by week",

@@ -15,7 +15,7 @@ from forespare.errors import InternalError
 from forespare.plant.site import Site
 from forespare.store.engine.cache import PartCache
 from forespare.store.engine.database import Database
-from forespare.store.engine.lock_waits import LOCK_TIMEOUT_MS, LockWaits
+from forespare.store.engine.lock_waits import LockWaits
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import DuplicateKeyError, LockedError, classify
 from forespare.store.queries import fetch_value
@@ -67,16 +67,18 @@ class Store:
 
         If a lock is in its way, it is rolled back, and run again once the lock is free.
         """
-        since, waits = time.monotonic(), self._lock_waits
+        since, waits, may_queue = time.monotonic(), self._lock_waits, False
         with self.guarded():
             while True:
                 try:
-                    with self.database.transaction(LOCK_TIMEOUT_MS) as connection:
-                        work = UnitOfWork(connection, self._cache, self.zone, waits.locked)
+                    with self.transaction() as connection:
+                        work = UnitOfWork(connection, self._cache, self.zone, may_queue)
                         result = change(work)
                         work.save()
                 except LockedError:
-                    waits.wait(work.requested, since)
+                    if may_queue or waits.locked & work.requested:
+                        waits.wait(work.requested, since)
+                    may_queue = True
                 else:
                     self._cache.keep(work.parts.values())
                     return result

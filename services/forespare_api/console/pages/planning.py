@@ -50,7 +50,7 @@ class Aim:
         return SparesTarget(service=amount / 100, measure=self.measure)
 
 
-TheAim = Annotated[Aim, Depends()]
+AimDep = Annotated[Aim, Depends()]
 
 
 @router.get("")
@@ -73,7 +73,7 @@ def upload_parts_list(context: Acting, form: FormDep) -> Response:
 
 
 @router.get("/{upload}")
-def show_plan(context: Acting, upload: UUID, aim: TheAim, options: TableOptionsDep) -> Response:
+def show_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsDep) -> Response:
     files = read_uploads(context.store, upload, "parts")
     asked = {"aim": aim, "upload": upload, "name": files["parts"][0].name, "labels": report.LABELS}
     try:
@@ -98,7 +98,7 @@ def export_plan(
     upload: UUID,
     table: Literal["plan", "curve"],
     format: Format,
-    aim: TheAim,
+    aim: AimDep,
     options: TableOptionsDep,
 ) -> Response:
     plan = _plan(read_uploads(context.store, upload, "parts"), aim, options)
@@ -108,13 +108,13 @@ def export_plan(
 
 def _plan(files: dict[str, list[Upload]], aim: Aim, options: TableOptions) -> SparesPlan:
     with heavy_work():
-        return _remembered(
+        return _cached_plan(
             files["parts"][0], next(iter(files.get("history", [])), None), aim, options
         )
 
 
 @lru_cache(maxsize=1)  # the download follows the page
-def _remembered(
+def _cached_plan(
     parts: Upload, history: Upload | None, aim: Aim, options: TableOptions
 ) -> SparesPlan:
     target, demand = aim.target, Source(history.content, history.name) if history else None

@@ -57,10 +57,10 @@ class Database:
         return connection
 
     @contextmanager
-    def transaction(self, lock_timeout_ms: int = 0) -> Iterator[Connection]:
+    def transaction(self) -> Iterator[Connection]:
         """Commit when the block ends. UnavailableError means that it may not have."""
         with _classified():
-            connection = self._working_connection(f"SET lock_timeout = {lock_timeout_ms}".encode())
+            connection = self._working_connection()
             try:
                 with connection.transaction():
                     yield connection
@@ -75,12 +75,12 @@ class Database:
         if self._read_only:
             connection.execute("SET default_transaction_read_only = on")
 
-    def _working_connection(self, first_statement: bytes) -> Connection:
+    def _working_connection(self) -> Connection:
         """Skip the connections that a restart has broken, without the pool's pause for each."""
         for _ in range(self._pool.max_size + 1):
             connection = self._pool.getconn()
             try:
-                connection.execute(first_statement, prepare=False)
+                ping(connection)
             except psycopg.OperationalError:
                 self._pool.putconn(connection)
             else:

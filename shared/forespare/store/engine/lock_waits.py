@@ -9,8 +9,6 @@ from threading import Lock, Semaphore
 from forespare.errors import UnavailableError
 from forespare.store.engine.database import Database
 
-LOCK_TIMEOUT_MS = 100
-"""How long a writer queues in the database before it rolls back and waits here."""
 WAIT_SECONDS = 60.0
 MAX_WAITERS = 200
 _POLL_SECONDS = 0.02

@@ -49,7 +49,7 @@ class UnitOfWork:
         connection: Connection,
         cache: PartCache,
         zone: tzinfo,
-        seen_locked: frozenset[str] = frozenset(),
+        may_queue: bool = False,
     ) -> None:
         self.connection = connection
         self.requested: set[str] = set()
@@ -59,7 +59,7 @@ class UnitOfWork:
         self.made: list[DecisionView] = []
         """The new decisions, once saved."""
         self.received = time.time()
-        self._cache, self._zone, self._seen_locked = cache, zone, seen_locked
+        self._cache, self._zone, self._may_queue = cache, zone, may_queue
         self._log: list[tuple[Any, ...]] = []
         self._policies: list[tuple[str, int, int, str]] = []
         self._outcomes: list[Outcome] = []
@@ -67,9 +67,14 @@ class UnitOfWork:
         self._not_before: dict[str, float] = {}
 
     def lock(self, names: Collection[str]) -> None:
-        """Lock and load those of these parts that exist, in order of name against deadlocks."""
+        """Lock and load those of these parts that exist, in order of name against deadlocks.
+
+        A part that is locked fails it: at once, or with `may_queue` after a moment in its queue.
+        """
         self.requested.update(names)
-        waiting = "" if self._seen_locked.isdisjoint(names) else "NOWAIT"
+        waiting = "" if self._may_queue else "NOWAIT"
+        if self._may_queue:
+            self.connection.execute("SET LOCAL lock_timeout = '100ms'")
         rows = self.connection.execute(
             "SELECT part, revision, seq, policy_version, state, demand, filled, backorders "
             f"FROM parts WHERE part = ANY(%s) ORDER BY part FOR UPDATE {waiting}".encode(),
@@ -77,6 +82,8 @@ class UnitOfWork:
             binary=True,
             prepare=False,
         ).fetchall()
+        if self._may_queue:
+            self.connection.execute("SET LOCAL lock_timeout = DEFAULT")
         cached = {row[0]: self._cache.take(row[0]) for row in rows if row[3]}
         unknown = [
             name
@@ -134,7 +141,6 @@ class UnitOfWork:
 
     def save(self) -> None:
         connection, totals = self.connection, self.trends.totals
-        connection.execute("SET LOCAL lock_timeout = 0")  # shared rows are held only briefly
         copy_rows(connection, "events", _EVENTS, self._log)
         copy_rows(connection, "policies", _POLICIES, self._policies)
         repolicied = {row[0] for row in self._policies}

@@ -82,7 +82,7 @@ def tables_of(connection: Connection) -> dict[str, list[str]]:
 
 
 def take_snapshot(connection: Connection) -> Snapshot:
-    """Call it first in the transaction. It holds up no writer."""
+    """Take a snapshot, which holds up no writer. Call it first in the transaction."""
     connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
     columns = tables_of(connection)
     if not {"migrations", "events", "parts"} <= columns.keys():
@@ -139,7 +139,7 @@ def load_snapshot(
 
 
 def table_digest(connection: Connection, name: str) -> tuple[object, ...]:
-    """Equal for equal rows, in whatever order and on whatever server."""
+    """Hash a table: equal for equal rows, in whatever order and on whatever server."""
     query = SQL(
         "SELECT count(*), sum(('x' || left(encode(sha256(convert_to(whole_row::text, 'UTF8')), "
         "'hex'), 16))::bit(64)::bigint) FROM {} whole_row"
