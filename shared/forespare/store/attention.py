@@ -70,20 +70,6 @@ def count_attention(connection: Connection) -> Counter[str]:
     return counts
 
 
-def count_jobs(connection: Connection) -> dict[str, int]:
-    """Waiting jobs by repair group. It leaps from one group to the next in the index."""
-    rows = connection.execute(
-        "WITH RECURSIVE groups(name) AS (SELECT min(repair_group) FROM jobs UNION ALL "
-        "SELECT (SELECT min(repair_group) FROM jobs WHERE repair_group > name) "
-        "FROM groups WHERE name IS NOT NULL) "
-        "SELECT name, (SELECT count(*) FROM (SELECT FROM jobs WHERE repair_group = name "
-        "ORDER BY lane, score LIMIT %s) AS found) FROM groups WHERE name IS NOT NULL",
-        [MOST_COUNTED],
-        prepare=False,
-    )
-    return dict(rows.fetchall())
-
-
 def active_decisions(
     connection: Connection,
     kinds: Collection[str],

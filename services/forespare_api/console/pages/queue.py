@@ -6,9 +6,8 @@ from fastapi import APIRouter, Query, Response
 
 from forespare.events.types import JobMark
 from forespare.store.answers import mark_job
-from forespare.store.attention import count_jobs
 from forespare.store.catalogue import read_part_rows
-from forespare.store.repair_queue import read_queue
+from forespare.store.repair_queue import read_queue, waiting_by_group
 from forespare_api.console.forms import FormDep
 from forespare_api.console.request_context import Acting, Viewing
 
@@ -26,7 +25,7 @@ def show_queue(
     context: Viewing, group: Annotated[str, Query(max_length=500)] = "", wall: bool = False
 ) -> Response:
     with context.store.transaction() as connection:
-        waiting = count_jobs(connection)
+        waiting = waiting_by_group(connection)
         shown = [group] if group else list(waiting)[:_GROUPS]
         limit = _OF_ONE if group else _OF_EACH
         if wall:
