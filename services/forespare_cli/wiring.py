@@ -10,6 +10,7 @@ import forespare_relay.service
 import forespare_stream.mqtt.bridge
 from forespare.core.clock import Clock
 from forespare.plant import Plant
+from forespare.store.clock import review_clock
 from forespare_api.access import Tokens
 from forespare_api.app import create_app
 from forespare_api.context import AppContext
@@ -17,7 +18,6 @@ from forespare_api.guards import DEFAULT_RATE
 from forespare_api.server import listen, serving, url_of
 from forespare_cli.lifecycle import watched_store
 from forespare_cli.options.database import DatabaseChoice
-from forespare_cli.review_clock import review_clock
 from forespare_stream.settings import KafkaSettings
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from forespare.errors import InputError
+from forespare.models.spares.forecast import poisson_test
 from forespare.models.spares.months import month_name, parse_month
-from forespare.models.spares.poisson import poisson_test
 
 LIST = "part,price,lead_time_days,demand_per_year"
 MONTHS = ",".join(f"{year}-{month:02}" for year in (2023, 2024) for month in range(1, 13))

@@ -14,8 +14,7 @@ from forespare.errors import InputError
 from forespare.events.parsing import parse_event
 from forespare.plant.mqtt import MqttSettings, TopicRule
 from forespare.plant.section import validated
-from forespare_stream.mqtt.conversion import Converter, Message
-from forespare_stream.mqtt.topics import match_topic, subscriptions
+from forespare_stream.mqtt.conversion import Converter, Message, match_topic, subscriptions
 
 NOW = 1_767_600_000
 RULE = {"topic": "plant/{machine}/{sensor}", "kind": "reading", "part": "DIE"}

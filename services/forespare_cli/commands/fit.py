@@ -72,10 +72,9 @@ def command(
 
     List the parts that still run or were removed early too: without them, lives seem too short.
     """
-    from forespare.models.lifetimes.fitted_file import write_fitted_file
+    from forespare.models.lifetimes.files import Columns, read_lives, write_fitted_file
     from forespare.models.lifetimes.lives import NoFitError
     from forespare.models.lifetimes.ranking import rank_families
-    from forespare.models.lifetimes.table import Columns, read_lives
 
     unit = unit or _unit_in(columns["time"])
     if out and unit is None:

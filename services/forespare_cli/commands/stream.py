@@ -39,7 +39,7 @@ def worker(
     clock: Literal["wall", "events"] | None,
 ) -> None:
     """Store events from Kafka and publish decisions to it. Several workers share the load."""
-    from forespare_cli.review_clock import review_clock
+    from forespare.store.clock import review_clock
     from forespare_stream.worker import running
 
     plant = checked_plant(plant_file)

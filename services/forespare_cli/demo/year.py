@@ -14,12 +14,11 @@ from forespare.plant import load_plant
 from forespare.plant.durations import DAY
 from forespare.plant.tuning import TuningSettings
 from forespare_cli.client import Client
-from forespare_cli.commands.policy import wait_for_job
+from forespare_cli.commands.policy import print_proposal, wait_for_job
 from forespare_cli.demo.crew import repair_queues
 from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.reports.positions import percent, print_positions
-from forespare_cli.reports.proposal import print_proposal
 from forespare_cli.wiring import HttpSettings, running_service
 from forespare_policy.child import Child
 

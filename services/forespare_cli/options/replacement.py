@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from forespare.errors import InputError
-from forespare.models.lifetimes.fitted_file import fitted_lifetime
+from forespare.models.lifetimes.files import fitted_lifetime
 from forespare.models.replacement import from_policy
 from forespare.models.replacement.age import ReplacementCosts, ReplacementJob
 from forespare.models.replacement.plan import Fleet

@@ -18,8 +18,7 @@ from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.rejected import set_aside
 from forespare.store.store import read_setting, write_setting
 from forespare_stream.mqtt.connection import BrokerConnection
-from forespare_stream.mqtt.conversion import Converter
-from forespare_stream.mqtt.topics import subscriptions
+from forespare_stream.mqtt.conversion import Converter, subscriptions
 
 log = logging.getLogger(__name__)
 ORIGIN = "mqtt"

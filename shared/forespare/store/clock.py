@@ -2,12 +2,15 @@
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import psycopg
 
 from forespare.core.clock import due_by
 from forespare.errors import InternalError
+from forespare.runtime.background import repeating
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import internal_error
 from forespare.store.store import Store, read_setting, write_setting
@@ -15,6 +18,7 @@ from forespare.store.store import Store, read_setting, write_setting
 log = logging.getLogger(__name__)
 _PARTS_AT_ONCE = 500
 _RETRY_SECONDS = 20.0
+_HEAD_START = 10.0
 
 
 class _ReviewError(InternalError):
@@ -67,3 +71,24 @@ def hold_reviews(store: Store, seconds: float) -> None:
     """Keep the wall clock from ordering on stale stock while a backlog of events is read."""
     with store.transaction() as connection:
         write_setting(connection, "reviews_held_until", time.time() + seconds)
+
+
+@contextmanager
+def review_clock(store: Store) -> Iterator[None]:
+    """Run the reviews as they fall due. On the event clock, do nothing."""
+    interrupted = False
+
+    def step() -> float:
+        nonlocal interrupted
+        if interrupted:  # events have queued up during the outage; let them in first
+            hold_reviews(store, _HEAD_START)
+        interrupted = True
+        ticked = run_due_ticks(store)
+        interrupted = False
+        return 0.0 if ticked else 0.5
+
+    if store.clock == "wall":
+        with repeating("The review clock", step):
+            yield
+    else:
+        yield

@@ -10,7 +10,7 @@ from scipy.special import gammaincinv
 from forespare.errors import InputError
 from forespare.models.arrays import Floats, Integers
 from forespare.models.estimate import Estimate
-from forespare.models.spares.poisson import PoissonTest, poisson_test
+from forespare.models.spares.forecast import PoissonTest, poisson_test
 from forespare.models.spares.settings import SparesSettings
 from forespare.models.spares.shortage import DemandModel
 from forespare.models.spares.stocking import Spare, Stocking
