@@ -61,16 +61,13 @@ def running(store: Store, kafka: KafkaSettings) -> Iterator[None]:
     hold_reviews(store, 2 * HOLD_SECONDS)
     worker = _Worker(store, kafka)
     thread = threading.Thread(target=worker.run, name="The Kafka worker", daemon=True)
-    thread.start()
-    try:
-        with publishing(store, kafka):
-            try:
-                yield
-            finally:
-                worker.stopping.set()
-                thread.join(2 * _STOP_TIMEOUT)
-    finally:
-        worker.stopping.set()
+    with publishing(store, kafka):
+        thread.start()
+        try:
+            yield
+        finally:
+            worker.stopping.set()
+            thread.join(2 * _STOP_TIMEOUT)
 
 
 class _Worker:

@@ -76,8 +76,10 @@ def command(
     if present and step not in (None, present.step):
         raise InputError(f"--step {step}: the tool in --current has steps of {present.step}.")
     money = money_of(present) if present else money
-    if out:
-        _check_money(money)
+    missing = [key for key in ("reward", "salvage", "inspection_cost") if key not in money]
+    if out and missing:
+        flags = ", ".join(f"--{key.replace('_', '-')}" for key in missing)
+        raise InputError(f"--out needs {flags}, or --current with a file that has the money.")
 
     histories = read_histories(log, LogColumns(tool_column, counter, event), table_options)
     step = present.step if present else step or suitable_step(histories)
@@ -97,13 +99,6 @@ def command(
         _print_fit(fit)
         if comparison:
             _print_comparison(comparison)
-
-
-def _check_money(money: dict[str, float]) -> None:
-    missing = [key for key in ("reward", "salvage", "inspection_cost") if key not in money]
-    if missing:
-        flags = ", ".join(f"--{key.replace('_', '-')}" for key in missing)
-        raise InputError(f"--out needs {flags}, or --current with a file that has the money.")
 
 
 def _print_fit(fit: "ToolFit") -> None:

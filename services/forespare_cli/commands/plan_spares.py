@@ -70,14 +70,22 @@ def command(table: Path, as_json: bool, **given: Any) -> None:
     TABLE is a parts list (part, price, lead_time_days, demand_per_year, emergency_cost), or has a
     demand history in place of the last two: a column per month, or a row per demand.
     """
-    from forespare.models.spares.report import summary
-    from forespare.tables.writing import check_table_ending
+    from forespare.models.spares.report import curve_rows, plan_rows, summary
+    from forespare.tables.writing import check_table_ending, write_table
 
-    for path in filter(None, (given["out"], given["curve"])):
+    out, curve, chart = given["out"], given["curve"], given["chart"]
+    for path in filter(None, (out, curve)):
         check_table_ending(path)
     with progress("Planning", total=3) as advance:
         plan = _plan(table, given, advance)
-        _write(plan, given["out"], given["curve"], given["chart"])
+        if out:
+            write_table(out, *plan_rows(plan))
+        if curve:
+            write_table(curve, *curve_rows(plan))
+        if chart:
+            from forespare.charts.spares import draw_curve
+
+            draw_curve(plan, chart)
     for warning in plan.study.warnings:
         note(warning)
     if as_json:
@@ -127,20 +135,6 @@ def _forced(inside: Sequence[str], outside: Sequence[str]) -> dict[str, Force]:
         if forced.setdefault(name, 0) != 0:
             raise InputError(f"Part '{name}' is forced both in and out.")
     return forced
-
-
-def _write(plan: SparesPlan, out: Path | None, curve: Path | None, chart: Path | None) -> None:
-    from forespare.models.spares.report import curve_rows, plan_rows
-    from forespare.tables import write_table
-
-    if out:
-        write_table(out, *plan_rows(plan))
-    if curve:
-        write_table(curve, *curve_rows(plan))
-    if chart:
-        from forespare.charts.spares import draw_curve
-
-        draw_curve(plan, chart)
 
 
 def _show_parts(plan: SparesPlan) -> None:

@@ -2,7 +2,6 @@
 
 import tempfile
 import threading
-from collections.abc import Sequence
 from pathlib import Path
 
 from forespare.plant import load_plant
@@ -14,6 +13,7 @@ from forespare_cli.lifecycle import until_stopped
 from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import note, progress
 from forespare_cli.wiring import HttpSettings, running_service
+from forespare_stream.settings import KafkaSettings
 
 PLANT_FILE = Path(__file__).with_name("showroom.toml")
 _STAND_IN_ERP = '\n[relay.folder.erp]\npath = "orders"\n'
@@ -44,7 +44,10 @@ def drive_showroom(url: str, kafka: str | None, days: int, pace: float, seed: in
     with until_stopped() as stopping, Client(url) as client:
         crew = _with_head_start(client, days, seed, stopping)
         if kafka:
-            crew.send = lambda events: _send_to_kafka(kafka, events)
+            from forespare_stream.producer import send_events
+
+            settings = KafkaSettings.read(kafka)
+            crew.send = lambda events: send_events(settings, enumerate(events, 1))
         _keep_running(crew, pace, stopping)
 
 
@@ -63,10 +66,3 @@ def _keep_running(crew: Crew, pace: float, stopping: threading.Event) -> None:
     note(f"From here on, a shift passes every {pace:g} seconds.")
     while not stopping.wait(pace):
         crew.work_shift(is_watched=True)
-
-
-def _send_to_kafka(brokers: str, events: Sequence[bytes]) -> None:
-    from forespare_stream.producer import send_events
-    from forespare_stream.settings import KafkaSettings
-
-    send_events(KafkaSettings.read(brokers), enumerate(events, 1))
