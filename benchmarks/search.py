@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from statistics import fmean
 
-from forespare.models.search.methods import METHODS
+from forespare.models.search.methods import METHODS, Scores
 from forespare.models.search.optimize import best_settings
-from forespare.models.search.scores import Scores
 from forespare.models.search.space import LEVEL, THRESHOLD, Method, SearchOptions, space_of
 from forespare.models.simulation.runs import no_progress, simulate
 from forespare.plant import Policy, load_plant

@@ -1,4 +1,4 @@
-"""The child process from within. See `child.Child`, which starts it."""
+"""The child process from within. See `service.Child`, which starts it."""
 
 import os
 

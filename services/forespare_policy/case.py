@@ -120,5 +120,5 @@ def _in_words(key: str, value: Any) -> str:
         lifetime = Lifetime.model_validate(value)
         return f"mean {rounded(lifetime.mean_life, 3):,.12g} {lifetime.unit}"
     if isinstance(value, list):
-        return ", ".join(f"{each:.4g}" for each in value[:4]) + ", ..." * (len(value) > 4)
+        return ", ".join(f"{each:.4g}" for each in value[:4]) + (", ..." if value[4:] else "")
     return f"{value:.12g}" if isinstance(value, float) else str(value)

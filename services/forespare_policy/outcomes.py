@@ -1,12 +1,14 @@
 """From a finding to a job's outcome: a proposal, applied or waiting, or the reason for none."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from forespare.decisions.proposals import JobView, ProposalView, Proposed, SettingChange
+from forespare.plant import Policy
+from forespare.plant.durations import Span, parse_span
 from forespare.plant.tuning import TuningSettings
 from forespare.store import Store, proposals, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork
-from forespare_policy.bounds import why_out_of_bounds
 from forespare_policy.case import Finding
 from forespare_policy.run_job import JobResult
 
@@ -14,7 +16,7 @@ _MOST_NAMED = 3
 
 
 def record_result(store: Store, job: JobView, result: JobResult, tuning: TuningSettings) -> None:
-    """The outcome, the proposal and any new policy versions commit together, or not at all."""
+    """Store the outcome, the proposal and any new policy versions in one transaction."""
     finding = result.finding
     because = finding.because or _why_not_worth_it(finding, tuning)
     proposed = None if because else _proposed(job, result)
@@ -101,11 +103,11 @@ def _what(job: JobView, changes: Sequence[SettingChange]) -> str:
         f"{each.key.rpartition('.')[2].replace('_', ' ')} from {each.old_text} to {each.new_text}"
         for each in chosen[:_MOST_NAMED]
     )
-    return f"For {job.name}, change {named}" + ", and more" * (len(chosen) > _MOST_NAMED)
+    return f"For {job.name}, change {named}{', and more' if len(chosen) > _MOST_NAMED else ''}"
 
 
 def _is_repeat(proposed: Proposed, refused: ProposalView) -> bool:
-    """Estimates move a little with every event, so it is the chosen settings that count."""
+    """Whether the chosen settings are the same; estimates move a little with every event."""
     new, old = (
         [(each.part, each.key, each.new) for each in one.changes if not each.estimated]
         for one in (proposed, refused)
@@ -120,4 +122,43 @@ def _why_it_waits(
         return f"proposal {refused.id} was {refused.status.replace('_', ' ')}"
     if proposed.saving.low <= 0:
         return "it may cost money"
-    return result.finding.caution or why_out_of_bounds(proposed, result.files, tuning)
+    return result.finding.caution or _why_out_of_bounds(proposed, result.files, tuning)
+
+
+def _why_out_of_bounds(
+    proposed: Proposed, files: Mapping[str, Policy], tuning: TuningSettings
+) -> str | None:
+    """Name a change too far from the plant file, where small steps cannot add up unseen."""
+    chosen = [each for each in proposed.changes if not each.estimated]
+    for change in chosen:
+        if not _is_within(change, files[change.part], tuning):
+            return f"{change.key} of {change.part} at {change.new_text} is out of bounds"
+    if not chosen:  # the rule is worked out from the estimates, so it is those that are bounded
+        for figure in proposed.evidence.figures:
+            if not _is_near(figure.value, figure.plant_file, tuning):
+                return f"{figure.label.lower()} is too far from the plant file's"
+    return None
+
+
+def _is_within(change: SettingChange, file: Policy, tuning: TuningSettings) -> bool:
+    if change.key == "inspection.rule":
+        return False
+    bounds = tuning.bounds.get(change.key)
+    others = bounds or [file.get(change.key)]
+    (value, unit), *limits = (_amount(file, each) for each in (change.new, *others))
+    if value is None or any(other != unit for _, other in limits):
+        return False
+    if bounds is None:
+        return _is_near(value, limits[0][0], tuning)
+    return bool(limits[0][0] <= value <= limits[1][0])
+
+
+def _is_near(value: float, stated: float | None, tuning: TuningSettings) -> bool:
+    return stated is not None and abs(value - stated) <= tuning.largest_change * abs(stated) + 1e-9
+
+
+def _amount(file: Policy, value: Any) -> tuple[Any, str]:
+    span = parse_span(value) if isinstance(value, str) else value
+    if not isinstance(span, Span):
+        return value, ""
+    return (span.amount, "units") if span.is_usage else (file.seconds(span), "seconds")

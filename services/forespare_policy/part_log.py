@@ -70,11 +70,11 @@ class PartLog:
     """Counts before this may not have been read."""
 
 
-def read_log(connection: Connection, standing: LogHead, policy: Policy, clock: Clock) -> PartLog:
+def read_log(connection: Connection, head: LogHead, policy: Policy, clock: Clock) -> PartLog:
     """On the wall clock the log runs up to now, unless its last word is loaded history."""
     now = time.time() if clock == "wall" else np.inf
     log, ends_in_history, first_count = PartLog(now), False, np.inf
-    for event in recent_events(connection, standing, MOST_EVENTS, MOST_FACTS):
+    for event in recent_events(connection, head, MOST_EVENTS, MOST_FACTS):
         instant = event.time.timestamp()
         if event.source.startswith(OWN_SOURCE) or instant > now:
             continue
@@ -93,12 +93,12 @@ def read_log(connection: Connection, standing: LogHead, policy: Policy, clock: C
     log.facts.sort(key=lambda fact: (fact.time, _TURN.get(fact.kind, 0)))
     if clock == "wall" and log.events and not ends_in_history:
         log.until = now
-    if standing.seq > MOST_EVENTS:
+    if head.seq > MOST_EVENTS:
         log.usage_from = first_count
     if policy.part.predictor:
         # A straggler from before the pruned boundary does not make that time complete.
-        log.first_prediction = max(log.first_prediction, signals_from(connection, standing.part))
-        first_alert = first_alert_on_predictions(connection, standing.part)
+        log.first_prediction = max(log.first_prediction, signals_from(connection, head.part))
+        first_alert = first_alert_on_predictions(connection, head.part)
         log.lacks_predictions = first_alert is not None and first_alert < log.first_prediction
     return log
 
@@ -106,9 +106,9 @@ def read_log(connection: Connection, standing: LogHead, policy: Policy, clock: C
 def _mark(event: Event, policy: Policy) -> int | None:
     """Scores and readings are cut as the part's settings cut them now."""
     if isinstance(event, PredictionMade):
-        fails, predictor = event.data.fails, policy.part.predictor
-        if fails is None and predictor:
-            fails = (event.data.score or 0.0) >= predictor.threshold
+        fails = event.data.fails
+        if fails is None:
+            fails = (event.data.score or 0.0) >= policy.part.score_threshold
         return ALARM if fails else QUIET
     assert isinstance(event, SensorRead)
     limit, value = policy.part.sensors.get(event.data.sensor), event.data.value

@@ -16,8 +16,8 @@ from forespare.plant.tuning import TuningSettings
 from forespare.store.engine.unit_of_work import current_changes
 from forespare.store.tuning_log import LogHead, log_heads
 from forespare_policy.case import Case, Finding
-from forespare_policy.job_kinds import job_kind
 from forespare_policy.part_log import read_log
+from forespare_policy.schedule import job_kind
 
 MOST_PARTS_IN_A_GROUP = 5000
 

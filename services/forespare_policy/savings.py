@@ -7,13 +7,13 @@ import numpy as np
 
 from forespare.decisions.proposals import Compared, Saving
 from forespare.models.arrays import Floats
-from forespare.models.search.compare import fresh_figures, with_truth
+from forespare.models.search.optimize import fresh_figures, with_truth
 from forespare.models.search.space import SearchOptions
 from forespare.models.simulation.costs import Figures
 from forespare.models.simulation.runs import check_size
 from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.plant import Policy
-from forespare_policy.case import Case
+from forespare_policy.case import Case, Finding, changes_to
 from forespare_policy.fitted_model import FittedModel
 
 _MACHINE_SHIFTS, _WORK = 1.6e7, 6e7
@@ -52,17 +52,25 @@ def draw_means(policy: Policy, fitted: FittedModel, options: SearchOptions, seed
     return {name: np.array([figures[name].mean() for figures in drawn]) for name in drawn[0]}
 
 
-def yearly_saving(policy: Policy, current: Floats, proposed: Floats) -> Saving:
-    """From yearly costs by draw. The interval spans the estimates' doubt and the runs' noise."""
-    saved = current - proposed
+def simulated_finding(
+    case: Case,
+    fitted: FittedModel,
+    settings: dict[str, object],
+    costs: tuple[Floats, Floats],
+    rows: Sequence[Compared],
+    notes: Sequence[str],
+) -> Finding:
+    """A change to these settings, from the present and the proposed yearly `costs` by draw."""
+    evidence, saved = fitted.evidence, costs[0] - costs[1]
+    shown = (side_by_side("Cost a year", *costs), *rows)
     low, high = np.quantile(saved, [0.025, 0.975], method="weibull").tolist()
-    return Saving.between(
-        float(saved.mean()),
-        low,
-        high,
-        of=float(current.mean()),
-        currency=policy.plant.currency,
-        per="a year",
+    present, currency = float(costs[0].mean()), case.policy.plant.currency
+    return Finding(
+        evidence.model_copy(update={"compared": shown, "notes": (*evidence.notes, *notes)}),
+        changes=changes_to(case.policy, fitted.estimates | settings, fitted.estimates),
+        saving=Saving.between(
+            float(saved.mean()), low, high, of=present, currency=currency, per="a year"
+        ),
     )
 
 

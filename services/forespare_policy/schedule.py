@@ -4,18 +4,24 @@ from datetime import UTC, datetime, timedelta
 
 from psycopg import Connection
 
-from forespare.decisions.proposals import Cause, Scope
+from forespare.decisions.proposals import Cause, JobKind, Scope
 from forespare.models.learning.drift import Drift, find_drift, with_look
-from forespare.plant import Plant
+from forespare.plant import Plant, Policy
 from forespare.plant.durations import DAY
 from forespare.plant.tuning import TuningSettings
 from forespare.store import Store, tuning_jobs, tuning_schedule
 from forespare.store.tuning_schedule import Due
-from forespare_policy.job_kinds import is_worth_scheduling
 
 PARTS_AT_ONCE = 500
 MOST_WAITING = 100
 """Parts that are due while this many jobs wait keep their turn until there is room."""
+_NEEDED: dict[JobKind, tuple[str, ...]] = {
+    "inspection": ("costs",),
+    "age": ("costs",),
+    "tool": (),
+    "slow_mover": ("price", "lead_time"),
+    "shop": ("price", "repair.turnaround_stock"),
+}
 
 
 class Schedule:
@@ -64,7 +70,7 @@ class Schedule:
                 continue
             tuning_schedule.mark_tuned(connection, due)
             is_wanted = name not in tuning.skip and due.part in plant.parts
-            if is_wanted and is_worth_scheduling(plant.policy(due.part)):
+            if is_wanted and _is_worth_scheduling(plant.policy(due.part)):
                 cause, reason = _why(plant, tuning, due, drift)
                 scope: Scope = "group" if due.group else "part"
                 tuning_jobs.queue_job(connection, scope, name, cause, reason)
@@ -72,6 +78,24 @@ class Schedule:
                 if len(queued) == room:
                     return due.part
         return last
+
+
+def job_kind(policy: Policy) -> JobKind | None:
+    """The job that the part's rules declare. A part with no model of wear goes by its ordering."""
+    part = policy.part
+    if policy.group is not None:
+        return "shop"
+    if part.inspection.rule == "none" and not (part.lifetime and part.machines):
+        return part.ordering.traits.job
+    return part.inspection.traits.job
+
+
+def _is_worth_scheduling(policy: Policy) -> bool:
+    """Whether the part has what its job needs, which otherwise could only say so each month."""
+    kind = job_kind(policy)
+    if kind is None or (policy.group and policy.group.benches is None):
+        return False
+    return all(policy.get(key) is not None for key in _NEEDED[kind])
 
 
 def _look(connection: Connection, due: Due) -> Drift | None:

@@ -13,7 +13,7 @@ import pytest
 from forespare.plant.tuning import TuningSettings
 from forespare.store import proposals, tuning_jobs
 from forespare_policy import worker
-from forespare_policy.child import Child
+from forespare_policy.service import Child
 from tests.support.live import eventually, issued, stored, write_plant
 from tests.support.tuning import SLOW_MOVER, busy_years, jobs_of, request, send
 

@@ -4,8 +4,7 @@ import pytest
 
 from benchmarks.posterior_saving import savings
 from benchmarks.search import regrets
-from forespare.models.search.compare import compare
-from forespare.models.search.optimize import optimize
+from forespare.models.search.optimize import compare, optimize
 from forespare.models.search.space import LEVEL, THRESHOLD, TOP, SearchOptions
 from forespare.models.simulation.scenario import Conditions
 

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING
 
 import click
 
+from forespare.core.replay import Rejected
 from forespare.errors import InputError
+from forespare.events.files import read_events
+from forespare.events.parsing import parse_event
+from forespare.events.types import Event
 from forespare.plant.rules import BACKTESTS
 from forespare_cli.options.common import EXISTING_FILE, Number
 from forespare_cli.options.simulation import PartStudy, as_toml, in_brief, part_options
 from forespare_cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from forespare.core.replay import Rejected
-    from forespare.events.types import Event
     from forespare.models.backtest.holdout import Backtest
 
 _REJECTIONS_SHOWN = 10
@@ -63,11 +65,7 @@ def command(
         raise SystemExit(1)
 
 
-def _events(files: tuple[Path, ...], rejected: "list[Rejected]") -> Iterator["Event"]:
-    from forespare.core.replay import Rejected
-    from forespare.events.files import read_events
-    from forespare.events.parsing import parse_event
-
+def _events(files: tuple[Path, ...], rejected: list[Rejected]) -> Iterator[Event]:
     with progress("Reading", sum(file.stat().st_size for file in files)) as advance:
         for file in files:
             for line, body in read_events(file, advance):

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from forespare.errors import InputError
+from forespare.plant import parse_assignments
 from forespare_cli.options.common import chart_option
 from forespare_cli.options.simulation import (
     PartStudy,
@@ -83,8 +84,6 @@ def command(
 
 def _values(text: str) -> tuple[str, list[object]]:
     """A TOML array without its brackets, or else values as --set takes them, between commas."""
-    from forespare.plant import parse_assignments
-
     key, _, listed = (each.strip() for each in text.partition("="))
     if not key or not listed:
         raise InputError(f"--vary {text}: write KEY=A,B, as lead_time='3 weeks,5 weeks'.")

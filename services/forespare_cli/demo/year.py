@@ -20,7 +20,7 @@ from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.reports.positions import percent, print_positions
 from forespare_cli.wiring import HttpSettings, running_service
-from forespare_policy.child import Child
+from forespare_policy.service import Child
 
 PLANT_FILE = Path(__file__).with_name("electrodes.toml")
 MISJUDGED = "GPE"

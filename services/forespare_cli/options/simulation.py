@@ -5,10 +5,11 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
+from forespare.plant import Policy, load_plant, parse_assignments
 from forespare_cli.options.common import (
     Number,
     json_option,
@@ -16,9 +17,6 @@ from forespare_cli.options.common import (
     seed_option,
     set_option,
 )
-
-if TYPE_CHECKING:
-    from forespare.plant import Policy
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -36,7 +34,7 @@ def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Com
 class PartStudy:
     """The chosen part's policy, with --set applied, and how to run and print its study."""
 
-    policy: "Policy"
+    policy: Policy
     seed: int
     as_json: bool
 
@@ -53,8 +51,6 @@ def part_options(command: Callable[..., Any]) -> Callable[..., Any]:
         as_json: bool,
         **others: Any,
     ) -> Any:
-        from forespare.plant import load_plant, parse_assignments
-
         policy = load_plant(plant_file).policy(part).with_settings(parse_assignments(assignments))
         return command(study=PartStudy(policy, seed, as_json), **others)
 

@@ -1,9 +1,12 @@
 """A policy worked out into the numbers that the core needs. A missing key is named here."""
 
 from dataclasses import dataclass
+from typing import assert_never
 
-from forespare.core.inspection import inspection_rule
-from forespare.core.inspection.rule import LATE_SHIFTS
+from forespare.core.inspection.age import AgeRule
+from forespare.core.inspection.limits import LimitsRule
+from forespare.core.inspection.rule import LATE_SHIFTS, InspectionRule
+from forespare.core.inspection.window import WindowRule
 from forespare.core.state import Job
 from forespare.models.rules import order_rule, review_shifts
 from forespare.models.shop.ranking import default_threshold, lead_time_days
@@ -51,9 +54,9 @@ class Rules:
             if self.repairer == "supplier"
             else None
         )
-        self.inspection = inspection_rule(policy, self.review_shifts)
+        self.inspection = _inspection_rule(policy, self.review_shifts)
         self.kept_shifts = self.inspection.remembered_shifts + LATE_SHIFTS
-        self.score_threshold = part.predictor.threshold if part.predictor else 0.5
+        self.score_threshold = part.score_threshold
         self.silent_shifts = (
             max(1, round(policy.shifts(site.silent_after)))
             if part.predictor or part.sensors
@@ -63,6 +66,28 @@ class Rules:
             policy.need("lead_time", "assume_deliveries")
         if part.ordering.auto_approve_under is not None and self.order_rule:
             policy.need("price", "auto_approve_under")
+
+
+def _inspection_rule(policy: Policy, review_shifts: int | None) -> InspectionRule:
+    """Build the handler of the part's rule. Those that load numpy are imported on use."""
+    match name := policy.part.inspection.rule:
+        case "none":
+            return InspectionRule(policy, review_shifts)
+        case "age":
+            return AgeRule(policy, review_shifts)
+        case "limits":
+            return LimitsRule(policy, review_shifts)
+        case "window":
+            return WindowRule(policy, review_shifts)
+        case "posterior":
+            from forespare.core.inspection.posterior import PosteriorRule
+
+            return PosteriorRule(policy, review_shifts)
+        case "retirement":
+            from forespare.core.inspection.retirement import RetirementRule
+
+            return RetirementRule(policy, review_shifts)
+    assert_never(name)
 
 
 def _shop_rule(policy: Policy) -> ShopRule | None:

@@ -5,11 +5,11 @@ The functions that take only numbers stay that plain, so that numba can compile 
 
 import math
 from dataclasses import dataclass
-from typing import assert_never
+from typing import Literal, assert_never
 
 from forespare.errors import InputError
 from forespare.plant.policy import Policy
-from forespare.plant.rules import LEVEL, TOP
+from forespare.plant.rules import LEVEL, ORDERING_RULES, TOP, OrderingRuleName
 
 # Sums of chances carry rounding error, which must not decide whether an order is placed.
 TOLERANCE = 1e-6
@@ -83,12 +83,15 @@ def order_quantity(position: float, reorder_level: int, batch: int, order_up_to:
 class OrderRule:
     """A part's ordering rule as the numbers that `order_quantity` takes."""
 
-    name: str
+    name: OrderingRuleName | Literal["turnaround"]
     reorder_level: int
     batch: int = 0
     order_up_to: int = 0
-    is_continuous: bool = False
     level_name: str = "the order-up-to level"
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.name == "turnaround" or ORDERING_RULES[self.name].is_continuous
 
 
 def order_rule(policy: Policy) -> OrderRule | None:
@@ -110,10 +113,10 @@ def order_rule(policy: Policy) -> OrderRule | None:
             return OrderRule(name, level, order_up_to=top)
         case "base_stock":
             top = policy.need("ordering.base_stock", purpose)
-            return OrderRule(name, top, 0, top, ordering.traits.is_continuous, "the base stock")
+            return OrderRule(name, top, order_up_to=top, level_name="the base stock")
         case "none":
             if repair and repair.by == "shop" and (top := repair.turnaround_stock) is not None:
-                return OrderRule("turnaround", top, 0, top, True, "the turn-around stock")
+                return OrderRule("turnaround", top, 0, top, "the turn-around stock")
             return None
     assert_never(name)
 

@@ -117,3 +117,7 @@ class Part(Section):
     spares: Spares | None = None
     erp: dict[Words, Words] = Field(default_factory=dict)
     """What ERP destinations need to know, such as the material number or the supplier."""
+
+    @property
+    def score_threshold(self) -> float:
+        return (self.predictor or Predictor()).threshold

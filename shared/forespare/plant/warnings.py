@@ -8,9 +8,8 @@ from forespare.plant.rules import LEVEL_KEYS
 _IMPLAUSIBLE_YEARS_OF_STOCK = 100
 
 
-def warnings_about(policy: Policy) -> Iterator[str]:
-    for key, doubt in _warnings(policy):
-        yield f"parts.{policy.name}.{key}: {doubt}"
+def warnings_about(policy: Policy) -> list[str]:
+    return [f"parts.{policy.name}.{key}: {warning}" for key, warning in _warnings(policy)]
 
 
 def _warnings(policy: Policy) -> Iterator[tuple[str, str]]:

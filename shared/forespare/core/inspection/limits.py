@@ -24,20 +24,14 @@ class LimitsRule(InspectionRule):
                 f"discarded at {limit.amount:,.12g}.",
                 {"rule": "limits", "total": run, "discard_at": limit.amount, "unit": limit.unit},
             )
-        if limit := self._inspect_after:
-            run = self._run(machine, now, limit, since_inspection=True)
-            if run >= limit.amount:
-                return Verdict(
-                    "inspect",
-                    f"Inspect {{part}} in {{machine}}: it has run {run:,.12g} {limit.unit} "
-                    f"unseen, and the limit is {limit.amount:,.12g}.",
-                    {
-                        "rule": "limits",
-                        "run": run,
-                        "inspect_after": limit.amount,
-                        "unit": limit.unit,
-                    },
-                )
+        limit = self._inspect_after
+        if limit and (run := self._run(machine, now, limit, since_inspection=True)) >= limit.amount:
+            return Verdict(
+                "inspect",
+                f"Inspect {{part}} in {{machine}}: it has run {run:,.12g} {limit.unit} "
+                f"unseen, and the limit is {limit.amount:,.12g}.",
+                {"rule": "limits", "run": run, "inspect_after": limit.amount, "unit": limit.unit},
+            )
         return None
 
     def next_due(self, machine: Machine, now: float) -> float:

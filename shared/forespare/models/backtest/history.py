@@ -74,8 +74,7 @@ def _step(policy: Policy, event: Event) -> tuple[str, _Step] | None:
     if isinstance(event, PredictionMade):
         alarm = event.data.fails
         if alarm is None:
-            cut = policy.part.predictor.threshold if policy.part.predictor else 0.5
-            alarm = (event.data.score or 0.0) >= cut
+            alarm = (event.data.score or 0.0) >= policy.part.score_threshold
         return event.data.machine, _Step(time, alarm=alarm, corrects=True)
     if isinstance(event, SensorRead) and (limit := policy.part.sensors.get(event.data.sensor)):
         return event.data.machine, _Step(time, alarm=limit.is_passed(event.data.value))

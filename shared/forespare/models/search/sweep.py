@@ -7,11 +7,10 @@ from math import prod
 
 from forespare.errors import InputError
 from forespare.models.estimate import Estimate
-from forespare.models.search.compare import fresh_figures, with_truth
-from forespare.models.search.optimize import best_settings, search_work
-from forespare.models.search.scores import Scores
-from forespare.models.search.space import TUNABLE, SearchOptions, Space, space_of
-from forespare.models.simulation.costs import Figures, fair_measure
+from forespare.models.search.methods import Scores
+from forespare.models.search.optimize import search_work, tuned_figures, with_truth
+from forespare.models.search.space import TUNABLE, SearchOptions, space_of
+from forespare.models.simulation.costs import fair_measure
 from forespare.models.simulation.runs import Progress, check_size, estimates, no_progress, part_of
 from forespare.models.simulation.scenario import run_shifts
 from forespare.plant.policy import Policy
@@ -63,12 +62,12 @@ def sweep(
     hold = options.hold | (set(vary) & set(TUNABLE))
     options = replace(options, hold=hold, conditions=replace(options.conditions, years=years))
     changes = [{}, *(dict(zip(vary, each, strict=True)) for each in product(*vary.values()))]
-    cases = [_Case.of(policy, change, options, retune) for change in changes]
+    cases = [_search(policy.with_settings(e, "--vary"), options, seed, retune) for e in changes]
     check_size(sum(search_work(case.policy, case.space, case.options) for case in cases))
     measure = fair_measure(*(case.space.rule for case in cases))
     cells: list[Cell] = []
     for change, case in zip(changes, cases, strict=True):
-        settings, figures = case.simulate(seed, part_of(progress, 1 / len(cases)))
+        settings, figures = tuned_figures(case, part_of(progress, 1 / len(cases)))
         if not cells:
             baseline_costs = figures[measure]
         per_year, saving = estimates(figures), Estimate.of(baseline_costs - figures[measure])
@@ -76,26 +75,11 @@ def sweep(
     return Sweep(policy.name, list(vary), measure, retune, cells[0], cells[1:])
 
 
-@dataclass(frozen=True, slots=True)
-class _Case:
-    policy: Policy
-    space: Space
-    options: SearchOptions
-
-    @classmethod
-    def of(
-        cls, policy: Policy, change: dict[str, object], options: SearchOptions, retune: bool
-    ) -> "_Case":
-        changed = policy.with_settings(change, "--vary")
-        changed.need("costs", "a sweep")
-        options = replace(options, conditions=with_truth(changed, options.conditions))
-        space = space_of(changed, changed.part.inspection.rule, options)
-        return cls(changed, space if retune else replace(space, axes=()), options)
-
-    def simulate(self, seed: int, progress: Progress) -> tuple[dict[str, object], Figures]:
-        settings = best_settings(Scores(self.policy, self.space, self.options, seed), progress)
-        tuned = self.policy.with_settings(settings)
-        return settings, fresh_figures(tuned, self.options.runs, seed, self.options.conditions)
+def _search(policy: Policy, options: SearchOptions, seed: int, retune: bool) -> Scores:
+    policy.need("costs", "a sweep")
+    options = replace(options, conditions=with_truth(policy, options.conditions))
+    space = space_of(policy, policy.part.inspection.rule, options)
+    return Scores(policy, space if retune else replace(space, axes=()), options, seed)
 
 
 def _check(policy: Policy, vary: Mapping[str, Sequence[object]]) -> None:
