@@ -105,15 +105,14 @@ def test_they_agree_under_every_pair_of_rules(electrodes, gpe, inspection, order
     is_continuous = ORDERING_RULES[ordering].is_continuous
     settings = {"ordering.rule": ordering, "ordering.expected_ok": not is_continuous}
     policy = under(gpe, inspection, **settings)
-    # A low start makes every rule order, but at once the live core knows of no empty machine.
-    on_hand = None if is_continuous else 19
-    run = trace(policy, seed=3, conditions=Conditions(years=0.25, on_hand=on_hand))
+    run = trace(policy, seed=3, conditions=Conditions(years=0.25, on_hand=19))
     live = replayed(electrodes, policy, run.events)
 
     orders = {each.shift: each.quantity for each in of_kind(run.decisions, "reorder")}
     assert bool(orders) == (ordering != "none")
     live = [each for each in live if each.kind != "silent"]  # unused predictions are not traced
     if is_continuous:
+        orders.pop(1, None)  # for the empty machines, of which the live core has not yet heard
         assert units_by_shift(policy, live) == orders
         others = [each for each in live if each.kind != "reorder"]
         assert in_order(others) == in_order(of_kind(run.decisions, "inspect"))
