@@ -20,7 +20,7 @@ from forespare.store.policies import adopt_plant
 from forespare_cli.demo.year import PLANT_FILE
 from forespare_cli.options.database import DatabaseChoice
 from forespare_policy.schedule import Schedule
-from forespare_policy.worker import run_queued
+from tests.support.tuning import run_queued
 
 COPIES = 10
 SIZES = (1_000, 100_000)

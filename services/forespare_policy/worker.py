@@ -19,15 +19,6 @@ log = logging.getLogger(__name__)
 RETRY_SECONDS = 30.0
 
 
-def run_queued(store: Store, tuning: TuningSettings | None = None) -> list[JobView]:
-    """Run every job that is ready, now and in this process, with no time limit. Gives them."""
-    done = []
-    with session_of(store) as session:
-        while job := run_next(store, session, tuning or TuningSettings()):
-            done.append(job)
-    return done
-
-
 def session_of(store: Store) -> Connection:
     """The connection that holds a worker's claim, and reads for it outside any transaction."""
     session = store.database.connect()

@@ -16,6 +16,7 @@ from tests.support.tuning import (
     new_values,
     proposal_of,
     request,
+    run_queued,
     send,
     setting_of,
     tuned,
@@ -60,7 +61,7 @@ def test_a_proposal_for_settings_that_have_changed_is_worked_out_again(store, ed
     with pytest.raises(ConflictError, match=r"settings have changed.* Job 2 will work it out"):
         proposals.approve(store, proposal.id, by="planner")
     assert setting_of(store, LEVEL) == 2
-    [job] = worker.run_queued(store)
+    [job] = run_queued(store)
     assert new_values(proposal_of(store, job.proposal))[LEVEL] < new_values(proposal)[LEVEL]
     with pytest.raises(ConflictError, match="as it is superseded"):
         proposals.approve(store, proposal.id, by="planner")
@@ -74,7 +75,7 @@ def test_settings_that_change_while_a_job_runs_start_it_again(store, edit, monke
 
     monkeypatch.setattr(worker, "run_job", study_and_edit)
     request(store)
-    first, second = worker.run_queued(store)
+    first, second = run_queued(store)
     assert "the settings changed as the job ran" in first.outcome
     assert proposal_of(store, second.proposal).versions == {"DIE": 2}
 
@@ -119,7 +120,7 @@ def test_what_a_planner_undid_is_not_applied_or_pressed_again(store):
     proposals.roll_back(store, tuned(store, tuning=tuning)[1].id, by="planner")
     with store.transaction() as connection:
         tuning_jobs.queue_job(connection, "part", "DIE", "schedule", "Due.")
-    [scheduled] = worker.run_queued(store, tuning)
+    [scheduled] = run_queued(store, tuning)
     assert scheduled.outcome.endswith("a planner turned the same down in proposal 1.")
     asked, _ = tuned(store, tuning=tuning)
     assert asked.outcome.endswith("It waits for a planner, as proposal 1 was rolled back.")

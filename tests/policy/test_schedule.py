@@ -3,9 +3,8 @@ from datetime import UTC, datetime, timedelta
 from forespare import load_plant
 from forespare_policy import schedule
 from forespare_policy.schedule import Schedule
-from forespare_policy.worker import run_queued
 from tests.support.live import counted, event, issued, stored, write_plant
-from tests.support.tuning import SLOW_MOVER, jobs_of, proposal_of, send
+from tests.support.tuning import SLOW_MOVER, jobs_of, proposal_of, run_queued, send
 
 DEFAULTS = SLOW_MOVER.replace("parts.DIE", "defaults")
 

@@ -15,7 +15,7 @@ from forespare.store import proposals, tuning_jobs
 from forespare_policy import worker
 from forespare_policy.service import Child
 from tests.support.live import eventually, issued, stored, write_plant
-from tests.support.tuning import SLOW_MOVER, busy_years, jobs_of, request, send
+from tests.support.tuning import SLOW_MOVER, busy_years, jobs_of, request, run_queued, send
 
 PLANT = SLOW_MOVER + "[tuning]\non_schedule = false\non_drift = false"
 
@@ -74,7 +74,7 @@ def test_a_job_outlives_kill_9_of_its_process_and_of_the_worker(store, database_
     finally:
         service.kill()
         service.communicate()
-    [job] = eventually(lambda: worker.run_queued(store))
+    [job] = eventually(lambda: run_queued(store))
     with store.transaction() as connection:
         assert [each.id for each in proposals.list_proposals(connection).items] == [job.proposal]
     assert job.attempts == 2, "the attempt that ended with its parent does not count"
@@ -95,19 +95,19 @@ def test_a_job_that_keeps_killing_its_worker_is_given_up(store):
     for _ in range(tuning_jobs.MOST_ATTEMPTS):
         with worker.session_of(store) as session:
             eventually(lambda: tuning_jobs.claim(session))
-    eventually(lambda: worker.run_queued(store) or status(store) == ("failed", 3))
+    eventually(lambda: run_queued(store) or status(store) == ("failed", 3))
     assert jobs_of(store)[0].outcome.startswith("Given up after 3 attempts. Its worker died")
 
 
 def test_a_fault_is_retried_after_a_pause_and_then_shown(store, monkeypatch):
     monkeypatch.setattr(worker, "run_job", lambda *_: 1 / 0)
     request(store)
-    [job] = worker.run_queued(store)
+    [job] = run_queued(store)
     assert (job.status, job.outcome[:16]) == ("queued", "Attempt 1 failed")
     monkeypatch.setattr(worker, "RETRY_SECONDS", 0)
     with store.transaction() as connection:
         connection.execute("UPDATE tuning_jobs SET not_before = now()")
-    *_, job = worker.run_queued(store)
+    *_, job = run_queued(store)
     assert job.status == "failed"
     assert job.outcome == "Given up after 3 attempts. ZeroDivisionError: division by zero"
 
@@ -119,6 +119,6 @@ def test_workers_share_the_queue_and_do_each_job_once(database_url, tmp_path):
         send(store, [event for name in names for event in busy_years(1, name)])
         assert len({request(store, name).id for name in names * 2}) == len(names)
         with ThreadPoolExecutor(3) as pool:
-            shares = list(pool.map(worker.run_queued, [store] * 3))
+            shares = list(pool.map(run_queued, [store] * 3))
     assert sorted(job.name for share in shares for job in share) == sorted(names)
     assert {job.attempts for share in shares for job in share} == {1}

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import count, product
+from types import SimpleNamespace
 from typing import get_args
 
 import numpy as np
@@ -56,6 +57,21 @@ CASES = {
 }
 
 
+KINDS = {"part.inspected": "inspect", "order.placed": "reorder", "repair.started": "send_to_repair"}
+
+
+def simulated(policy, conditions):
+    """A run's events, and the decisions that they carry out."""
+    run, decisions = trace(policy, seed=3, conditions=conditions), []
+    for event in map(parse_event, run.events):
+        if kind := KINDS.get(event.type.removeprefix("forespare.")):
+            shift = policy.plant.calendar.shift_at(event.time.timestamp())
+            data = {key: getattr(event.data, key, None) for key in ("machine", "quantity")}
+            why = run.schedule[shift]
+            decisions.append(SimpleNamespace(kind=kind, shift=shift, why=why, **data))
+    return SimpleNamespace(events=run.events, decisions=decisions)
+
+
 def in_order(decisions):
     keys = [(each.shift, each.kind, each.machine, each.quantity) for each in decisions]
     return sorted(keys, key=lambda key: (*key[:2], key[2] or ""))
@@ -67,10 +83,10 @@ def replayed(plant, policy, events):
     return live.decisions
 
 
-def assert_same_positions(live, simulated):
+def assert_same_positions(live, decided):
     for key in ("position", "expected_ok"):
         seen = [each.why[key] for each in of_kind(live, "reorder")]
-        expected = [getattr(each, key) for each in of_kind(simulated, "reorder")]
+        expected = [each.why[key] for each in of_kind(decided, "reorder")]
         assert seen == pytest.approx(expected, abs=1e-5)
 
 
@@ -92,7 +108,7 @@ def test_every_rule_that_a_plant_file_may_name_has_its_traits():
 def test_the_live_core_decides_as_the_simulator_did(electrodes, case):
     part, settings = CASES[case]
     policy = electrodes.policy(part).with_settings(settings)
-    run = trace(policy, seed=3, conditions=Conditions(years=0.5))
+    run = simulated(policy, Conditions(years=0.5))
     live = replayed(electrodes, policy, run.events)
 
     assert {each.kind for each in run.decisions} >= {"inspect", "reorder"}
@@ -105,7 +121,7 @@ def test_they_agree_under_every_pair_of_rules(electrodes, gpe, inspection, order
     is_continuous = ORDERING_RULES[ordering].is_continuous
     settings = {"ordering.rule": ordering, "ordering.expected_ok": not is_continuous}
     policy = under(gpe, inspection, **settings)
-    run = trace(policy, seed=3, conditions=Conditions(years=0.25, on_hand=19))
+    run = simulated(policy, Conditions(years=0.25, on_hand=19))
     live = replayed(electrodes, policy, run.events)
 
     orders = {each.shift: each.quantity for each in of_kind(run.decisions, "reorder")}
@@ -131,7 +147,7 @@ def units_by_shift(policy, decisions):
 
 def test_drift_in_expected_ok_orders_nothing_between_reviews_under_base_stock(gpe):
     policy = under(gpe, "limits", **{"ordering.rule": "base_stock"})
-    run = trace(policy, seed=3, conditions=Conditions(years=0.5))
+    run = simulated(policy, Conditions(years=0.5))
     events = filter(lambda each: each.type.endswith("part.removed"), map(parse_event, run.events))
     after_removal = {policy.plant.calendar.shift_at(each.time.timestamp()) + 1 for each in events}
     between_reviews = {each.shift for each in of_kind(run.decisions, "reorder") if each.shift % 5}
@@ -143,7 +159,7 @@ def test_a_part_that_the_simulator_discards_is_due_live_as_the_next_shift_starts
     electrodes, gpe, rule
 ):
     policy = under(gpe, rule)
-    bodies = trace(policy, seed=3, conditions=Conditions(years=0.25)).events
+    bodies = simulated(policy, Conditions(years=0.25)).events
     events = list(map(parse_event, bodies))
     discard = next(each for each in events if getattr(each.data, "reason", "") == "preventive")
     live = Replay(replace(electrodes, parts={"GPE": policy.part}))

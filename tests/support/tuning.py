@@ -2,12 +2,13 @@
 
 from forespare import load_plant
 from forespare.demo_plant import SimulatedPlant
+from forespare.plant.tuning import TuningSettings
 from forespare.store import proposals, tuning_jobs
 from forespare.store.decisions import DecisionFilter, list_decisions
 from forespare.store.ingest import ingest
 from forespare.store.policies import current_policy
 from forespare.store.repair_queue import read_queue
-from forespare_policy.worker import run_queued
+from forespare_policy.worker import run_next, session_of
 from tests.support.live import counted, issued
 
 SLOW_MOVER = """
@@ -40,6 +41,15 @@ class Works:
         with self.store.transaction() as connection:
             jobs = read_queue(connection)
         return {"shop": [job.part for job in jobs for _ in range(job.quantity)]}
+
+
+def run_queued(store, tuning=None):
+    """Run every job that is ready, now and in this process, with no time limit. Gives them."""
+    done = []
+    with session_of(store) as session:
+        while job := run_next(store, session, tuning or TuningSettings()):
+            done.append(job)
+    return done
 
 
 def send(store, events):

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from forespare.models.simulation.records import Array
+from forespare.models.simulation.records import COUNTS, Array
 from forespare.models.simulation.scenario import Scenario
 from forespare.plant.part import Costs
 from forespare.plant.policy import Policy
@@ -14,18 +14,6 @@ from forespare.plant.rules import INSPECTION_RULES, InspectionRuleName
 
 Figures = dict[str, NDArray[np.float64]]
 """By name, a figure's value in each run."""
-
-_COUNTS = (
-    "received",
-    "inspections",
-    "predictive",
-    "reactive",
-    "installations",
-    "shortage_shifts",
-    "orders",
-    "repairs",
-    "scrapped",
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +52,7 @@ def yearly_figures(scenario: Scenario, tallies: Array) -> Figures:
     years = scenario.shifts / truth.shifts_per_year
     is_ample = scenario.conditions.ample_stock
     on_hand = tallies["stock_shifts"] * (0.0 if is_ample else 1 / scenario.shifts)
-    counts = {name: tallies[name] / years for name in _COUNTS}
+    counts = {name: tallies[name] / years for name in COUNTS.split()}
     missed = (tallies["demands"] - tallies["covered"]) / np.maximum(tallies["demands"], 1)
     charges = {
         "maintenance_cost": prices.predictive * counts["predictive"]

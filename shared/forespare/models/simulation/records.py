@@ -35,10 +35,11 @@ BOOKS = _record(
     "shift key new on_order waiting removed sent returned reused logged next_review next_repair"
 )
 """Repairable units pass through one queue; `removed` to `reused` count those past each stage."""
-TALLY = _record(
-    "stock_shifts received inspections predictive reactive installations shortage_shifts "
-    "orders repairs scrapped demands covered"
+COUNTS = (
+    "received inspections predictive reactive installations shortage_shifts orders repairs scrapped"
 )
+"""What is reported as a number a year."""
+TALLY = _record(f"stock_shifts {COUNTS} demands covered")
 LOG = _record("shift kind machine amount")
 
 

@@ -1,9 +1,8 @@
-"""One simulated run as the events that a plant would send, and the decisions behind them."""
+"""One simulated run as the events that a plant would send."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Literal
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from forespare.errors import InputError
 from forespare.events.parsing import make_event
 from forespare.models.simulation.costs import yearly_figures
 from forespare.models.simulation.kernel import simulate_runs
-from forespare.models.simulation.records import TALLY, Ending, LogKind, Run
+from forespare.models.simulation.records import TALLY, Array, Ending, LogKind, Run
 from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.plant.policy import Policy
 
@@ -23,21 +22,12 @@ Line = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True, slots=True)
-class SimulatedDecision:
-    kind: Literal["inspect", "reorder", "send_to_repair"]
-    shift: int
-    machine: str | None = None
-    quantity: int | None = None
-    position: float | None = None
-    expected_ok: float | None = None
-
-
-@dataclass(frozen=True, slots=True)
 class Trace:
     """`events` are JSON, in order of time, between a first and a last stock count."""
 
     events: list[bytes]
-    decisions: list[SimulatedDecision]
+    schedule: Array
+    """By shift, with the `position` and `expected_ok` of its review."""
     per_year: dict[str, float]
 
 
@@ -63,22 +53,7 @@ def trace(
         for number, (time, kind, data) in enumerate(_history(policy, run, lines), start=1)
     ]
     per_year = {name: float(runs[0]) for name, runs in yearly_figures(scenario, tallies).items()}
-    return Trace(events, list(_decisions(run, lines)), per_year)
-
-
-def _machine_name(index: int) -> str:
-    return f"M{index + 1}"
-
-
-def _decisions(run: Run, lines: list[Line]) -> Iterator[SimulatedDecision]:
-    for shift, log_kind, machine, amount in lines:
-        if log_kind == LogKind.INSPECTED:
-            yield SimulatedDecision("inspect", shift, _machine_name(machine))
-        elif log_kind == LogKind.SENT:
-            yield SimulatedDecision("send_to_repair", shift, quantity=amount)
-        elif log_kind == LogKind.REVIEWED and amount:
-            position, expected_ok = run.schedule[["position", "expected_ok"]][shift].tolist()
-            yield SimulatedDecision("reorder", shift, None, amount, position, expected_ok)
+    return Trace(events, run.schedule, per_year)
 
 
 def _history(
@@ -107,7 +82,7 @@ def _time(policy: Policy, shift: int, log_kind: int) -> float:
 
 def _event(policy: Policy, run: Run, line: Line) -> tuple[str, dict[str, object]]:
     shift, log_kind, index, amount = line
-    machine, lead_time = _machine_name(index), int(run.settings["lead_time"])
+    machine, lead_time = f"M{index + 1}", int(run.settings["lead_time"])
     match log_kind:
         case LogKind.PREDICTED:
             return "prediction.made", {"machine": machine, "fails": bool(amount)}
