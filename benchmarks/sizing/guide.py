@@ -10,7 +10,7 @@ import psutil
 from benchmarks.sizing.backlog import Drained
 from benchmarks.sizing.large_part import LargePart
 from forespare.plant.site import Site
-from forespare.store.engine.cache import CAPACITY
+from forespare.store.engine.stored_part import CAPACITY
 
 MACHINES, SHIFTS_A_DAY = 1_000_000, 3
 KEPT_DAYS = 180

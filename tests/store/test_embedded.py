@@ -14,8 +14,8 @@ import pytest
 
 from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.store.embedded import EmbeddedDatabase, running_url
+from forespare.store.embedded.account import copy_binaries
 from forespare.store.embedded.layout import Layout
-from forespare.store.embedded.programs import copy_binaries
 from tests.support.servers import wait_until
 
 OWNER = """

@@ -19,7 +19,7 @@ from forespare.decisions.proposals import Evidence, Proposed, Saving, SettingCha
 from forespare.events.types import Answer, JobMark
 from forespare.store import deliveries, proposals, rejected, streaming, tuning_jobs
 from forespare.store.answers import answer, mark_job
-from forespare.store.embedded.programs import installed_binaries
+from forespare.store.embedded.account import installed_binaries
 from forespare.store.engine.migrations import migrations
 from forespare.store.ingest import ingest
 from forespare.store.plant_watcher import PlantWatcher

@@ -9,8 +9,8 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from forespare.store.embedded.account import MAJOR_VERSION, installed_binaries
 from forespare.store.embedded.keeper import end_with_parent
-from forespare.store.embedded.programs import MAJOR_VERSION, installed_binaries
 from tests.support.servers import HOST, ServerProcess, free_port, wait_until
 
 PASSWORD = "c0rrect-h0rse"

@@ -11,7 +11,7 @@ import pytest
 from forespare.errors import InputError
 from forespare.store import Store
 from forespare.store.embedded import EmbeddedDatabase
-from forespare.store.embedded.programs import MAJOR_VERSION
+from forespare.store.embedded.account import MAJOR_VERSION
 from forespare.store.ingest import ingest
 from forespare.store.upkeep.archives import opened_archive
 from forespare.store.upkeep.rebuild import rebuild

@@ -58,15 +58,15 @@ def backup(file: Path, database: DatabaseChoice, replace: bool, as_json: bool) -
 @json_option
 def restore(file: Path, database: DatabaseChoice, hold_orders: bool, as_json: bool) -> None:
     """Load a backup into a new data folder or an empty database: all of it or nothing."""
-    from forespare.store.upkeep import restore
     from forespare.store.upkeep.archives import opened_archive
+    from forespare.store.upkeep.snapshots import restore_snapshot
 
     with (
         opened_archive(file) as snapshot,
         _restore_target(database) as url,
         progress("Restoring", snapshot.contents.rows) as advance,
     ):
-        held = restore.restore(url, snapshot, hold_orders=hold_orders, advance=advance)
+        held = restore_snapshot(url, snapshot, hold_orders=hold_orders, advance=advance)
     contents = snapshot.contents
     if as_json:
         print_json(_summary(contents) | {"held": held})
@@ -89,8 +89,7 @@ def move(database: DatabaseChoice, as_json: bool) -> None:
     """
     from forespare.store.embedded import running_url
     from forespare.store.engine.database import checked_url
-    from forespare.store.upkeep import restore
-    from forespare.store.upkeep.snapshots import plain_connection, take_snapshot
+    from forespare.store.upkeep.snapshots import move_snapshot, plain_connection, take_snapshot
 
     if database.url is None:
         raise click.UsageError("Name the database to move to with --database URL.")
@@ -104,7 +103,7 @@ def move(database: DatabaseChoice, as_json: bool) -> None:
     ):
         snapshot = take_snapshot(source)
         with progress("Moving", snapshot.contents.rows) as advance:
-            restore.move(source, snapshot, target, advance)
+            move_snapshot(source, snapshot, target, advance)
     if as_json:
         print_json(_summary(snapshot.contents))
     else:

@@ -12,7 +12,7 @@ from forespare.core.state import Machine
 from forespare.decisions.outcomes import ACTIVE, ALERTS, SUGGESTIONS
 from forespare.decisions.views import DecisionView
 from forespare.store.catalogue import PartRow, read_part_rows
-from forespare.store.decisions import IS_ACTIVE, decision_page
+from forespare.store.decisions import FIELDS, IS_ACTIVE, decision_page
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import MACHINE, decode_machine, encode
 from forespare.store.queries import Page
@@ -20,7 +20,6 @@ from forespare.store.queries import Page
 MOST_COUNTED = 1000
 """Counting stops here, so that a badge costs the same in any plant."""
 UNANSWERED = ("open", "acknowledged")
-_FIELDS = ", ".join(DecisionView.model_fields)
 _KINDS = (*ALERTS, *SUGGESTIONS, "discrepancy", "silent", "overdue", "unanswered")
 # Each source is read in the order of an index, and no further than MOST_COUNTED rows.
 _COUNTED = {
@@ -84,7 +83,7 @@ def active_decisions(
     beyond, order = ("<", "DESC") if newest_first else (">", "ASC")
     pairs = list(product(kinds, statuses))
     query = f"""SELECT d.* FROM unnest(%(kinds)s::text[], %(statuses)s::text[]) AS w(k, s), LATERAL
-        (SELECT seq, {_FIELDS} FROM decisions WHERE kind = k AND status = s AND {IS_ACTIVE}
+        (SELECT seq, {FIELDS} FROM decisions WHERE kind = k AND status = s AND {IS_ACTIVE}
         AND (%(cursor)s::bigint IS NULL OR seq {beyond} %(cursor)s)
         ORDER BY seq {order} LIMIT %(limit)s) AS d ORDER BY seq {order} LIMIT %(limit)s"""
     values = {"kinds": [kind for kind, _ in pairs], "statuses": [status for _, status in pairs]}
@@ -96,7 +95,7 @@ def finished_suggestions(
 ) -> Page[DecisionView]:
     """Ordered, dismissed, cancelled or expired; the most recently suggested first."""
     query = f"""SELECT d.* FROM unnest(%(kinds)s::text[]) AS k, LATERAL
-        (SELECT seq, {_FIELDS} FROM decisions WHERE kind = k AND NOT {IS_ACTIVE}
+        (SELECT seq, {FIELDS} FROM decisions WHERE kind = k AND NOT {IS_ACTIVE}
         AND seq < %(cursor)s ORDER BY seq DESC LIMIT %(limit)s) AS d
         ORDER BY seq DESC LIMIT %(limit)s"""
     values = {"kinds": list(SUGGESTIONS), "cursor": cursor or 2**62}

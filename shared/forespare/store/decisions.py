@@ -17,7 +17,7 @@ from forespare.store.queries import Page, fetch_all, fetch_dicts, page_of
 
 IS_ACTIVE = "status IN ('open', 'acknowledged', 'approved')"
 """Spelled as the partial index is, so that the planner can use it."""
-_FIELDS = ", ".join(DecisionView.model_fields)
+FIELDS = ", ".join(DecisionView.model_fields)
 _REVIEW_FIELDS = "time, shift, quantity, policy_version, sentence, why"
 
 
@@ -70,7 +70,7 @@ def save_outcomes(
 def write_decisions(connection: Connection, views: Collection[DecisionView]) -> None:
     if views:
         connection.execute(
-            f"INSERT INTO decisions ({_FIELDS}) SELECT {_FIELDS} "
+            f"INSERT INTO decisions ({FIELDS}) SELECT {FIELDS} "
             "FROM json_populate_recordset(NULL::decisions, %s::json) "
             "ON CONFLICT (id) DO UPDATE SET status = excluded.status, history = excluded.history, "
             "quantity = excluded.quantity, steps = excluded.steps".encode(),
@@ -105,7 +105,7 @@ def list_decisions(
         cursor is not None and f"seq {'<' if newest_first else '>'} %(cursor)s",
     ]
     condition = " AND ".join(str(each) for each in conditions if each) or "true"
-    query = f"""SELECT seq, {_FIELDS} FROM decisions WHERE {condition}
+    query = f"""SELECT seq, {FIELDS} FROM decisions WHERE {condition}
         ORDER BY seq {"DESC" if newest_first else "ASC"} LIMIT %(limit)s"""
     values = asdict(wanted) | {"statuses": named, "kinds": list(wanted.kinds), "cursor": cursor}
     return decision_page(connection, query, values, limit, zone)
@@ -116,7 +116,7 @@ def decision_page(
 ) -> Page[DecisionView]:
     """Run a query that selects `seq` and a decision's fields, and ends with LIMIT %(limit)s."""
     found = fetch_dicts(connection, query, {**values, "limit": limit + 1})
-    return page_of([(row["seq"], view_of(row, zone)) for row in found], limit)
+    return page_of([(row["seq"], _view(row, zone)) for row in found], limit)
 
 
 def count_active(connection: Connection) -> dict[str, int]:
@@ -130,15 +130,15 @@ def latest_reviews(connection: Connection, part: str, limit: int) -> list[Review
     return fetch_all(connection, ReviewView, query, [part, limit])
 
 
-def view_of(row: dict[str, Any], zone: tzinfo) -> DecisionView:
+def _view(row: dict[str, Any], zone: tzinfo) -> DecisionView:
     return DecisionView.model_validate(row | {"time": row["time"].astimezone(zone)})
 
 
 def _by_id(connection: Connection, ids: Collection[str], zone: tzinfo) -> list[DecisionView]:
     if not ids:
         return []
-    query = f"SELECT {_FIELDS} FROM decisions WHERE id = ANY(%s)"
-    return [view_of(row, zone) for row in fetch_dicts(connection, query, [list(ids)])]
+    query = f"SELECT {FIELDS} FROM decisions WHERE id = ANY(%s)"
+    return [_view(row, zone) for row in fetch_dicts(connection, query, [list(ids)])]
 
 
 def _write_reviews(connection: Connection, reviews: Sequence[Review]) -> None:

@@ -13,9 +13,9 @@ from psycopg.types.json import Jsonb
 from forespare.core.clock import Clock
 from forespare.errors import InternalError
 from forespare.plant.site import Site
-from forespare.store.engine.cache import PartCache
 from forespare.store.engine.database import Database
 from forespare.store.engine.lock_waits import LockWaits
+from forespare.store.engine.stored_part import PartCache
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import DuplicateKeyError, LockedError, classify
 from forespare.store.queries import fetch_value

@@ -11,9 +11,8 @@ from contextlib import contextmanager, suppress
 
 from forespare.errors import InputError, UnavailableError
 from forespare.store.embedded import keeper
-from forespare.store.embedded.account import Account
+from forespare.store.embedded.account import MAJOR_VERSION, Account
 from forespare.store.embedded.layout import PORT, ROLE, Layout, lock
-from forespare.store.embedded.programs import MAJOR_VERSION
 
 # Replaying a full write-ahead log after a power cut can take minutes on a slow disk.
 START_SECONDS = 600

@@ -1,7 +1,9 @@
-"""A live part that reads its records from the database as it needs them."""
+"""A live part that reads its records from the database as it needs them, and its cache."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
+from threading import Lock
 from typing import Any
 
 import msgspec
@@ -25,6 +27,8 @@ _BOOKS: dict[str, tuple[str, Callable[[bytes], Any]]] = {
     UNIT: ("units", msgspec.msgpack.Decoder(Unit).decode),
     JOB: ("jobs", decode_job),
 }
+CAPACITY = 300_000
+"""Of the cache, in machines' worth of memory, each about 1.5 kB."""
 
 
 class _Source:
@@ -147,3 +151,35 @@ def _read(
     )
     for part_name, name, state in rows:
         lacking[part_name, name].preload(name, decode(state) if state else None)
+
+
+class PartCache:
+    """Keeps parts in memory between transactions, least recently used out first.
+
+    A part is taken out while it is changed, so a failed transaction leaves nothing behind.
+    """
+
+    def __init__(self, capacity: int = CAPACITY) -> None:
+        self._capacity = capacity
+        self._parts: OrderedDict[str, StoredPart] = OrderedDict()
+        self._weight = 0
+        self._lock = Lock()
+
+    def take(self, name: str) -> StoredPart | None:
+        with self._lock:
+            return self._remove(name)
+
+    def keep(self, parts: Iterable[StoredPart]) -> None:
+        with self._lock:
+            for part in parts:
+                self._remove(part.name)
+                self._parts[part.name] = part
+                self._weight += part.weight
+            while self._weight > self._capacity and len(self._parts) > 1:
+                self._remove(next(iter(self._parts)))
+
+    def _remove(self, name: str) -> StoredPart | None:
+        part = self._parts.pop(name, None)
+        if part is not None:
+            self._weight -= part.weight
+        return part

@@ -21,9 +21,8 @@ from forespare.events.parsing import parse_logged
 from forespare.events.types import PolicyChange, PolicyChanged
 from forespare.store.decisions import save_outcomes
 from forespare.store.engine.bulk import copy_rows
-from forespare.store.engine.cache import PartCache
 from forespare.store.engine.part_rows import save_parts
-from forespare.store.engine.stored_part import StoredPart, decode_state
+from forespare.store.engine.stored_part import PartCache, StoredPart, decode_state
 from forespare.store.repair_queue import save_queues
 from forespare.store.trends import TrendUpdates
 

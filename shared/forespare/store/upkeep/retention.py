@@ -164,9 +164,8 @@ class _Run:
             return
         yield from self._checkpoint(name, pages[-1][1], before)
         for after, last, _ in pages:
-            self.result.events += self._query(_DELETE_EVENTS, **values, after=after, last=last)[0][
-                0
-            ]
+            [(deleted,)] = self._query(_DELETE_EVENTS, **values, after=after, last=last)
+            self.result.events += deleted
             yield
 
     def _checkpoint(self, name: str, last: int, before: datetime) -> Iterator[None]:

@@ -17,6 +17,7 @@ from psycopg.sql import SQL, Composed, Identifier
 from pydantic import AwareDatetime, BaseModel
 
 from forespare.errors import ConflictError, InputError, UnavailableError
+from forespare.plant.relay import DESTINATION_TYPES
 from forespare.store.engine.database import CONNECT_SECONDS
 from forespare.store.engine.migrations import migrate, migrations
 from forespare.store.error_policy import first_line
@@ -35,6 +36,9 @@ _TABLES = f"""
 _FOREIGN_KEYS = f"""
     SELECT relname, conname, pg_get_constraintdef(k.oid) FROM pg_constraint k
     JOIN pg_class c ON c.oid = conrelid WHERE contype = 'f' AND {_OWN}
+"""
+_DISABLE = """
+    UPDATE destinations SET disabled = true, error = %s WHERE type <> ALL(%s) RETURNING name
 """
 
 
@@ -207,3 +211,41 @@ def _fill(
 def _copy(name: str, columns: list[str], direction: str) -> Composed:
     listed = SQL(", ").join(map(Identifier, columns))
     return SQL("COPY {} ({}) {}").format(Identifier(name), listed, SQL(direction))
+
+
+def restore_snapshot(
+    url: str,
+    snapshot: Snapshot,
+    *,
+    hold_orders: bool = True,
+    advance: Callable[[float], None] | None = None,
+) -> list[str]:
+    """Load a backup into an empty database. Gives the destinations that now wait for a retry.
+
+    A backup knows nothing of the orders made after it, and would make them again.
+    """
+    with plain_connection(url, "The restore") as connection:
+        load_snapshot(connection, snapshot, advance)
+        migrate(connection)
+        if not hold_orders:
+            return []
+        reason = (
+            f"A backup of {snapshot.contents.taken:%Y-%m-%d %H:%M} UTC was restored. Enter the "
+            "orders made since, dismiss the suggestions that they cover, then retry."
+        )
+        harmless = [name for name, each in DESTINATION_TYPES.items() if not each.may_take_orders]
+        return sorted(name for (name,) in connection.execute(_DISABLE, [reason, harmless]))
+
+
+def move_snapshot(
+    source: Connection,
+    snapshot: Snapshot,
+    url: str,
+    advance: Callable[[float], None] | None = None,
+) -> None:
+    """Copy the snapshot that `source` holds, and commit only if every table has arrived intact."""
+    with plain_connection(url, "The move") as target:
+        for name in load_snapshot(target, snapshot, advance):
+            if table_digest(source, name) != table_digest(target, name):
+                raise UnavailableError(f"The copy of {name} differs, so nothing was moved.")
+        migrate(target)
