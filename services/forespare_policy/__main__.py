@@ -7,6 +7,6 @@ _NICENESS = 10
 if __name__ == "__main__":
     os.nice(_NICENESS)  # before the imports, which are most of a small job's work
 
-    from forespare_policy.process import main
+    from forespare_policy.worker import main
 
     main()
