@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from tests.support.files import DATA
+
 SERVER_FIXTURES = {"postgres", "broker", "mosquitto", "prometheus", "tryton", "chromium_path"}
 
 
@@ -29,10 +31,12 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_collection_finish(session):
     if session.config.option.quick:
-        sys.addaudithook(_skip_at_a_new_process)
+        sys.addaudithook(_skip_when_slow)
 
 
-def _skip_at_a_new_process(event, arguments):
-    """Skip a test that starts a server or a command of its own. Matplotlib may list the fonts."""
+def _skip_when_slow(event, arguments):
+    """Skip a test that starts a process or opens a public data set. Matplotlib may list fonts."""
     if event == "subprocess.Popen" and arguments[0] != "fc-list":
         pytest.skip("it starts a process")
+    if event == "open" and str(arguments[0]).startswith(str(DATA)):
+        pytest.skip("it reads a public data set")
