@@ -63,7 +63,7 @@ def test_stock_is_the_latest_count_plus_the_movements_dated_after_it(plant, seed
 @pytest.mark.parametrize("seed", SEEDS[:8])
 def test_every_decision_explains_itself_and_no_machine_has_two_alerts(plant, seed):
     decisions = replay(plant, muddled_history(seed)).decisions
-    assert all(each.sentence.endswith(".") and len(each.why) > 1 for each in decisions)
+    assert all(each.sentence.endswith((".", "?")) and len(each.why) > 1 for each in decisions)
     alerts = [
         (each.part, each.machine)
         for each in decisions

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from forespare import load_plant, replay
-from forespare.core import jobs
+from forespare.core.books import jobs
 from forespare.core.repair_queue import cover_of, ranked
 from forespare.store import Store
 from forespare.store.ingest import ingest

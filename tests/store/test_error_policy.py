@@ -12,8 +12,8 @@ from forespare.store.ingest import ingest
 from tests.support.live import PRESS_SHOP, at, counted, issued, served, stored, write_plant
 from tests.support.workers import events_stored
 
-RENAME = "ALTER TABLE ledger RENAME quantity TO amount"
-RENAME_BACK = "ALTER TABLE ledger RENAME amount TO quantity"
+RENAME = "ALTER TABLE ledger RENAME entry TO fact"
+RENAME_BACK = "ALTER TABLE ledger RENAME fact TO entry"
 
 
 def run(store, statement):

@@ -128,13 +128,13 @@ def test_a_worker_reads_and_publishes_over_mutual_tls_and_stops_while_the_broker
 def test_a_renamed_column_stops_the_worker_and_no_event_is_lost(tansu, database_url, tmp_path):
     kafka, events = own_topics(tansu.address), [counted(1, 3, minute) for minute in range(20)]
     with stored(database_url, PRESS_SHOP) as store, store.database.connect() as connection:
-        connection.execute("ALTER TABLE ledger RENAME quantity TO amount")
+        connection.execute("ALTER TABLE ledger RENAME entry TO fact")
         ensure_topics(kafka, partitions=1)
         send_events(kafka, enumerate(events))
         with WorkerProcess(PRESS_SHOP, database_url, kafka, tmp_path / "log") as worker:
             assert worker.wait() == 3
             assert "UndefinedColumn" in worker.output()
         assert (events_stored(store), rejected.count_open(connection)) == (0, 0)
-        connection.execute("ALTER TABLE ledger RENAME amount TO quantity")
+        connection.execute("ALTER TABLE ledger RENAME fact TO entry")
         with running(store, kafka):
             eventually(lambda: events_stored(store) == 20)

@@ -54,14 +54,14 @@ def muddled_history(seed, length=400):
     arrivals = sorted(minutes, key=lambda at: at + (chance.random() < 0.2) * chance.randrange(2000))
     events = []
     for number, minute in enumerate(arrivals):
-        kind, data = _happening(chance)
+        kind, data = happening(chance)
         events.append(
             event(kind, at(1, minute), chance.choice(PARTS), id=f"{seed}-{number}", **data)
         )
     return events
 
 
-def _happening(chance):
+def happening(chance):
     pick = chance.choice
     machine = {"machine": pick(["M1", "M2", "M3"])}
     serial = {"serial": pick([None, "S1", "S2", "S3"])}

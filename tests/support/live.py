@@ -138,3 +138,9 @@ def outbox_of(store):
     """Every message that has been written for the outside, in order."""
     with store.transaction() as connection:
         return [row[0] for row in connection.execute("SELECT payload FROM outbox ORDER BY id")]
+
+
+def forget_cached_parts(store):
+    """Make the next write read its parts from the database, as another process would."""
+    with store.transaction() as connection:
+        connection.execute("UPDATE parts SET revision = 0")

@@ -1,11 +1,14 @@
+import json
 from typing import get_args
 
+import psycopg
 import pytest
 
+from forespare.core.position import Position
 from forespare.decisions.outcomes import Kind
 from forespare.decisions.proposals import JobKind, ProposalStatus
 from forespare.events.types import PLANT_TYPES
-from forespare.store import Store, proposals
+from forespare.store import Store, parts, proposals
 from forespare.store.deliveries import DeliveryStatus, list_deliveries
 from forespare.store.engine import migrations
 from forespare.store.ingest import ingest
@@ -13,9 +16,14 @@ from forespare.store.upkeep.rebuild import rebuild
 from tests.support import stored_database
 from tests.support.histories import muddled_history
 from tests.support.live import issued, post_events, served, write_plant
+from tests.support.mistakes import void_of
 from tests.support.upkeep import everything, rows
 
 DUMPS = sorted(stored_database.FOLDER.glob("*.sql.gz"))
+LATER_TYPES = {
+    f"forespare.{name}"
+    for name in ("event.voided", "order.returned", "stock.adjusted", "stock.returned")
+}
 LISTS = ("parts", "decisions", "deliveries", "proposals", "rejected", "repair-queue")
 
 
@@ -43,14 +51,32 @@ def test_a_stored_database_opens_rebuilds_alike_and_takes_more_events(dump, data
         assert rebuild(client.service.store).differed == []
 
 
+@pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
+def test_an_upgrade_keeps_every_figure_and_old_events_can_be_voided(dump, database_url):
+    figures = f"SELECT part, {', '.join(Position.__slots__)} FROM parts ORDER BY part"
+    issues = "SELECT body FROM events WHERE type = 'forespare.stock.issued' AND part = 'DIE'"
+    stored_database.load(database_url, dump)
+    with psycopg.connect(database_url) as connection:
+        before = connection.execute(figures).fetchall()
+    with Store(database_url) as store, store.transaction() as connection:
+        assert rows(store, figures) == before
+        demand, (body,) = parts.get_part(connection, "DIE").demand, rows(store, issues)[0]
+        ingest(store, [void_of(body)], "test")
+        assert (
+            parts.get_part(connection, "DIE").demand
+            == demand - json.loads(body)["data"]["quantity"]
+        )
+        assert rebuild(store, write=False).differed == []
+
+
 def test_the_stored_database_holds_every_kind_of_record(plant_url):
     with Store(plant_url) as store, store.transaction() as connection:
 
         def found(query):
             return {each for (each,) in rows(store, query)}
 
-        assert found("SELECT type FROM events") > set(PLANT_TYPES)
-        assert found("SELECT kind FROM decisions") == set(get_args(Kind))
+        assert found("SELECT type FROM events") > set(PLANT_TYPES) - LATER_TYPES
+        assert found("SELECT kind FROM decisions") == set(get_args(Kind)) - {"shortage"}
         assert found("SELECT body::json #>> '{data,action}' FROM events") == {
             *("acknowledge", "approve", "change", "dismiss", "pin", "hold", None)
         }

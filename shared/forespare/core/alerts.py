@@ -1,15 +1,35 @@
 """Judging one machine: its alert, its share of E[OK], and its silence."""
 
+from forespare.core import discrepancies, marks
+from forespare.core.books import undo
 from forespare.core.inspection.rule import Verdict
 from forespare.core.part import LivePart
-from forespare.core.state import NEVER, OK_SCALE, Machine
+from forespare.core.state import NEVER, NO_SHIFT, NOT_DUE, OK_SCALE, Life, Machine
+from forespare.events.types import Finding, Removal
 
 _URGENCY = {"inspect": 0, "run_on": 1, "replace": 2, "retire": 2}
+WORN_GRACE = 3600.0
+"""Seconds in which a part that is found worn may come out without an alert."""
+
+
+def follow_books(part: LivePart) -> None:
+    """Judge afresh the machines whose facts or signals have changed."""
+    rework = part.rework
+    for name in sorted(rework.machines):
+        machine, was = part.machines.edit(name), rework.machines[name]
+        was_known = rework.reheard.get(name, was.booked_at > NEVER or machine.signals > 0)
+        if machine.is_known and not was_known:
+            discrepancies.check_machine_name(part, name, machine)
+        elif machine.name_doubt and not machine.is_known:
+            discrepancies.end(part, machine.name_doubt, "Its events were voided.")
+            machine.name_doubt = None
+        if name in rework.reheard or undo.life_of(machine) != was:
+            _follow_machine(part, name, machine, was)
 
 
 def raise_alert(part: LivePart, name: str, machine: Machine, verdict: Verdict) -> None:
-    """A machine has one open alert at most; a graver one takes the place of a milder one."""
-    if verdict.kind == machine.dismissed_kind:
+    """Issue an alert. A machine has one at most: a graver one takes the place of a milder one."""
+    if verdict.kind == machine.dismissed_kind and part.present < machine.dismissed_until:
         return
     if machine.alert_kind is not None:
         if _URGENCY[verdict.kind] <= _URGENCY[machine.alert_kind]:
@@ -18,7 +38,46 @@ def raise_alert(part: LivePart, name: str, machine: Machine, verdict: Verdict) -
     sentence = verdict.sentence.format(part=part.name, machine=name)
     why = verdict.why | ({"serial": machine.serial} if machine.serial else {})
     machine.alert = part.decide(verdict.kind, sentence, why, machine=name)
-    machine.alert_kind = verdict.kind
+    machine.alert_kind, machine.judged_at = verdict.kind, _now(part, machine)
+
+
+def withdraw_if_unfounded(part: LivePart, machine: Machine, note: str) -> None:
+    """End an alert for which neither the wear nor the predictions call any more."""
+    if machine.alert_kind is None:
+        return
+    rule, holds = part.rules.inspection, False
+    if machine.running:
+        verdict = _wear_verdict(part, machine)
+        holds = verdict is not None and _URGENCY[verdict.kind] >= _URGENCY[machine.alert_kind]
+    if machine.running and machine.alert_kind == "inspect" and not holds:
+        machine.belief = None
+        alerted = max(machine.alerted_shift, part.rules.calendar.shift_at(machine.started_at))
+        shifts = {alerted, max(alerted, machine.last_shift)}
+        holds = any(rule.after_prediction(machine, shift) for shift in shifts)
+    if not holds:
+        part.expire(machine.alert, note)
+        machine.alert = machine.alert_kind = None
+        machine.alerted_shift = NO_SHIFT
+
+
+def dismiss(part: LivePart, name: str, decision: str) -> None:
+    """Put off an alert or a warning of silence for `answer_within`."""
+    machine, until = part.machines.edit(name), part.now + part.rules.answer_within
+    if machine.alert == decision:
+        # New predictions are new evidence; a counter that is still past its limit is not.
+        if machine.alert_kind != "inspect" or not part.rules.inspection.goes_by_predictions:
+            machine.dismissed_kind, machine.dismissed_until = machine.alert_kind, until
+            look_again(part, name, until)
+        machine.alert = machine.alert_kind = None
+    elif machine.silence == decision:
+        machine.silence_returns = until
+        part.wake_at(until)
+
+
+def look_again(part: LivePart, name: str, time: float) -> None:
+    due = part.state.due_machines
+    due[name] = min(time, due.get(name, NOT_DUE))
+    part.wake_at(time)
 
 
 def close_alert(part: LivePart, machine: Machine, note: str) -> None:
@@ -39,35 +98,46 @@ def judge_predictions(
 
 def judge_wear(part: LivePart, name: str, machine: Machine) -> None:
     """Apply the rules that go by age or use, and book the next look."""
-    rule = part.rules.inspection
-    planned = False
+    rule, planned = part.rules.inspection, 0
     if machine.running:
-        if verdict := rule.after_wear(machine, part.now):
+        now = _now(part, machine)
+        if verdict := _wear_verdict(part, machine):
             raise_alert(part, name, machine, verdict)
-        planned = rule.is_planned(machine, part.now)
-        part.wake_at(rule.next_due(machine, part.now))
+        if machine.wear.worn_at is not None and now < machine.wear.worn_at + WORN_GRACE:
+            look_again(part, name, machine.wear.worn_at + WORN_GRACE)
+        if machine.dismissed_kind and part.present < machine.dismissed_until:
+            look_again(part, name, machine.dismissed_until)
+        planned = rule.planned(machine, now)
+        part.wake_at(rule.next_due(machine, now))
     part.state.planned += planned - machine.planned
     machine.planned = planned
 
 
 def update_ok(part: LivePart, machine: Machine, shift: int) -> None:
     """Keep the part's E[OK] current without visiting its other machines."""
-    chance = part.rules.inspection.chance_ok(machine, shift) if machine.running else 0.0
-    ok = int(chance * OK_SCALE)
+    if not machine.running:
+        ok = 0
+    elif shift != machine.last_shift and _is_silent(part, machine, shift):
+        ok = int(_chance_while_silent(part, machine, shift) * OK_SCALE)
+    else:
+        ok = int(part.rules.inspection.chance_ok(machine, shift) * OK_SCALE)
     part.state.ok += ok - machine.ok
     machine.ok = ok
 
 
 def watch_for_silence(part: LivePart, name: str, machine: Machine, shift: int) -> None:
     patience, calendar = part.rules.silent_shifts, part.rules.calendar
-    if patience is None or not machine.running or machine.silence is not None:
+    if patience is None or not machine.running:
         return
-    heard = machine.last_shift if machine.marks else calendar.shift_at(machine.started_at)
+    if machine.silence is not None and part.now < machine.silence_returns:
+        part.wake_at(machine.silence_returns)
+        return
+    heard = _last_heard(part, machine)
     if shift - heard < patience:
         part.wake_at(calendar.start_of(heard + patience))
         return
-    last = machine.times[-1] if machine.marks else NEVER
-    since = calendar.spell(last) if machine.marks else "it was installed"
+    since = calendar.spell(machine.times[-1]) if machine.marks else "it was installed"
+    machine.silence_returns = NOT_DUE
     machine.silence = part.decide(
         "silent",
         f"No prediction for {part.name} in {name} since {since}: its state is unknown.",
@@ -78,4 +148,96 @@ def watch_for_silence(part: LivePart, name: str, machine: Machine, shift: int) -
 
 def end_silence(part: LivePart, machine: Machine, note: str) -> None:
     part.close(machine.silence, note)
-    machine.silence = None
+    machine.silence, machine.silence_returns = None, NOT_DUE
+
+
+def _follow_machine(part: LivePart, name: str, machine: Machine, was: Life) -> None:
+    is_reheard = name in part.rework.reheard
+    is_same_life = (machine.changed_at, machine.running) == (was.changed_at, was.running)
+    if is_reheard or not is_same_life:
+        marks.refresh(part, machine)
+    machine.belief = None
+    is_new_life = machine.changed_at > was.changed_at or (
+        machine.changed_at == was.changed_at > NEVER and was.running and not machine.running
+    )
+    if is_new_life:
+        close_alert(part, machine, _how_it_ended(part, name, machine))
+        end_silence(part, machine, _how_it_ended(part, name, machine))
+    elif machine.inspected_at > was.inspected_at:
+        _follow_inspection(part, machine)
+    if not is_same_life or machine.inspected_at != was.inspected_at:
+        machine.dismissed_kind = None
+    if machine.doubt and (machine.running or not machine.signals):
+        if isinstance(machine.doubt, str):
+            discrepancies.end(part, machine.doubt, "The books now agree with the machine.")
+        machine.doubt = False
+    withdraw_if_unfounded(part, machine, "What is now known does not call for it.")
+    shift = max(part.rules.calendar.shift_at(_now(part, machine)), machine.last_shift)
+    if machine.silence and not (machine.running and _is_silent(part, machine, shift)):
+        end_silence(part, machine, "What is now known does not call for it.")
+    update_ok(part, machine, shift)
+    judge_wear(part, name, machine)
+    is_reopened = not is_same_life or machine.inspected_at < was.inspected_at
+    if is_reopened and machine.alert is None:
+        machine.alerted_shift = NO_SHIFT
+    if (is_reopened or is_reheard) and machine.running and machine.marks:
+        judge_predictions(part, name, machine, machine.last_shift, machine.times[-1])
+    if machine.running and part.rules.silent_shifts and machine.silence is None:
+        quiet_from = _last_heard(part, machine) + part.rules.silent_shifts
+        part.wake_at(part.rules.calendar.start_of(quiet_from))
+
+
+def _follow_inspection(part: LivePart, machine: Machine) -> None:
+    shift = part.rules.calendar.shift_at(machine.inspected_at)
+    if machine.alert_kind == "inspect" and shift >= machine.alerted_shift:
+        data = part.event.data
+        note = f"Inspected: {data.result}." if isinstance(data, Finding) else "Inspected."
+        close_alert(part, machine, note)
+
+
+def _how_it_ended(part: LivePart, name: str, machine: Machine) -> str:
+    data = part.event.data
+    if isinstance(data, Removal) and data.machine == name:
+        return f"Removed: {data.reason}."
+    return "Another part was installed." if machine.running else "Removed."
+
+
+def _now(part: LivePart, machine: Machine) -> float:
+    """The time by which to judge wear, which a late event does not turn back."""
+    return max(part.now, part.state.clock, machine.judged_at, machine.booked_at)
+
+
+def _wear_verdict(part: LivePart, machine: Machine) -> Verdict | None:
+    now, worn_at = _now(part, machine), machine.wear.worn_at
+    verdict = part.rules.inspection.after_wear(machine, now)
+    if worn_at is None or (verdict and verdict.kind in ("replace", "retire")):
+        return verdict
+    if now < worn_at + WORN_GRACE:
+        return verdict
+    found = part.rules.calendar.spell(worn_at)
+    return Verdict(
+        "replace",
+        f"Replace {{part}} in {{machine}}: it was found worn on {found}.",
+        {"rule": "finding", "found_worn": part.rules.calendar.local(worn_at).isoformat()},
+    )
+
+
+def _last_heard(part: LivePart, machine: Machine) -> int:
+    if machine.marks:
+        return machine.last_shift
+    return part.rules.calendar.shift_at(machine.started_at)
+
+
+def _is_silent(part: LivePart, machine: Machine, shift: int) -> bool:
+    patience = part.rules.silent_shifts
+    return patience is not None and shift - _last_heard(part, machine) >= patience
+
+
+def _chance_while_silent(part: LivePart, machine: Machine, shift: int) -> float:
+    """Give a silent machine's term of E[OK], which never rises: silence is not health."""
+    rule = part.rules.inspection
+    if machine.changed_at == NEVER or not rule.counts_ok:
+        return 0.0
+    first = _last_heard(part, machine)
+    shifts = {*range(first, min(shift, first + part.rules.kept_shifts)), shift}
+    return min(rule.chance_ok(machine, each) for each in shifts)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from forespare.core import suggestions
 from forespare.core.part import LivePart
+from forespare.core.position import open_lines
 from forespare.core.state import NEVER, NOT_DUE
 from forespare.errors import InputError
 from forespare.events.parsing import make_event, parse_logged
@@ -137,9 +138,9 @@ def _next_assumed(part: LivePart) -> tuple[float, bytes] | None:
         for name, each in part.state.suggestions.items()
     ]
     steps += [
-        (order.due, "received", number, {"quantity": order.open})
-        for number, order in part.state.open_orders.items()
-        if number.startswith(_ASSUMED) and order.due < _LAST_INSTANT
+        (line.due, "received", line.order, {"quantity": line.open})
+        for line in open_lines(part)
+        if line.order.startswith(_ASSUMED) and line.due < _LAST_INSTANT
     ]
     if not steps:
         return None

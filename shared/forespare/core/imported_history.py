@@ -1,8 +1,6 @@
 """Leaving old history behind. Nobody was told of its alerts, so none may hold back a live one."""
 
-from msgspec.structs import replace
-
-from forespare.core import alerts, jobs
+from forespare.core import alerts, discrepancies
 from forespare.core.part import HISTORY_MARK, LivePart
 from forespare.decisions.outcomes import FROM_HISTORY
 
@@ -17,13 +15,11 @@ def expire_notices(part: LivePart) -> None:
         if _expires(part, machine.alert):
             machine.alert = machine.alert_kind = None
             alerts.judge_wear(part, name, part.machines.edit(name))
-    for number, order in state.open_orders.items():
-        if _expires(part, order.warning):
-            order.warning = part.orders.edit(number).warning = None
-    for job in list(jobs.in_turn(part, jobs.IN_REPAIR)):
-        if _expires(part, job.warning):
-            jobs.drop(part, jobs.IN_REPAIR, job)
-            jobs.put(part, jobs.IN_REPAIR, replace(job, warning=None))
+    for standing in state.notices.values():
+        for key, notice in list(standing.items()):
+            if _expires(part, notice.decision):
+                discrepancies.note_ended(part, notice.decision or "")
+                del standing[key]
     part.wake_at(part.now)
 
 

@@ -1,9 +1,10 @@
 """A change of policy, which arrives as an event like anything else."""
 
-from forespare.core import alerts, reorder_review, serials
+from forespare.core import alerts, marks, reorder_review, surplus
+from forespare.core.books import undo
 from forespare.core.part import LivePart, handles
 from forespare.core.rules import Rules
-from forespare.core.state import NEVER, NO_SHIFT, Unit
+from forespare.core.state import NEVER, NO_SHIFT
 from forespare.events.types import PolicyChange
 from forespare.plant import Policy
 from forespare.plant.section import validated
@@ -27,8 +28,8 @@ def change_policy(part: LivePart, change: PolicyChange) -> None:
         return
     _rejudge_machines(part, before)
     for serial, unit in part.units.every():
-        if unit != Unit():  # a blank one was only looked up
-            serials.reassess(part, part.units.edit(serial))
+        if unit.is_known:
+            undo.count_wearing_out(part, part.units.edit(serial))
     part.wake_at(part.now)
     rules = part.rules
     if (rules.review_shifts, rules.repair_review_shifts) != (
@@ -36,11 +37,8 @@ def change_policy(part: LivePart, change: PolicyChange) -> None:
         before.repair_review_shifts,
     ):
         state.clock = max(state.clock, min(state.latest, part.now))  # no reviews after the fact
-    if (
-        rules.order_rule
-        and rules.order_rule.is_continuous
-        and rules.order_rule != before.order_rule
-    ):
+    surplus.recheck(part)
+    if rules.is_continuous and rules.order_rule != before.order_rule:
         reorder_review.review(part)
 
 
@@ -53,13 +51,16 @@ def _rejudge_machines(part: LivePart, before: Rules) -> None:
     keeps_beliefs = part.rules.inspection.shares_beliefs_with(before.inspection)
     shift = part.rules.calendar.shift_at(max(part.state.latest, part.state.clock))
     for name, machine in part.machines.every():
-        if not (machine.running or machine.marks):
+        if not (machine.running or machine.marks or machine.statements):
             continue
         part.machines.changed.add(name)
         if renumbered:
-            machine.marks, machine.times, machine.clean_shifts = bytearray(), [], []
-            machine.last_shift = machine.alerted_shift = NO_SHIFT
+            marks.clear(machine)
+            machine.clean_shifts, machine.alerted_shift = [], NO_SHIFT
         if renumbered or not keeps_beliefs:
             machine.belief = None
         alerts.update_ok(part, machine, shift)
+        alerts.withdraw_if_unfounded(part, machine, "The new settings do not call for it.")
+        if part.rules.silent_shifts is None:
+            alerts.end_silence(part, machine, "The new settings expect no predictions.")
         alerts.judge_wear(part, name, machine)

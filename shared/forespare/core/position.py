@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from forespare.core.part import LivePart
-from forespare.core.state import OK_SCALE
+from forespare.core.state import OK_SCALE, Line
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,7 +12,7 @@ class Position:
     """position = on hand + on order + in repair - waiting + E[OK] - planned - wearing out.
 
     Open suggestions are part of `on_order`. Units awaiting the plant's own shop count as in
-    repair; those awaiting a supplier's batch do not count.
+    repair; those awaiting a supplier's batch count only under base stock.
     """
 
     on_hand: int
@@ -33,16 +33,16 @@ class Position:
 
     @classmethod
     def of(cls, part: LivePart) -> Self:
-        state = part.state
-        on_hand = state.stock.on_hand
+        state, books = part.state, part.state.books
+        on_hand = books.stock.on_hand
         suggested = sum(each.quantity for each in state.suggestions.values())
-        on_order = suggested + sum(order.open for order in state.open_orders.values())
-        awaiting, in_repair = state.awaiting_repair.quantity, state.in_repair.quantity
-        returning = in_repair + (awaiting if part.rules.repairer == "shop" else 0)
-        waiting = state.waiting_machines + state.stock.owed
+        on_order = suggested + sum(line.open for line in open_lines(part))
+        awaiting, in_repair = books.awaiting_repair.quantity, books.in_repair.quantity
+        returning = in_repair + (awaiting if part.rules.counts_awaiting else 0)
+        waiting = books.waiting_machines + books.stock.owed
         expected_ok = state.ok / OK_SCALE
         certain = on_hand + on_order + returning - waiting - state.planned - state.wearing_out
-        demand, filled = state.service.demand, state.service.filled
+        demand, filled = books.service.demand, books.service.filled
         return cls(
             on_hand=on_hand,
             on_order=on_order,
@@ -64,5 +64,9 @@ class Position:
 
 def net_stock(part: LivePart) -> int:
     """What is on the shelf less what is waiting for it."""
-    stock = part.state.stock
-    return max(0, stock.on_hand) - stock.owed - part.state.waiting_machines
+    books = part.state.books
+    return max(0, books.stock.on_hand) - books.stock.owed - books.waiting_machines
+
+
+def open_lines(part: LivePart) -> list[Line]:
+    return [line for lines in part.state.open_lines.values() for line in lines.values()]

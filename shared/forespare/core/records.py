@@ -1,8 +1,11 @@
 """The pieces of a part's state that are too many to read for every event."""
 
+import math
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Generic, TypeVar
+
+from forespare.core.state import Entry
 
 RecordT = TypeVar("RecordT")
 
@@ -26,11 +29,19 @@ class Records(Generic[RecordT]):
     def edit(self, name: str) -> RecordT:
         """The record of this name, or a blank one, noted as changed."""
         self.changed.add(name)
+        return self.loaded.get(name) or self.read(name)
+
+    def read(self, name: str) -> RecordT:
         record = self.loaded.get(name)
         if record is None:
             found = self._fetch(name) if self._fetch and not self._complete else {}
             record = self.loaded[name] = found[name] if name in found else self._new()
         return record
+
+    def add(self, name: str) -> RecordT:
+        """Make a blank record of a name that is surely new, without looking for it first."""
+        self.preload(name, self._new())
+        return self.edit(name)
 
     def every(self) -> list[tuple[str, RecordT]]:
         """All records in order of name, which makes decisions independent of how they were read."""
@@ -103,30 +114,30 @@ class SortedRecords(Records[RecordT]):
                 return
 
 
-class Entry(NamedTuple):
-    """A count, or a signed movement. At one instant, movements sort before counts."""
-
-    time: float
-    is_count: bool
-    event: str
-    """Decides between two counts at one instant."""
-    quantity: int
-    is_issue: bool = False
-
-
 class Ledger:
-    """Every count and movement. Only late events read it."""
+    """A part's facts in the order of their time. Only late facts and voids read it.
 
-    __slots__ = ("_fetch", "entries")
+    `entries` are the latest. `fetch(place)` reads some stored ones before a place, in order.
+    """
 
-    def __init__(self, fetch: Callable[[float], Iterable[Entry]] | None = None) -> None:
+    __slots__ = ("_fetch", "entries", "outdated_from", "stored")
+
+    def __init__(self, fetch: Callable[[tuple[float, int]], list[Entry]] | None = None) -> None:
         self._fetch = fetch
         self.entries: list[Entry] = []
+        self.mark_saved()
 
-    def add(self, entry: Entry) -> None:
-        insort(self.entries, entry)
+    def mark_saved(self) -> None:
+        self.entries.clear()
+        self.stored = 0
+        """How many of `entries`, from the first, are as they are stored."""
+        self.outdated_from: tuple[float, int] | None = None
 
-    def after(self, time: float) -> list[Entry]:
-        """Entries dated after `time`, in order."""
-        recent = self.entries[bisect_right(self.entries, time, key=lambda entry: entry.time) :]
-        return sorted([*self._fetch(time), *recent]) if self._fetch else recent
+    def pop(self) -> Entry:
+        if not self.entries and self._fetch:
+            self.entries = self._fetch(self.outdated_from or (math.inf, 0))
+            self.stored = len(self.entries)
+        entry = self.entries.pop()
+        if len(self.entries) < self.stored:
+            self.stored, self.outdated_from = len(self.entries), entry.place
+        return entry

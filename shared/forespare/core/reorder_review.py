@@ -4,42 +4,100 @@ from dataclasses import asdict
 from typing import Any
 
 from forespare.core import suggestions
+from forespare.core.books import pool
 from forespare.core.part import LivePart
 from forespare.core.position import Position
-from forespare.core.state import NEVER
+from forespare.core.state import NEVER, NOT_DUE
 from forespare.decisions.outcomes import Review
 from forespare.models.rules import OrderRule, order_quantity
 
 
 def review(part: LivePart) -> None:
     rule = part.rules.order_rule
-    if rule is None:
+    if rule is None or not part.state.active:
         return
     suggestions.expire_history(part)
-    position = Position.of(part)
-    quantity = order_quantity(position.position, rule.reorder_level, rule.batch, rule.order_up_to)
+    state, position = part.state, Position.of(part)
+    state.review_at = NOT_DUE
+    state.reviewed_ok = min(state.reviewed_ok, state.ok) if state.suggestions else state.ok
+    quantity = quantity_at(part, position.position, position.on_order)
     sentence = _sentence(part, rule, position, quantity)
     why = _numbers(part, rule, position)
-    version = part.state.policy_version
+    version = state.policy_version
     part.outcomes.append(Review(part.name, part.now, part.shift, quantity, version, sentence, why))
     if quantity:
         _suggest(part, quantity, sentence, why)
+
+
+def review_batch(part: LivePart) -> None:
+    """Suggest sending all that waits, once it reaches the supplier's minimum batch."""
+    repair = part.rules.policy.part.repair
+    if repair is None or repair.by != "supplier":
+        return
+    suggestions.expire_history(part)
+    awaiting = part.state.books.awaiting_repair.quantity
+    suggested = sum(batch.quantity for batch in part.state.batches.values())
+    quantity = awaiting - suggested
+    if quantity >= repair.minimum_batch:
+        decision = part.decide(
+            "send_to_repair",
+            f"Send {quantity} {part.name} for repair: they reach the minimum batch of "
+            f"{repair.minimum_batch}.",
+            {
+                "awaiting_repair": awaiting,
+                "already_suggested": suggested,
+                "minimum_batch": repair.minimum_batch,
+                "value": quantity * repair.price,
+            },
+            quantity=quantity,
+        )
+        suggestions.add_suggestion(part, part.state.batches, decision, quantity, approved=False)
+
+
+def need(part: LivePart) -> int:
+    """Work out what a review would order now."""
+    position = Position.of(part)
+    return quantity_at(part, position.position, position.on_order)
+
+
+def quantity_at(part: LivePart, position: float, on_order: int) -> int:
+    rule = part.rules.order_rule
+    if rule is None or not part.state.active:
+        return 0
+    quantity = order_quantity(position, rule.reorder_level, rule.batch, rule.order_up_to)
+    if part.rules.pool_size is None:
+        return quantity
+    return max(0, min(quantity, pool.to_replace(part) - on_order))
 
 
 def _suggest(part: LivePart, quantity: int, sentence: str, why: dict[str, Any]) -> None:
     settings = part.rules.policy.part
     limit = settings.ordering.auto_approve_under
     value = None if settings.price is None else settings.price * quantity
-    is_trusted = why["counted"] and not part.in_history
-    approved = is_trusted and limit is not None and value is not None and value < limit
+    is_cheap = limit is not None and value is not None and value < limit
+    held = _why_held(part) if is_cheap else None
+    approved = is_cheap and held is None
     decision = part.decide(
         "reorder",
         sentence,
-        why | {"value": value, "auto_approve_under": limit},
+        why | {"value": value, "auto_approve_under": limit} | ({"held": held} if held else {}),
         quantity=quantity,
         status="approved" if approved else "open",
     )
     suggestions.add_suggestion(part, part.state.suggestions, decision, quantity, approved)
+
+
+def _why_held(part: LivePart) -> str | None:
+    """Say why a suggestion under the spend limit needs a person all the same."""
+    state = part.state
+    reasons = (
+        (part.in_history, "It was made from old history."),
+        (not part.rules.policy.part.price, "The part has no price."),
+        (state.books.stock.counted_at == NEVER, "The stock has never been counted."),
+        (state.stock_doubts, "A discrepancy about the stock is open."),
+        (state.held_by, "An order was cancelled, cut or voided before it."),
+    )
+    return next((reason for holds, reason in reasons if holds), None)
 
 
 def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, Any]:
@@ -53,7 +111,7 @@ def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, A
         "rule": rule.name,
         "reorder_level": rule.reorder_level,
         **levels,
-        "counted": part.state.stock.counted_at > NEVER,
+        "counted": part.state.books.stock.counted_at > NEVER,
     }
 
 
@@ -61,15 +119,18 @@ def _sentence(part: LivePart, rule: OrderRule, position: Position, quantity: int
     shown = _short(position.position, rule.reorder_level)
     head = f"Order {quantity} {part.name}" if quantity else f"No order for {part.name}"
     if not rule.batch and rule.reorder_level == rule.order_up_to:
-        verdict = f"{'is below' if quantity else 'meets'} {rule.level_name} of {rule.order_up_to}"
+        gap = order_quantity(position.position, rule.reorder_level, 0, rule.order_up_to)
+        verdict = f"{'is below' if gap else 'meets'} {rule.level_name} of {rule.order_up_to}"
+        if gap > quantity and part.rules.pool_size is not None:
+            verdict += f", but only {pool.to_replace(part)} were lost or are wearing out"
     else:
         verdict = f"is {'at or below' if quantity else 'above'} {rule.reorder_level}"
     return f"{head}: position {shown} ({_terms(part, position)}) {verdict}."
 
 
 def _terms(part: LivePart, position: Position) -> str:
-    uncounted = "" if part.state.stock.counted_at > NEVER else " though never counted"
-    queued = position.awaiting_repair if part.rules.repairer == "shop" else 0
+    uncounted = "" if part.state.books.stock.counted_at > NEVER else " though never counted"
+    queued = position.awaiting_repair if part.rules.counts_awaiting else 0
     terms = (
         (position.on_order - position.suggested, "{} on order"),
         (position.suggested, "{} already suggested"),

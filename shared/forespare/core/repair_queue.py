@@ -8,22 +8,17 @@ score, then by arrival. `repair.started` with a quantity takes a part's jobs in 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
-from msgspec.structs import replace
 
-from forespare.core import jobs
-from forespare.core.part import LivePart, handles
+from forespare.core.books import jobs
+from forespare.core.part import LivePart
 from forespare.core.position import net_stock
 from forespare.core.rules import ShopRule
 from forespare.core.state import Job
-from forespare.errors import NotFoundError
-from forespare.events.types import JobMark
 from forespare.models.shop import ranking
-from forespare.plant.durations import DAY
 
 
 class Cover(Struct, frozen=True):
@@ -50,27 +45,10 @@ class RankedJob:
         return jobs.LANES[self.job.mark], self.score, self.job.since
 
 
-def promise(part: LivePart, job: Job) -> None:
-    """Under the due-date rule, give an arriving job its regular or emergency due date."""
-    shop = part.rules.shop
-    if shop is None or shop.rule != "due-date":
-        return
-    horizon = job.since + ranking.emergency_days(shop.repair_days) * DAY
-    due_later = 0
-    for queue in (*part.state.awaiting_repair.queues, *part.state.in_repair.queues):
-        for other in part.jobs.scan(queue, backwards=True):
-            if due_later >= shop.threshold or not (other.due and other.due > horizon):
-                break
-            due_later += other.quantity
-    job.expedited = ranking.is_expedited(due_later, shop.threshold)
-    days = ranking.lead_time_days(job.expedited, shop.repair_days, shop.regular_days)
-    job.due = job.since + days * DAY
-
-
 def cover_of(part: LivePart) -> Cover:
     assert part.rules.shop
     zone = part.rules.policy.plant.timezone
-    return Cover(part.rules.shop, net_stock(part), part.state.in_repair.quantity, zone)
+    return Cover(part.rules.shop, net_stock(part), part.state.books.in_repair.quantity, zone)
 
 
 def ranked(cover: Cover, in_turn: Iterable[Job]) -> Iterator[RankedJob]:
@@ -86,22 +64,9 @@ def first_job(part: LivePart) -> RankedJob | None:
     return next(ranked(cover_of(part), jobs.in_turn(part, jobs.AWAITING)), None)
 
 
-@handles("job.marked")
-def mark(part: LivePart, given: JobMark) -> None:
-    for job in chain(_marked(part), jobs.in_turn(part, jobs.AWAITING)):
-        if job.id == given.job:
-            jobs.drop(part, jobs.AWAITING, job)
-            marked = replace(job, mark=given.action, marked_by=given.by, note=given.note)
-            if given.action == "release":
-                marked = replace(job, mark=None, marked_by=None, note=None)
-            jobs.put(part, jobs.AWAITING, marked)
-            return
-    raise NotFoundError(f"Job {given.job} is no longer waiting.")
-
-
 def announce(part: LivePart) -> None:
     """Issue a `priority` decision whenever the priority of the part's next job has changed."""
-    first, marked = first_job(part), list(_marked(part))
+    first, marked = first_job(part), list(jobs.marked(part))
     marks = sorted(f"{job.mark} {job.id}" for job in marked)
     priority = " ".join([first.priority, *marks]) if first else None
     if first and priority != part.state.priority:
@@ -116,14 +81,10 @@ def announce(part: LivePart) -> None:
                 "pinned": [job.id for job in marked if job.mark == "pin"],
                 "held": [job.id for job in marked if job.mark == "hold"],
             },
-            quantity=part.state.awaiting_repair.quantity,
+            quantity=part.state.books.awaiting_repair.quantity,
             status="closed",
         )
     part.state.priority = priority
-
-
-def _marked(part: LivePart) -> Iterator[Job]:
-    return jobs.in_turn(part, jobs.AWAITING, only=lambda job: job.mark is not None)
 
 
 def _by_band(cover: Cover, job: Job, ahead: int) -> RankedJob:

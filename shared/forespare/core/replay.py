@@ -4,17 +4,24 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
-from forespare.core.intake import catch_up, receive, unknown_part
-from forespare.core.part import LivePart
+import cramjam
+from msgspec import msgpack
+
+from forespare.core.intake import catch_up, check_repeat, end_batch, receive, unknown_part
+from forespare.core.part import LivePart, Logged
 from forespare.core.position import Position
 from forespare.core.rules import Rules
 from forespare.core.state import PartState
 from forespare.decisions.outcomes import Change, Decision, Review
 from forespare.decisions.views import DecisionView
 from forespare.errors import InputError
+from forespare.events.near_misses import KnownNames
 from forespare.events.parsing import parse_event
 from forespare.plant import Plant
+
+_BLOCK = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +29,43 @@ class Rejected:
     file: str | None
     line: int
     reason: str
+
+
+class _Log:
+    """The events that were accepted, compressed in blocks, as a void may name any of them."""
+
+    def __init__(self) -> None:
+        self.places: dict[str, dict[str, int]] = {}
+        """By source and id."""
+        self._blocks: list[bytes] = []
+        self._open: list[bytes] = []
+        self._read: tuple[int, list[bytes]] = (-1, [])
+
+    def append(self, body: bytes) -> int:
+        place = len(self._blocks) * _BLOCK + len(self._open)
+        self._open.append(body)
+        if len(self._open) == _BLOCK:
+            self._blocks.append(bytes(cramjam.snappy.compress_raw(msgpack.encode(self._open))))
+            self._open = []
+        return place
+
+    def body(self, place: int) -> bytes:
+        block, index = divmod(place, _BLOCK)
+        if block == len(self._blocks):
+            return self._open[index]
+        if block != self._read[0]:
+            self._read = (block, msgpack.decode(cramjam.snappy.decompress_raw(self._blocks[block])))
+        return self._read[1][index]
+
+    def find(self, source: str, id: str) -> Logged | None:
+        place = self.places.get(source, {}).get(id)
+        if place is None:
+            return None
+        event = parse_event(self.body(place))
+        return Logged(event, event.time.timestamp())
+
+    def rules(self, version: int) -> Rules:
+        raise LookupError("A replay has one policy version.")
 
 
 class Replay:
@@ -32,36 +76,45 @@ class Replay:
         self.duplicates = 0
         self.rejected: list[Rejected] = []
         self.last_reviews: dict[str, Review] = {}
+        self._log = _Log()
         self.live_parts = {
-            name: LivePart(Rules(plant.policy(name)), PartState(policy_version=1))
+            name: LivePart(Rules(plant.policy(name)), PartState(policy_version=1), self._log)
             for name in plant.parts
         }
         self._zone = plant.site.calendar.zone
         self._decisions: dict[str, DecisionView] = {}
-        self._seen: dict[str, set[str]] = {}
 
     def feed(self, lines: Iterable[tuple[int, bytes]], file: str | None = None) -> None:
-        parts, seen, wall_time = self.live_parts, self._seen, time.time()
+        parts, log, wall_time = self.live_parts, self._log, time.time()
         for line, body in lines:
             try:
                 event = parse_event(body)
-                ids = seen.get(event.source)
+                ids = log.places.get(event.source)
                 if ids is None:
-                    ids = seen[event.source] = set()
-                if event.id in ids:
-                    self.duplicates += 1
-                    continue
+                    ids = log.places[event.source] = {}
                 part = parts.get(event.subject)
                 if part is None:
-                    raise InputError(unknown_part(event.subject))
-                receive(part, event, "events", wall_time)
+                    raise InputError(unknown_part(event.subject, self._known_parts))
+                if event.id not in ids:
+                    receive(part, event, "events", wall_time)
+                    ids[event.id] = log.append(body)
+                    self.accepted += 1
+                else:
+                    if (first := log.body(ids[event.id])) != body:
+                        check_repeat(part, event, parse_event(first), None)
+                    self.duplicates += 1
             except InputError as error:
                 self.rejected.append(Rejected(file, line, str(error)))
                 continue
-            ids.add(event.id)
-            self.accepted += 1
             if part.outcomes:
                 self._collect(part)
+        for part in parts.values():
+            end_batch(part)
+            self._collect(part)
+
+    @cached_property
+    def _known_parts(self) -> KnownNames:
+        return KnownNames(self.live_parts)
 
     def run_until(self, moment: datetime) -> None:
         """Run the reviews that fall after each part's last event and before `moment`."""

@@ -47,7 +47,15 @@ class Rules:
         self.lead_time = policy.seconds(part.lead_time) if part.lead_time else None
         self.repairer = part.repair.by if part.repair else None
         self.shop = _shop_rule(policy)
+        self.minimum_level = part.repair.minimum_level if part.repair else 0
         self.order_rule = order_rule(policy)
+        self.is_continuous = self.order_rule is not None and self.order_rule.is_continuous
+        self.counts_awaiting = self.repairer == "shop" or (
+            self.repairer == "supplier" and self.is_continuous
+        )
+        self.pool_size = None
+        if self.order_rule and self.order_rule.name == "turnaround":
+            self.pool_size = self.order_rule.order_up_to
         self.review_shifts = review_shifts(policy)
         self.repair_review_shifts = (
             policy.whole_shifts("repair.review", "repair by the supplier")
@@ -55,7 +63,7 @@ class Rules:
             else None
         )
         self.inspection = _inspection_rule(policy, self.review_shifts)
-        self.kept_shifts = self.inspection.remembered_shifts + LATE_SHIFTS
+        self.kept_shifts = self.inspection.influence_shifts + LATE_SHIFTS
         self.score_threshold = part.score_threshold
         self.silent_shifts = (
             max(1, round(policy.shifts(site.silent_after)))
@@ -66,6 +74,12 @@ class Rules:
             policy.need("lead_time", "assume_deliveries")
         if part.ordering.auto_approve_under is not None and self.order_rule:
             policy.need("price", "auto_approve_under")
+
+    def signals_matter_from(self, now: float) -> float:
+        """The instant before which predictions and readings no longer bear on any decision."""
+        if not (self.inspection.goes_by_predictions or self.inspection.counts_ok):
+            return now
+        return self.calendar.start_of(self.calendar.shift_at(now) - self.kept_shifts + 1)
 
 
 def _inspection_rule(policy: Policy, review_shifts: int | None) -> InspectionRule:

@@ -7,13 +7,14 @@ struct only at the end.
 
 import math
 
-from msgspec import Struct, field
+from msgspec import Raw, Struct, field
 
 NEVER = -math.inf
 NOT_DUE = math.inf
 NO_SHIFT = -(2**62)
 UNHEARD, QUIET, ALARM = 0, 1, 2
 """What a machine's predictor said in one shift."""
+READING = 2
 OK_SCALE = 10**12
 """E[OK] is summed in whole parts of this scale, so the sum does not depend on the order."""
 
@@ -28,6 +29,8 @@ class Wear(Struct, array_like=True, gc=False):
     age_at_inspection: float = 0.0
     units_at_clean: float = 0.0
     units_at_defect: float | None = None
+    worn_at: float | None = None
+    """When an inspection found it worn."""
 
 
 class Machine(Struct, array_like=True, gc=False):
@@ -46,8 +49,8 @@ class Machine(Struct, array_like=True, gc=False):
     """One mark a shift, up to and including `last_shift`."""
     times: list[float] = field(default_factory=list)
     ok: int = 0
-    planned: bool = False
-    """Its replacement falls due within the lead time."""
+    planned: int | bool = 0
+    """How many replacements fall due within the lead time."""
     alert: str | None = None
     alert_kind: str | None = None
     alerted_shift: int = NO_SHIFT
@@ -57,12 +60,36 @@ class Machine(Struct, array_like=True, gc=False):
     """The warning that said its predictions had stopped."""
     wear: Wear = field(default_factory=Wear)
     recent_usage: list[tuple[float, float]] = field(default_factory=list)
+    """The latest counts of use, by time. Earlier ones are in `usage_pages` records."""
     clean_shifts: list[int] = field(default_factory=list)
     belief: bytes | None = None
     belief_shift: int = NO_SHIFT
     displaced_serial: str | None = None
-    doubted: bool = False
-    """It has been reported for sending signals while the books show it empty."""
+    doubt: str | bool = False
+    """The discrepancy about its signals while the books show it empty."""
+    signals: int = 0
+    earliest: list[float] = field(default_factory=list)
+    """The times of its first few signals, in case the very first is voided."""
+    booked_at: float = NEVER
+    """The latest fact about it."""
+    used: float = 0.0
+    """All its counts of use, whichever part made them."""
+    usage_pages: int = 0
+    statements: dict[int, list["Statement"]] = field(default_factory=dict)
+    """What was said in the shifts whose mark is not simply one prediction."""
+    judged_at: float = NEVER
+    dismissed_until: float = NEVER
+    silence_returns: float = NOT_DUE
+    """When its dismissed warning of silence comes back."""
+    name_doubt: str | None = None
+
+    @property
+    def is_known(self) -> bool:
+        return self.signals > 0 or self.booked_at > NEVER
+
+    @property
+    def first_heard(self) -> float:
+        return self.earliest[0] if self.earliest else NOT_DUE
 
     def age(self, now: float) -> float:
         return self.wear.age + max(0.0, now - self.started_at)
@@ -80,6 +107,14 @@ class Machine(Struct, array_like=True, gc=False):
         return alarms, alarms + marks.count(QUIET, start, stop)
 
 
+Statement = tuple[float, int, int]
+"""A time, a mark (plus READING for a sensor's), and how many statements it stands for."""
+
+
+class UsagePage(Struct, array_like=True, gc=False):
+    counts: list[tuple[float, float]] = field(default_factory=list)
+
+
 class Unit(Struct, gc=False):
     """A serial number."""
 
@@ -90,29 +125,41 @@ class Unit(Struct, gc=False):
     scrapped: bool = False
     job: str | None = None
     """The name of its repair job's record."""
+    presumed_back: bool = False
+    """A repair that named no serial was taken to be its own."""
+    is_known: bool = False
+    """It has been installed or repaired, and not merely looked up."""
+
+
+class Line(Struct, gc=False):
+    """One line of a purchase order."""
+
+    order: str = ""
+    line: str = ""
+    ordered: int = 0
+    received: int = 0
+    """Less what has gone back to be replaced."""
+    returned: int = 0
+    """What has gone back for good."""
+    open: int = 0
+    called_off: int = 0
+    """How much of `ordered` and `received` belongs to earlier, finished call-offs."""
+    placed_at: float = NEVER
+    received_at: float = NEVER
+    due: float = NOT_DUE
+
+    @property
+    def label(self) -> str:
+        return f"{self.order}, line {self.line}" if self.line else self.order
 
 
 class Order(Struct, gc=False):
-    """A purchase order's line for this part."""
+    """A purchase order's lines for this part. One that names no line has the line ""."""
 
-    ordered: int = 0
-    received: int = 0
-    reductions: list[tuple[float, int]] = field(default_factory=list)
-    """Partial cancellations. A later `order.placed` states the quantity after them."""
-    cancelled_at: float = NEVER
-    """When all that was still open was cancelled."""
-    absorbed: int = 0
-    """How much of it has already replaced suggestions."""
-    placed_at: float = NEVER
-    due: float = NOT_DUE
-    warning: str | None = None
-
-    @property
-    def open(self) -> int:
-        if self.cancelled_at >= self.placed_at:
-            return 0
-        cancelled = sum(quantity for time, quantity in self.reductions if time >= self.placed_at)
-        return max(0, self.ordered - self.received - cancelled)
+    lines: dict[str, Line] = field(default_factory=dict)
+    absorbed: dict[str, int] = field(default_factory=dict)
+    """How much of each line has already replaced suggestions."""
+    was_suggested: bool = False
 
 
 class Suggestion(Struct, gc=False):
@@ -124,6 +171,34 @@ class Suggestion(Struct, gc=False):
     history: bool = False
     warning: str | None = None
     answered_at: float = NEVER
+    extra: int = 0
+    """How much a person has added to what the rule called for."""
+    covered: int = 0
+    """How much of it has been ordered or received in the ERP since it was sent."""
+    sent: bool = False
+    """It is, or may be, in the ERP."""
+    document: str | None = None
+
+
+class Notice(Struct, array_like=True, gc=False):
+    """A warning that stands for as long as its reason does."""
+
+    decision: str | None
+    """None while it is dismissed."""
+    returns_at: float = NOT_DUE
+
+
+class Discrepancy(Struct, array_like=True, gc=False):
+    is_open: bool = False
+    about_stock: bool = False
+    decision: str | None = None
+    """Set in a record that is named for a cause, which is reported only once."""
+
+
+class Void(Struct, array_like=True, gc=False):
+    """The voids in force against one event."""
+
+    by: list[str] = field(default_factory=list)
 
 
 class Job(Struct, gc=False):
@@ -139,12 +214,13 @@ class Job(Struct, gc=False):
     """`pin` or `hold`."""
     marked_by: str | None = None
     note: str | None = None
-    warning: str | None = None
+    is_guess: bool = False
+    """It went into repair by quantity, so another unit may have gone instead."""
     turn: int = 0
     """Orders the jobs of one instant."""
 
 
-class Stage(Struct):
+class Stage(Struct, array_like=True):
     """Awaiting repair, or in repair. The jobs themselves are separate records."""
 
     quantity: int = 0
@@ -152,35 +228,19 @@ class Stage(Struct):
     """How many jobs each of its queues holds."""
     arrivals: int = 0
     overdrawn: int = 0
-    """Units that left before they were seen to arrive; one dated no later settles them."""
+    """Units that left before they were seen to arrive; one dated at that instant settles them."""
     overdrawn_at: float = NEVER
 
 
-class Stock(Struct, gc=False):
-    """The latest count and the movements dated after it."""
-
-    count: int = 0
+class Stock(Struct, array_like=True, gc=False):
+    on_hand: int = 0
+    """Negative where the books lack a receipt."""
+    owed: int = 0
+    """Issues not yet covered."""
     counted_at: float = NEVER
-    count_id: str = ""
-    moved: int = 0
-    issued: int = 0
-    carried: int = 0
-    """Issues that were still uncovered when the shelf was counted empty."""
-    moved_at: float = NEVER
-    ever_issued: bool = False
-
-    @property
-    def owed(self) -> int:
-        """Issues not yet covered."""
-        net = self.count + self.moved - self.carried
-        return min(max(0, -net), self.issued + self.carried)
-
-    @property
-    def on_hand(self) -> int:
-        return self.count + self.moved - self.carried + self.owed
 
 
-class ServiceTotals(Struct, gc=False):
+class ServiceTotals(Struct, array_like=True, gc=False):
     """Running totals of how well demand was served."""
 
     demand: int = 0
@@ -191,10 +251,30 @@ class ServiceTotals(Struct, gc=False):
     seconds_at_minimum: float = 0.0
     repairs_due: int = 0
     repairs_on_time: int = 0
+    last_unfilled: int = 0
+    """Of the latest demand. A return takes this back first."""
+
+
+class Books(Struct, array_like=True):
+    """The totals that follow from the facts alone, taken in the order of their time."""
+
+    until: float = NEVER
+    """The latest fact."""
+    stock: Stock = field(default_factory=Stock)
+    service: ServiceTotals = field(default_factory=ServiceTotals)
+    waiting_machines: int = 0
+    awaiting_repair: Stage = field(default_factory=Stage)
+    in_repair: Stage = field(default_factory=Stage)
+    has_orders: bool = False
+    """The plant reports the orders that it places, and not only their receipts."""
+    pool_size: int | None = None
+    """The shop's turn-around stock as of the latest fact."""
+    pool_losses: int = 0
+    """Units that the shop's pool has lost, or been raised by, less those bought."""
 
 
 class PartState(Struct):
-    """A part's totals. Machines, closed orders, serials and movements are separate records."""
+    """A part's totals. Machines, orders, serials, jobs and facts are separate records."""
 
     policy_version: int = 0
     active: bool = True
@@ -206,19 +286,84 @@ class PartState(Struct):
     """Reviews up to here have run."""
     wake: float = NOT_DUE
     """Nothing falls due before this."""
-    stock: Stock = field(default_factory=Stock)
-    service: ServiceTotals = field(default_factory=ServiceTotals)
+    books: Books = field(default_factory=Books)
+    facts: int = 0
+    """How many have been entered. It orders those of one instant."""
     running: int = 0
-    waiting_machines: int = 0
     ok: int = 0
+    reviewed_ok: int = 0
+    """E[OK] at the last review, plus what facts have changed of it since."""
     planned: int = 0
     wearing_out: int = 0
-    open_orders: dict[str, Order] = field(default_factory=dict)
+    open_lines: dict[str, dict[str, Line]] = field(default_factory=dict)
+    """By order and line: those that still have something open."""
     suggestions: dict[str, Suggestion] = field(default_factory=dict)
     batches: dict[str, Suggestion] = field(default_factory=dict)
-    awaiting_repair: Stage = field(default_factory=Stage)
-    in_repair: Stage = field(default_factory=Stage)
+    notices: dict[str, dict[str, Notice]] = field(default_factory=dict)
+    """By topic, and by what each is about."""
+    stock_doubts: int = 0
+    """Open discrepancies about its stock."""
+    held_by: str | None = None
+    """The event after which the next suggestion waits for a person."""
+    review_at: float = NOT_DUE
+    """Under a rule without reviews, when to look again at a need that has nothing open."""
+    short_since: float = NOT_DUE
+    due_machines: dict[str, float] = field(default_factory=dict)
+    """Machines that need a look at a time that no rule has set."""
+    awaited: dict[str, float] = field(default_factory=dict)
+    """Events that were voided before they came, and when."""
     left_from_history: bool = False
     """Old history may have left alerts or warnings that nobody was told of."""
     priority: str | None = None
     """The repair priority that was last announced."""
+
+
+class Life(Struct, array_like=True, gc=False):
+    """The fields of a machine that follow from the facts, and its use when they were noted."""
+
+    running: bool
+    waiting: bool
+    changed_at: float
+    started_at: float
+    displaced: bool
+    displaced_serial: str | None
+    serial: str | None
+    inspected_at: float
+    booked_at: float
+    wear: Wear
+    clean_shifts: list[int]
+    used: float
+
+
+class Before(Struct, array_like=True):
+    """All that a fact has changed, as it was before."""
+
+    books: Raw
+    machines: dict[str, Life] = field(default_factory=dict)
+    units: dict[str, Unit] = field(default_factory=dict)
+    orders: dict[str, dict[str, Line]] = field(default_factory=dict)
+    jobs: dict[str, Job | None] = field(default_factory=dict)
+
+
+class Entry(Struct, array_like=True, gc=False):
+    """A fact in the ledger, with all that is needed to book it again or to take it back."""
+
+    time: float
+    number: int
+    source: str
+    id: str
+    type: str
+    data: bytes
+    policy_version: int
+    ahead: float = 0.0
+    """By how much it was dated after its arrival, which is its time instead."""
+    before: bytes = b""
+    """An encoded `Before`."""
+    served: tuple[int, int, int] = (0, 0, 0)
+    """What it added to demand, filled demand and backorders."""
+    reported: dict[str, tuple[str, str]] | None = None
+    """Its discrepancies by problem: the decision and its sentence."""
+
+    @property
+    def place(self) -> tuple[float, int]:
+        return self.time, self.number

@@ -1,7 +1,5 @@
 """Open suggestions, to order or to send for repair, until something absorbs them."""
 
-from collections.abc import Callable
-
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER, Suggestion
 from forespare.decisions.outcomes import FROM_HISTORY, Status
@@ -11,8 +9,8 @@ from forespare.plant.durations import DAY
 def add_suggestion(
     part: LivePart, book: dict[str, Suggestion], decision: str, quantity: int, approved: bool
 ) -> None:
-    book[decision] = Suggestion(quantity, part.now, approved, part.in_history)
-    part.wake_at(part.now + part.rules.answer_within)
+    book[decision] = Suggestion(quantity, part.present, approved, part.in_history)
+    part.wake_at(part.present + part.rules.answer_within)
     part.quiet_until = NEVER
 
 
@@ -23,35 +21,46 @@ def settle(
     part.change(decision, "settle", status, note=note)
 
 
-def absorb_oldest(
+def reduce(
     part: LivePart,
     book: dict[str, Suggestion],
+    decision: str,
     quantity: int,
     status: Status,
     note: str,
-    *,
-    only: Callable[[str, Suggestion], bool] | None = None,
+) -> None:
+    """Take a quantity off a suggestion, and end it with `status` if none is left."""
+    suggestion = book[decision]
+    if quantity >= suggestion.quantity:
+        settle(part, book, decision, status, note)
+        return
+    suggestion.quantity -= quantity
+    if suggestion.sent and status == "ordered":
+        suggestion.covered += quantity
+    covered = f"{note} It covers {quantity}; {suggestion.quantity} remain."
+    part.change(decision, "absorb", None, quantity=suggestion.quantity, note=covered)
+
+
+def could_answer(part: LivePart, suggestion: Suggestion) -> bool:
+    """Whether the event in hand can be an answer to a suggestion.
+
+    What happened well before it was even made is not, though a live order that is entered late
+    does make an unapproved one needless.
+    """
+    is_newer = suggestion.made_at > part.now + DAY
+    return not (is_newer and (suggestion.approved or part.event.history))
+
+
+def absorb_oldest(
+    part: LivePart, book: dict[str, Suggestion], quantity: int, status: Status, note: str
 ) -> int:
-    """Take up to `quantity` off the oldest suggestions; gives how much was taken."""
+    """Take up to `quantity` off the oldest suggestions. Gives how much was taken."""
     left = quantity
     for decision, suggestion in list(book.items()):
-        if left <= 0:
-            break
-        # What happened well before a suggestion was even made is no answer to it, though a
-        # live order that is entered late does make an unapproved one needless.
-        is_newer = suggestion.made_at > part.now + DAY
-        if is_newer and (suggestion.approved or part.event.history):
-            continue
-        if only and not only(decision, suggestion):
-            continue
-        taken = min(left, suggestion.quantity)
-        left -= taken
-        suggestion.quantity -= taken
-        if suggestion.quantity == 0:
-            settle(part, book, decision, status, note)
-        else:
-            covered = f"{note} It covers {taken}; {suggestion.quantity} remain."
-            part.change(decision, "absorb", None, quantity=suggestion.quantity, note=covered)
+        if left > 0 and could_answer(part, suggestion):
+            taken = min(left, suggestion.quantity)
+            left -= taken
+            reduce(part, book, decision, taken, status, note)
     return quantity - left
 
 
@@ -94,7 +103,7 @@ def warn_of_unanswered(part: LivePart) -> None:
                     "suggestion": decision,
                     "approved": suggestion.approved,
                     "days_open": round((part.now - suggestion.made_at) / DAY, 2),
-                    "on_hand": part.state.stock.on_hand,
+                    "on_hand": part.state.books.stock.on_hand,
                 },
                 quantity=suggestion.quantity,
                 about=decision,

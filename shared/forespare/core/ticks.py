@@ -2,9 +2,10 @@
 
 from copy import copy
 
-from forespare.core import alerts, purchase_orders, reorder_review, repairs, suggestions
+from forespare.core import alerts, overdue, reorder_review, suggestions, surplus, voids
 from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, NOT_DUE, Machine
+from forespare.decisions.outcomes import Review
 from forespare.events.types import Tick
 
 
@@ -18,14 +19,30 @@ def tick(part: LivePart, due: Tick) -> None:
         state.wake = NOT_DUE
     if is_awake or (due.ordering and part.rules.inspection.counts_ok):
         visit_machines(part, due.shift)
+    for name, time in sorted(state.due_machines.items()) if is_awake else ():
+        if time <= part.now:
+            del state.due_machines[name]
+            machine = part.machines.edit(name)
+            alerts.withdraw_if_unfounded(part, machine, "What is now known does not call for it.")
+            alerts.judge_wear(part, name, machine)
+        else:
+            part.wake_at(time)
     if due.ordering:
+        state.reviewed_ok = state.ok
+        suggestions.expire_history(part)
+    reported = len(part.outcomes)
+    surplus.recheck(part)
+    is_reviewed = any(isinstance(each, Review) for each in part.outcomes[reported:])
+    if (due.ordering or state.review_at <= part.now) and not is_reviewed:
         reorder_review.review(part)
     if due.repair:
-        repairs.review_batch(part)
+        reorder_review.review_batch(part)
     if is_awake:
-        purchase_orders.warn_of_overdue(part)
-        repairs.warn_of_overdue(part)
+        part.wake_at(state.review_at)
+        overdue.watch_orders(part, issue=True)
+        overdue.watch_batches(part, issue=True)
         suggestions.warn_of_unanswered(part)
+        voids.warn_of_unmatched(part)
 
 
 def visit_machines(part: LivePart, shift: int) -> None:

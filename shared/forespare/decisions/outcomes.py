@@ -15,13 +15,14 @@ Kind = Literal[
     "silent",
     "overdue",
     "unanswered",
+    "shortage",
 ]
 Status = Literal[
     "open", "acknowledged", "approved", "ordered", "closed", "dismissed", "cancelled", "expired"
 ]
 ALERTS: tuple[Kind, ...] = ("inspect", "replace", "retire", "run_on")
 SUGGESTIONS: tuple[Kind, ...] = ("reorder", "send_to_repair")
-WARNINGS: tuple[Kind, ...] = ("discrepancy", "silent", "overdue", "unanswered")
+WARNINGS: tuple[Kind, ...] = ("discrepancy", "silent", "overdue", "unanswered", "shortage")
 ACTIVE: tuple[Status, ...] = ("open", "acknowledged", "approved")
 """A decision in any other status is finished and never changes again."""
 FROM_HISTORY = "Made from old history; judged afresh."

@@ -13,6 +13,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from forespare.errors import InputError, did_you_mean
+from forespare.events.near_misses import meant_field
 from forespare.events.types import (
     EVENT_TYPES,
     OWN_SOURCE,
@@ -20,12 +21,15 @@ from forespare.events.types import (
     PREFIX,
     YEARS,
     Event,
+    Fact,
     Prediction,
+    Voiding,
 )
 
 MAX_EVENT_BYTES = 64 * 2**10
 MAX_BATCH_EVENTS = 10_000
 MAX_BATCH_BYTES = 10 * 2**20
+UNREADABLE = " (unreadable)"
 MAX_NESTING = 200  # enforced by pydantic's JSON parser
 
 
@@ -51,11 +55,16 @@ def parse_event(body: bytes) -> Event:
     try:
         event: Event = _validate_plant_event(body)
     except ValidationError as error:
-        raise InputError(_reason(error)) from None
+        event = _without_bad_extras(body, error, PLANT_EVENTS)
     # Checked here, as a validator on the commonest event would call back into Python.
     data = event.data
     if type(data) is Prediction and data.fails is None and data.score is None:
-        raise InputError("data: needs 'fails' or 'score'.")
+        hint = _misspelt(json.loads(body)["data"], ("fails", "score"))
+        raise InputError(f"data: needs 'fails' or 'score'.{hint}")
+    if type(data) is Voiding and data.event.source.startswith(OWN_SOURCE):
+        raise InputError("data.event: only a plant's events can be voided, not the service's own.")
+    if type(data) is Voiding and (data.event.source, data.event.id) == (event.source, event.id):
+        raise InputError("data.event: a void needs an id of its own, and cannot void itself.")
     if event.time.year not in YEARS:
         raise InputError(f"time: the year {event.time.year} is not between 1900 and 2199.")
     if event.source.startswith(OWN_SOURCE):
@@ -65,7 +74,39 @@ def parse_event(body: bytes) -> Event:
 
 def parse_logged(body: bytes | str) -> Event:
     """An event from the log, which also holds the service's own."""
-    return _ALL_EVENTS.validate_json(body)
+    try:
+        return _ALL_EVENTS.validate_json(body)
+    except ValidationError as error:
+        return _without_bad_extras(body, error, _ALL_EVENTS)
+
+
+def _without_bad_extras(
+    body: bytes | str, error: ValidationError, adapter: TypeAdapter[Event]
+) -> Event:
+    """Read an event whose only faults are in lenient fields, which are marked UNREADABLE."""
+    places = {each["loc"][:3] for each in error.errors()}
+    if not all(len(place) == 3 and _is_lenient(*place) for place in places):
+        raise InputError(_reason(error)) from None
+    event = json.loads(body)
+    for *_, field in places:
+        event["data"][f"{field}{UNREADABLE}"] = event["data"].pop(field)
+    try:
+        return adapter.validate_json(json.dumps(event))
+    except ValidationError as other:
+        raise InputError(_reason(other)) from None
+
+
+def _is_lenient(kind: object, section: object, field: object) -> bool:
+    model = EVENT_TYPES[str(kind)].data_model()
+    return section == "data" and issubclass(model, Fact) and field in model.lenient
+
+
+def _misspelt(given: object, fields: tuple[str, ...]) -> str:
+    """A sentence on the key that was meant to be one of these fields; empty if there is none."""
+    for key in list(given)[:50] if isinstance(given, dict) else ():
+        if key not in fields and (meant := meant_field(key[:60], fields)):
+            return f" Did you mean '{meant}' by {key!r:.60}?"
+    return ""
 
 
 def split_batch(body: bytes) -> list[bytes]:
@@ -155,11 +196,11 @@ def _cause(error: ErrorDetails) -> str:
             return f"type: {given!r} is not a type of event that a plant can send.{hint}"
         case "union_tag_not_found":
             return "type: missing."
-    place = ".".join(str(step) for step in error["loc"][1:3])
+    place = ".".join(str(step) for step in error["loc"][1 : 4 if "event" in error["loc"] else 3])
     if not place:
         return "An event must be a JSON object."
     if error["type"] == "missing":
-        return f"{place}: missing."
+        return f"{place}: missing.{_misspelt(error['input'], (str(error['loc'][-1]),))}"
     if error["type"] == "value_error":
         return f"{place}: {str(error['ctx']['error']).rstrip('.')}."
     return f"{place}: {_plain_words(place, error)}, not {error['input']!r:.60}."
@@ -168,6 +209,8 @@ def _cause(error: ErrorDetails) -> str:
 def _plain_words(place: str, error: ErrorDetails) -> str:
     if place in ("time", "data.due"):
         return "should be a time with an offset, such as 2026-01-05T06:00:00+01:00"
+    if place == "data.event":
+        return "should be an object with the 'source' and 'id' of the event to void"
     if place == "data":
         return "should be a valid JSON object"
     if error["type"] == "string_pattern_mismatch":

@@ -23,9 +23,9 @@ OWN_SOURCE = "/forespare/"
 """Sources that start like this belong to the service itself and are refused from outside."""
 
 
-Role = Literal["signal", "fact", "tick", "command"]
-"""A plant sends signals, which are many and move no stock, and facts. The service itself logs the
-clock's ticks and people's commands, so that the log alone rebuilds every state."""
+Role = Literal["signal", "fact", "void", "tick", "command"]
+"""A plant sends signals, which are many and move no stock, facts, and voids of either. The service
+itself logs the clock's ticks and all other commands, so that the log alone rebuilds every state."""
 
 
 def _not_a_flag(value: object) -> object:
@@ -69,7 +69,18 @@ class Usage(Message):
     """Made since the previous count."""
 
 
-class Installation(Message):
+class Fact(Message):
+    """Unknown fields are kept, so that a misspelt one can be named."""
+
+    model_config = ConfigDict(extra="allow")
+    lenient: ClassVar[frozenset[str]] = frozenset({"work_order", "note", "line", "handed_over"})
+    """Fields that senders were once free to fill as they liked: a bad value is only a doubt."""
+
+    work_order: Name | None = None
+    note: Note | None = None
+
+
+class Installation(Fact):
     machine: Name
     serial: Name | None = None
     from_stock: bool = True
@@ -77,13 +88,12 @@ class Installation(Message):
     """How long the part has run before: a duration, or a number of shifts."""
 
 
-class Finding(Message):
+class Finding(Fact):
     machine: Name
     result: Literal["ok", "defective", "worn"]
-    note: Note | None = None
 
 
-class Removal(Message):
+class Removal(Fact):
     machine: Name
     reason: Literal["failed", "worn", "preventive", "other"]
     to: Literal["scrap", "repair", "stock"] | None = None
@@ -92,20 +102,38 @@ class Removal(Message):
     """False when the machine leaves service, so that it does not wait."""
     cause: Name | None = None
     """The name of the lifetime mode, where known."""
-    note: Note | None = None
 
 
-class StockCount(Message):
+class StockCount(Fact):
     on_hand: Stock
-    note: Note | None = None
 
 
-class Issue(Message):
+class Issue(Fact):
+    quantity: Quantity
+    handed_over: bool = False
+    """It has left the store, as an ERP's goods issue has, and so is never a backorder."""
+
+
+class StockReturn(Fact):
+    """Back to the store. It takes back as much demand."""
+
     quantity: Quantity
 
 
-class OrderLine(Message):
+class Adjustment(Fact):
+    """Scrap, an inventory difference or another plant's stock: no demand and no delivery."""
+
+    quantity: Annotated[int, Field(ge=-(10**9), le=10**9), BeforeValidator(_not_a_flag)]
+    """Negative where stock is lost."""
+
+
+class OrderFact(Fact):
     order: Name
+    line: Name | None = None
+    """Each line is an order of its own."""
+
+
+class OrderLine(OrderFact):
     quantity: Quantity
     due: Annotated[AwareDatetime, Strict()] | Annotated[date, Strict()] | None = None
     """A time with an offset, or a date, which lasts until its end in the plant's zone."""
@@ -119,14 +147,21 @@ class OrderLine(Message):
         return due
 
 
-class Cancellation(Message):
-    order: Name
+class SupplierReturn(OrderFact):
+    """Goods go back to the supplier, or a receipt is reversed."""
+
+    quantity: Quantity
+    reopen: bool = True
+    """They are on order again."""
+
+
+class Cancellation(OrderFact):
     quantity: Quantity | None = None
     """Absent: all that is still open."""
     suggestion: Name | None = None
 
 
-class RepairStep(Message):
+class RepairStep(Fact):
     quantity: Quantity | None = None
     serial: Name | None = None
 
@@ -137,6 +172,18 @@ class RepairStep(Message):
         if self.serial is not None and self.quantity not in (None, 1):
             raise ValueError("a 'serial' is one unit, so 'quantity' must be 1 or absent")
         return self
+
+
+class EventKey(Message):
+    source: Name
+    id: Name
+
+
+class Voiding(Message):
+    """Takes an event back, as if it had never come. It may arrive first, and be voided itself."""
+
+    event: EventKey
+    note: Note | None = None
 
 
 class Tick(Message):
@@ -156,6 +203,48 @@ class Answer(Message):
     machine: Name | None = None
     quantity: Quantity | None = None
     note: Note | None = None
+    seen_quantity: Quantity | None = None
+    """The quantity that the person was shown. If it has changed since, the answer is refused."""
+    present: float | None = None
+    """On the wall clock, the instant from which a dismissal lasts."""
+
+
+DispatchStep = Literal["sending", "sent", "unsent"]
+
+
+class Dispatch(Message):
+    """The relay is about to send an approved suggestion, has sent it, or surely has not."""
+
+    decision: Name
+    step: DispatchStep
+    present: float | None = None
+    document: Note | None = None
+
+
+class Backfill(Message):
+    """Many facts from long ago are being entered, and are booked together at the end."""
+
+    is_open: bool
+
+
+class Conflict(Message):
+    """An event came again under its id, but saying something else."""
+
+    event: EventKey
+    difference: Note
+
+
+class CarryOver(Message):
+    """By how much the figures stored before an upgrade exceeded those that the facts give."""
+
+    counted_at: float | None
+    """The count from which the stock was worked out. Another one overrules `on_hand` and `owed`."""
+    figures: dict[str, int]
+    on_order: dict[str, int]
+    units: dict[str, tuple[int, bool]]
+    """By serial: more repair cycles, and whether it is scrapped."""
+    jobs_dropped: list[str]
+    jobs_added: list[tuple[Literal["a", "r"], dict[str, Any]]]
 
 
 class JobMark(Message):
@@ -223,6 +312,11 @@ class OrderCancelled(Event):
     data: Cancellation
 
 
+class OrderReturned(Event):
+    type: Literal["forespare.order.returned"]
+    data: SupplierReturn
+
+
 class UsageCounted(Event):
     role = "signal"
     type: Literal["forespare.usage.counted"]
@@ -263,11 +357,27 @@ class StockIssued(Event):
     data: Issue
 
 
+class StockReturned(Event):
+    type: Literal["forespare.stock.returned"]
+    data: StockReturn
+
+
+class StockAdjusted(Event):
+    type: Literal["forespare.stock.adjusted"]
+    data: Adjustment
+
+
 class RepairStepped(Event):
     type: Literal[
         "forespare.repair.started", "forespare.repair.finished", "forespare.repair.scrapped"
     ]
     data: RepairStep
+
+
+class EventVoided(Event):
+    role = "void"
+    type: Literal["forespare.event.voided"]
+    data: Voiding
 
 
 class ClockTicked(Event):
@@ -281,6 +391,30 @@ class DecisionAnswered(Event):
     role = "command"
     type: Literal["forespare.decision.answered"]
     data: Answer
+
+
+class SuggestionDispatched(Event):
+    role = "command"
+    type: Literal["forespare.suggestion.dispatched"]
+    data: Dispatch
+
+
+class BackfillMarked(Event):
+    role = "command"
+    type: Literal["forespare.backfill.marked"]
+    data: Backfill
+
+
+class EventConflicted(Event):
+    role = "command"
+    type: Literal["forespare.event.conflicted"]
+    data: Conflict
+
+
+class BooksCarried(Event):
+    role = "command"
+    type: Literal["forespare.books.carried"]
+    data: CarryOver
 
 
 class JobMarked(Event):
@@ -306,5 +440,5 @@ def types_with_role(*roles: Role) -> tuple[str, ...]:
     return tuple(name for name, model in EVENT_TYPES.items() if model.role in roles)
 
 
-PLANT_TYPES = types_with_role("signal", "fact")
+PLANT_TYPES = types_with_role("signal", "fact", "void")
 """What a plant may send."""

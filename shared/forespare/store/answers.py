@@ -4,10 +4,11 @@ import time
 from uuid import uuid4
 
 from forespare.core.answers import changes_anything
+from forespare.decisions.outcomes import ACTIVE
 from forespare.decisions.views import DecisionView
-from forespare.errors import InputError, NotFoundError
+from forespare.errors import ConflictError, InputError, NotFoundError
 from forespare.events.parsing import make_event
-from forespare.events.types import OWN_SOURCE, Answer, JobMark
+from forespare.events.types import OWN_SOURCE, Answer, Dispatch, DispatchStep, JobMark
 from forespare.store.decisions import get_decision
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.store import Store
@@ -18,30 +19,70 @@ def answer(store: Store, given: Answer) -> DecisionView:
     if given.action == "change" and given.quantity is None:
         raise InputError("quantity: missing.")
 
-    def record(work: UnitOfWork) -> None:
+    def record(work: UnitOfWork) -> DecisionView:
         part = work.part(get_decision(work.connection, given.decision, store.zone).part)
         decision = get_decision(work.connection, given.decision, store.zone)  # now under the lock
         if changes_anything(given, decision.kind, decision.status, decision.quantity):
-            complete = given.model_copy(update={"machine": decision.machine})
-            work.apply_own(_event("decision.answered", part.name, complete))
+            known = {"machine": decision.machine, "present": _present(store)}
+            work.apply_own(_event("decision.answered", part.name, given.model_copy(update=known)))
+        return decision
+
+    before = store.write(record)
+    with store.transaction() as connection:
+        after = get_decision(connection, given.decision, store.zone)
+    if given.action == "approve" and after.status == "expired" and before.status in ACTIVE:
+        raise ConflictError(
+            f"Suggestion {after.id} has expired instead. {after.steps[-1].note} "
+            "Any need that remains has a new suggestion."
+        )
+    return after
+
+
+def dispatch(
+    store: Store, decision: str, step: DispatchStep, document: str | None = None
+) -> DecisionView:
+    """Record a step of an approved suggestion's way to the ERP, and give it as it then stands.
+
+    Commit "sending" before any attempt, and send only if it is still approved: that checks the
+    need under the part's lock, and from then on it no longer expires.
+    """
+
+    def record(work: UnitOfWork) -> None:
+        part = work.part(get_decision(work.connection, decision, store.zone).part)
+        known = part.state.suggestions.get(decision)
+        if known and (known.sent != (step != "unsent") or document not in (None, known.document)):
+            given = Dispatch(
+                decision=decision, step=step, document=document, present=_present(store)
+            )
+            work.apply_own(_event("suggestion.dispatched", part.name, given))
 
     store.write(record)
     with store.transaction() as connection:
-        return get_decision(connection, given.decision, store.zone)
+        return get_decision(connection, decision, store.zone)
 
 
 def mark_job(store: Store, given: JobMark) -> None:
     """Pin, hold or release a waiting job."""
 
     def record(work: UnitOfWork) -> None:
-        row = work.connection.execute("SELECT part FROM jobs WHERE id = %s", [given.job]).fetchone()
-        if row is None:
-            raise NotFoundError(f"Job '{given.job}' is not waiting.")
-        work.apply_own(_event("job.marked", work.part(row[0]).name, given))
+        part = work.part(_owner(work, given.job))
+        _owner(work, given.job)  # now under the lock
+        work.apply_own(_event("job.marked", part.name, given))
 
     store.write(record)
 
 
-def _event(kind: str, part: str, data: Answer | JobMark) -> bytes:
+def _owner(work: UnitOfWork, job: str) -> str:
+    row = work.connection.execute("SELECT part FROM jobs WHERE id = %s", [job]).fetchone()
+    if row is None:
+        raise NotFoundError(f"Job '{job}' is not waiting.")
+    return str(row[0])
+
+
+def _present(store: Store) -> float | None:
+    return time.time() if store.clock == "wall" else None
+
+
+def _event(kind: str, part: str, data: Answer | Dispatch | JobMark) -> bytes:
     fields = data.model_dump(exclude_none=True)
     return make_event(kind, part, time.time(), fields, source=f"{OWN_SOURCE}people", id=uuid4().hex)

@@ -14,7 +14,7 @@ from forespare.decisions.views import DecisionView
 from forespare.store.catalogue import PartRow, read_part_rows
 from forespare.store.decisions import FIELDS, IS_ACTIVE, decision_page
 from forespare.store.engine.part_rows import to_datetime
-from forespare.store.engine.stored_part import MACHINE, decode_machine, encode
+from forespare.store.engine.stored_part import decode_machine, encode
 from forespare.store.queries import Page
 
 MOST_COUNTED = 1000
@@ -121,6 +121,6 @@ def _waiting_machines(
     rows: Sequence[tuple[str, bytes]] = connection.execute(
         "SELECT name, state FROM records WHERE part = %s AND kind = %s "
         "AND get_byte(state, %s) = %s ORDER BY name LIMIT %s",
-        [part, MACHINE, _WAITING_AT, _WAITING, limit],
+        [part, _WAITING_AT, _WAITING, limit],
     ).fetchall()
     return [(name, to_datetime(decode_machine(state).changed_at)) for name, state in rows]

@@ -4,13 +4,14 @@ import logging
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from psycopg import Connection, errors
 
-from forespare.core.intake import receive, unknown_part
+from forespare.core.intake import check_repeat, end_batch, receive, unknown_part
 from forespare.decisions.views import DecisionView
 from forespare.errors import InputError
-from forespare.events.parsing import parse_event
+from forespare.events.parsing import parse_event, parse_logged
 from forespare.events.types import Event
 from forespare.store.engine.bulk import as_json
 from forespare.store.engine.stored_part import preload
@@ -121,35 +122,43 @@ class _Batch:
         events, reasons = self._events, dict(self._reasons)
         work.received = self._received
         work.lock({event.subject for event in events.values()})
-        seen = _already_stored(work.connection, events.values()) if self._look_first else set()
-        seen |= already_pruned(work.connection, events.values())
+        seen = _already_stored(work.connection, events.values()) if self._look_first else {}
+        seen = dict.fromkeys(already_pruned(work.connection, events.values()), b"") | seen
         preload(work.connection, work.parts, events.values())
         parts, clock, wall_time = work.parts, self._store.clock, time.time()
         accepted = duplicates = 0
         for index, event in events.items():
-            key = (event.source, event.id)
+            key, body = (event.source, event.id), self._bodies[index]
             part = parts.get(event.subject)
-            if key in seen:
-                duplicates += 1
-            elif part is None:
-                reasons[index] = unknown_part(event.subject)
-            else:
-                logged = part.seq
-                try:
+            if part is None:
+                reasons[index] = unknown_part(
+                    event.subject, self._store.known_parts(work.connection)
+                )
+                continue
+            logged, first = part.seq, seen.get(key)
+            try:
+                if first is None:
                     receive(part, event, clock, wall_time, work.log)
-                    work.log(part, self._bodies[index])
-                except InputError as error:
-                    if part.seq != logged:
-                        raise _RefusedLateError(index, str(error)) from error
-                    reasons[index] = str(error)
-                except errors.Error:
-                    raise
-                except Exception as error:
-                    place = f"event '{event.id}' of part '{event.subject}'"
-                    raise internal_error(error, place) from error
-                else:
-                    seen.add(key)
+                    work.log(part, body)
+                    seen[key] = body
                     accepted += 1
+                    if event.role == "fact" and event.data.model_extra:
+                        _warn_of_unused(event.type, tuple(event.data.model_extra)[:10])
+                else:
+                    if first and first != body:
+                        check_repeat(part, event, parse_logged(first), work.log)
+                    duplicates += 1
+            except InputError as error:
+                if part.seq != logged:
+                    raise _RefusedLateError(index, str(error)) from error
+                reasons[index] = str(error)
+            except errors.Error:
+                raise
+            except Exception as error:
+                place = f"event '{event.id}' of part '{event.subject}'"
+                raise internal_error(error, place) from error
+        for part in parts.values():
+            end_batch(part, work.log)
         work.trends.totals["duplicates", ""] += duplicates
         refused = sorted(reasons.items())
         ids = set_aside(work, [(self._bodies[index], why) for index, why in refused], self._origin)
@@ -157,11 +166,20 @@ class _Batch:
         return work, accepted, duplicates, refusals
 
 
-def _already_stored(connection: Connection, events: Collection[Event]) -> set[tuple[str, str]]:
+@lru_cache(maxsize=1000)
+def _warn_of_unused(kind: str, fields: tuple[str, ...]) -> None:
+    """Say once that a sender's own fields are only kept in the log."""
+    log.warning("These fields of %s have no effect: %.300r", kind, fields)
+
+
+def _already_stored(
+    connection: Connection, events: Collection[Event]
+) -> dict[tuple[str, str], bytes]:
+    """Read the bodies that the log holds under these events' sources and ids."""
     rows = connection.execute(
-        "SELECT e.source, e.id FROM jsonb_array_elements(%s::jsonb) AS w(key), LATERAL "
-        "(SELECT source, id FROM events WHERE id = w.key ->> 1 AND source = w.key ->> 0 LIMIT 1) e",
+        "SELECT e.* FROM jsonb_array_elements(%s::jsonb) AS w(key), LATERAL (SELECT source, id, "
+        "body FROM events WHERE id = w.key ->> 1 AND source = w.key ->> 0 LIMIT 1) e",
         [as_json((event.source, event.id) for event in events)],
         prepare=False,
     )
-    return set(rows)
+    return {(source, id): body.encode() for source, id, body in rows}

@@ -7,12 +7,14 @@ from typing import Any
 
 from psycopg import Connection
 
+from forespare.core import overdue
 from forespare.core.position import Position
 from forespare.core.rules import Rules
 from forespare.core.state import ALARM, NEVER, NOT_DUE, UNHEARD, Machine, PartState
 from forespare.errors import NotFoundError
 from forespare.store.engine.part_rows import to_datetime
-from forespare.store.engine.stored_part import MACHINE, decode_machine, decode_state
+from forespare.store.engine.part_source import MACHINE
+from forespare.store.engine.stored_part import decode_machine, decode_state
 from forespare.store.event_types import OF_NOTE
 from forespare.store.policies import current_policy
 from forespare.store.queries import Page, fetch_all, fetch_value, page_of
@@ -38,6 +40,7 @@ class OpenOrder:
     ordered: int
     due: datetime | None
     overdue: bool
+    line: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +70,7 @@ class LoggedEvent:
     seq: int
     received: datetime
     event: dict[str, Any]
+    voided: bool
 
 
 PART_FIELDS = ", ".join(PartView.__dataclass_fields__)
@@ -94,15 +98,19 @@ def read_state(connection: Connection, part: str) -> PartState:
 
 
 def open_orders(connection: Connection, part: str) -> list[OpenOrder]:
+    state = read_state(connection, part)
+    late = state.notices.get(overdue.ORDERS, {})
     return [
         OpenOrder(
-            number,
-            order.open,
-            order.ordered,
-            to_datetime(order.due) if order.due < NOT_DUE else None,
-            order.warning is not None,
+            line.order,
+            line.open,
+            line.ordered - line.called_off,
+            to_datetime(line.due) if line.due < NOT_DUE else None,
+            line.label in late,
+            line.line or None,
         )
-        for number, order in read_state(connection, part).open_orders.items()
+        for lines in state.open_lines.values()
+        for line in lines.values()
     ]
 
 
@@ -137,11 +145,14 @@ def list_events(
 ) -> Page[LoggedEvent]:
     """List a part's log, newest first. Predictions, readings, use and ticks need `signals`."""
     rows = connection.execute(
-        "SELECT seq, received, body FROM events WHERE part = %s AND seq < %s "
+        "SELECT seq, received, body, voided IS TRUE FROM events WHERE part = %s AND seq < %s "
         f"AND {'true' if signals else OF_NOTE} ORDER BY seq DESC LIMIT %s".encode(),
         [part, 2**62 if cursor is None else cursor, limit + 1],
     )
-    events = [(seq, LoggedEvent(seq, received, json.loads(body))) for seq, received, body in rows]
+    events = [
+        (seq, LoggedEvent(seq, received, json.loads(body), voided))
+        for seq, received, body, voided in rows
+    ]
     return page_of(events, limit)
 
 

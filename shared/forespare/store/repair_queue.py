@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 from psycopg import Connection
 
-from forespare.core import jobs
+from forespare.core.books import jobs
 from forespare.core.repair_queue import Cover, cover_of, first_job, ranked
 from forespare.core.state import NEVER, Job
 from forespare.store.engine.bulk import copy_rows
@@ -84,7 +84,7 @@ def save_queues(connection: Connection, parts: Collection[StoredPart], *, whole:
         waiting = jobs.in_turn(part, jobs.AWAITING) if whole else map(part.jobs.find, changed)
         rows += [_job_row(part, job) for job in waiting if job]
         if first := first_job(part):
-            size, group = sum(part.state.awaiting_repair.queues.values()), _group(part)
+            size, group = sum(part.state.books.awaiting_repair.queues.values()), _group(part)
             heads.append((part.name, group, *first.key, size, encode(cover_of(part))))
     if stale:
         connection.execute("DELETE FROM jobs WHERE id = ANY(%s)", [stale], prepare=False)

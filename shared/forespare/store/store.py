@@ -12,6 +12,7 @@ from psycopg.types.json import Jsonb
 
 from forespare.core.clock import Clock
 from forespare.errors import InternalError
+from forespare.events.near_misses import KnownNames
 from forespare.plant.site import Site
 from forespare.store.engine.database import Database
 from forespare.store.engine.lock_waits import LockWaits
@@ -36,6 +37,7 @@ class Store:
         """Whether the last batch held a repeat, which makes it worth looking before writing."""
         self._cache, self._lock_waits = PartCache(), LockWaits(self.database)
         self._fault = ("", -math.inf)
+        self._known_parts = (KnownNames(), -math.inf)
         with self.transaction() as connection:
             if clock:
                 write_setting(connection, "clock", clock)
@@ -99,6 +101,13 @@ class Store:
             if classified is error:
                 raise
             raise classified from error
+
+    def known_parts(self, connection: Connection) -> KnownNames:
+        """Give the part numbers to compare an unknown one with, read at most once a minute."""
+        if time.monotonic() > self._known_parts[1]:
+            rows = connection.execute("SELECT part FROM parts WHERE active")
+            self._known_parts = (KnownNames(name for (name,) in rows), time.monotonic() + 60)
+        return self._known_parts[0]
 
     def close(self) -> None:
         self.database.close()

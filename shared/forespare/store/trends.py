@@ -45,17 +45,16 @@ class TrendUpdates:
         self._days: defaultdict[date, list[int]] = defaultdict(lambda: [0, 0, 0])
 
     def add_levels(self, part: StoredPart) -> None:
-        """Add a part's levels for its latest shift, and its demand for the event's own day."""
+        """Add a part's levels for its latest shift, and its demand for the days of its facts."""
         position, calendar = Position.of(part), part.rules.calendar
         shift = calendar.shift_at(max(part.state.latest, part.state.clock))
         key, rule = (part.name, calendar.start_of(shift)), part.rules.order_rule
         self._levels[key] = (position, rule.reorder_level if rule else None)
-        served = (position.demand, position.filled, position.backorders)
-        if served != part.served:
-            sums = self._days[calendar.day(part.now)]
+        for time, added, sign in part.served:
+            sums = self._days[calendar.day(time)]
             for index in range(3):
-                sums[index] += served[index] - part.served[index]
-            part.served = served
+                sums[index] += sign * added[index]
+        part.served.clear()
 
     def add_latency(self, seconds: float, decisions: int) -> None:
         bucket = next((str(each) for each in LATENCY_BUCKETS if seconds <= each), "+Inf")

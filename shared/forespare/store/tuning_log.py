@@ -51,7 +51,7 @@ def recent_events(
         [head.part, first, whole_from],
     ):
         yield parse_logged(body)
-    for seq, event in logged_events(connection, head.part, whole_from):
+    for seq, event, _ in logged_events(connection, head.part, whole_from, voided=False):
         if seq > head.seq:
             return
         yield event

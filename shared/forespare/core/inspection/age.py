@@ -36,11 +36,19 @@ class AgeRule(InspectionRule):
             },
         )
 
-    def is_planned(self, machine: Machine, now: float) -> bool:
-        return now >= self._due(machine) - self._lead_time
+    def planned(self, machine: Machine, now: float) -> int:
+        """Its own replacement, and those of its successors that fall within the lead time."""
+        due = self._due(machine)
+        if now < due - self._lead_time:
+            return 0
+        return 1 + int((now + self._lead_time - max(due, now)) // self._life)
 
     def next_due(self, machine: Machine, now: float) -> float:
-        times = (self._due(machine) - ahead for ahead in (self._notice, self._lead_time))
+        due = self._due(machine)
+        times = [due - self._notice]
+        if now < due:
+            one_more = due + self.planned(machine, now) * self._life - self._lead_time
+            times.append(one_more if one_more <= due else NOT_DUE)
         return min((time for time in times if time > now), default=NOT_DUE)
 
     def _due(self, machine: Machine) -> float:

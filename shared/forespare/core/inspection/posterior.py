@@ -23,6 +23,7 @@ class PosteriorRule(InspectionRule):
         self._model = posterior.model_of(policy)
         self._threshold: float = policy.get("inspection.threshold")
         self._calendar = policy.plant.calendar
+        self.influence_shifts = max(self.remembered_shifts, len(self._model.alarm) - 1)
 
     def _prepare_expected_ok(self, review_shifts: int) -> None:
         if review_shifts > MAX_WINDOW_SHIFTS:
@@ -70,7 +71,9 @@ class PosteriorRule(InspectionRule):
         return posterior.belief_error(self._model)
 
     def found_clean(self, machine: Machine, shift: int) -> None:
-        machine.clean_shifts = [*machine.clean_shifts[-LATE_SHIFTS - 1 :], shift]
+        first = shift - self.influence_shifts - LATE_SHIFTS
+        machine.clean_shifts = [each for each in machine.clean_shifts if first < each < shift]
+        machine.clean_shifts.append(shift)
 
     def before_advancing(self, machine: Machine, shift: int) -> None:
         settled = shift - LATE_SHIFTS

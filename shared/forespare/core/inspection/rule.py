@@ -41,6 +41,8 @@ class InspectionRule:
         self.remembered_shifts = 1
         if policy.get("predictor.window") is not None:
             self.remembered_shifts = policy.window("the predictor")[1]
+        self.influence_shifts = self.remembered_shifts
+        """How long a prediction or an inspection bears on the verdict."""
         if policy.part.ordering.expected_ok and review_shifts is not None:
             self._prepare_expected_ok(review_shifts)
 
@@ -76,9 +78,9 @@ class InspectionRule:
         """When time alone may next change the verdict."""
         return NOT_DUE
 
-    def is_planned(self, machine: Machine, now: float) -> bool:
-        """Whether its replacement already counts as demand."""
-        return False
+    def planned(self, machine: Machine, now: float) -> int:
+        """How many of its replacements already count as demand."""
+        return 0
 
     def belief_error(self) -> float:
         """How far rounding can have moved a stored belief."""

@@ -11,16 +11,9 @@ from forespare.core.clock import next_tick
 from forespare.core.position import Position, net_stock
 from forespare.core.state import NEVER, NOT_DUE
 from forespare.store.engine.bulk import ByteStrings, as_json, copy_rows
-from forespare.store.engine.stored_part import StoredPart, changed_records, encode
+from forespare.store.engine.stored_part import StoredPart, all_records, changed_records, encode
 
-_LEDGER = {
-    "part": "text",
-    "time": "float8",
-    "is_count": "bool",
-    "event": "text",
-    "quantity": "int8",
-    "is_issue": "bool",
-}
+_LEDGER = {"part": "text", "time": "float8", "number": "int8", "entry": "bytea"}
 _SERVICE = ("seconds", "backorder_seconds", "seconds_at_minimum", "repairs_due", "repairs_on_time")
 _COLUMNS = (
     *("revision", "seq", "policy_version", "active", "latest", "description", "price"),
@@ -41,6 +34,7 @@ _UPSERT_RECORDS = """
     ) AS new (part, kind, name, state)
     ON CONFLICT (part, kind, name) DO UPDATE SET state = excluded.state
 """
+_CUT_LEDGER = "DELETE FROM ledger WHERE part = %s AND (time, number) >= (%s, %s)"
 _DELETE_RECORD = "DELETE FROM records WHERE part = %s AND kind = %s AND name = %s"
 
 
@@ -61,10 +55,23 @@ def save_parts(
         # Names hold no control characters, and a kind is one letter.
         columns = ["\n".join(owners), "".join(kinds), "\n".join(names), ByteStrings(states)]
         connection.execute(_UPSERT_RECORDS, columns)
-    entries = [(part.name, *entry) for part in parts for entry in part.ledger.entries]
-    copy_rows(connection, "ledger", _LEDGER, entries)
+    _save_ledgers(connection, parts)
     for part in parts:
-        part.ledger.entries.clear()
+        for each in all_records(part).values():
+            each.changed.clear()
+
+
+def _save_ledgers(connection: Connection, parts: Collection[StoredPart]) -> None:
+    rows = []
+    for part in parts:
+        ledger = part.ledger
+        if ledger.outdated_from:
+            connection.execute(_CUT_LEDGER, [part.name, *ledger.outdated_from], prepare=False)
+        if ledger.entries or ledger.outdated_from:
+            fresh = ledger.entries[ledger.stored :]
+            rows += [(part.name, *entry.place, encode(entry)) for entry in fresh]
+            ledger.mark_saved()
+    copy_rows(connection, "ledger", _LEDGER, rows)
 
 
 def to_datetime(instant: float) -> datetime | None:
@@ -88,8 +95,8 @@ def _row(part: StoredPart, not_before: float) -> dict[str, Any]:
         "price": settings.price,
         "reorder_level": rules.order_rule.reorder_level if rules.order_rule else None,
         "repair_group": settings.repair.group if settings.repair and rules.shop else None,
-        "accounted_at": to_datetime(state.service.accounted_at),
-        "at_minimum": net_stock(part) >= (settings.repair.minimum_level if settings.repair else 0),
+        "accounted_at": to_datetime(state.books.service.accounted_at),
+        "at_minimum": net_stock(part) >= rules.minimum_level,
         **{name: getattr(position, name) for name in Position.__slots__},
-        **{name: getattr(state.service, name) for name in _SERVICE},
+        **{name: getattr(state.books.service, name) for name in _SERVICE},
     }

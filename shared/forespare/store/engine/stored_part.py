@@ -1,7 +1,7 @@
 """A live part that reads its records from the database as it needs them, and its cache."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from threading import Lock
 from typing import Any
@@ -10,103 +10,73 @@ import msgspec
 from psycopg import Connection
 
 from forespare.core.part import LivePart
-from forespare.core.records import Entry, Ledger, Records, SortedRecords
+from forespare.core.records import Ledger, Records, SortedRecords
 from forespare.core.rules import Rules
-from forespare.core.state import Job, Machine, Order, PartState, Unit
+from forespare.core.state import Job, PartState
 from forespare.events.types import Event
+from forespare.store.engine.part_source import (
+    DECODERS,
+    JOB,
+    MACHINE,
+    ORDER,
+    RECORDS,
+    UNIT,
+    PartSource,
+)
 
-MACHINE, ORDER, UNIT, JOB = "m", "o", "u", "j"
-_PAGE = 50
-encode = msgspec.msgpack.Encoder().encode
-decode_state = msgspec.msgpack.Decoder(PartState).decode
-decode_machine = msgspec.msgpack.Decoder(Machine).decode
-decode_job = msgspec.msgpack.Decoder(Job).decode
-_BOOKS: dict[str, tuple[str, Callable[[bytes], Any]]] = {
-    MACHINE: ("machines", decode_machine),
-    ORDER: ("orders", msgspec.msgpack.Decoder(Order).decode),
-    UNIT: ("units", msgspec.msgpack.Decoder(Unit).decode),
-    JOB: ("jobs", decode_job),
-}
 CAPACITY = 300_000
 """Of the cache, in machines' worth of memory, each about 1.5 kB."""
 
-
-class _Source:
-    """Apart from the part itself, so that no reference cycle keeps a dropped part in memory."""
-
-    __slots__ = ("connection", "part")
-    connection: Connection
-
-    def __init__(self, part: str) -> None:
-        self.part = part
-
-    def records(self, kind: str, name: str | None) -> dict[str, Any]:
-        query = "SELECT name, state FROM records WHERE part = %s AND kind = %s"
-        rows = (
-            self.connection.execute(query, [self.part, kind], binary=True)
-            if name is None
-            else self.connection.execute(query + " AND name = %s", [self.part, kind, name])
-        )
-        _, decode = _BOOKS[kind]
-        return {found: decode(state) for found, state in rows}
-
-    def page(self, kind: str, prefix: str, beyond: str, backwards: bool) -> dict[str, Any]:
-        rows = self.connection.execute(
-            "SELECT name, state FROM records WHERE part = %s AND kind = %s AND name > %s "
-            f"AND name < %s ORDER BY name {'DESC' if backwards else 'ASC'} LIMIT {_PAGE}".encode(),
-            [self.part, kind, *((prefix, beyond) if backwards else (beyond, prefix + "~"))],
-            prepare=False,
-        )
-        return {name: decode_record(kind, state) for name, state in rows}
-
-    def entries(self, after: float) -> list[Entry]:
-        rows = self.connection.execute(
-            "SELECT time, is_count, event, quantity, is_issue FROM ledger "
-            "WHERE part = %s AND time > %s",
-            [self.part, after],
-        )
-        return [Entry(*row) for row in rows]
+encode = msgspec.msgpack.Encoder().encode
+decode_state = msgspec.msgpack.Decoder(PartState).decode
+decode_machine, decode_job = DECODERS[MACHINE], DECODERS[JOB]
 
 
 class StoredPart(LivePart):
-    """`revision` names the stored state that it equals; `seq` is its latest event in the log."""
+    """`revision` names the stored state that it equals; `seq` is its latest event in the log.
 
-    __slots__ = ("revision", "seq", "served", "source")
+    One that is `in_memory` starts with no records, and never reads the stored ones.
+    """
 
-    def __init__(self, rules: Rules, state: PartState, revision: int, seq: int) -> None:
-        super().__init__(rules, state)
+    def __init__(
+        self, rules: Rules, state: PartState, revision: int, seq: int, *, in_memory: bool = False
+    ) -> None:
+        self.source = source = PartSource(rules.policy.name)
+        super().__init__(rules, state, source)
         self.revision, self.seq = revision, seq
-        self.served = (0, 0, 0)
-        """Demand, filled demand and backorders as the plant's daily sums have them."""
-        self.source = source = _Source(self.name)
-        self.machines = Records(Machine, partial(source.records, MACHINE))
-        self.orders = Records(Order, partial(source.records, ORDER))
-        self.units = Records(Unit, partial(source.records, UNIT))
-        self.jobs = SortedRecords(Job, partial(source.records, JOB), partial(source.page, JOB))
-        self.ledger = Ledger(source.entries)
+        self.served: list[tuple[float, tuple[int, int, int], int]] = []
+        """What the plant's daily sums have yet to be told."""
+        self.voided: dict[tuple[str, str], bool] = {}
+        """What the log has yet to be told."""
+        if not in_memory:
+            for kind, (attribute, new) in RECORDS.items():
+                setattr(self, attribute, Records(new, partial(source.records, kind)))
+            self.jobs = SortedRecords(Job, partial(source.records, JOB), partial(source.page, JOB))
+            self.ledger = Ledger(source.entries)
 
     @property
     def weight(self) -> int:
         """About how many machines' worth of memory it holds."""
-        return 15 + sum(len(records.loaded) for records in all_records(self))
+        return 15 + sum(len(records.loaded) for records in all_records(self).values())
+
+    def note_served(self, time: float, added: tuple[int, int, int], sign: int) -> None:
+        if any(added):
+            self.served.append((time, added, sign))
+
+    def note_voided(self, source: str, id: str, is_voided: bool) -> None:
+        self.voided[source, id] = is_voided
 
 
-def all_records(part: LivePart) -> list[Records[Any]]:
-    return [getattr(part, book) for book, _ in _BOOKS.values()]
-
-
-def decode_record(kind: str, state: bytes) -> Any:
-    return _BOOKS[kind][1](state)
+def all_records(part: LivePart) -> dict[str, Records[Any]]:
+    return {kind: getattr(part, attribute) for kind, (attribute, _) in RECORDS.items()}
 
 
 def changed_records(part: LivePart) -> Iterator[tuple[str, str, str, bytes]]:
-    """Each record that is to be written. A deleted one has no bytes."""
-    for kind, (book, _) in _BOOKS.items():
-        records: Records[Any] = getattr(part, book)
+    """Give each record that is to be written. A deleted one has no bytes."""
+    for kind, records in all_records(part).items():
         for name in records.changed:
             record = records.loaded.get(name)
             yield part.name, kind, name, b"" if record is None else encode(record)
-        records.changed.clear()
 
 
 def preload(
@@ -133,7 +103,7 @@ def preload(
 def _read(
     connection: Connection, kind: str, wanted: Iterable[tuple[StoredPart, str | None]]
 ) -> None:
-    book, decode = _BOOKS[kind]
+    book, decode = RECORDS[kind][0], DECODERS[kind]
     lacking: dict[tuple[str, str], Records[Any]] = {
         (part.name, name): getattr(part, book)
         for part, name in wanted

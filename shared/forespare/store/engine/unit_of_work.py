@@ -10,7 +10,7 @@ import msgspec
 from psycopg import Connection
 
 from forespare.core.dispatch import apply
-from forespare.core.part import LivePart
+from forespare.core.part import LivePart, Logged
 from forespare.core.policy_change import policy_of
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER, PartState
@@ -21,7 +21,7 @@ from forespare.events.parsing import parse_logged
 from forespare.events.types import PolicyChange, PolicyChanged
 from forespare.store.decisions import save_outcomes
 from forespare.store.engine.bulk import copy_rows
-from forespare.store.engine.part_rows import save_parts
+from forespare.store.engine.part_rows import save_parts, to_datetime
 from forespare.store.engine.stored_part import PartCache, StoredPart, decode_state
 from forespare.store.repair_queue import save_queues
 from forespare.store.trends import TrendUpdates
@@ -37,6 +37,7 @@ _EVENTS = {
     "type": "text",
     "body": "bytea",  # UTF-8 as it came: in a binary COPY, text and bytea are written alike
 }
+_MARK_VOIDED = "UPDATE events SET voided = %s WHERE id = %s AND source = %s"
 _POLICIES = {"part": "text", "version": "int4", "seq": "int8", "file_digest": "text"}
 
 
@@ -60,6 +61,7 @@ class UnitOfWork:
         self.received = time.time()
         self._cache, self._zone, self._may_queue = cache, zone, may_queue
         self._log: list[tuple[Any, ...]] = []
+        self._unsaved: dict[tuple[str, str], tuple[Any, ...]] = {}
         self._policies: list[tuple[str, int, int, str]] = []
         self._outcomes: list[Outcome] = []
         self._moved: dict[str, StoredPart] = {}
@@ -75,7 +77,7 @@ class UnitOfWork:
         if self._may_queue:
             self.connection.execute("SET LOCAL lock_timeout = '100ms'")
         rows = self.connection.execute(
-            "SELECT part, revision, seq, policy_version, state, demand, filled, backorders "
+            "SELECT part, revision, seq, policy_version, state "
             f"FROM parts WHERE part = ANY(%s) ORDER BY part FOR UPDATE {waiting}".encode(),
             [[name for name in names if name not in self.parts]],
             binary=True,
@@ -90,7 +92,7 @@ class UnitOfWork:
             if name in cached and not ((part := cached[name]) and part.revision == revision)
         ]
         changes = current_changes(self.connection, unknown)
-        for name, revision, seq, version, state, *served in rows:
+        for name, revision, seq, version, state in rows:
             if not version:
                 continue
             part = cached[name]
@@ -98,8 +100,7 @@ class UnitOfWork:
                 part = StoredPart(
                     Rules(policy_of(changes[name])), decode_state(state), revision, seq
                 )
-            part.source.connection, part.served = self.connection, (served[0], served[1], served[2])
-            self.parts[name] = part
+            self._hold(part)
 
     def part(self, name: str) -> StoredPart:
         if name not in self.parts:
@@ -112,9 +113,7 @@ class UnitOfWork:
         """Apply and log an event of the service's own. A part's first is its policy."""
         event = parse_logged(body)
         if isinstance(event, PolicyChanged) and event.subject not in self.parts:
-            new = StoredPart(Rules(policy_of(event.data)), PartState(), 0, 0)
-            new.source.connection = self.connection
-            self.parts[new.name] = new
+            self._hold(StoredPart(Rules(policy_of(event.data)), PartState(), 0, 0))
         part = self.parts[event.subject]
         apply(part, event, event.time.timestamp())
         self.log(part, body)
@@ -126,22 +125,35 @@ class UnitOfWork:
         """Append the event that has just been applied to a part to its log."""
         part, event = self.parts[live.name], live.event
         part.seq += 1
-        self._log.append(
-            (part.name, part.seq, event.time, event.source, event.id, event.type, body)
-        )
+        counts_at = to_datetime(live.now) if event.role in ("fact", "void") else event.time
+        self._log.append((part.name, part.seq, counts_at, event.source, event.id, event.type, body))
         if part.outcomes:
             self._outcomes += part.outcomes
             part.outcomes.clear()
         if event.history:
             self._not_before[part.name] = time.time() + HISTORY_PAUSE
-        if event.role != "signal" and part.state.latest > NEVER:
-            self.trends.add_levels(part)
+        if (event.role != "signal" or part.served) and part.state.latest > NEVER:
+            if not part.is_backfilling:
+                self.trends.add_levels(part)
             self._moved[part.name] = part
+
+    def find_unsaved(self, source: str, id: str) -> Logged | None:
+        """Find an event that this transaction has logged."""
+        self._unsaved |= {(row[3], row[4]): row for row in self._log[len(self._unsaved) :]}
+        row = self._unsaved.get((source, id))
+        return Logged(parse_logged(row[6]), row[2].timestamp()) if row else None
 
     def save(self) -> None:
         connection, totals = self.connection, self.trends.totals
         copy_rows(connection, "events", _EVENTS, self._log)
         copy_rows(connection, "policies", _POLICIES, self._policies)
+        for part in self.parts.values():
+            part.source.unsaved = None
+            for (source, id), is_voided in part.voided.items():
+                connection.execute(_MARK_VOIDED, [is_voided, id, source])
+            part.voided.clear()
+            if part.jobs.changed:
+                self._moved[part.name] = part
         repolicied = {row[0] for row in self._policies}
         moved = [part for name, part in self._moved.items() if name not in repolicied]
         save_queues(connection, [part for part in moved if part.rules.shop], whole=False)
@@ -155,6 +167,10 @@ class UnitOfWork:
         live = sum(not each.history for each in decisions)
         self.trends.add_latency(time.time() - self.received, live)
         self.trends.save(connection)
+
+    def _hold(self, part: StoredPart) -> None:
+        part.source.connection, part.source.unsaved = self.connection, self.find_unsaved
+        self.parts[part.name] = part
 
 
 def current_changes(connection: Connection, names: Collection[str]) -> dict[str, PolicyChange]:

@@ -1,24 +1,25 @@
 """A part as its log gives it, saved so that the events before can be deleted."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import msgspec
 from psycopg import Connection
 
 from forespare.core.dispatch import apply
-from forespare.core.policy_change import policy_of
-from forespare.core.records import Entry, Ledger, Records, SortedRecords
-from forespare.core.rules import Rules
-from forespare.core.state import Job, Machine, Order, PartState, Unit
+from forespare.core.state import Entry, PartState
 from forespare.decisions.outcomes import Decision
-from forespare.events.types import Event, PolicyChange, PolicyChanged
-from forespare.store.engine.stored_part import StoredPart, all_records, decode_state, encode
+from forespare.events.types import Event
+from forespare.store.engine.part_source import DECODERS, PartSource
+from forespare.store.engine.stored_part import (
+    StoredPart,
+    all_records,
+    changed_records,
+    decode_state,
+    encode,
+)
 
-_decode_records: Callable[[bytes], tuple[dict[str, Any], ...]] = msgspec.msgpack.Decoder(
-    tuple[dict[str, Machine], dict[str, Order], dict[str, Unit], dict[str, Job]]
-).decode
+_decode_records = msgspec.msgpack.Decoder(list[tuple[str, str, bytes]]).decode
 _decode_ledger = msgspec.msgpack.Decoder(list[Entry]).decode
 
 
@@ -30,15 +31,18 @@ class LoggedPart:
     decided: set[str] = field(default_factory=set)
     """The decisions that the log gave, less those that a checkpoint found to be issued."""
 
-    def follow(self, events: Iterable[tuple[int, Event]]) -> int:
-        """Apply the next events of the log; gives how many."""
+    def follow(self, connection: Connection, events: Iterable[tuple[int, Event, float]]) -> int:
+        """Apply the log's next events, each at the time by which it counts. Gives how many."""
         part, count = self.part, 0
-        for part.seq, event in events:
-            apply(part, event, event.time.timestamp())
+        part.source.connection = connection
+        for part.seq, event, time in events:
+            part.source.last_seq = part.seq
+            apply(part, event, time)
             count += 1
             if part.outcomes:
                 self.decided.update(each.id for each in part.outcomes if isinstance(each, Decision))
                 part.outcomes.clear()
+        part.served.clear()
         return count
 
     def unissued(self, connection: Connection) -> set[str]:
@@ -54,16 +58,16 @@ def load_checkpoint(connection: Connection, name: str) -> LoggedPart:
         binary=True,
     ).fetchone()
     state = decode_state(row[1]) if row else PartState()
-    change = _policy_change(connection, name, max(state.policy_version, 1))
-    part = StoredPart(Rules(policy_of(change)), state, 0, row[0] if row else 0)
-    part.machines, part.orders, part.units = Records(Machine), Records(Order), Records(Unit)
-    part.jobs, part.ledger = SortedRecords(Job), Ledger()
+    source = PartSource(name)
+    source.connection, source.last_seq = connection, 2**62
+    rules = source.rules(max(state.policy_version, 1))
+    part = StoredPart(rules, state, 0, row[0] if row else 0, in_memory=True)
     if row is None:
         return LoggedPart(part)
-    for records, saved in zip(all_records(part), _decode_records(row[2]), strict=True):
-        for name, record in saved.items():
-            records.preload(name, record)
-        records.changed.update(saved)
+    records = all_records(part)
+    for kind, key, record in _decode_records(row[2]):
+        records[kind].preload(key, DECODERS[kind](record))
+        records[kind].changed.add(key)
     part.ledger.entries = _decode_ledger(row[3])
     return LoggedPart(part, set(row[4]))
 
@@ -76,7 +80,7 @@ def save_checkpoint(connection: Connection, logged: LoggedPart, signals_from: fl
         "seq": part.seq,
         "from": signals_from,
         "state": encode(part.state),
-        "records": encode([records.loaded for records in all_records(part)]),
+        "records": encode([record[1:] for record in changed_records(part) if record[3]]),
         "ledger": encode(part.ledger.entries),
         "unissued": sorted(logged.unissued(connection)),
     }
@@ -90,12 +94,3 @@ def save_checkpoint(connection: Connection, logged: LoggedPart, signals_from: fl
     )
     # Last and briefly: it waits out any batch or rebuild that began with the earlier checkpoint.
     connection.execute("SELECT FROM parts WHERE part = %s FOR UPDATE", [part.name])
-
-
-def _policy_change(connection: Connection, name: str, version: int) -> PolicyChange:
-    [(body,)] = connection.execute(
-        "SELECT body FROM policies v JOIN events USING (part, seq) "
-        "WHERE v.part = %s AND v.version = %s",
-        [name, version],
-    ).fetchall()
-    return PolicyChanged.model_validate_json(body).data

@@ -14,11 +14,10 @@ from forespare.core.state import OK_SCALE, Machine, PartState
 from forespare.events.parsing import parse_logged
 from forespare.events.types import Event
 from forespare.store.engine.part_rows import save_parts
+from forespare.store.engine.part_source import DECODERS, decode_entry
 from forespare.store.engine.stored_part import (
     StoredPart,
-    all_records,
     changed_records,
-    decode_record,
     decode_state,
     encode,
 )
@@ -70,14 +69,28 @@ def rebuild(
     return result
 
 
-def logged_events(connection: Connection, part: str, after: int = 0) -> Iterator[tuple[int, Event]]:
-    """A part's log in the order in which it was applied. Pruning leaves gaps in `seq`."""
+def logged_events(
+    connection: Connection, part: str, after: int = 0, *, voided: bool = True
+) -> Iterator[tuple[int, Event, float]]:
+    """Read a part's log in the order in which it was applied. Pruning leaves gaps in `seq`.
+
+    Each event comes with its `seq`, and the time by which it counts.
+    """
     while rows := connection.execute(
-        "SELECT seq, body FROM events WHERE part = %s AND seq > %s ORDER BY seq LIMIT %s",
-        [part, after, _EVENTS_AT_ONCE],
+        "SELECT seq, body, time FROM events WHERE part = %s AND seq > %s "
+        "AND (%s OR voided IS NOT TRUE) ORDER BY seq LIMIT %s",
+        [part, after, voided, _EVENTS_AT_ONCE],
     ).fetchall():
-        for after, body in rows:
-            yield after, parse_logged(body)
+        for after, body, time in rows:
+            yield after, parse_logged(body), time.timestamp()
+
+
+def replace_stored(connection: Connection, part: StoredPart) -> None:
+    """Write a part that is wholly in memory over all that is stored of its state."""
+    connection.execute("DELETE FROM records WHERE part = %s", [part.name])
+    connection.execute("DELETE FROM ledger WHERE part = %s", [part.name])
+    save_queues(connection, [part], whole=True)
+    save_parts(connection, [part], {})
 
 
 def _rebuild_part(connection: Connection, name: str, write: bool, result: Rebuilt) -> None:
@@ -88,19 +101,14 @@ def _rebuild_part(connection: Connection, name: str, write: bool, result: Rebuil
         connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
     logged = load_checkpoint(connection, name)
     part = logged.part
-    result.events += logged.follow(logged_events(connection, name, part.seq))
+    result.events += logged.follow(connection, logged_events(connection, name, part.seq))
     unissued = logged.unissued(connection)
     result.unissued += len(unissued)
     _forget_unissued(part, unissued)
     if not _equals_stored(connection, part):
         result.differed.append(name)
     if write:
-        connection.execute("DELETE FROM records WHERE part = %s", [name])
-        connection.execute("DELETE FROM ledger WHERE part = %s", [name])
-        for records in all_records(part):
-            records.changed.update(records.loaded)
-        save_queues(connection, [part], whole=True)
-        save_parts(connection, [part], {})
+        replace_stored(connection, part)
 
 
 def _equals_stored(connection: Connection, part: StoredPart) -> bool:
@@ -111,6 +119,11 @@ def _equals_stored(connection: Connection, part: StoredPart) -> bool:
         "SELECT part, kind, name, state FROM records WHERE part = %s", [part.name]
     )
     rebuilt = encode(part.state), [record for record in changed_records(part) if record[3]]
+    ledger = connection.execute(
+        "SELECT entry FROM ledger WHERE part = %s ORDER BY time, number", [part.name], binary=True
+    )
+    if [decode_entry(entry) for (entry,) in ledger] != part.ledger.entries:
+        return False
     return same_part((row[0], records), rebuilt, part.rules.inspection.belief_error())
 
 
@@ -139,7 +152,7 @@ def same_part(stored: Encoded, rebuilt: Encoded, belief_error: float) -> bool:
 
 def _decoded(totals: bytes, rows: Iterable[RecordRow]) -> tuple[PartState, dict[Any, Any]]:
     state = decode_state(totals)
-    records = {(kind, name): decode_record(kind, each) for _, kind, name, each in sorted(rows)}
+    records = {(kind, name): DECODERS[kind](each) for _, kind, name, each in sorted(rows)}
     # The terms of E[OK] are compared machine by machine. What is left of the sum must be exact.
     state.ok -= sum(each.ok for each in records.values() if isinstance(each, Machine))
     return state, records

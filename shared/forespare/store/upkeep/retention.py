@@ -12,11 +12,13 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from forespare.core.rules import Rules
 from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.events.parsing import parse_logged
 from forespare.plant.durations import DAY, Span, parse_span
 from forespare.runtime.background import repeating
 from forespare.store.event_types import IS_PRUNABLE, IS_SIGNAL
+from forespare.store.policies import current_policy
 from forespare.store.store import Store, read_setting, write_setting
 from forespare.store.upkeep.checkpoints import load_checkpoint, save_checkpoint
 
@@ -26,10 +28,10 @@ _LOOK_EVERY = 600.0
 _LAST_RUN = "pruned_at"
 _LOCKS = 0x5072756E
 # A tick needs no fingerprint: only the part's own clock makes one, and that never goes back.
-_IS_OLD = f"time < %(before)s AND {IS_PRUNABLE}"
+_IS_OLD = f"time < %(before)s AND {IS_PRUNABLE} AND voided IS NULL"
 _SURVEY = f"""
     SELECT max(seq), max(seq) FILTER (WHERE {_IS_OLD}), count(*) FILTER (WHERE {_IS_OLD})
-    FROM (SELECT seq, time, type FROM events WHERE part = %(part)s AND seq > %(after)s
+    FROM (SELECT seq, time, type, voided FROM events WHERE part = %(part)s AND seq > %(after)s
         ORDER BY seq LIMIT %(limit)s) page
 """
 _DELETE_EVENTS = f"""
@@ -140,7 +142,9 @@ class _Run:
             present = latest.timestamp() if self._store.clock == "events" else now
             # Whole shifts only: half of a shift's readings would give another prediction.
             boundary = calendar.start_of(calendar.shift_at(present - self._keep))
-            before = datetime.fromtimestamp(boundary, UTC)
+            with self._store.transaction() as connection:  # what still counts can be voided
+                rules = Rules(current_policy(connection, name))
+            before = datetime.fromtimestamp(min(boundary, rules.signals_matter_from(present)), UTC)
             result.before = max(before, result.before or before)
             yield from self._prune_log(name, before)
             result.reviews += yield from self._delete(_OLD_REVIEWS, part=name, before=before)
@@ -175,7 +179,7 @@ class _Run:
         for after in range(start, last, ROWS_AT_ONCE):
             end = min(after + ROWS_AT_ONCE, last)
             rows = self._query(
-                "SELECT seq, body FROM events WHERE part = %(part)s AND seq > %(after)s "
+                "SELECT seq, body, time FROM events WHERE part = %(part)s AND seq > %(after)s "
                 "AND seq <= %(end)s ORDER BY seq",
                 part=name,
                 after=after,
@@ -187,7 +191,11 @@ class _Run:
                     f"The log of part '{name}' lacks events between {after + 1} and {end}, "
                     "so it is not pruned."
                 )
-            logged.follow((seq, parse_logged(body)) for seq, body in rows)
+            with self._store.transaction() as connection:
+                logged.follow(
+                    connection,
+                    ((seq, parse_logged(body), at.timestamp()) for seq, body, at in rows),
+                )
             yield
         with self._store.transaction() as connection:
             connection.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", [_LOCKS, name])

@@ -10,6 +10,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
+from forespare.core.books import undo
 from forespare.core.part import LivePart
 from forespare.core.state import Job, Stage
 
@@ -21,7 +22,7 @@ _BEFORE_1900 = 3e9
 
 
 def stage_of(part: LivePart, key: StageKey) -> Stage:
-    return part.state.awaiting_repair if key == AWAITING else part.state.in_repair
+    return part.state.books.awaiting_repair if key == AWAITING else part.state.books.in_repair
 
 
 def name_of(key: StageKey, job: Job) -> str:
@@ -58,8 +59,8 @@ def in_turn(
 ) -> Iterator[Job]:
     """A stage's jobs in the order in which they should be taken.
 
-    `only` is asked of one job of each queue, so it may look at the mark, `expedited`, and
-    whether there is a serial.
+    `only` is asked of one job of each queue, so it may look at the mark, `expedited`, `is_guess`
+    and whether there is a serial.
     """
     queues = [
         part.jobs.scan(queue, newest_first)
@@ -69,6 +70,10 @@ def in_turn(
     return merge(*queues, key=lambda job: turn_of(part, job), reverse=newest_first)
 
 
+def marked(part: LivePart) -> Iterator[Job]:
+    return in_turn(part, AWAITING, only=lambda job: job.mark is not None)
+
+
 def turn_of(part: LivePart, job: Job) -> tuple[int, float, int]:
     shop = part.rules.shop
     by_due_date = shop is not None and shop.rule == "due-date"
@@ -76,16 +81,16 @@ def turn_of(part: LivePart, job: Job) -> tuple[int, float, int]:
 
 
 def _queue(key: StageKey, job: Job) -> str:
-    return f"{key}{LANES[job.mark]}{job.expedited:d}{job.serial is not None:d}"
+    return f"{key}{LANES[job.mark]}{job.expedited:d}{(job.serial is not None) + job.is_guess}"
 
 
 def _count(part: LivePart, key: StageKey, job: Job, sign: int) -> None:
     stage, queue, name = stage_of(part, key), _queue(key, job), name_of(key, job)
-    part.jobs.put(name, job if sign > 0 else None)
+    undo.put_job(part, name, *((job, None) if sign > 0 else (None, job)))
     stage.quantity += sign * job.quantity
     if size := stage.queues.pop(queue, 0) + sign:
         stage.queues = dict(sorted({**stage.queues, queue: size}.items()))
     if job.serial is not None:
-        unit = part.units.edit(job.serial)
+        unit = undo.edit_unit(part, job.serial)
         if sign > 0 or unit.job == name:
             unit.job = name if sign > 0 else None

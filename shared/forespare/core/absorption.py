@@ -1,0 +1,125 @@
+"""What the ERP's and the shop's news means for open suggestions, at the time that it is entered."""
+
+from forespare.core import suggestions
+from forespare.core.books.purchase_orders import line_key
+from forespare.core.part import LivePart, key_of
+from forespare.core.state import NEVER, Suggestion
+from forespare.core.surplus import ORDERS, SUGGESTIONS
+from forespare.events.types import (
+    Cancellation,
+    Event,
+    OrderCancelled,
+    OrderLine,
+    OrderPlaced,
+    OrderReceived,
+)
+
+
+def follow_fact(part: LivePart, event: Event) -> None:
+    if isinstance(event, OrderPlaced):
+        _placed(part, event.data)
+    elif isinstance(event, OrderReceived):
+        _received(part, event.data)
+    elif isinstance(event, OrderCancelled):
+        _cancelled(part, event.data)
+    elif event.type == "forespare.repair.started":
+        quantity = event.data.quantity or 1
+        suggestions.absorb_oldest(part, part.state.batches, quantity, "closed", "Sent for repair.")
+        repair = part.rules.policy.part.repair
+        if repair and repair.lead_time:
+            part.wake_at(part.now + part.rules.policy.seconds(repair.lead_time))
+
+
+def follow_orders(part: LivePart) -> None:
+    """Let an order that has shrunk absorb again when it grows."""
+    for number in part.rework.orders:
+        order = part.orders.edit(number)
+        for key, absorbed in order.absorbed.items():
+            line = order.lines.get(key)
+            order.absorbed[key] = min(absorbed, max(line.ordered, line.received) if line else 0)
+
+
+def hold_approval(part: LivePart) -> None:
+    """Have the next suggestion wait for a person, as a buyer has turned an order down."""
+    if not part.in_history:
+        part.state.held_by = key_of(part.event)
+
+
+def _placed(part: LivePart, placed: OrderLine) -> None:
+    book, order, key = part.state.suggestions, part.orders.edit(placed.order), line_key(placed)
+    line = order.lines[key]
+    # A restated order must not swallow suggestions that were made after it.
+    fresh = line.ordered - order.absorbed.get(key, 0)
+    order.absorbed[key] = max(order.absorbed.get(key, 0), line.ordered)
+    note, before = f"Ordered as {line.label}.", dict(book)
+    for decision in _named(book, placed):
+        fresh -= book[decision].quantity
+        suggestions.settle(part, book, decision, "ordered", note)
+    taken = suggestions.absorb_oldest(part, book, fresh, "ordered", note)
+    if taken or book.keys() != before.keys():
+        order.was_suggested, part.state.held_by = True, None
+        if fresh < 0:  # the buyer has cut it
+            hold_approval(part)
+    standing = part.state.notices.get(SUGGESTIONS, {})
+    for decision in standing.keys() - book.keys():
+        if line.label not in part.state.notices.setdefault(ORDERS, {}):
+            part.state.notices[ORDERS][line.label] = standing.pop(decision)
+
+
+def _received(part: LivePart, receipt: OrderLine) -> None:
+    """Absorb a suggestion by its receipt, as some ERPs report no orders.
+
+    One that names no suggestion must fit one exactly, or it may be for an unrelated order.
+    """
+    book, order = part.state.suggestions, part.orders.edit(receipt.order)
+    if any(line.placed_at > NEVER for line in order.lines.values()):
+        return
+    named = _named(book, receipt)
+    unclaimed = sum(line.received for line in order.lines.values()) - sum(order.absorbed.values())
+    if not (named or receipt.suggestion or part.state.books.has_orders):
+        named = _fitting(part, unclaimed)
+    for decision in named:
+        taken = min(unclaimed, book[decision].quantity)
+        if taken > 0:
+            unclaimed -= taken
+            key = line_key(receipt) if line_key(receipt) in order.lines else next(iter(order.lines))
+            order.absorbed[key] = order.absorbed.get(key, 0) + taken
+            book[decision].sent = True
+            note = f"Received on {receipt.order}."
+            suggestions.reduce(part, book, decision, taken, "ordered", note)
+
+
+def _fitting(part: LivePart, quantity: int) -> list[str]:
+    """Find the approved suggestion of this quantity, or the oldest ones that add up to it."""
+    approved = {
+        decision: each.quantity
+        for decision, each in part.state.suggestions.items()
+        if each.approved and suggestions.could_answer(part, each)
+    }
+    oldest, total = [], 0
+    for decision, size in approved.items():
+        oldest.append(decision)
+        total += size
+        if total == quantity:
+            return oldest
+    return [decision for decision, size in approved.items() if size == quantity][:1]
+
+
+def _cancelled(part: LivePart, cancellation: Cancellation) -> None:
+    book, named = part.state.suggestions, _named(part.state.suggestions, cancellation)
+    if named or part.orders.read(cancellation.order).lines:
+        hold_approval(part)
+    for decision in named:
+        quantity = cancellation.quantity or book[decision].quantity
+        note = f"Order {cancellation.order} was cancelled."
+        suggestions.reduce(part, book, decision, quantity, "cancelled", note)
+
+
+def _named(book: dict[str, Suggestion], fact: OrderLine | Cancellation) -> list[str]:
+    """Find the suggestions that an event quotes, with any prefix or by their ERP document."""
+    quoted = f"{fact.suggestion} {fact.order}".lower()
+    return [
+        decision
+        for decision, each in book.items()
+        if decision in quoted or (each.document and each.document in (fact.suggestion, fact.order))
+    ]

@@ -1,0 +1,120 @@
+"""A machine's marks: for each recent shift, whether its predictor or a sensor said failure.
+
+A shift is an alarm if its latest prediction is, or if any reading passed its limit. What was said
+is kept beside the mark, so that a void or a late installation can change it again.
+"""
+
+from bisect import insort
+from operator import itemgetter
+
+from forespare.core.part import LivePart
+from forespare.core.state import (
+    ALARM,
+    NEVER,
+    NO_SHIFT,
+    QUIET,
+    READING,
+    UNHEARD,
+    Machine,
+    Statement,
+)
+
+_KEPT = {QUIET: 8, ALARM: 8, QUIET + READING: 2, ALARM + READING: 2}
+"""Statements of each sort in a shift. Earlier ones are counted with the oldest that is kept."""
+
+
+def enter(part: LivePart, machine: Machine, time: float, code: int) -> None:
+    shift = part.rules.calendar.shift_at(time)
+    if shift <= machine.last_shift - part.rules.kept_shifts:
+        return
+    said = _said(machine, shift)
+    insort(said, (time, code, 1), key=itemgetter(0))
+    alike = [index for index, each in enumerate(said) if each[1] == code]
+    if len(alike) > _KEPT[code]:
+        oldest, kept = said[alike[0]], said[alike[1]]
+        said[alike[1]] = (kept[0], code, kept[2] + oldest[2])
+        del said[alike[0]]
+    _settle(part, machine, shift, said)
+
+
+def withdraw(part: LivePart, machine: Machine, time: float, codes: tuple[int, ...]) -> None:
+    """Take back a statement. `codes` are what it may have meant when it came, likeliest first."""
+    shift = part.rules.calendar.shift_at(time)
+    said = _said(machine, shift)
+    for code in codes:
+        for index, (made_at, sort, count) in enumerate(said):
+            if sort == code and (made_at == time or (made_at > time and count > 1)):
+                said[index : index + 1] = [(made_at, sort, count - 1)] if count > 1 else []
+                _settle(part, machine, shift, said)
+                return
+
+
+def refresh(part: LivePart, machine: Machine) -> None:
+    """Mark the shifts anew, now that the part in the machine has changed."""
+    first = machine.last_shift - len(machine.marks) + 1
+    shifts = sorted({*range(first, machine.last_shift + 1), *machine.statements})
+    every = [(shift, _said(machine, shift)) for shift in shifts]
+    clear(machine)
+    running, machine.running = machine.running, False  # so that no belief is formed on the way
+    for shift, said in every:
+        _settle(part, machine, shift, said)
+    machine.running = running
+
+
+def clear(machine: Machine) -> None:
+    machine.marks, machine.times, machine.statements = bytearray(), [], {}
+    machine.last_shift, machine.belief = NO_SHIFT, None
+
+
+def _said(machine: Machine, shift: int) -> list[Statement]:
+    if shift in machine.statements:
+        return machine.statements[shift]
+    back = machine.last_shift - shift + 1
+    if 0 < back <= len(machine.marks) and machine.marks[-back]:
+        return [(machine.times[-back], machine.marks[-back], 1)]
+    return []
+
+
+def _settle(part: LivePart, machine: Machine, shift: int, said: list[Statement]) -> None:
+    """Work out a shift's mark from what was said about the part that is in the machine now."""
+    predicted = read = UNHEARD
+    time = NEVER
+    for made_at, code, _ in said:
+        if made_at >= machine.changed_at:
+            time = made_at
+            if code > ALARM:
+                read = max(read, code - READING)
+            else:
+                predicted = code
+    mark = max(predicted, read)
+    _write(part, machine, shift, mark, time)
+    if said and said != [(time, mark, 1)]:
+        machine.statements[shift] = said
+    else:
+        machine.statements.pop(shift, None)
+    oldest = shift - part.rules.kept_shifts
+    for stale in [each for each in machine.statements if each <= oldest]:
+        del machine.statements[stale]
+
+
+def _write(part: LivePart, machine: Machine, shift: int, mark: int, time: float) -> None:
+    marks, times, kept = machine.marks, machine.times, part.rules.kept_shifts
+    if shift < machine.belief_shift:
+        machine.belief = None
+    if mark and shift > machine.last_shift:
+        if machine.running:
+            part.rules.inspection.before_advancing(machine, shift)
+        gap = min(shift - machine.last_shift, kept) if marks else 1
+        marks += bytes(gap)
+        times += [NEVER] * gap
+        del marks[:-kept], times[:-kept]
+        machine.last_shift = shift
+    back = machine.last_shift - shift + 1
+    if mark and (missing := back - len(marks)) > 0:
+        marks[:0] = bytes(missing)
+        times[:0] = [NEVER] * missing
+    if 0 < back <= len(marks):
+        marks[-back], times[-back] = mark, time
+    while marks and not marks[-1]:
+        del marks[-1], times[-1]
+        machine.last_shift = machine.last_shift - 1 if marks else NO_SHIFT

@@ -1,0 +1,104 @@
+"""Seeded histories of one plant, in any order and with mistakes, and how they end."""
+
+import json
+import random
+
+from msgspec import structs
+
+from forespare import make_event
+from forespare.core.books import jobs
+from forespare.core.position import Position, open_lines
+from tests.support.histories import PARTS, happening
+from tests.support.live import at, event
+
+SHIFTS = 30
+_BOOKS = ("on_hand", "awaiting_repair", "in_repair", "waiting", "backorders", "wearing_out")
+_SERVICE = ("running", "demand", "filled", "fill_rate")
+
+
+def history(seed, length=300, name="e"):
+    """Events of every type but voids, in order of time, no two at one instant."""
+    chance = random.Random(f"{name}{seed}")
+    offset = 0 if name == "e" else 0.5
+    return [
+        event(kind, at(1, minute + offset), chance.choice(PARTS), id=f"{name}{minute}", **data)
+        for minute in sorted(chance.sample(range(SHIFTS * 480), length))
+        for kind, data in [_any_happening(chance)]
+    ]
+
+
+def void_of(body, id=None, time=None):
+    target = json.loads(body)
+    key = {"source": target["source"], "id": target["id"]}
+    when = time or at(SHIFTS + 1)
+    name = id or f"void-{target['id']}"
+    return make_event(
+        "event.voided", target["subject"], when, {"event": key}, source="/test", id=name
+    )
+
+
+def with_mistakes(seed, clean, count=60):
+    """Add events that never happened, and their voids: mostly later, sometimes first."""
+    chance, events = random.Random(seed), list(clean)
+    for wrong in history(seed, count, "wrong"):
+        place = chance.randrange(len(events))
+        events.insert(place, wrong)
+        first = 0 if chance.random() < 0.2 else place + 1
+        events.insert(chance.randint(first, len(events)), void_of(wrong))
+    for right in chance.sample(clean, 10):  # voided in error, and that is undone
+        void = void_of(right)
+        for each in (void, void_of(void)):
+            events.insert(chance.randint(0, len(events)), each)
+    return events
+
+
+def ending(result):
+    """Each part's books, wear and fill rate."""
+    return {name: _ending(part) for name, part in result.live_parts.items()}
+
+
+def _ending(part):
+    position, present = Position.of(part), part.rules.calendar.shift_at(at(SHIFTS).timestamp())
+    return {
+        **{key: getattr(position, key) for key in (*_BOOKS, *_SERVICE)},
+        "service": part.state.books.service,
+        "orders": sorted(map(structs.astuple, open_lines(part))),
+        "jobs": [
+            (job.id, job.serial, job.quantity, job.due)
+            for stage in (jobs.AWAITING, jobs.IN_REPAIR)
+            for job in jobs.in_turn(part, stage)
+        ],
+        "units": {name: unit for name, unit in part.units.every() if unit.is_known},
+        "machines": {
+            name: (
+                machine.serial,
+                machine.wear,
+                machine.started_at if machine.changed_at > 0 else None,
+                machine.tally(present - 3, present),
+            )
+            for name, machine in part.machines.every()
+            if machine.running
+        },
+    }
+
+
+def _any_happening(chance):
+    if chance.random() < 0.8:
+        kind, data = happening(chance)
+        if kind.startswith("order."):
+            data = data | {"line": chance.choice([None, None, "10", "20"])}
+        return kind, data
+    quantity = {"quantity": chance.randint(1, 4)}
+    return chance.choice(
+        [
+            ("stock.returned", quantity),
+            ("stock.issued", quantity | {"handed_over": True}),
+            ("stock.adjusted", {"quantity": chance.randint(-3, 3)}),
+            (
+                "order.returned",
+                quantity | {"order": chance.choice("ABCDE"), "reopen": chance.random() < 0.7},
+            ),
+            ("order.cancelled", {"order": chance.choice("ABCDE")}),
+            ("usage.counted", {"machine": "M1", "units": chance.randint(0, 60) / 10}),
+        ]
+    )
