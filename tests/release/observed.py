@@ -173,7 +173,7 @@ def _add_messages(facts, client, sink, home):
     add_value(facts, "receipt", receipt)
     [*_, made] = (each for each in receipt["decisions"] if each["kind"] == "reorder")
     client.post(f"/v1/decisions/{made['id']}/approve", json={}).raise_for_status()
-    eventually(lambda: any(each["type"].endswith(".changed") for each in sink.messages))
+    eventually(lambda: any(each["id"] == f"{made['id']}-1" for each in sink.messages))
     for message in sink.messages:
         add_value(facts, f"webhook {message['type']}", message)
     for name in ("orders", "messages"):

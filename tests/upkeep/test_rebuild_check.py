@@ -91,7 +91,7 @@ def shifted_ok(term, total):
 
 
 def one_more_demand(state, machine):
-    state.service.demand += 1
+    state.books.service.demand += 1
 
 
 def a_little_more_wear(state, machine):

@@ -52,12 +52,18 @@ def withdraw(part: LivePart, machine: Machine, time: float, codes: tuple[int, ..
 def refresh(part: LivePart, machine: Machine) -> None:
     """Mark the shifts anew, now that the part in the machine has changed."""
     first = machine.last_shift - len(machine.marks) + 1
-    shifts = sorted({*range(first, machine.last_shift + 1), *machine.statements})
-    every = [(shift, _said(machine, shift)) for shift in shifts]
+    every = {
+        shift: [(time, mark, 1)]
+        for shift, (mark, time) in enumerate(zip(machine.marks, machine.times, strict=True), first)
+        if mark
+    }
+    every |= machine.statements
     clear(machine)
+    machine.statements = every
+    current = [shift for shift, said in every.items() if said[-1][0] >= machine.changed_at]
     running, machine.running = machine.running, False  # so that no belief is formed on the way
-    for shift, said in every:
-        _settle(part, machine, shift, said)
+    for shift in sorted(current):
+        _settle(part, machine, shift, every[shift])
     machine.running = running
 
 

@@ -36,23 +36,19 @@ class _Log:
 
     def __init__(self) -> None:
         self.places: dict[str, dict[str, int]] = {}
-        """By source and id."""
+        """By source and id: how many were accepted before."""
         self._blocks: list[bytes] = []
-        self._open: list[bytes] = []
+        self.latest: list[bytes] = []
         self._read: tuple[int, list[bytes]] = (-1, [])
 
-    def append(self, body: bytes) -> int:
-        place = len(self._blocks) * _BLOCK + len(self._open)
-        self._open.append(body)
-        if len(self._open) == _BLOCK:
-            self._blocks.append(bytes(cramjam.snappy.compress_raw(msgpack.encode(self._open))))
-            self._open = []
-        return place
+    def close_block(self) -> None:
+        self._blocks.append(bytes(cramjam.snappy.compress_raw(msgpack.encode(self.latest))))
+        self.latest.clear()
 
     def body(self, place: int) -> bytes:
         block, index = divmod(place, _BLOCK)
         if block == len(self._blocks):
-            return self._open[index]
+            return self.latest[index]
         if block != self._read[0]:
             self._read = (block, msgpack.decode(cramjam.snappy.decompress_raw(self._blocks[block])))
         return self._read[1][index]
@@ -97,7 +93,10 @@ class Replay:
                     raise InputError(unknown_part(event.subject, self._known_parts))
                 if event.id not in ids:
                     receive(part, event, "events", wall_time)
-                    ids[event.id] = log.append(body)
+                    ids[event.id] = self.accepted
+                    log.latest.append(body)
+                    if len(log.latest) == _BLOCK:
+                        log.close_block()
                     self.accepted += 1
                 else:
                     if (first := log.body(ids[event.id])) != body:

@@ -15,16 +15,24 @@ Signal = Prediction | Reading | Usage
 
 @handles("prediction.made")
 def predict(part: LivePart, prediction: Prediction) -> None:
-    name, now, rules = prediction.machine, part.now, part.rules
-    machine, mark = _heard(part, name, now), _predicted(part, prediction)
-    shift = rules.calendar.shift_at(now)
-    is_next = shift == machine.last_shift + 1 and now >= machine.changed_at
-    if is_next and not (machine.statements or rules.inspection.keeps_belief):
-        machine.marks.append(mark)
-        machine.times.append(now)
+    name, now, rules, fails = prediction.machine, part.now, part.rules, prediction.fails
+    mark = _predicted(part, prediction) if fails is None else ALARM if fails else QUIET
+    machine = part.machines.edit(name)
+    if machine.signals >= undo.EARLIEST and now >= machine.earliest[-1]:
+        machine.signals += 1
+    else:
+        _heard(part, name, now)
+    shift, said = rules.calendar.shift_at(now), machine.statements
+    is_next = shift == machine.last_shift + 1 and now >= machine.changed_at and shift not in said
+    if is_next and not rules.inspection.keeps_belief:  # nearly all events, so spelled out here
+        entered, times = machine.marks, machine.times
+        entered.append(mark)
+        times.append(now)
         machine.last_shift = shift
-        if len(machine.marks) > rules.kept_shifts:
-            del machine.marks[0], machine.times[0]
+        if len(entered) > rules.kept_shifts:
+            del entered[0], times[0]
+        if said:
+            said.pop(shift - rules.kept_shifts, None)
     else:
         alarms = machine.tally(shift, shift)[0]
         marks.enter(part, machine, now, mark)
@@ -109,18 +117,15 @@ def _read(part: LivePart, reading: Reading) -> int | None:
 def _heard(part: LivePart, name: str, time: float) -> Machine:
     """Count a signal. A machine that reports holds a part, even if nobody recorded that."""
     machine = part.machines.edit(name)
-    if machine.signals >= undo.EARLIEST and time >= machine.earliest[-1]:
-        machine.signals += 1
-    else:
-        undo.count_signal(machine, time)
-        if machine.changed_at == NEVER and time == machine.first_heard:
-            if machine.signals == 1 and machine.booked_at == NEVER:
-                discrepancies.check_machine_name(part, name, machine)
-            undo.infer_from_signals(part, machine)
-            machine.belief = None
-            alerts.update_ok(part, machine, max(part.shift, machine.last_shift))
-            alerts.watch_for_silence(part, name, machine, part.shift)
-            alerts.judge_wear(part, name, machine)
+    undo.count_signal(machine, time)
+    if machine.changed_at == NEVER and time == machine.first_heard:
+        if machine.signals == 1 and machine.booked_at == NEVER:
+            discrepancies.check_machine_name(part, name, machine)
+        undo.infer_from_signals(part, machine)
+        machine.belief = None
+        alerts.update_ok(part, machine, max(part.shift, machine.last_shift))
+        alerts.watch_for_silence(part, name, machine, part.shift)
+        alerts.judge_wear(part, name, machine)
     return machine
 
 

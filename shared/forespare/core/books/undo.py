@@ -1,6 +1,7 @@
 """Editing the books' records in a way that can be taken back."""
 
 from copy import copy
+from operator import attrgetter
 
 import msgspec
 
@@ -9,6 +10,7 @@ from forespare.core.state import NEVER, Before, Books, Job, Life, Line, Machine,
 
 _decode_before = msgspec.msgpack.Decoder(Before).decode
 _decode_books = msgspec.msgpack.Decoder(Books).decode
+_life_fields = attrgetter(*Life.__struct_fields__)
 EARLIEST = 4
 _FIELDS = Life.__struct_fields__[:-1]
 
@@ -61,7 +63,7 @@ def restore(part: LivePart, encoded: bytes) -> None:
 
 
 def life_of(machine: Machine) -> Life:
-    life = Life(*(getattr(machine, field) for field in Life.__struct_fields__))
+    life = Life(*_life_fields(machine))
     life.wear = copy(life.wear)
     return life
 
