@@ -3,23 +3,23 @@
 import logging
 import random
 from collections.abc import Sequence
+from contextlib import suppress
 
 from forespare.errors import InternalError
-from forespare.store import Store
 from forespare.store.delivery_queue import Delivery, DeliveryQueue, DestinationState, Document
-from forespare.store.error_policy import STORE_ERRORS
-from forespare.store.ingest import ingest
+from forespare.store.error_policy import STORE_ERRORS, LockedError
 from forespare_relay.destinations.base import Channel
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 
 log = logging.getLogger(__name__)
 IDLE = 5.0
 _WHILE_ANOTHER_WORKS = 0.5
+_WHILE_LOCKED = 1.0
 
 
 class DeliveryWorker:
-    def __init__(self, store: Store, queue: DeliveryQueue, channel: Channel) -> None:
-        self._store, self._queue, self._channel = store, queue, channel
+    def __init__(self, queue: DeliveryQueue, channel: Channel) -> None:
+        self._queue, self._channel = queue, channel
 
     def step(self) -> float:
         """Do the next thing that is due; gives the seconds until there is more."""
@@ -47,6 +47,8 @@ class DeliveryWorker:
         try:
             if batch:
                 self._attempt(batch)
+        except LockedError:  # if the order has gone out, the next look-up finds it
+            self._queue.defer_part(batch[0].part, _WHILE_LOCKED)
         except STORE_ERRORS:
             raise
         except Exception as error:
@@ -131,10 +133,8 @@ class DeliveryWorker:
         problem = None
         try:
             for update in self._channel.follow(self._queue.followed(self._channel.address)):
-                # Events first: they have fixed ids, so a crash in between only repeats them.
-                if update.events:
-                    ingest(self._store, update.events, f"relay {self._channel.name}")
-                self._queue.record(update)
+                with suppress(LockedError):  # the next look finds the same update
+                    self._queue.record(update)
         except InternalError as error:  # the next look finds the same events; deliveries go on
             problem = str(error)
             log.exception("What the ERP reports cannot be stored: %s", problem)

@@ -12,6 +12,7 @@ from forespare.plant import Plant
 from forespare.runtime.background import repeating
 from forespare.store import Store, deliveries, outbox
 from forespare.store import delivery_routing as routing
+from forespare.store.delivery_orders import OrderQueue, release_not_taken
 from forespare.store.delivery_queue import DeliveryQueue
 from forespare.store.plant_watcher import PlantWatcher
 from forespare_relay.delivery_worker import DeliveryWorker
@@ -64,9 +65,11 @@ class _Worker(threading.Thread):
 
     def _work(self) -> None:
         with closing(self._store.database.connect()) as connection:
-            worker = DeliveryWorker(
-                self._store, DeliveryQueue(connection, self.channel.name), self.channel
-            )
+            if self.channel.settings.takes_orders:
+                queue: DeliveryQueue = OrderQueue(self._store, connection, self.channel.name)
+            else:
+                queue = DeliveryQueue(connection, self.channel.name)
+            worker = DeliveryWorker(queue, self.channel)
             while not self._stopping.is_set():
                 pause, self._fault = worker.step(), ""
                 if self.woken.wait(max(0.0, pause)):
@@ -101,6 +104,7 @@ class _Dispatcher:
             removed = self._workers.keys() - routing.settings_of(plant).destinations.keys()
             routing.sync_destinations(connection, plant, removed)
             self._sync_workers(connection, plant)
+            release_not_taken(self._store, connection)
             self._plant, self._tidy_at = plant, now + _TIDY_EVERY
         if now >= self._prune_at:
             self._prune_at = now + _PRUNE_EVERY

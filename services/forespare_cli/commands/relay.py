@@ -1,5 +1,6 @@
 """forespare relay: run it alone, test its destinations, and deal with what has failed."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
@@ -82,6 +83,9 @@ def list_(
     if not page["items"]:
         say(f"No delivery is {' or '.join(statuses)}.")
         return
+    for each in page["items"]:
+        if until := each.get("held_until"):
+            each["status"] = f"held until {datetime.fromisoformat(until).astimezone():%F %R %Z}"
     keys = ("id", "destination", "status", "attempts", "sentence", "document", "error")
     print_table(
         f"The latest {limit} deliveries" if page["next"] else "Deliveries",

@@ -229,6 +229,8 @@ class RelaySettings(Section):
     webhook: dict[str, Webhook] = Field(default_factory=dict)
     folder: dict[str, Folder] = Field(default_factory=dict)
     apprise: dict[str, Apprise] = Field(default_factory=dict)
+    send_after: Pause = Span(0, "seconds")
+    """How long an approved suggestion is held back, which leaves time to undo a mistake."""
     keep_for: Interval = Span(30, "days")
     """How long finished messages stay listed. Orders stay for good."""
 

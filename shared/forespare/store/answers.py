@@ -48,17 +48,27 @@ def dispatch(
     """
 
     def record(work: UnitOfWork) -> None:
-        part = work.part(get_decision(work.connection, decision, store.zone).part)
-        known = part.state.suggestions.get(decision)
-        if known and (known.sent != (step != "unsent") or document not in (None, known.document)):
-            given = Dispatch(
-                decision=decision, step=step, document=document, present=_present(store)
-            )
-            work.apply_own(_event("suggestion.dispatched", part.name, given))
+        part = get_decision(work.connection, decision, store.zone).part
+        record_dispatch(store, work, part, decision, step, document)
 
     store.write(record)
     with store.transaction() as connection:
         return get_decision(connection, decision, store.zone)
+
+
+def record_dispatch(
+    store: Store,
+    work: UnitOfWork,
+    part: str,
+    decision: str,
+    step: DispatchStep,
+    document: str | None = None,
+) -> None:
+    """Do what `dispatch` does, within the caller's transaction."""
+    known = work.part(part).state.suggestions.get(decision)
+    if known and (known.sent != (step != "unsent") or document not in (None, known.document)):
+        given = Dispatch(decision=decision, step=step, document=document, present=_present(store))
+        work.apply_own(_event("suggestion.dispatched", part, given))
 
 
 def mark_job(store: Store, given: JobMark) -> None:

@@ -27,11 +27,13 @@ _ERROR = """
 _FIELDS = f"""id, destination, is_order, type, part, decision, status, created, finished, attempts,
     {_ERROR} AS error, document,
     coalesce(payload -> 'data' ->> 'sentence', payload -> 'data' ->> 'reason', '') AS sentence,
-    CASE WHEN status = 'pending' THEN next_attempt END AS next_attempt"""
+    CASE WHEN status = 'pending' THEN next_attempt END AS next_attempt,
+    CASE WHEN status = 'pending' AND held_until > now() THEN held_until END AS held_until"""
 # An order that surely is in no ERP is routed afresh, as the plant file may have been mended.
 # So is one whose destination has gone: it is searched for, and only sent to the same address.
 _RETRY = """
-    UPDATE deliveries SET status = 'pending', queued = now(), next_attempt = now(), finished = NULL,
+    UPDATE deliveries SET status = 'pending', queued = now(), finished = NULL,
+        next_attempt = greatest(now(), held_until),
         destination = CASE WHEN is_order
             AND (sent IS NULL OR destination NOT IN (SELECT name FROM destinations))
             THEN '' ELSE destination END
@@ -59,6 +61,8 @@ class DeliveryView(View):
     """Why it is not delivered."""
     document: str | None
     """The ERP's document number, or the file's name."""
+    held_until: datetime | None = None
+    """While `relay.send_after` holds an order back: when it is sent."""
 
 
 class DestinationView(View):
@@ -134,11 +138,11 @@ def count_deliveries(
 
 
 def oldest_undelivered_seconds(connection: Connection) -> float:
-    """Give the age of the oldest message in the outbox or pending; 0 if there is none."""
+    """Give the longest wait of a message in the outbox or pending, not counting an order's hold."""
     [(age,)] = connection.execute(
         "SELECT extract(epoch FROM clock_timestamp() - least("
         "(SELECT created FROM outbox WHERE NOT routed ORDER BY id LIMIT 1), "
-        "(SELECT min(created) FROM deliveries WHERE status = 'pending')))"
+        "(SELECT min(greatest(created, held_until)) FROM deliveries WHERE status = 'pending')))"
     ).fetchall()
     return max(0.0, float(age or 0))
 
@@ -150,10 +154,14 @@ def list_destinations(connection: Connection) -> list[DestinationView]:
 
 
 def retry_delivery(connection: Connection, delivery: int) -> DeliveryView:
-    """Queue a failed or unrouted one again, or hurry a pending one. Enables its destination."""
+    """Queue a failed or unrouted one again, and enable its destination.
+
+    A pending one is tried at once, even an order that is held.
+    """
     before = get_delivery(connection, delivery)
     query = f"{_RETRY} WHERE id = %s AND status IN ('failed', 'unrouted')"
-    hurry = "UPDATE deliveries SET next_attempt = now() WHERE id = %s AND status = 'pending'"
+    hurry = """UPDATE deliveries SET next_attempt = now(), held_until = NULL
+        WHERE id = %s AND status = 'pending'"""
     if not any(connection.execute(each.encode(), [delivery]).rowcount for each in (query, hurry)):
         raise ConflictError(f"Delivery {delivery} is already {before.status}.")
     connection.execute(f"{_WAKE} WHERE name = %s".encode(), [before.destination])
@@ -198,7 +206,7 @@ def discard_delivery(connection: Connection, delivery: int, by: str) -> Delivery
 def end_pauses(connection: Connection, destination: str | None) -> None:
     """Cut short the back-off of one destination, or of all."""
     connection.execute(
-        "UPDATE deliveries SET next_attempt = now() WHERE status = 'pending' "
+        "UPDATE deliveries SET next_attempt = greatest(now(), held_until) WHERE status = 'pending' "
         "AND next_attempt > now() AND destination = coalesce(%s, destination)",
         [destination],
     )

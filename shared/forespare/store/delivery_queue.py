@@ -167,13 +167,21 @@ class DeliveryQueue:
             [error, seconds, _ids(batch)],
         )
 
+    def defer_part(self, part: str | None, seconds: float) -> None:
+        """Let other parts' deliveries go first. It counts as no attempt."""
+        self._connection.execute(
+            "UPDATE deliveries SET next_attempt = now() + make_interval(secs => %s) "
+            "WHERE destination = %s AND status = 'pending' AND next_attempt <= now() AND part = %s",
+            [seconds, self._name, part],
+        )
+
     def fail(self, batch: Sequence[Delivery], error: str) -> None:
         query = f"{_FAIL}, attempts = attempts + 1 WHERE id = ANY(%s) AND status = 'pending'"
         self._connection.execute(query.encode(), [error, _ids(batch)])
 
     def give_up(self, older_than: float, error: str) -> int:
         query = f"""{_FAIL} WHERE destination = %s AND status = 'pending'
-            AND queued <= now() - make_interval(secs => %s)"""
+            AND greatest(queued, held_until) <= now() - make_interval(secs => %s)"""
         return self._connection.execute(query.encode(), [error, self._name, older_than]).rowcount
 
     def fail_while_disabled(self, error: str) -> None:
@@ -224,20 +232,27 @@ def skip_unwanted(
     """Drop the orders of finished suggestions."""
     connection.execute(
         "UPDATE deliveries d SET status = 'skipped', finished = now(), "
-        "error = 'Not sent: the suggestion was ' || c.status || ' first.' FROM decisions c "
+        "error = CASE WHEN c.status = 'expired' "
+        "THEN concat('Not sent: the suggestion has expired. ', c.steps -> -1 ->> 'note') "
+        "ELSE 'Not sent: the suggestion was ' || c.status || ' first.' END FROM decisions c "
         "WHERE d.decision = ANY(%s) AND c.id = d.decision AND d.is_order "
+        "AND c.status <> 'approved' "
         "AND d.status IN ('pending', 'failed', 'unrouted') AND (%s OR d.sent IS NULL)",
         [list(decisions), in_doubt_too],
     )
 
 
 def flag_dismissed(connection: Connection, decisions: Collection[str]) -> None:
-    """Fail the delivered orders of dismissed suggestions, which would be ordered again."""
+    """Fail the delivered orders of dismissed suggestions, which would be ordered again.
+
+    Likewise of an expired one, whose document only a restored database can have been unaware of.
+    """
     connection.execute(
-        "UPDATE deliveries d SET status = 'failed', error = 'The suggestion was dismissed, but ' "
+        "UPDATE deliveries d SET status = 'failed', error = 'The suggestion ' "
+        "|| CASE WHEN c.status = 'expired' THEN 'has ' ELSE 'was ' END || c.status || ', but ' "
         "|| d.document || ' has reached the ERP. Cancel it there, then discard this.' "
         "FROM decisions c WHERE d.decision = ANY(%s) AND c.id = d.decision AND d.is_order "
-        "AND d.status = 'delivered' AND c.status = 'dismissed'",
+        "AND d.status = 'delivered' AND c.status IN ('dismissed', 'expired')",
         [list(decisions)],
     )
 

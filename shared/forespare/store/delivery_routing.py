@@ -1,13 +1,13 @@
 """Fanning the outbox out into one delivery for each destination."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from psycopg import Connection
 
 from forespare.decisions.outcomes import ACTIVE
 from forespare.plant import Plant
-from forespare.plant.relay import DESTINATION_TYPES, Destination, RelaySettings
+from forespare.plant.relay import DESTINATION_TYPES, RelaySettings
 from forespare.store import deliveries, delivery_queue, outbox
 from forespare.store.engine.bulk import as_json
 
@@ -15,11 +15,14 @@ _LOCK = 0x52656C61
 _AT_ONCE = 500
 _INSERT = """
     INSERT INTO deliveries
-        (destination, is_order, type, part, decision, payload, created, next_attempt)
+        (destination, is_order, type, part, decision, payload, created, next_attempt, held_until)
     SELECT r.destination, r.is_order, o.type, o.part, o.decision, o.payload, o.created,
-        now() + make_interval(secs => r.wait)
-    FROM json_to_recordset(%s::json) AS r(id bigint, destination text, is_order bool, wait float8)
-    JOIN outbox o USING (id) ORDER BY o.id
+        greatest(now() + make_interval(secs => r.wait), held_until), held_until
+    FROM json_to_recordset(%s::json)
+        AS r(id bigint, destination text, is_order bool, wait float8, hold float8)
+    JOIN outbox o USING (id),
+    LATERAL (SELECT o.created + make_interval(secs => nullif(r.hold, 0)) AS held_until) AS held
+    ORDER BY o.id
     ON CONFLICT DO NOTHING
 """
 
@@ -30,7 +33,7 @@ def settings_of(plant: Plant) -> RelaySettings:
 
 def route(connection: Connection, plant: Plant) -> bool:
     """Take over the next outbox rows; True if more may be waiting."""
-    destinations = settings_of(plant).destinations
+    settings = settings_of(plant)
     with connection.transaction():
         # One router at a time keeps a decision's messages in order.
         connection.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
@@ -40,9 +43,7 @@ def route(connection: Connection, plant: Plant) -> bool:
             prepare=False,
         ).fetchall()
         routes = [
-            {"id": id, **each}
-            for id, type, data in rows
-            for each in _routes(type, data, destinations)
+            {"id": id, **each} for id, type, data in rows for each in _routes(type, data, settings)
         ]
         if routes:
             connection.execute(_INSERT, [as_json(routes)], prepare=False)
@@ -106,9 +107,7 @@ def erp_for(plant: Plant, part: str) -> tuple[str, str | None]:
     return deliveries.NOWHERE, reason
 
 
-def _routes(
-    type: str, data: dict[str, Any], destinations: Mapping[str, Destination]
-) -> list[dict[str, object]]:
+def _routes(type: str, data: dict[str, Any], settings: RelaySettings) -> list[dict[str, object]]:
     kind = "rejected" if type == outbox.EVENT_REJECTED else data.get("kind")
     if kind is None:
         return []
@@ -119,12 +118,15 @@ def _routes(
             "is_order": False,
             "wait": each.delay_seconds,
         }
-        for name, each in destinations.items()
+        for name, each in settings.destinations.items()
         if each.takes_message(kind, type == outbox.DECISION_CHANGED)
         and (part is None or each.takes_part(part))
     ]
     if kind == "reorder" and data["status"] == "approved":
-        routes.append({"destination": deliveries.NOWHERE, "is_order": True, "wait": 0})
+        hold = settings.send_after.seconds(0)
+        routes.append(
+            {"destination": deliveries.NOWHERE, "is_order": True, "wait": 0, "hold": hold}
+        )
     return routes
 
 

@@ -85,6 +85,15 @@ class Store:
                     self._cache.keep(work.parts.values())
                     return result
 
+    def write_now(self, connection: Connection, change: Callable[[UnitOfWork], ResultT]) -> ResultT:
+        """Like `write`, on the caller's connection. A part that stays locked raises LockedError."""
+        with self.guarded(), connection.transaction():
+            work = UnitOfWork(connection, self._cache, self.zone, may_queue=True)
+            result = change(work)
+            work.save()
+        self._cache.keep(work.parts.values())
+        return result
+
     @contextmanager
     def guarded(self, on_error: Callable[[], None] | None = None) -> Iterator[None]:
         """Apply the error policy to a block, and record a fault of ours for the health check."""
