@@ -1,7 +1,8 @@
 """200,000 simulated events through Kafka, under 100 faults, checked against `replay`.
 
 Two workers, the relay, a policy worker, PostgreSQL (fsync on) and the broker are real processes;
-the ERP is the SAP stand-in. A fault comes only after events have been stored since the last one,
+the ERP is the SAP stand-in. Some events are mistakes and their voids, and a simulated planner's
+approvals race with those. A fault comes only after events have been stored since the last one,
 with a new burst on its way. The harness is in tests/faults. A run that fails keeps its folder.
 """
 
@@ -15,7 +16,8 @@ from collections import Counter
 from pathlib import Path
 
 from tests.faults.blows import FAULTS, drawn_faults
-from tests.faults.checks import CHECKS, breaches, was_approved
+from tests.faults.checks import CHECKS, breaches
+from tests.faults.evidence import was_approved
 from tests.faults.run import Blow, Run, fault_run
 from tests.support.broker import running_broker
 
@@ -32,8 +34,14 @@ def print_counts(run: Run) -> None:
     print(f"\n{len(run.blows)} faults:")
     for fault in FAULTS:
         print(f"{struck[fault.name]:>5}  {fault.name}")
-    approved = [each for each in expected.decisions if was_approved(each)]
+    approved = [each for each in observed.decisions if was_approved(each)]
     due = sum(each.status == "approved" for each in approved)
+    expired = sum(each.status == "expired" for each in approved)
+    surplus = sum(
+        each.why.get("problem") == "surplus_order" and each.status == "open"
+        for each in observed.decisions
+    )
+    exact = sum(each.part not in expected.raced for each in observed.decisions)
     messages = len({each["id"] for each in observed.published})
     jobs = Counter(job.status for job in observed.jobs)
     print(
@@ -43,6 +51,10 @@ def print_counts(run: Run) -> None:
         f"{len(observed.published) - messages:,} repeats of them\n"
         f"{len(approved):,} approved suggestions, {due:,} of them still due an order; "
         f"{len(observed.requisitions):,} ERP documents\n"
+        f"{expected.voids:,} voids; {expired:,} approved suggestions expired unsent; "
+        f"{surplus:,} needless orders are named\n"
+        f"{len(expected.approved):,} approvals, and {len(expected.too_late):,} too late\n"
+        f"{len(expected.raced)} parts were raced on; the others have {exact:,} decisions\n"
         f"{len(observed.requested_jobs)} jobs: {jobs['done']} done, {jobs['failed']} given up, "
         f"{sum(job.attempts > 1 for job in observed.jobs)} tried more than once\n"
     )
@@ -52,7 +64,7 @@ def print_verdict(run: Run) -> bool:
     found = breaches(run.expected, run.observed)
     for name in (check.__name__ for check in CHECKS):
         lines = found.get(name, [])
-        print(f"{name.replace('_', ' '):<36}{f'BROKEN {len(lines):,} times' if lines else 'holds'}")
+        print(f"{name.replace('_', ' '):<40}{f'BROKEN {len(lines):,} times' if lines else 'holds'}")
         for line in lines[:_LINES_SHOWN]:
             print(f"    {line:.1000}")
     if run.stall:

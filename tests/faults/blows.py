@@ -42,7 +42,8 @@ def _kill_a_worker(rig, chance):
 
 @contextmanager
 def _kill_both_workers(rig, chance):
-    with stalled_commits(rig.database.url) as waiting:
+    # A batch writes `ledger` after its events; the relay and the planner never do.
+    with stalled_commits(rig.database.url, "ledger") as waiting:
         yield
         rig.wait_until(waiting, "a batch to be written but not committed")
         for worker in rig.workers:

@@ -4,8 +4,13 @@ import json
 from collections import Counter, defaultdict
 from itertools import zip_longest
 
+from forespare.decisions.outcomes import ACTIVE, ALERTS
 from forespare.store.outbox import EVENT_REJECTED
 from forespare.store.tuning_jobs import MOST_ATTEMPTS
+from tests.faults.evidence import was_approved
+from tests.faults.traffic import SLIP_STOCK, SLIPS
+
+_BOOKS = ("on_hand", "awaiting_repair", "in_repair", "backorders", "demand", "filled", "fill_rate")
 
 
 def events_are_stored_once(expected, observed):
@@ -20,9 +25,16 @@ def poison_is_set_aside_once(expected, observed):
 
 
 def decisions_are_those_of_replay(expected, observed):
-    """In each part's order and in full, but for the document, which only the ERP knows."""
+    """In each part's order and in full, but for the document, which only the ERP knows.
+
+    Of a raced part, only the alerts must be the same.
+    """
     wanted, made = _by_part(expected.decisions), _by_part(observed.decisions)
     for part in sorted(wanted.keys() | made.keys()):
+        if part in expected.raced:
+            if _alerts(wanted[part]) != _alerts(made[part]):
+                yield f"{part}: the alerts are not those of replay"
+            continue
         for theirs, ours in zip_longest(wanted[part], made[part]):
             if theirs != (ours and ours.model_copy(update={"document": None})):
                 yield f"{part}: replay has {theirs!r}, the database {ours!r}"
@@ -31,12 +43,50 @@ def decisions_are_those_of_replay(expected, observed):
 
 def stock_is_that_of_replay(expected, observed):
     for part, position in expected.positions.items():
-        if (found := observed.positions.get(part)) != position:
+        if part not in expected.raced and (found := observed.positions.get(part)) != position:
             yield f"{part}: replay has {position}, the database {found}"
 
 
+def mistakes_leave_no_trace_in_the_books(expected, observed):
+    for part, position in expected.clean_positions.items():
+        if (found := _books(observed.positions[part])) != _books(position):
+            yield f"{part}: the clean history has {_books(position)}, the database {found}"
+
+
+def approvals_are_kept_once(expected, observed):
+    """One whose answer an outage cut off may be there too."""
+    steps = [d.id for d in observed.decisions for step in d.steps if step.action == "approve"]
+    yield from _differences("approval of", expected.approved | set(steps), steps)
+
+
+def nothing_expired_is_in_the_erp(expected, observed):
+    documents = _documents(observed)
+    for each in observed.decisions:
+        if each.status == "expired" and each.id in documents:
+            yield f"suggestion {each.id} has expired, but the ERP has {documents[each.id]}"
+
+
+def every_needless_order_is_named(expected, observed):
+    """The need of the SLIPS follows from their clean stock, as nobody else orders them."""
+    documents, decisions = _documents(observed), _by_part(observed.decisions)
+    for part in SLIPS:
+        active = [each for each in decisions[part] if each.status in ACTIVE]
+        named = {
+            each.why["suggestion"]: each.why["document"]
+            for each in active
+            if each.why.get("problem") == "surplus_order"
+        }
+        for suggestion, number in named.items():
+            if number not in dict(documents.get(suggestion, ())):
+                yield f"the discrepancy of {suggestion} names {number}, which is not its document"
+        need = SLIP_STOCK - expected.clean_positions[part].on_hand
+        unnamed = sum(d.quantity for d in active if d.kind == "reorder" and d.id not in named)
+        if unnamed > need:
+            yield f"{part} needs {need}, but {unnamed} are on order with no discrepancy"
+
+
 def nothing_is_ordered_twice(expected, observed):
-    suggested = {each.id for each in expected.decisions if was_approved(each)}
+    suggested = {each.id for each in _on_record(expected, observed) if was_approved(each)}
     for decision, documents in _documents(observed).items():
         if len(documents) > 1:
             yield f"suggestion {decision} has {len(documents)} documents"
@@ -48,20 +98,22 @@ def every_due_order_is_in_the_erp(expected, observed):
     """A suggestion that a buyer's own order has covered may have a document or none."""
     documents = _documents(observed)
     noted = {each.id: each.document for each in observed.decisions}
-    for suggestion in filter(was_approved, expected.decisions):
+    for suggestion in filter(was_approved, _on_record(expected, observed)):
         number, quantity = (documents.get(suggestion.id) or [(None, None)])[0]
+        is_whole = all(step.action == "approve" for step in suggestion.steps)
         if number is None and suggestion.status == "approved":
             yield f"suggestion {suggestion.id} has no document"
         elif number != noted.get(suggestion.id):
             yield f"suggestion {suggestion.id} is {number}, but names {noted.get(suggestion.id)}"
-        elif number and not suggestion.steps and quantity != suggestion.quantity:
+        elif number and is_whole and quantity != suggestion.quantity:
             yield f"{number} is for {quantity}, not {suggestion.quantity}"
     yield from (f"undelivered: {each}" for each in observed.undelivered)
 
 
 def every_decision_is_published(expected, observed):
     """Written once, and on the topic at least once, each decision's steps in order."""
-    wanted = {f"{d.id}-{step}" for d in expected.decisions for step in range(len(d.steps) + 1)}
+    due = _on_record(expected, observed)
+    wanted = {f"{d.id}-{step}" for d in due for step in range(len(d.steps) + 1)}
     written = [each for each in observed.outbox if not each.startswith("rejected-")]
     yield from _differences("outbox message", wanted, written)
     first, steps = {}, Counter()
@@ -106,7 +158,11 @@ CHECKS = (
     poison_is_set_aside_once,
     decisions_are_those_of_replay,
     stock_is_that_of_replay,
+    mistakes_leave_no_trace_in_the_books,
+    approvals_are_kept_once,
     nothing_is_ordered_twice,
+    nothing_expired_is_in_the_erp,
+    every_needless_order_is_named,
     every_due_order_is_in_the_erp,
     every_decision_is_published,
     no_job_is_lost,
@@ -121,11 +177,20 @@ def breaches(expected, observed):
     return {name: lines for name, lines in found.items() if lines}
 
 
-def was_approved(decision):
-    """Nobody answers in a fault run, so approval comes from the price limit alone."""
-    why = decision.why
-    limit = why.get("auto_approve_under") if decision.kind == "reorder" else None
-    return limit is not None and why["counted"] and why["value"] < limit
+def _on_record(expected, observed):
+    """The decisions that must have had their effect: replay's, but for the raced parts."""
+    return [each for each in expected.decisions if each.part not in expected.raced] + [
+        each for each in observed.decisions if each.part in expected.raced
+    ]
+
+
+def _alerts(decisions):
+    return [(each.sentence, each.time, each.status) for each in decisions if each.kind in ALERTS]
+
+
+def _books(position):
+    placed = position.on_order - position.suggested
+    return {key: getattr(position, key) for key in _BOOKS} | {"placed": placed}
 
 
 def _differences(what, wanted, found):

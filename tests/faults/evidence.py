@@ -11,6 +11,7 @@ from forespare.decisions.proposals import JobView
 from forespare.decisions.views import DecisionView
 from forespare.store import decisions, parts, tuning_jobs
 from tests.faults.rig import PATIENCE
+from tests.faults.traffic import SLIPS
 from tests.support.servers import wait_until
 
 _ALL = 10**7
@@ -23,6 +24,14 @@ class Expected:
     rejected: set[bytes]
     decisions: list[DecisionView]
     positions: dict[str, Position]
+    clean_positions: dict[str, Position]
+    """After the history without its mistakes and voids."""
+    voids: int
+    approved: set[str]
+    """The suggestions that the planner was told are approved."""
+    too_late: set[str]
+    raced: set[str]
+    """The parts whose decisions depend on when the relay sent, or the planner answered."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,7 @@ class Observed:
     crashes: list[str]
 
 
-def expect(plant_file, bursts):
+def expect(plant_file, bursts, clean, planner):
     bodies = [body for burst in bursts for body in burst.events]
     result = replay(load_plant(plant_file), bodies)
     refused = {bodies[each.line - 1] for each in result.rejected}
@@ -56,7 +65,25 @@ def expect(plant_file, bursts):
         rejected=refused | {burst.unreadable for burst in bursts},
         decisions=result.decisions,
         positions=result.parts,
+        clean_positions=replay(load_plant(plant_file), clean).parts,
+        voids=len({body for body in bodies if b"forespare.event.voided" in body}),
+        approved=planner.approved,
+        too_late=planner.too_late,
+        raced={*SLIPS, *(each.part for each in result.decisions if _lost_its_need(each))},
     )
+
+
+def was_approved(decision):
+    """By the planner, or by the price limit."""
+    if decision.kind != "reorder":
+        return False
+    why, limit = decision.why, decision.why["auto_approve_under"]
+    by_limit = limit is not None and why["value"] < limit and "held" not in why
+    return by_limit or any(step.status == "approved" for step in decision.steps)
+
+
+def _lost_its_need(decision):
+    return was_approved(decision) and decision.status == "expired"
 
 
 def observe(rig):

@@ -19,7 +19,7 @@ PATIENCE = 120
 """Seconds for any one wait. A job that an outage has hit twice waits 60 before its last try."""
 STORED_EVENTS = """
     SELECT coalesce(sum(value), 0)::bigint FROM totals
-    WHERE name = 'events' AND label !~ 'clock|policy'
+    WHERE name = 'events' AND label !~ 'clock|policy|decision|suggestion'
 """
 # A late request outlasts the time-out, and is over well within the settle time.
 _LATE_SECONDS = 2

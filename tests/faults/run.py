@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from forespare_stream.clients import open_producer, translate_errors
 from tests.faults.evidence import Expected, Observed, expect, observe
+from tests.faults.people import Planner
 from tests.faults.rig import Rig, running_rig
 from tests.faults.traffic import POISON_A_BURST, Traffic
 
@@ -84,13 +85,15 @@ def fault_run(broker, folder, events, faults, seed, on_blow=lambda blow: None):
     ):
         sender, blows, stall = _Sender(rig, producer), [], None
         try:
-            for blow in _strike(rig, sender, iter(traffic.bursts), faults, random.Random(seed)):
-                blows.append(blow)
-                on_blow(blow)
+            with Planner(rig, seed) as planner:
+                for blow in _strike(rig, sender, iter(traffic.bursts), faults, random.Random(seed)):
+                    blows.append(blow)
+                    on_blow(blow)
+                rig.wait_until(lambda: rig.events_stored() >= sender.new_events, "the last events")
             rig.wait_until(lambda: _is_calm(rig, sender.bursts), "all work to be finished")
         except TimeoutError as error:
             stall = str(error)
-        expected = expect(rig.plant_file, sender.bursts)
+        expected = expect(rig.plant_file, sender.bursts, traffic.clean(sender.bursts), planner)
         yield Run(rig, blows, expected, observe(rig), stall)
 
 

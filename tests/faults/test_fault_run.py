@@ -8,9 +8,9 @@ import pytest
 
 from tests.faults.blows import FAULTS, drawn_faults
 from tests.faults.checks import breaches
-from tests.faults.evidence import observe
+from tests.faults.evidence import observe, was_approved
 from tests.faults.run import fault_run
-from tests.faults.traffic import SPARES, Traffic
+from tests.faults.traffic import SLIPS, SPARES, Traffic
 
 EVENTS = 5_000
 pytestmark = pytest.mark.timeout(600)
@@ -27,6 +27,16 @@ def noticed(run, **planted):
     return set(breaches(run.expected, replace(run.observed, **planted)))
 
 
+def names_a_surplus(decision):
+    is_surplus = decision.why.get("problem") == "surplus_order"
+    return is_surplus and decision.status == "open" and decision.part in SLIPS
+
+
+def changed(run, decision, **fields):
+    """The decisions, with this one changed."""
+    return [d.model_copy(update=fields) if d is decision else d for d in run.observed.decisions]
+
+
 def test_every_kind_of_fault_loses_nothing_and_doubles_nothing(run):
     assert run.stall is None
     assert breaches(run.expected, run.observed) == {}
@@ -38,6 +48,11 @@ def test_the_run_had_something_to_lose(run):
     assert len(run.observed.requisitions) >= 99
     assert any(job.attempts > 1 and job.proposal for job in run.observed.jobs)
     assert not run.rig.sap.faults
+    assert run.expected.voids > 150
+    assert run.expected.approved
+    assert any(was_approved(d) and d.status == "expired" for d in run.observed.decisions)
+    assert any(map(names_a_surplus, run.observed.decisions))
+    assert len(run.expected.raced) < len(run.expected.positions) / 2
     stored = [blow.stored for blow in run.blows]
     assert len(set(stored)) == len(FAULTS)
     assert max(stored) < EVENTS
@@ -61,14 +76,44 @@ def test_a_doubled_or_missing_document_is_noticed(run):
 
 def test_a_doubled_decision_or_other_stock_is_noticed(run):
     made, positions = run.observed.decisions, run.observed.positions
-    again = made[-1].model_copy(update={"id": "another"})
+    again = next(d for d in made if d.part == "DIE").model_copy(update={"id": "another"})
     assert noticed(run, decisions=[*made, again]) == {"decisions_are_those_of_replay"}
-    more = replace(positions["P0"], on_hand=positions["P0"].on_hand + 1)
-    assert noticed(run, positions=positions | {"P0": more}) == {"stock_is_that_of_replay"}
+    more = replace(positions["DIE"], suggested=positions["DIE"].suggested + 1)
+    more = replace(more, on_order=more.on_order + 1)
+    assert noticed(run, positions=positions | {"DIE": more}) == {"stock_is_that_of_replay"}
+
+
+def test_a_mistake_that_is_left_in_the_books_is_noticed(run):
+    positions, part = run.observed.positions, SLIPS[0]
+    for key in ("on_hand", "demand"):
+        more = replace(positions[part], **{key: getattr(positions[part], key) + 1})
+        found = noticed(run, positions=positions | {part: more})
+        assert found == {"mistakes_leave_no_trace_in_the_books"}
+
+
+def test_a_document_for_an_expired_suggestion_is_noticed(run):
+    sent = next(d for d in run.observed.decisions if d.part in SLIPS and d.document)
+    found = noticed(run, decisions=changed(run, sent, status="expired"))
+    assert found == {"nothing_expired_is_in_the_erp"}
+
+
+def test_a_needless_order_with_no_discrepancy_or_the_wrong_document_is_noticed(run):
+    warning = next(filter(names_a_surplus, run.observed.decisions))
+    for fields in ({"status": "expired"}, {"why": warning.why | {"document": "99"}}):
+        found = noticed(run, decisions=changed(run, warning, **fields))
+        assert found == {"every_needless_order_is_named"}
+
+
+def test_a_lost_or_doubled_approval_is_noticed(run):
+    approved = next(d for d in run.observed.decisions if d.id in run.expected.approved)
+    for steps in ((), (*approved.steps, *approved.steps)):
+        assert "approvals_are_kept_once" in noticed(
+            run, decisions=changed(run, approved, steps=steps)
+        )
 
 
 def test_an_unpublished_decision_or_a_dropped_rejection_is_noticed(run):
-    lost = f"{run.expected.decisions[0].id}-0"
+    lost = f"{run.observed.decisions[0].id}-0"
     published = [each for each in run.observed.published if each["id"] != lost]
     assert noticed(run, published=published) == {"every_decision_is_published"}
     assert noticed(run, rejected=run.observed.rejected[1:]) == {"poison_is_set_aside_once"}

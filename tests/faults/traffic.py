@@ -3,17 +3,25 @@
 import json
 import random
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import islice
 
 from benchmarks.fleet import LEAD_TIME, MEAN_LIFE, REVIEW, WINDOW, fleet_events
 from forespare_stream.producer import batch_by_part
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import at, counted, event, issued
+from tests.support.mistakes import void_of
 
 SPARES = [f"SPARE-{number}" for number in range(20)]
 ORDERS_A_BURST = 3
 """Nobody else orders the spares, so each burst is sure to give the ERP this many requests."""
 POISON_A_BURST = 2
+SLIPS = [f"SLIP-{number}" for number in range(12)]
+"""Parts with mistyped issues. Every second one's suggestions wait for the planner."""
+SLIP_STOCK = 100_000
+_SLIPS_A_BURST = 3
+_VOID_LAGS = (-1, 0, 0, 1, 1, 2, 4)
+"""By how many bursts a void follows its event. Within one burst, either may come first."""
 _FLEET_PARTS, _SHIFTS = 40, 100
 _REPEATED = 0.01
 _QUIET = 600
@@ -36,7 +44,10 @@ class Burst:
 
 
 class Traffic:
-    """`events` valid events in bursts, with repeats and poison on top."""
+    """`events` valid events in bursts, with repeats and poison on top.
+
+    Some are mistakes and their voids, and `clean` gives the history without those.
+    """
 
     def __init__(self, events, bursts, seed):
         self._chance = random.Random(seed)
@@ -51,12 +62,21 @@ class Traffic:
             for shift in (1, _QUIET)
             for part in SPARES
         ]
-        rest = events - len(muddled) - len(demands) - len(counts)
+        counts += [counted(1, SLIP_STOCK, part=part, id=f"count-{part}") for part in SLIPS]
+        self._untrue = set()
+        slips, wrong, voids = self._mistakes(muddled, bursts, seed)
+        rest = events - sum(map(len, (muddled, demands, counts, slips, wrong, *voids)))
         fleet = list(islice(fleet_events(_FLEET_PARTS, self._machines, events, seed), rest))
         self.bursts = []
         for number in range(bursts):
-            shares = [_share(each, number, bursts) for each in (fleet, muddled, demands)]
-            self.bursts.append(self._burst(number, counts * (not number) + self._mixed(shares)))
+            shares = [
+                _share(each, number, bursts) for each in (fleet, muddled, demands, slips, wrong)
+            ]
+            mixed = self._mixed([*shares, voids[number]])
+            self.bursts.append(self._burst(number, counts * (not number) + mixed))
+
+    def clean(self, bursts):
+        return [body for burst in bursts for body in burst.events if body not in self._untrue]
 
     @property
     def parts_section(self):
@@ -76,7 +96,39 @@ ordering.auto_approve_under = 1000000
             EVERY_RULE
             + "".join(f"[parts.P{number}]{fleet}" for number in range(_FLEET_PARTS))
             + "".join(f"[parts.{name}]{_SPARE}" for name in SPARES)
+            + "".join(
+                f'[parts.{name}.ordering]\nrule = "base_stock"\nbase_stock = {SLIP_STOCK}\n'
+                + ("auto_approve_under = 1e9\n" if number % 2 else "")
+                for number, name in enumerate(SLIPS)
+            )
         )
+
+    def _mistakes(self, muddled, bursts, seed):
+        """Gives the issues of the SLIPS, wrong events of every type, and each burst's voids."""
+        chance, voids = self._chance, [[] for _ in range(bursts)]
+        # Each is larger than the last, so that it calls for an order despite an earlier surplus.
+        slips = [
+            issued(2 + use // 20, 1 + use, part=chance.choice(SLIPS), id=f"slip-{use}")
+            for use in range(bursts * _SLIPS_A_BURST)
+        ]
+        wrong = muddled_history(f"wrong-{seed}", len(muddled) // 5)
+
+        def void(body, burst):
+            burst = min(max(0, burst + chance.choice(_VOID_LAGS)), bursts - 1)
+            voids[burst].append(made := void_of(body, time=_time_of(body)))
+            self._untrue.add(made)
+            return made, burst
+
+        for burst in range(bursts):
+            for body in _share(wrong, burst, bursts) + _share(slips, burst, bursts):
+                made = void(body, burst)
+                if body in slips and chance.random() < 0.2:  # it was right after all
+                    void(*made)
+                else:
+                    self._untrue.add(body)
+            for body in _share(muddled, burst, bursts)[::20]:
+                void(*void(body, burst))
+        return slips, wrong, voids
 
     def _mixed(self, lists):
         """Shuffled together, each in its own order."""
@@ -97,6 +149,10 @@ ordering.auto_approve_under = 1000000
         unreadable = chance.choice([b'[{"cut off": %d', b"\xff\xfe %d", b"<event>%d"]) % number
         messages.insert(chance.randrange(len(messages)), (chance.choice(SPARES), unreadable))
         return Burst(messages, events, unreadable, len(new))
+
+
+def _time_of(body):
+    return datetime.fromisoformat(json.loads(body)["time"])
 
 
 def _share(events, number, shares):
