@@ -1,10 +1,14 @@
 import subprocess
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+import psycopg
 import pytest
 
+from forespare.store.delivery_queue import DeliveryQueue
+from forespare_relay.destinations import tryton_events
+from forespare_relay.service import running
 from tests.support.live import eventually
 from tests.support.relaying import QUICK
 from tests.support.tryton_buyer import decimal
@@ -128,6 +132,60 @@ def test_the_buyers_quantity_stands_and_a_cancelled_remainder_leaves_the_order(
     with planner.store.transaction() as connection:
         watched = "SELECT count(following) FROM deliveries"
         eventually(lambda: connection.execute(watched).fetchone() == (0,))
+
+
+def test_a_cancelled_draft_is_followed_by_a_suggestion_that_waits_for_a_person(
+    start, tryton, section
+):
+    planner = start(section)
+    tryton.buyer.cancel(purchase_of(planner, tryton, cancelled := planner.suggestion()))
+    wait_for_status(planner, cancelled, "cancelled")
+    [waiting] = planner.get("decisions", status="active")["items"]
+    assert (waiting["kind"], waiting["status"], waiting["quantity"]) == ("reorder", "open", 4)
+    assert "cancelled" in waiting["why"]["held"]
+    planner.wait_until_idle()
+    assert len(planner.deliveries()) == 1
+
+
+def test_a_purchase_confirmed_and_received_between_two_looks_raises_no_doubt(
+    start, tryton, section
+):
+    planner, buyer = start(section, with_relay=False), tryton.buyer
+    with running(planner.store, planner.watcher):
+        suggestions = [planner.suggestion(), planner.suggestion()]
+        first, second = (purchase_of(planner, tryton, each) for each in suggestions)
+        buyer.confirm(first)
+        wait_for_status(planner, suggestions[0], "ordered")
+    buyer.confirm(second)  # its number is one digit from the open order's
+    buyer.receive(second)
+    with running(planner.store, planner.watcher):
+        wait_for_stock(planner, "GPE", on_hand=16, on_order=4)
+    assert planner.get("decisions", kind="discrepancy")["items"] == []
+
+
+def test_a_confirmation_told_again_hours_after_a_crash_is_no_reused_id(
+    start, tryton, section, monkeypatch
+):
+    record, records = DeliveryQueue.record, []
+
+    class Earlier(datetime):
+        @classmethod
+        def now(cls, tz=None):
+            return datetime.now(tz) - timedelta(hours=0 if records else 2)
+
+    def lose_the_first_commit(queue, update):
+        if update.events:
+            records.append(update)
+            if len(records) == 1:
+                raise psycopg.OperationalError("the connection is lost")
+        record(queue, update)
+
+    monkeypatch.setattr(tryton_events, "datetime", Earlier)
+    monkeypatch.setattr(DeliveryQueue, "record", lose_the_first_commit)
+    planner = start(section)
+    tryton.buyer.confirm(purchase_of(planner, tryton, planner.suggestion()))
+    eventually(lambda: len(records) == 2)
+    assert planner.get("decisions", kind="discrepancy")["items"] == []
 
 
 def test_an_unknown_supplier_fails_the_order_by_name(start, tryton, section, cli_json):

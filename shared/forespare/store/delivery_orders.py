@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from psycopg import Connection
 
+from forespare.events.parsing import parse_logged
 from forespare.store.answers import record_dispatch
 from forespare.store.delivery_queue import (
     Delivery,
@@ -69,13 +70,18 @@ class OrderQueue(DeliveryQueue):
             _release(self._store, self._connection, order.id, order.part or "")
 
     def record(self, update: OrderUpdate) -> None:
-        """Store the events first: they have fixed ids, so a crash in between only repeats them."""
+        """Store the events first: they have fixed ids, so a crash in between loses none."""
         order = update.delivery
-        if update.events:
+        # Told again later, an event bears a later time, and would count as a reused id.
+        if news := [body for body in update.events if not self._is_stored(body)]:
             self._write(lambda work: work.lock([order.part]))  # as ingest would wait for it
-            ingest(self._store, update.events, f"relay {self._name}")
+            ingest(self._store, news, f"relay {self._name}")
         record = partial(super().record, update)
         self._name_document(order.part, order.decision, update.document, record)
+
+    def _is_stored(self, body: bytes) -> bool:
+        event, query = parse_logged(body), "SELECT FROM events WHERE id = %s AND source = %s"
+        return self._connection.execute(query, [event.id, event.source]).rowcount > 0
 
     def _name_document(
         self, part: str, decision: str, document: Document, record: Callable[[], None]

@@ -41,7 +41,7 @@ def place(part: LivePart, placed: OrderLine) -> None:
 @handles("order.received")
 def receive(part: LivePart, receipt: OrderLine) -> None:
     order = undo.edit_order(part, receipt.order)
-    if not order.lines:
+    if not order.lines and receipt.suggestion is None:  # an ERP's own news has no typing slips
         _doubt_number(part, receipt, "was received")
     for line, quantity in _shares(order, receipt, receipt.quantity, lambda line: line.open):
         line.received += quantity
