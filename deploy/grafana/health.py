@@ -47,6 +47,11 @@ def _state(health: dashboard.Dashboard) -> None:
                     "1: the changed file is faulty, and the last good one is in use.",
                     value("plant_file_unusable"),
                 ),
+                (
+                    "Internal fault",
+                    "1: Forespare has just failed on its own work. Its log names the cause.",
+                    value("internal_fault"),
+                ),
                 ("Reviews overdue", "Parts whose review is late.", value("reviews_overdue")),
                 (
                     "Rejected events",

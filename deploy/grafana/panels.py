@@ -70,7 +70,6 @@ def figure(
     )
     return (
         _described(stat.Panel(), title, meaning, unit)
-        .span(4)
         .height(4)
         .thresholds(thresholds)
         .graph_mode(looks.BigValueGraphMode.NONE)
@@ -103,6 +102,11 @@ def chart(title: str, meaning: str, lines: dict[str, str], unit: str = COUNT) ->
 
 
 def add_row(onto: dashboard.Dashboard, title: str, *panels: stat.Panel | timeseries.Panel) -> None:
+    """Add a row, whose figures share its first line."""
+    figures = [panel for panel in panels if isinstance(panel, stat.Panel)]
+    for number, each in enumerate(figures):
+        width, left_over = divmod(24, len(figures))
+        each.span(width + 1 if number < left_over else width)
     onto.with_row(dashboard.Row(title))
     for panel in panels:
         onto.with_panel(panel)

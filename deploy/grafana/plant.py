@@ -45,6 +45,12 @@ def _service(plant: dashboard.Dashboard) -> None:
             "Orders and repair batches that are suggested and not yet made.",
             f"sum({value('open_suggestions', 'kind')})",
         ),
+        figure(
+            "Shortages",
+            "Parts that run short before their supply comes. Each names what to chase.",
+            value("open_warnings", condition='kind="shortage"'),
+            steps=NONE_IS_GOOD,
+        ),
         figure("Stock value", "On the shelf, in the plant's currency.", value("stock_value")),
         chart(
             "Fill rate over time",
@@ -75,7 +81,7 @@ def _work(plant: dashboard.Dashboard) -> None:
         ),
         chart(
             "Warnings",
-            "Discrepancies, silent machines, overdue orders and unanswered suggestions.",
+            "Shortages, discrepancies, silent machines, overdue orders and unanswered suggestions.",
             {"{{kind}}": value("open_warnings", "kind")},
         ),
     )

@@ -273,3 +273,39 @@ tests:
           - exp_labels: {job: forespare, group: electrical, severity: warning}
             exp_annotations:
               summary: "3 job(s) in electrical are past due and not yet on a bench."
+
+  - name: one brief fault on one replica is told for a quarter of an hour
+    interval: 15s
+    input_series:
+      - series: forespare_internal_fault{job="forespare", instance="a"}
+        values: 0x100
+      - series: forespare_internal_fault{job="forespare", instance="b"}
+        values: 0x8 1 1 0x90
+    alert_rule_test:
+      - {alertname: ForespareInternalFault, eval_time: 2m, exp_alerts: []}
+      - alertname: ForespareInternalFault
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: forespare, severity: critical}
+            exp_annotations:
+              summary: "Forespare has failed on its own work. Its log names the cause."
+      - {alertname: ForespareInternalFault, eval_time: 19m, exp_alerts: []}
+
+  - name: a shortage that stays, among other warnings
+    interval: 1m
+    input_series:
+      - series: forespare_open_warnings{job="forespare", instance="a", kind="shortage"}
+        values: 2x19 0x5
+      - series: forespare_open_warnings{job="forespare", instance="b", kind="shortage"}
+        values: 2x19 0x5
+      - series: forespare_open_warnings{job="forespare", instance="a", kind="overdue"}
+        values: 7x25
+    alert_rule_test:
+      - {alertname: ForespareShortage, eval_time: 14m, exp_alerts: []}
+      - alertname: ForespareShortage
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: forespare, severity: warning}
+            exp_annotations:
+              summary: "2 part(s) run short before their supply comes. Chase the order, or send the batch short."
+      - {alertname: ForespareShortage, eval_time: 21m, exp_alerts: []}

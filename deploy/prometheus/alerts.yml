@@ -17,6 +17,13 @@ groups:
         annotations:
           summary: The API cannot read the database. Events are refused until it can.
 
+      # The gauge is up for 30 seconds after a fault, and one fault is worth a look.
+      - alert: ForespareInternalFault
+        expr: max_over_time((max by (job) (forespare_internal_fault))[15m:15s]) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Forespare has failed on its own work. Its log names the cause.
+
       - alert: ForesparePlantFileUnusable
         expr: max by (job) (forespare_plant_file_unusable) == 1
         for: 5m
@@ -90,6 +97,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "There have been backorders for eight hours; {{ $value }} unit(s) now."
+
+      - alert: ForespareShortage
+        expr: max by (job) (forespare_open_warnings{kind="shortage"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} part(s) run short before their supply comes. Chase the order, or send the batch short."
 
       - alert: ForespareFillRateLow
         expr: max by (job) (forespare_recent_fill_rate) < 0.9

@@ -227,6 +227,26 @@ def test_a_faulty_plant_file_is_reported(spare, tmp_path):
     assert eventually(lambda: scraped(spare)["plant_file_unusable"]) == 1
 
 
+def test_a_fault_of_ours_is_reported_even_if_it_spoils_the_scrape(spare):
+    assert scraped(spare)["internal_fault"] == 0
+    execute(spare, "ALTER TABLE parts RENAME filled TO served")
+    during = scraped(spare)
+    execute(spare, "ALTER TABLE parts RENAME served TO filled")
+    assert (during["internal_fault"], during["database_up"]) == (1, 0)
+
+
+def test_a_shortage_is_counted_while_it_lasts(database_url, tmp_path):
+    plant = write_plant(tmp_path, SPARE.replace("price = 100", 'lead_time = "2 shifts"'))
+    order = {"order": "4711", "quantity": 9}
+    with served(database_url, plant) as client:
+        late = event("order.placed", at(1, 10), "DIE", due=at(90).isoformat(), **order)
+        post_events(client, [counted(1, 2), late, issued(2, 3)])
+        assert scraped(client)["open_warnings", "shortage"] == 1
+        post_events(client, [event("order.received", at(3), "DIE", **order)])
+        after = scraped(client)
+    assert (after["open_warnings", "shortage"], after["decisions_total", "shortage"]) == (0, 1)
+
+
 def test_a_part_number_stays_text_in_a_label(database_url, tmp_path):
     name = 'Ø 3/4" \\ {x}'
     with served(database_url, write_plant(tmp_path, f"[parts.'{name}']\nprice = 1")) as client:
@@ -267,7 +287,7 @@ def test_an_outage_is_reported_and_restarts_lose_no_count(tmp_path):
             eventually(lambda: scraped(client)["database_up"])
         with served(database.url, PRESS_SHOP) as client:
             after = scraped(client)
-    assert lasting(during) == {"database_up": 0, "plant_file_unusable": 0}
+    assert lasting(during) == {"database_up": 0, "internal_fault": 0, "plant_file_unusable": 0}
     assert lasting(after) == lasting(before)
 
 

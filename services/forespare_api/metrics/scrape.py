@@ -10,9 +10,10 @@ from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from forespare.errors import UnavailableError
+from forespare.errors import InternalError, UnavailableError
 from forespare.store import Store
 from forespare.store import metrics as queries
+from forespare.store.store import FAULT_SECONDS
 from forespare_api.context import AppContext
 from forespare_api.metrics import flow, stock
 from forespare_api.metrics.families import gauge
@@ -32,8 +33,9 @@ def scrape(service: AppContext) -> bytes:
     """Prometheus' text format. With the database down, stored values are left out, not zeroed."""
     started = time.perf_counter()
     try:
-        stored = list(_stored(service.store))
-    except UnavailableError as error:
+        with service.store.guarded():
+            stored = list(_stored(service.store))
+    except (UnavailableError, InternalError) as error:
         log.warning("A scrape has no stored metrics. %s", error)
         stored = []
     own = [
@@ -42,6 +44,11 @@ def scrape(service: AppContext) -> bytes:
             "plant_file_unusable",
             "1 while the changed plant file is faulty and this replica keeps the last good one.",
             service.watcher.problem is not None,
+        ),
+        gauge(
+            "internal_fault",
+            f"1 if this replica has failed on its own work in the last {FAULT_SECONDS:g} seconds.",
+            service.store.fault is not None,
         ),
         gauge("scrape_seconds", "Time taken to read the metrics.", time.perf_counter() - started),
     ]
