@@ -27,7 +27,7 @@ SAMPLES = {
         ("Europe/Berlin", "Europe/Berln", "timezone: 'Europe/Berln' is not a time zone. Did you"),
         ('"sap/goods', '"/forespare/goods', "source: names that start with"),
         ("key = ", "keys = ", "tables.1.keys: unknown key. Did you mean 'key'"),
-        ("stock.issued", "stock.issue", "events.2.type: .*Did you mean 'stock.issued'"),
+        ("stock.issued", "stock.issue", "events.3.type: .*Did you mean 'stock.issued'"),
         ("{ order =", "{ ordre =", "data.ordre: order.received has no such key. Did you mean"),
         ('order = "{Purchase order}", ', "", "events.1: data.order: missing"),
         ("on_hand = 10 }", "on_hand = -1 }", "events.1: data.on_hand: should be greater"),

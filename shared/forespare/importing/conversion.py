@@ -10,23 +10,17 @@ from pathlib import Path
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
 from forespare.importing.conditions import all_hold
-from forespare.importing.drafts import Draft, Drafter, ranks
+from forespare.importing.drafts import Draft, Drafted, Drafter, ranks
 from forespare.importing.event_rule import EventRule
 from forespare.importing.mapping import Mapping, TableRules, tables_in
 from forespare.importing.result import Conversion, ImportedEvent, SetAside, without_particulars
+from forespare.importing.slips import slips_among
 from forespare.tables import CellError, Row, Table, TableOptions, Upload
 
 HISTORY_AFTER = timedelta(days=2)
 MAX_EVENTS = 1_000_000
 _PROGRESS_ROWS = 2_000
 _AS_MAPPED = TableOptions()
-
-
-@dataclass(frozen=True, slots=True)
-class Drafted:
-    table: Table
-    row: Row
-    drafts: list[Draft]
 
 
 @dataclass(slots=True)
@@ -75,6 +69,7 @@ def convert(
     )
     ledger.set_aside.sort(key=lambda each: (order[each.table], each.row.line))
     events = _in_time_order(fixed, used)
+    notes += slips_among(used)
     return Conversion(events, rows, len(used), ledger.set_aside, list(dict.fromkeys(notes)))
 
 
@@ -177,8 +172,7 @@ class _RowReader:
         ]
         if not found:
             return SetAside(self._table, row, "none of the mapping's events applies")
-        # Exports differ in whether they pad document numbers with zeros.
-        key = [row.text(column).lstrip("0") for column in self._rules.key]
+        key = [row.text(column) for column in self._rules.key]
         return Drafted(self._table, row, self._drafter.drafts(found, key))
 
     def _filtered(self, row: Row) -> SetAside | None:

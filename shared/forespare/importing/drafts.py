@@ -4,18 +4,22 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import msgspec
 
 from forespare.events.parsing import make_event, parse_event
 from forespare.events.types import PLANT_TYPES, PREFIX
-from forespare.importing.event_rule import EventRule
+from forespare.importing.event_rule import VOID, VOIDED_ID, VOIDED_SOURCE, EventRule, RowEvent
+from forespare.plant.section import nested
+from forespare.tables import Row, Table
 
 # At one instant, goods come in before they go out, and a machine is emptied before it is filled.
 _RANK: dict[str, float] = {name.removeprefix(PREFIX): rank for rank, name in enumerate(PLANT_TYPES)}
 _RANK["exchange"] = _RANK["part.removed"] + 0.5
 _canonical = msgspec.json.Encoder(order="sorted").encode
+_NOT_IN_AN_ID = ("note", "handed_over")
+"""So that editing a note, or adding either to a mapping, does not book a row again."""
 
 Facts = tuple[str, datetime, dict[str, object]]
 """An event's part, time and data."""
@@ -30,10 +34,19 @@ class Draft:
     time: float
     history: bool
     body: bytes
+    whole_order: object = None
+    """The order that it places without naming a line."""
 
     @property
     def occasion(self) -> tuple[object, ...]:
         return self.rule.type, self.part, self.machine, self.time
+
+
+@dataclass(frozen=True, slots=True)
+class Drafted:
+    table: Table
+    row: Row
+    drafts: list[Draft]
 
 
 class Drafter:
@@ -55,18 +68,46 @@ class Drafter:
         occurrences = Counter[bytes]() if key else self._occurrences
         drafts = []
         for rule, (part, time, data) in found:
-            stamp = time.timestamp()
-            identity = [rule.type, part, key] if key else [rule.type, part, stamp, data]
-            digest = hashlib.blake2b(_canonical(identity), digest_size=12).digest()
+            if rule.type == VOID:
+                data = self._voiding(part, data)
+            if key:
+                digest = _keyed(rule.type, part, key)
+            else:
+                said = {name: value for name, value in data.items() if name not in _NOT_IN_AN_ID}
+                digest = _digest([rule.type, part, time.timestamp(), said])
             occurrences[digest] += 1
             id = f"{digest.hex()}-{occurrences[digest]}"
+            if rule.type == "stock.counted":
+                time = _before_its_day(time)
+            stamp = time.timestamp()
             history = stamp < self._history_before
             body = make_event(
                 rule.type, part, time, data, source=self._source, id=id, history=history
             )
             parse_event(body)
-            drafts.append(Draft(id, rule, part, data.get("machine"), stamp, history, body))
+            order = data["order"] if rule.type == "order.placed" and "line" not in data else None
+            drafts.append(Draft(id, rule, part, data.get("machine"), stamp, history, body, order))
         return drafts
+
+    def _voiding(self, part: str, data: dict[str, object]) -> dict[str, object]:
+        target = data[VOIDED_ID]
+        if isinstance(target, RowEvent):
+            target = f"{_keyed(target.type, part, target.key).hex()}-{target.occurrence}"
+        return nested({VOIDED_SOURCE: self._source} | data | {VOIDED_ID: target})
+
+
+def _digest(identity: list[object]) -> bytes:
+    return hashlib.blake2b(_canonical(identity), digest_size=12).digest()
+
+
+def _keyed(kind: str, part: str, key: Sequence[str]) -> bytes:
+    """Exports differ in whether they pad document numbers with zeros."""
+    return _digest([kind, part, [each.lstrip("0") for each in key]])
+
+
+def _before_its_day(counted: datetime) -> datetime:
+    """A count with only a date is the opening stock, whatever the zones and the order of entry."""
+    return counted - timedelta(seconds=1) if counted.time() == datetime.min.time() else counted
 
 
 def ranks(drafts: Sequence[Draft]) -> Mapping[str, float]:

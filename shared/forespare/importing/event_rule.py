@@ -1,18 +1,19 @@
 """One event that a row can lead to, checked against the event models before any row is read."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from forespare.errors import InputError, did_you_mean
-from forespare.events.parsing import make_event, parse_event
+from forespare.events.parsing import UNREADABLE, make_event, parse_event
 from forespare.events.types import EVENT_TYPES, PLANT_TYPES, PREFIX
 from forespare.importing.conditions import When
 from forespare.importing.values import Kind, Value, as_constant, as_time
-from forespare.plant.section import Section
+from forespare.plant.section import Section, nested
 from forespare.tables import Row
 
 REQUIRED: dict[str, dict[str, bool]] = {
@@ -23,6 +24,8 @@ REQUIRED: dict[str, dict[str, bool]] = {
     for name in PLANT_TYPES
 }
 """Each type's data keys, and whether they are required."""
+VOID, VOIDED_SOURCE, VOIDED_ID = "event.voided", "event.source", "event.id"
+REQUIRED[VOID] = {VOIDED_SOURCE: True, VOIDED_ID: True, "note": False}
 _BY_JSON_TYPE: dict[str, Kind] = {"number": "number", "integer": "integer", "boolean": "flag"}
 _KINDS: dict[str, Kind] = {
     key: _BY_JSON_TYPE[form["type"]]
@@ -36,12 +39,49 @@ _KINDS |= {"due": "due", "age": "age"}
 _SAMPLES: dict[str, object] = {"reason": "other", "result": "ok", "to": "scrap", "due": None}
 
 
+def _type_named(given: str) -> str:
+    name = given.removeprefix(PREFIX)
+    if name not in REQUIRED:
+        hint = did_you_mean(name, REQUIRED) or f" Use one of {', '.join(REQUIRED)}."
+        raise InputError(f"'{name:.60}' is not a type of event.{hint}")
+    return name
+
+
+@dataclass(frozen=True, slots=True)
+class RowEvent:
+    """Stands for the id of an event that the row with this key made."""
+
+    type: str
+    key: list[str]
+    occurrence: int
+
+
+class Reversal(Section):
+    """Names the event to void by the row that made it, in this file or an earlier one."""
+
+    type: Value
+    key: Annotated[tuple[Value, ...], Field(min_length=1)]
+    """What that row has in its table's `key` columns, in their order."""
+    occurrence: Annotated[int, Field(ge=1)] = 1
+    """Which one, if that row made several events of this type for the part."""
+
+    @cached_property
+    def types(self) -> list[str]:
+        return [_type_named(str(each)) for each in self.type.constants()]
+
+    def read(self, row: Row, zone: tzinfo) -> RowEvent:
+        kind, *key = (str(each.read(row, "text", zone, True)) for each in (self.type, *self.key))
+        return RowEvent(_type_named(kind), key, self.occurrence)
+
+
 class EventRule(Section):
     type: str
     """Without its prefix, such as "part.removed"."""
     part: Value
     time: Value
-    data: dict[str, Value]
+    data: dict[str, Value] = Field(default_factory=dict)
+    reverses: Reversal | None = None
+    """For a void, in place of `data.event.id`."""
     when: When = Field(default_factory=dict)
     only: Literal["earliest", "latest"] | None = None
     """For run-to-failure logs: from only this one of each part and machine's rows in a file."""
@@ -51,11 +91,15 @@ class EventRule(Section):
     @field_validator("type")
     @classmethod
     def _known_type(cls, given: str) -> str:
-        name = given.removeprefix(PREFIX)
-        if name not in REQUIRED:
-            hint = did_you_mean(name, REQUIRED) or f" Use one of {', '.join(REQUIRED)}."
-            raise InputError(f"'{name:.60}' is not a type of event.{hint}")
-        return name
+        return _type_named(given)
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _flatten_voided_event(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not isinstance(given.get("event"), dict):
+            return given
+        others = {key: value for key, value in given.items() if key != "event"}
+        return others | {f"event.{key}": value for key, value in given["event"].items()}
 
     @model_validator(mode="after")
     def _can_make_events(self) -> Self:
@@ -63,6 +107,10 @@ class EventRule(Section):
         for key in self.data.keys() - known.keys():
             hint = did_you_mean(key, known) or f" Known keys: {', '.join(known)}."
             raise InputError(f"data.{key:.60}: {self.type} has no such key.{hint}")
+        if self.reverses and self.type != VOID:
+            raise InputError(f"'reverses' goes with type = \"{VOID}\" only.")
+        if self.type == VOID and (self.reverses is None) == (VOIDED_ID not in self.data):
+            raise InputError("a void needs either 'reverses' or 'data.event.id'.")
         for place, value, kind in self._values():
             try:
                 value.check_kind(kind)
@@ -76,6 +124,9 @@ class EventRule(Section):
         yield "time", self.time, "time"
         for key, value in self.data.items():
             yield f"data.{key}", value, _KINDS.get(key, "text")
+        if self.reverses:
+            for value in (self.reverses.type, *self.reverses.key):
+                yield "reverses", value, "text"
 
     def _try_constants(self) -> None:
         sample = {key: _SAMPLES.get(key, 1) for key in self.data}
@@ -84,7 +135,11 @@ class EventRule(Section):
         for key, value in self.data.items():
             trials += [("part", sample | {key: as_constant(one, UTC)}) for one in value.constants()]
         for part, data in trials:
-            parse_event(make_event(self.type, part, 0, data, source="mapping", id="trial"))
+            if self.type == VOID:
+                data = nested({VOIDED_SOURCE: "any", VOIDED_ID: "any"} | data)
+            event = parse_event(make_event(self.type, part, 0, data, source="mapping", id="trial"))
+            if unreadable := next(iter(event.data.model_extra or ()), None):
+                raise InputError(f"data.{unreadable.removesuffix(UNREADABLE)}: not a valid value.")
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -97,6 +152,8 @@ class EventRule(Section):
             key: value.read(row, _KINDS.get(key, "text"), zone, required[key])
             for key, value in self.data.items()
         }
+        if self.reverses:
+            data[VOIDED_ID] = self.reverses.read(row, zone)
         return (
             str(self.part.read(row, "text", zone, True)),
             as_time(self.time.read(row, "time", zone, True), zone),

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from forespare.errors import InputError
 from forespare.events.types import OWN_SOURCE, Name
 from forespare.importing.conditions import When
-from forespare.importing.event_rule import EventRule
+from forespare.importing.event_rule import VOIDED_SOURCE, EventRule
 from forespare.importing.values import Column, Value
 from forespare.plant.section import Section, Words, parse_toml, read_toml, validated
 from forespare.plant.site import TimeZone
@@ -111,7 +111,28 @@ class Mapping(Section):
                     f"events.{number} names the column '{rule.columns[0]}', but has no table. "
                     "Write [[tables.events]] for events that come from rows."
                 )
+            if rule.reverses:
+                raise InputError(f"events.{number}: 'reverses' needs a table.")
             rule.fixed(self.zone)
+        return self
+
+    @model_validator(mode="after")
+    def _reversed_rows_have_keys(self) -> Self:
+        """The rows of a type that no table here makes may come through another mapping."""
+        key_lengths: dict[str, set[int]] = {}
+        for table in self.tables:
+            for rule in table.events:
+                key_lengths.setdefault(rule.type, set()).add(len(table.key))
+        for number, table in enumerate(self.tables, 1):
+            own = (rule.reverses for rule in table.events if VOIDED_SOURCE not in rule.data)
+            for reverses in filter(None, own):
+                length = len(reverses.key)
+                for kind in reverses.types:
+                    if length not in key_lengths.get(kind, {length}):
+                        raise InputError(
+                            f"tables.{number}: reverses.key has {length} value(s), but no table "
+                            f"that makes {kind} has a 'key' of as many columns."
+                        )
         return self
 
     @property
@@ -174,5 +195,5 @@ def _likely_slips(rules: TableRules, table: Table) -> Iterator[str]:
         for key, value in {"part": rule.part, **rule.data}.items():
             word = value.value
             unused = isinstance(word, str) and table.has(word) and word not in rules.columns
-            if unused and key in ("part", "machine", "serial", "order"):
+            if unused and key in ("part", "machine", "serial", "order", "line", "work_order"):
                 yield f'Every {key} is "{word}". For the column of that name, write "{{{word}}}".'

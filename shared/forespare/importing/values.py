@@ -51,6 +51,10 @@ class Value(Section):
     """For an empty cell."""
     absolute: bool = False
     """Drop a number's sign."""
+    negate: bool = False
+    """Turn a number's sign round."""
+    sign: "Value | None" = None
+    """Gives 1 or -1, as the codes of a debit/credit column do, in place of the number's sign."""
     scale: float = 1.0
     strip_zeros: bool = False
     """Drop the zeros with which SAP pads a number."""
@@ -79,6 +83,8 @@ class Value(Section):
             raise InputError('give the step in clock time, such as "8 hours".')
         if self.otherwise is not None and self.codes is None:
             raise InputError("'otherwise' needs 'codes'.")
+        if self.sign and not (self.sign.codes and set(self.sign.constants()) <= {1, -1}):
+            raise InputError('write sign = { column = "D/C", codes = { D = 1, C = -1 } }.')
         if len(self._meanings) != len(self.codes or ()):
             raise InputError("two codes differ only in case, which is ignored.")
         return self
@@ -86,7 +92,8 @@ class Value(Section):
     @cached_property
     def columns(self) -> tuple[str, ...]:
         within = _PLACEHOLDER.findall(self.value) if isinstance(self.value, str) else []
-        return tuple(filter(None, (self.column, self.clock, *within)))
+        signs = self.sign.columns if self.sign else ()
+        return tuple(filter(None, (self.column, self.clock, *within, *signs)))
 
     @cached_property
     def _meanings(self) -> dict[str, object]:
@@ -101,8 +108,8 @@ class Value(Section):
         """Refuse keys that would be ignored, and times that are not dates."""
         usable = {
             "text": {"strip_zeros"},
-            "number": {"absolute", "scale"},
-            "integer": {"absolute", "scale"},
+            "number": {"absolute", "negate", "sign", "scale"},
+            "integer": {"absolute", "negate", "sign", "scale"},
             "age": {"scale"},
             "time": {"clock", "start", "step"},
         }.get(kind, set())
@@ -120,7 +127,8 @@ class Value(Section):
     def read(self, row: Row, kind: Kind, zone: tzinfo, required: bool) -> object:
         """Read the value from a row. None for an empty cell where the event can do without."""
         optional = self.default is not None or not required
-        if optional and not all(map(row.cell, self.columns)) and "" not in self._meanings:
+        cells = self.columns[:1] if self.sign else self.columns
+        if optional and not all(map(row.cell, cells)) and "" not in self._meanings:
             return as_constant(self.default, zone)
         if self.column is None:
             if self.columns:
@@ -159,7 +167,9 @@ class Value(Section):
                 return due.date() if due.time() == time() else due
             case "age" if row.text(column)[-1].isalpha():
                 return row.text(column)
-        number = (abs(row.number(column)) if self.absolute else row.number(column)) * self.scale
+        number = abs(row.number(column)) if self.absolute or self.sign else row.number(column)
+        is_credit = self.sign is not None and self.sign.read(row, "integer", zone, True) == -1
+        number *= -self.scale if is_credit != self.negate else self.scale
         if abs(number) > 1e100:
             raise row.error(column, f"{quoted(row.text(column))} is too large.")
         if kind != "integer":
