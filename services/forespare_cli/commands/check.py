@@ -19,7 +19,7 @@ def command(plant_file: Path, as_json: bool) -> None:
     from forespare.plant.warnings import warnings_about
 
     plant = checked_plant(plant_file)
-    warnings = [doubt for name in plant.parts for doubt in warnings_about(plant.policy(name))]
+    warnings = warnings_about(plant)
     inspection = Counter[str](part.inspection.rule for part in plant.parts.values())
     ordering = Counter[str](part.ordering.rule for part in plant.parts.values())
     if as_json:
@@ -38,8 +38,9 @@ def command(plant_file: Path, as_json: bool) -> None:
     if len(warnings) > MOST_ROWS:
         note(f"{len(warnings) - MOST_ROWS:,} more warnings are in the --json output.")
     site = plant.site
+    verdict = f"can be served, with {len(warnings):,} warning(s)" if warnings else "is in order"
     say(
-        f"{site.name} is in order: {len(plant.parts):,} part(s), "
+        f"{site.name} {verdict}: {len(plant.parts):,} part(s), "
         f"shifts of {site.shift} in {site.timezone}."
     )
     say(f"Inspection rules: {counts(inspection)}. Ordering rules: {counts(ordering)}.")

@@ -80,12 +80,15 @@ def command(
 
     With --kafka it is also a Kafka worker, and with [mqtt] in the plant file an MQTT bridge.
     """
+    from forespare.plant.warnings import warnings_about
     from forespare.runtime.logs import configure_logging
     from forespare.store.upkeep import retention
     from forespare_cli.wiring import HttpSettings, running_service
 
     configure_logging()
     plant = checked_plant(plant_file)
+    for warning in warnings_about(plant):
+        note(f"Warning: {warning}")
     http = HttpSettings(host, port, _tokens(tokens_file), allowed_host, rate_limit)
     keep = retention.parse_keep(keep_signals) if keep_signals else None
     with until_stopped() as stopping, ExitStack() as stack:

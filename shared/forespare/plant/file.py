@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from forespare.plant.mqtt import MqttSettings
 from forespare.plant.part import Part
 from forespare.plant.policy import Policy
 from forespare.plant.relay import RelaySettings
-from forespare.plant.section import Section, overlaid, read_toml, validated
+from forespare.plant.section import Section, dotted, overlaid, read_toml, validated
 from forespare.plant.site import RepairGroup, Site
 from forespare.plant.tuning import TuningSettings
 
@@ -45,6 +45,13 @@ class Plant:
     mqtt: MqttSettings | None
     tuning: TuningSettings | None
     sources: tuple[Path, ...]
+    default_keys: frozenset[str] = frozenset()
+    """The keys, to two steps, that [defaults] or a part table's defaults set."""
+    overrides: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """By part, those of `default_keys` that it gives a value of its own."""
+
+    def inherits(self, name: str, key: str) -> bool:
+        return key in self.default_keys and key not in self.overrides.get(name, ())
 
     def policy(self, name: str) -> Policy:
         part = self.parts.get(name)
@@ -74,6 +81,8 @@ def load_plant(path: Path | str) -> Plant:
         name: _part(name, overlaid(file.defaults, settings), places[name], shared)
         for name, settings in given.items()
     }
+    stated = (file.defaults, *(table.defaults for table in file.part_tables))
+    defaults = [dotted(each) for each in stated]
     return Plant(
         site=file.plant,
         parts=parts,
@@ -82,7 +91,29 @@ def load_plant(path: Path | str) -> Plant:
         mqtt=file.mqtt,
         tuning=file.tuning,
         sources=(path, *(path.parent / table.file for table in file.part_tables)),
+        default_keys=frozenset(
+            ".".join(key.split(".")[:steps])
+            for each in defaults
+            for key in each
+            for steps in (1, 2)
+        ),
+        overrides=_overrides(given, defaults),
     )
+
+
+def _overrides(
+    given: Mapping[str, dict[str, Any]], defaults: list[dict[str, Any]]
+) -> dict[str, frozenset[str]]:
+    keys = {key for each in defaults for key in each}
+    found: dict[str, frozenset[str]] = {}
+    alike: dict[frozenset[str], frozenset[str]] = {}
+    for name, settings in given.items() if keys else ():
+        own = dotted(settings)
+        if differing := frozenset(
+            key for key in own.keys() & keys if all(each.get(key) != own[key] for each in defaults)
+        ):
+            found[name] = alike.setdefault(differing, differing)
+    return found
 
 
 def _part(name: str, settings: dict[str, Any], place: str, shared: dict[str, object]) -> Part:

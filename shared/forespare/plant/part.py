@@ -1,4 +1,4 @@
-"""A part's section. Keys of rules that are not in use may stay, so that rules can be swapped."""
+"""A part's section. Keys of rules that are not in use may stay, with a warning."""
 
 from typing import Annotated, Literal, Self
 

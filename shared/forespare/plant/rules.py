@@ -20,6 +20,8 @@ class InspectionTraits:
     """The kind of job that re-tunes it."""
     needs: tuple[str, ...] = ()
     """The dotted keys that it cannot do without, besides one of its limits."""
+    takes: tuple[str, ...] = ()
+    """The keys that it reads if they are there."""
     measure: Literal["alarm_share", "failure_chance"] | None = None
     """What it works out from predictions and compares with `inspection.threshold`."""
     inspect_after: str | None = None
@@ -38,6 +40,10 @@ class InspectionTraits:
     def limits(self) -> list[str]:
         return [key for key in (self.inspect_after, self.discard_at) if key]
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (*self.needs, *self.takes, *self.limits)
+
 
 InspectionRuleName = Literal["window", "posterior", "limits", "retirement", "age", "none"]
 # Simplest first, which settles a tie in a search.
@@ -45,6 +51,7 @@ INSPECTION_RULES: dict[InspectionRuleName, InspectionTraits] = {
     "none": InspectionTraits(job="inspection", backtests=("run_to_failure",)),
     "age": InspectionTraits(
         job="age",
+        takes=("inspection.notice",),
         discard_at="inspection.replace_at",
         plans_replacements=True,
         risk_label="Share of its age limit",
@@ -90,6 +97,10 @@ class OrderingTraits:
     job: JobKind | None = None
     """The kind of job that re-tunes a part whose wear is not modelled."""
     not_simulated: str | None = None
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (*self.levels, self.batch) if self.batch else self.levels
 
 
 OrderingRuleName = Literal["batch", "up_to", "base_stock", "none"]

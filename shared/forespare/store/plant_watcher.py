@@ -7,6 +7,7 @@ from pathlib import Path
 
 from forespare.errors import InputError
 from forespare.plant import Plant, load_plant
+from forespare.plant.warnings import warnings_about
 from forespare.store.policies import adopt_plant
 from forespare.store.store import Store
 
@@ -52,6 +53,8 @@ class PlantWatcher:
         else:
             self.plant, self.problem = plant, None
             log.info("The changed plant file is in effect", extra={"new_policy_versions": versions})
+            for warning in warnings_about(plant):
+                log.warning("%s", warning)
 
     def _stamp(self) -> _Stamp:
         return [_stamp_of(path) for path in self.plant.sources]

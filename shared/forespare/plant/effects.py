@@ -1,0 +1,147 @@
+"""When each key of a plant file has an effect: live, in a study, or in re-tuning.
+
+Each entry gives the reason why its key has none, or None. A test sees to it that no key lacks one.
+"""
+
+from collections.abc import Callable
+
+from forespare.plant.file import Plant
+from forespare.plant.policy import Policy
+from forespare.plant.rules import INSPECTION_RULES, ORDERING_RULES
+
+WhyIdle = Callable[[Policy], str | None]
+
+
+def _always(_: object) -> None:
+    return None
+
+
+def _of_rule(section: str, key: str) -> WhyIdle:
+    def why(policy: Policy) -> str | None:
+        chosen = getattr(policy.part, section)
+        return None if key in chosen.traits.keys else f'under {section}.rule = "{chosen.rule}"'
+
+    return why
+
+
+def _repaired_by(repairer: str) -> WhyIdle:
+    def why(policy: Policy) -> str | None:
+        by = policy.get("repair.by")
+        return None if by == repairer else f'under repair.by = "{by}"'
+
+    return why
+
+
+def _given_way_to(key: str) -> WhyIdle:
+    return lambda policy: None if policy.get(key) is None else f"beside {key}"
+
+
+def _review(policy: Policy) -> str | None:
+    is_used = policy.part.ordering.rule != "none" or policy.part.inspection.traits.job == "age"
+    return None if is_used else 'under ordering.rule = "none"'
+
+
+def _expected_ok(policy: Policy) -> str | None:
+    ordering, window = policy.part.ordering, policy.get("predictor.window")
+    if ordering.rule == "none" or ordering.review is None:
+        return "without an ordering rule that has a review"
+    if policy.part.inspection.traits.measure == "failure_chance":
+        return None
+    outlasts = window and policy.seconds(window[1]) > policy.seconds(ordering.review)
+    return None if outlasts else "unless the window outlasts the review"
+
+
+def _auto_approval(policy: Policy) -> str | None:
+    keeps_a_pool = policy.group and policy.get("repair.turnaround_stock") is not None
+    if policy.part.ordering.rule == "none" and not keeps_a_pool:
+        return 'under ordering.rule = "none"'
+    ordering, price = policy.part.ordering, policy.part.price
+    if not price:
+        return "with a price of 0"
+    fewest = (ordering.traits.batch and policy.get(ordering.traits.batch)) or 1
+    is_in_reach = price * fewest < (ordering.auto_approve_under or 0)
+    return None if is_in_reach else "when the smallest order costs more"
+
+
+def _recall(policy: Policy) -> str | None:
+    by_posterior = policy.part.inspection.traits.measure == "failure_chance"
+    gives_expected_ok = policy.part.ordering.expected_ok and not by_posterior
+    return None if gives_expected_ok else _given_way_to("predictor.curve")(policy)
+
+
+def _order_ahead(policy: Policy) -> str | None:
+    return None if policy.get("repair.max_cycles") else "without repair.max_cycles"
+
+
+def _spares(policy: Policy) -> str | None:
+    ordering = policy.part.ordering
+    return None if ordering.traits.job else f'under ordering.rule = "{ordering.rule}"'
+
+
+def _each(section: str, names: str, why: WhyIdle) -> dict[str, WhyIdle]:
+    return {f"{section}.{name}".lstrip("."): why for name in names.split()}
+
+
+PART_KEYS: dict[str, WhyIdle] = {
+    **{key: _of_rule("inspection", key) for rule in INSPECTION_RULES.values() for key in rule.keys},
+    **{key: _of_rule("ordering", key) for rule in ORDERING_RULES.values() for key in rule.keys},
+    # `backtest` and `optimize` try every inspection rule, whichever is in use.
+    **_each("", "description machines price lead_time lifetime sensors erp", _always),
+    **_each("predictor", "fallout window threshold curve", _always),
+    "predictor.recall": _recall,
+    **_each("inspection", "rule wear_limit", _always),
+    "ordering.rule": _always,
+    "ordering.review": _review,
+    "ordering.expected_ok": _expected_ok,
+    "ordering.auto_approve_under": _auto_approval,
+    **_each("repair", "by price max_cycles minimum_level", _always),
+    **_each("repair", "review minimum_batch lead_time", _repaired_by("supplier")),
+    **_each("repair", "group turnaround_stock threshold", _repaired_by("shop")),
+    **_each("repair", "demand_per_month shape scale_days", _repaired_by("shop")),
+    "repair.order_ahead_cycles": _order_ahead,
+    **_each("costs", "holding_rate shortage inspection installation assembly", _always),
+    **_each("costs", "salvage preventive failure", _always),
+    "costs.predictive_removal": _given_way_to("costs.preventive"),
+    "costs.reactive_removal": _given_way_to("costs.failure"),
+    **_each("spares", "demand_per_year emergency_cost variance_to_mean", _spares),
+    **_each("spares", "service_target prior_years", _spares),
+}
+
+
+def _silence(plant: Plant) -> str | None:
+    is_watched = any(part.predictor or part.sensors for part in plant.parts.values())
+    return None if is_watched else "as no part has a predictor or sensors"
+
+
+def _unasked_tuning(plant: Plant) -> str | None:
+    is_on = plant.tuning and (plant.tuning.on_schedule or plant.tuning.on_drift)
+    return None if is_on else "while on_schedule and on_drift are both false"
+
+
+def _applying(plant: Plant) -> str | None:
+    return None if plant.tuning and plant.tuning.apply else "without tuning.apply"
+
+
+def _planning_a_shop(benches: int | None) -> str | None:
+    return None if benches else "without benches, which re-tuning needs"
+
+
+_PLAIN_SITE = "name timezone currency shift first_shift review_delay answer_within overdue_after"
+_PLAIN_TUNING = "on_schedule on_drift look_back prior_failures least_saving least_share"
+SITE_KEYS: dict[str, Callable[[Plant], str | None]] = {
+    **dict.fromkeys(f"{_PLAIN_SITE} longest_gap assume_deliveries".split(), _always),
+    "silent_after": _silence,
+}
+TUNING_KEYS: dict[str, Callable[[Plant], str | None]] = {
+    **dict.fromkeys(
+        f"{_PLAIN_TUNING} min_fill_rate switch_rules time_limit apply".split(), _always
+    ),
+    **dict.fromkeys(("every", "skip"), _unasked_tuning),
+    **dict.fromkeys(("largest_change", "bounds"), _applying),
+}
+GROUP_KEYS: dict[str, Callable[[int | None], str | None]] = {
+    **dict.fromkeys(("rule", "benches", "transport", "regular_lead_time"), _always),
+    "days_per_month": _always,
+    **dict.fromkeys(("max_backorders", "min_fill_rate"), _planning_a_shop),
+}
+"""These are given the group's `benches`."""
