@@ -137,6 +137,25 @@ def test_they_agree_under_every_pair_of_rules(electrodes, gpe, inspection, order
         assert_same_positions(live, run.decisions)
 
 
+def test_units_that_await_a_suppliers_batch_count_under_base_stock(electrodes):
+    settings = {"ordering.rule": "base_stock", "ordering.expected_ok": False}
+    policy = under(electrodes.policy("PSV"), "limits", **settings, **{"repair.max_cycles": 1})
+    run = simulated(policy, Conditions(years=0.5, on_hand=18 + policy.part.machines))
+    orders = {each.shift: each.quantity for each in of_kind(run.decisions, "reorder")}
+    assert orders
+    assert of_kind(run.decisions, "send_to_repair")
+    assert units_by_shift(policy, replayed(electrodes, policy, run.events)) == orders
+
+
+def test_the_age_rule_plans_for_every_replacement_within_the_lead_time(electrodes, gpe):
+    policy = under(gpe, "age", **{"inspection.replace_at": "9.35 shifts", "lead_time": "15 shifts"})
+    run = simulated(policy, Conditions(years=0.1, on_hand=60))
+    live = replayed(electrodes, policy, run.events)
+    planned = [each.why["planned"] for each in of_kind(live, "reorder")]
+    assert max(planned) > policy.part.machines
+    assert planned == [each.why["planned"] for each in of_kind(run.decisions, "reorder")]
+
+
 def units_by_shift(policy, decisions):
     """The simulator places the orders for a shift's removals together, as the next one starts."""
     units, half_shift = Counter(), policy.plant.shift_seconds / 2

@@ -47,7 +47,8 @@ def _review(run: Run, tally: Record, today: Record) -> None:
     books.next_review += settings.review
     if settings.ok_horizon and not _is_reviewed_live(run, today):
         return
-    supply = _on_hand(books) + books.on_order + books.sent - books.returned
+    in_repair = (books.removed if settings.counts_awaiting else books.sent) - books.returned
+    supply = _on_hand(books) + books.on_order + in_repair
     demand = books.waiting + today.planned
     position = supply - demand + today.expected_ok
     level, top = settings.reorder_level, settings.order_up_to

@@ -94,8 +94,8 @@ def _count_at_reviews(run: Run, ages: int) -> None:
     values = (settings.base_rate, settings.after_alarm, settings.after_silence)
     for age in range(run.books.next_review - start, ages, settings.review):
         review = run.schedule[start + age]
-        if settings.plans_replacements:
-            review.planned += settings.discard_at - age <= settings.lead_time
+        if settings.plans_replacements:  # its own, and its successors' within the lead time
+            review.planned += (age + settings.lead_time) // settings.discard_at
         if settings.ok_horizon:
             after_age = max(age - (settings.high - settings.ok_horizon), 0)
             last_age = max(age - max(settings.low - settings.ok_horizon, 0), 0)

@@ -23,7 +23,7 @@ UNLIMITED = 2**60
 SETTINGS = _record(
     "shifts first_stock wear_limit predicts uses_posterior low high alarms_needed inspect_after "
     "discard_at plans_replacements review lead_time reorder_level batch order_up_to ok_horizon "
-    "max_cycles repair_review minimum_batch repair_time",
+    "counts_awaiting max_cycles repair_review minimum_batch repair_time",
     "threshold base_rate after_alarm after_silence",
 )
 """`ok_horizon` is the shifts that E[OK] looks ahead. Unused numbers are 0, and limits UNLIMITED."""

@@ -190,6 +190,7 @@ def _ordering(policy: Policy, truth: Policy) -> Numbers:
         "review": 1 if rule.is_continuous or review is None else review,
         "lead_time": limit_shifts(truth, "lead_time"),
         "reorder_level": rule.reorder_level,
+        "counts_awaiting": rule.is_continuous,
         "batch": rule.batch,
         "order_up_to": rule.order_up_to,
     }
