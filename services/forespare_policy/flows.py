@@ -3,7 +3,9 @@
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
+from forespare.models.standing_events import net_demands
 from forespare.plant.durations import DAY
+from forespare_policy.order_lines import call_offs
 from forespare_policy.part_log import PartLog
 
 _MOST_UNITS_AT_ONCE = 1000
@@ -18,34 +20,19 @@ class Durations:
 
 
 def demands(log: PartLog, since: float) -> list[tuple[float, float]]:
-    """Days after `since`, and units. A part that is swapped is one demand, at its removal."""
-    found: list[tuple[float, float]] = []
-    for instant, kind, data in log.facts:
-        is_swap = kind == "part.removed" and data.needs_part and data.to != "stock"
-        if instant >= since and (is_swap or kind == "stock.issued"):
-            found.append(((instant - since) / DAY, 1 if is_swap else data.quantity))
-    return found
+    """Days after `since`, and units."""
+    return [((at - since) / DAY, units) for at, units in net_demands(log.facts) if at >= since]
 
 
 def lead_times(log: PartLog, since: float) -> Durations:
-    """From an order's first placing to its deliveries, weighted by their size."""
-    placed: dict[str, float] = {}
-    received: dict[str, list[tuple[float, int]]] = defaultdict(list)
-    cancelled: set[str] = set()
-    for instant, kind, data in log.facts:
-        if kind == "order.placed":
-            placed.setdefault(data.order, instant)
-        elif kind == "order.received" and data.order in placed:
-            received[data.order].append((instant - placed[data.order], data.quantity))
-        elif kind == "order.cancelled":
-            cancelled.add(data.order)
+    """From each line's or call-off's first placing to its deliveries, weighted by their size."""
     durations = Durations()
-    for order, start in placed.items():
-        if start >= since and (lines := received.get(order)):
-            waited = sum(seconds * units for seconds, units in lines)
-            durations.ended.append(waited / sum(units for _, units in lines) / DAY)
-        elif start >= since and order not in cancelled:
-            durations.unfinished.append((log.until - start) / DAY)
+    for each in call_offs(log.facts):
+        if each.start >= since and each.deliveries:
+            waited = sum((at - each.start) * units for at, units in each.deliveries)
+            durations.ended.append(waited / each.received / DAY)
+        elif each.start >= since and not each.is_cancelled:
+            durations.unfinished.append((log.until - each.start) / DAY)
     return durations
 
 

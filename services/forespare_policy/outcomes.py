@@ -9,6 +9,7 @@ from forespare.plant.durations import Span, parse_span
 from forespare.plant.tuning import TuningSettings
 from forespare.store import Store, proposals, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork
+from forespare.store.tuning_log import has_voids_after
 from forespare_policy.case import Finding
 from forespare_policy.run_job import JobResult
 
@@ -26,8 +27,8 @@ def record_result(store: Store, job: JobView, result: JobResult, tuning: TuningS
         work.lock(proposed.versions if proposed else ())
         if not tuning_jobs.is_still_held(connection, job):
             return
-        if proposed and _versions(work) != proposed.versions:
-            tuning_jobs.finish(connection, job, no_change("the settings changed as the job ran."))
+        if proposed and (overtaken := _what_overtook(work, proposed, result)):
+            tuning_jobs.finish(connection, job, no_change(f"{overtaken} as the job ran."))
             tuning_jobs.queue_job(connection, job.scope, job.name, job.cause, job.reason, job.seed)
             return
         proposals.supersede(connection, job.scope, job.name, f"By job {job.id}.")
@@ -53,8 +54,12 @@ def no_change(because: str) -> str:
     return f"No change proposed, because {because}"
 
 
-def _versions(work: UnitOfWork) -> dict[str, int]:
-    return {name: part.state.policy_version for name, part in work.parts.items()}
+def _what_overtook(work: UnitOfWork, proposed: Proposed, result: JobResult) -> str | None:
+    versions = {name: part.state.policy_version for name, part in work.parts.items()}
+    if versions != proposed.versions:
+        return "the settings changed"
+    read_up_to = {name: result.seqs[name] for name in versions}
+    return "an event was voided" if has_voids_after(work.connection, read_up_to) else None
 
 
 def _why_not_worth_it(finding: Finding, tuning: TuningSettings) -> str | None:

@@ -4,7 +4,6 @@ import time
 from array import array
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +12,12 @@ from psycopg import Connection
 from forespare.core.clock import Clock
 from forespare.events.types import (
     OWN_SOURCE,
-    PREFIX,
     Event,
     PredictionMade,
     SensorRead,
     UsageCounted,
 )
+from forespare.models.standing_events import Fact, in_order_once
 from forespare.plant import Policy
 from forespare.store.tuning_log import LogHead, first_alert_on_predictions, recent_events
 from forespare.store.upkeep.pruned import signals_from
@@ -26,14 +25,6 @@ from forespare.store.upkeep.pruned import signals_from
 MOST_EVENTS = 2_000_000
 MOST_FACTS = 300_000
 QUIET, ALARM, READ_QUIET, READ_ALARM = range(4)
-# Of things logged at one instant, the part that comes out goes before the one that goes in.
-_TURN = {"part.inspected": -2, "part.removed": -1, "order.placed": -1, "repair.started": -1}
-
-
-class Fact(NamedTuple):
-    time: float
-    kind: str
-    data: Any
 
 
 class Reports:
@@ -74,8 +65,7 @@ def read_log(connection: Connection, head: LogHead, policy: Policy, clock: Clock
     """On the wall clock the log runs up to now, unless its last word is loaded history."""
     now = time.time() if clock == "wall" else np.inf
     log, ends_in_history, first_count = PartLog(now), False, np.inf
-    for event in recent_events(connection, head, MOST_EVENTS, MOST_FACTS):
-        instant = event.time.timestamp()
+    for event, instant in recent_events(connection, head, MOST_EVENTS, MOST_FACTS):
         if event.source.startswith(OWN_SOURCE) or instant > now:
             continue
         log.events += 1
@@ -86,11 +76,11 @@ def read_log(connection: Connection, head: LogHead, policy: Policy, clock: Clock
             log.usage[event.data.machine].add(instant, event.data.units)
             first_count = min(first_count, instant)
         elif not isinstance(event, PredictionMade | SensorRead):
-            log.facts.append(Fact(instant, event.type.removeprefix(PREFIX), event.data))
+            log.facts.append(Fact.of(event, instant))
         elif (mark := _mark(event, policy)) is not None:
             log.predictions[event.data.machine].add(instant, mark)
             log.first_prediction = min(log.first_prediction, instant)
-    log.facts.sort(key=lambda fact: (fact.time, _TURN.get(fact.kind, 0)))
+    log.facts = in_order_once(log.facts)
     if clock == "wall" and log.events and not ends_in_history:
         log.until = now
     if head.seq > MOST_EVENTS:

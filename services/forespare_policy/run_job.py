@@ -24,12 +24,13 @@ MOST_PARTS_IN_A_GROUP = 5000
 
 @dataclass(frozen=True, slots=True)
 class JobResult:
-    """A finding, with each part's policy version and plant file settings at the time."""
+    """A finding, with each part's policy version, plant file settings and last `seq` then."""
 
     kind: JobKind
     finding: Finding
     versions: dict[str, int]
     files: dict[str, Policy]
+    seqs: dict[str, int]
 
 
 def run_job(
@@ -42,6 +43,7 @@ def run_job(
     if len(parts) > MOST_PARTS_IN_A_GROUP:
         raise InputError(f"{len(parts):,} parts are past the limit of {MOST_PARTS_IN_A_GROUP:,}.")
     versions = {each.part: each.version for each in parts}
+    seqs = {each.part: each.seq for each in parts}
     changes = current_changes(connection, versions)
     files = {
         name: policy_of(each.model_copy(update={"tuned": {}})) for name, each in changes.items()
@@ -53,7 +55,8 @@ def run_job(
         return Case(policy, files[head.part], log, head.drifted_at, tuning, job.seed)
 
     if job.scope == "group":
-        return JobResult("shop", _retune_group(parts, read, tuning, job.seed), versions, files)
+        finding = _retune_group(parts, read, tuning, job.seed)
+        return JobResult("shop", finding, versions, files, seqs)
     kind = job_kind(policy_of(changes[job.name]))
     if kind is None or kind == "shop":
         raise InputError(f"{job.name} has no rule of its own that re-tuning covers.")
@@ -71,7 +74,7 @@ def run_job(
             from forespare_policy.jobs.slow_mover import retune
         case _:
             assert_never(kind)
-    return JobResult(kind, retune(case), versions, files)
+    return JobResult(kind, retune(case), versions, files, seqs)
 
 
 def _retune_group(

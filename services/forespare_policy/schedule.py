@@ -99,7 +99,8 @@ def _is_worth_scheduling(policy: Policy) -> bool:
 
 
 def _look(connection: Connection, due: Due) -> Drift | None:
-    looks = with_look(due.looks, tuning_schedule.look_at(connection, due))
+    earlier = tuning_schedule.earlier_looks(connection, due)
+    looks = with_look(earlier, tuning_schedule.look_at(connection, due))
     drift = find_drift(looks)
     if drift:
         looks = [look for look in looks if look.start >= drift.at]

@@ -8,7 +8,7 @@ from forespare.decisions.views import View
 JobKind = Literal["inspection", "age", "tool", "slow_mover", "shop"]
 Scope = Literal["part", "group"]
 ProposalStatus = Literal["open", "outdated", "superseded", "applied", "rejected", "rolled_back"]
-"""outdated: a part's policy has changed since. superseded: a later job has had its say."""
+"""outdated: a policy changed, or an event was voided. superseded: a later job had its say."""
 JobStatus = Literal["queued", "running", "done", "failed"]
 Cause = Literal["request", "schedule", "drift"]
 

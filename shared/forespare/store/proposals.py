@@ -46,7 +46,7 @@ def list_proposals(
     cursor: int | None = None,
 ) -> Page[ProposalView]:
     """List proposals, newest first. `part` also finds its repair group's that change it."""
-    stored = ["open" if each == "outdated" else each for each in status]
+    stored = [*status, "open"] if "outdated" in status else list(status)
     conditions = ["true"]
     if status:
         conditions.append(f"p.status = ANY(%(stored)s) AND {_STATUS} = ANY(%(status)s)")
@@ -103,7 +103,7 @@ def supersede(connection: Connection, scope: Scope, name: str, note: str) -> Non
     """Close a subject's open proposal, as a job has since seen more of the log."""
     connection.execute(
         "UPDATE proposals SET status = 'superseded', steps = steps || %s "
-        "WHERE name = %s AND scope = %s AND status = 'open'",
+        "WHERE name = %s AND scope = %s AND status IN ('open', 'outdated')",
         [_step("superseded", SERVICE, note), name, scope],
     )
     connection.execute(
@@ -199,7 +199,7 @@ def _locked(
     if found.status not in allowed:
         state, result = (each.replace("_", " ") for each in (found.status, wanted))
         if found.status == "outdated":
-            state += ": the settings have changed since it was made"
+            state += ": the settings have changed, or an event was voided, since it was made"
         raise ConflictError(f"Proposal {proposal} cannot be {result}, as it is {state}.")
     return found
 

@@ -1,6 +1,6 @@
 """What re-tuning reads of a part. Nothing is locked: the log only grows at its end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from psycopg import Connection
@@ -8,7 +8,7 @@ from psycopg import Connection
 from forespare.events.parsing import parse_logged
 from forespare.events.types import Event
 from forespare.plant.rules import PREDICTION_RULES
-from forespare.store.event_types import OF_NOTE
+from forespare.store.event_types import IS_VOID, OF_NOTE, STANDS
 from forespare.store.upkeep.rebuild import logged_events
 
 
@@ -37,24 +37,38 @@ def log_heads(connection: Connection, scope: str, name: str) -> list[LogHead]:
 
 def recent_events(
     connection: Connection, head: LogHead, most: int, most_of_note: int
-) -> Iterator[Event]:
-    """Yield the latest `most` events, after the latest earlier ones that are not signals."""
+) -> Iterator[tuple[Event, float]]:
+    """Yield the latest `most` events, after the latest earlier ones that are not signals.
+
+    Each comes with the time by which it counts. Voids and what they take back are left out.
+    """
+    of_note = f"part = %s AND {OF_NOTE} AND {STANDS}"
     oldest = connection.execute(
-        f"SELECT seq FROM events WHERE part = %s AND {OF_NOTE} ORDER BY seq DESC OFFSET %s LIMIT 1",
+        f"SELECT seq FROM events WHERE {of_note} ORDER BY seq DESC OFFSET %s LIMIT 1",
         [head.part, most_of_note],
     ).fetchone()
     first = oldest[0] if oldest else 0
     whole_from = max(first, head.seq - most)
-    for (body,) in connection.execute(
-        f"SELECT body FROM events WHERE part = %s AND {OF_NOTE} AND seq > %s AND seq <= %s "
-        "ORDER BY seq",
+    for body, time in connection.execute(
+        f"SELECT body, time FROM events WHERE {of_note} AND seq > %s AND seq <= %s ORDER BY seq",
         [head.part, first, whole_from],
     ):
-        yield parse_logged(body)
-    for seq, event, _ in logged_events(connection, head.part, whole_from, voided=False):
+        yield parse_logged(body), time.timestamp()
+    for seq, event, instant in logged_events(connection, head.part, whole_from, voided=False):
         if seq > head.seq:
             return
-        yield event
+        if event.role != "void":
+            yield event, instant
+
+
+def has_voids_after(connection: Connection, seqs: Mapping[str, int]) -> bool:
+    """Whether a void has come for any of these parts since its log ended at that `seq`."""
+    found = connection.execute(
+        "SELECT FROM unnest(%s::text[], %s::bigint[]) AS head (name, last), LATERAL (SELECT FROM "
+        f"events WHERE part = name AND seq > last AND {OF_NOTE} AND {IS_VOID} LIMIT 1) e LIMIT 1",
+        [list(seqs), list(seqs.values())],
+    )
+    return found.fetchone() is not None
 
 
 def first_alert_on_predictions(connection: Connection, part: str) -> float | None:

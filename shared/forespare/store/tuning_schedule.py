@@ -1,18 +1,22 @@
 """When each part was last re-tuned and looked at for drift. Parts are read a slice at a time."""
 
 from dataclasses import asdict, dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from psycopg import Connection
 from psycopg.types.json import Json
 
 from forespare.events.parsing import parse_logged
-from forespare.events.types import OWN_SOURCE, PartRemoved
+from forespare.events.types import OWN_SOURCE
 from forespare.models.learning.drift import Look
-from forespare.store.event_types import OF_NOTE
+from forespare.models.standing_events import Fact, in_order_once, net_demands
+from forespare.store.event_types import OF_NOTE, STANDS
 from forespare.store.queries import fetch_value
+from forespare.store.tuning_log import has_voids_after
 
 _LOCK = 0x54756E65
+_LATE = timedelta(weeks=1)
+"""An event that comes later than this is taken for loaded history."""
 _SLICE = "p.part > %(after)s AND p.part <= %(last)s AND p.active AND p.latest IS NOT NULL"
 _PRESENT = "coalesce(%(now)s::timestamptz, p.latest)"
 _LATEST = f"least(p.latest, {_PRESENT})"
@@ -64,7 +68,8 @@ def due_parts(
         SELECT p.part, first.time, first.time, {_PRESENT}, p.seq, p.policy_version, '[]'
         FROM parts p, LATERAL (
             SELECT least(time, {_PRESENT}) AS time FROM events e
-            WHERE e.part = p.part AND NOT starts_with(source, %(own)s) ORDER BY seq LIMIT 1
+            WHERE e.part = p.part AND NOT starts_with(source, %(own)s) AND {STANDS}
+            ORDER BY seq LIMIT 1
         ) AS first
         WHERE {_SLICE} AND NOT EXISTS (SELECT FROM tuning_marks m WHERE m.part = p.part)""",
         values,
@@ -93,22 +98,38 @@ def due_parts(
 
 def look_at(connection: Connection, due: Due) -> Look:
     """Count the demands, failures and inspections since the last look, except loaded history."""
+    facts = _facts(connection, due.part, due.looked_seq, due.seq, due.looked_at - _LATE)
+    return Look(due.looked_at.timestamp(), due.present.timestamp(), _counts(facts))
+
+
+def earlier_looks(connection: Connection, due: Due) -> list[Look]:
+    """Give the stored looks, counted again if a void has come since the last."""
+    if not due.looks or not has_voids_after(connection, {due.part: due.looked_seq}):
+        return due.looks
+    start = datetime.fromtimestamp(due.looks[0].start, UTC)
+    facts = _facts(connection, due.part, 0, due.looked_seq, start)
+    return [
+        replace(
+            look, counts=_counts([each for each in facts if look.start < each.time <= look.end])
+        )
+        for look in due.looks
+    ]
+
+
+def _facts(connection: Connection, part: str, after: int, last: int, since: datetime) -> list[Fact]:
     # Bodies are parsed here, as PostgreSQL's json refuses some that the log holds.
-    [(demands, removals, inspections)] = connection.execute(
-        f"""SELECT
-            count(*) FILTER (WHERE type IN ('forespare.part.removed', 'forespare.stock.issued')),
-            array_agg(body) FILTER (WHERE type = 'forespare.part.removed'),
-            count(*) FILTER (WHERE type = 'forespare.part.inspected')
-        FROM events WHERE part = %s AND seq > %s AND seq <= %s AND {OF_NOTE}
-            AND time > %s::timestamptz - interval '1 week'""",
-        [due.part, due.looked_seq, due.seq, due.looked_at],
-    ).fetchall()
-    events = map(parse_logged, removals or ())
-    failures = sum(
-        isinstance(each, PartRemoved) and each.data.reason == "failed" for each in events
+    rows = connection.execute(
+        "SELECT body, time FROM events WHERE part = %s AND seq > %s AND seq <= %s AND time > %s "
+        f"AND {OF_NOTE} AND {STANDS} AND NOT starts_with(source, %s) ORDER BY seq",
+        [part, after, last, since, OWN_SOURCE],
     )
-    counts = (demands, failures, inspections)
-    return Look(due.looked_at.timestamp(), due.present.timestamp(), counts)
+    return in_order_once(Fact.of(parse_logged(body), time.timestamp()) for body, time in rows)
+
+
+def _counts(facts: list[Fact]) -> tuple[int, int, int]:
+    failures = sum(kind == "part.removed" and data.reason == "failed" for _, kind, data in facts)
+    inspections = sum(fact.kind == "part.inspected" for fact in facts)
+    return len(net_demands(facts)), failures, inspections
 
 
 def mark_looked(

@@ -1,8 +1,8 @@
 """From recorded events to lives: each shift's prediction, and how the life ended."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from forespare.errors import InputError
 from forespare.events.types import Event, PartInstalled, PartRemoved, PredictionMade, SensorRead
 from forespare.models.posterior import wear_limit_shifts
+from forespare.models.standing_events import Fact, in_order_once, standing
 from forespare.plant.durations import Span
 from forespare.plant.policy import Policy
 
@@ -32,7 +33,8 @@ class Life:
 @dataclass(frozen=True, slots=True)
 class _Step:
     time: float
-    event: PartInstalled | PartRemoved | None = None
+    change: Fact | None = None
+    """An installation or a removal."""
     alarm: bool = False
     corrects: bool = False
 
@@ -49,13 +51,14 @@ class _Stay:
 
 def recorded_lives(policy: Policy, events: Iterable[Event]) -> list[Life]:
     """The part's lives in order of installation. Events may come in any order, or twice."""
-    steps: defaultdict[str, list[_Step]] = defaultdict(list)
-    seen: set[tuple[str, str]] = set()
-    for event in events:
-        if event.subject == policy.name and (event.source, event.id) not in seen:
-            seen.add((event.source, event.id))
-            if named := _step(policy, event):
-                steps[named[0]].append(named[1])
+    own = (event for event in events if event.subject == policy.name)
+    found = standing(own, partial(_step, policy))
+    steps: dict[str, list[_Step]] = {machine: [] for machine, _ in found}
+    for machine, step in found:
+        if step.change is None:
+            steps[machine].append(step)
+    for change in in_order_once(step.change for _, step in found if step.change):
+        steps[change.data.machine].append(_Step(change.time, change))
     stays = [
         ended
         for place, of_machine in enumerate(steps.values())
@@ -70,7 +73,7 @@ def recorded_lives(policy: Policy, events: Iterable[Event]) -> list[Life]:
 def _step(policy: Policy, event: Event) -> tuple[str, _Step] | None:
     time = event.time.timestamp()
     if isinstance(event, PartInstalled | PartRemoved):
-        return event.data.machine, _Step(time, event)
+        return event.data.machine, _Step(time, Fact.of(event, time))
     if isinstance(event, PredictionMade):
         alarm = event.data.fails
         if alarm is None:
@@ -83,25 +86,25 @@ def _step(policy: Policy, event: Event) -> tuple[str, _Step] | None:
 
 def _turn(step: _Step) -> tuple[float, int]:
     """At one instant, the old part goes out, the new one goes in, and then it is predicted."""
-    return step.time, 2 if step.event is None else isinstance(step.event, PartInstalled)
+    return step.time, 2 if step.change is None else step.change.kind == "part.installed"
 
 
 def _stays(policy: Policy, steps: list[_Step], place: int) -> Iterator[tuple[_Stay, int, bool]]:
     """Each stay in one machine, with its last shift and whether it fails then."""
     stay = None
     for step in steps:
-        shift, event = policy.plant.calendar.shift_at(step.time), step.event
-        if isinstance(event, PartInstalled):
+        shift, change = policy.plant.calendar.shift_at(step.time), step.change
+        if change and change.kind == "part.installed":
             if stay and stay.alarms:
                 yield stay, max(stay.alarms), False
-            stay = _Stay(step.time, shift, _age(policy, event.data.age), place)
-        elif stay and event is None:
+            stay = _Stay(step.time, shift, _age(policy, change.data.age), place)
+        elif stay and change is None:
             stay.alarms[shift] = step.alarm or (not step.corrects and stay.alarms.get(shift, False))
-        elif stay and event is not None:
+        elif stay and change is not None:
             # A part found worn had from 1 to `wear_limit` shifts left: take the middle.
-            if event.data.reason == "worn":
+            if change.data.reason == "worn":
                 stay.cut_off = max(0, wear_limit_shifts(policy) - 1) // 2
-            yield stay, shift + stay.cut_off, event.data.reason in ("failed", "worn")
+            yield stay, shift + stay.cut_off, change.data.reason in ("failed", "worn")
             stay = None
     if stay and stay.alarms:
         yield stay, max(stay.alarms), False

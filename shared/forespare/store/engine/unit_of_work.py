@@ -37,7 +37,14 @@ _EVENTS = {
     "type": "text",
     "body": "bytea",  # UTF-8 as it came: in a binary COPY, text and bytea are written alike
 }
-_MARK_VOIDED = "UPDATE events SET voided = %s WHERE id = %s AND source = %s"
+_MARK_VOIDED = """
+    WITH marked AS (
+        UPDATE events SET voided = %s WHERE id = %s AND source = %s RETURNING part, received
+    )
+    UPDATE proposals p SET status = 'outdated' FROM marked JOIN proposal_parts c USING (part)
+    WHERE p.id = c.proposal AND p.status = 'open' AND marked.received <= p.time
+"""
+"""An open proposal that may rest on the event is outdated with it."""
 _POLICIES = {"part": "text", "version": "int4", "seq": "int8", "file_digest": "text"}
 
 

@@ -1,0 +1,86 @@
+"""Each order line's and call-off's wait for its goods, read as the core's books read orders."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time
+
+from forespare.core.books.purchase_orders import line_key
+from forespare.events.types import OrderFact, OrderLine, SupplierReturn
+from forespare.models.standing_events import Fact, take_back
+
+
+@dataclass(slots=True)
+class CallOff:
+    """What one placing asked for. Restating it changes the quantity, but not the start."""
+
+    start: float
+    ordered: int
+    due: date | None
+    deliveries: list[tuple[float, int]] = field(default_factory=list)
+    is_cancelled: bool = False
+
+    @property
+    def received(self) -> int:
+        return sum(units for _, units in self.deliveries)
+
+
+_Lines = dict[str, list[CallOff]]
+
+
+def call_offs(facts: Iterable[Fact]) -> list[CallOff]:
+    """Follow the orders whose placing is on record."""
+    orders: dict[str, _Lines] = defaultdict(dict)
+    for instant, kind, data in facts:
+        if kind == "order.placed":
+            _place(orders[data.order].setdefault(line_key(data), []), instant, data)
+        elif kind == "order.received":
+            _receive(_lines_meant(orders[data.order], data), instant, data.quantity)
+        elif kind == "order.returned" and data.reopen:
+            _reverse(_lines_meant(orders[data.order], data), data)
+        elif kind == "order.cancelled":
+            for line in _lines_meant(orders[data.order], data):
+                line[-1].is_cancelled = True
+    return [each for lines in orders.values() for line in lines.values() for each in line]
+
+
+def _lines_meant(lines: _Lines, fact: OrderFact) -> list[list[CallOff]]:
+    if fact.line is None or list(lines) == [""]:
+        return list(lines.values())
+    return [lines[key]] if (key := line_key(fact)) in lines else []
+
+
+def _place(line: list[CallOff], instant: float, placed: OrderLine) -> None:
+    if not line or _calls_off_more(line[-1], instant, placed):
+        line.append(CallOff(instant, placed.quantity, placed.due))
+    else:
+        line[-1].ordered, line[-1].due = placed.quantity, placed.due or line[-1].due
+
+
+def _calls_off_more(last: CallOff, instant: float, placed: OrderLine) -> bool:
+    """A larger quantity restates the total, and so does one that names a date already met."""
+    if last.received < last.ordered or instant <= last.deliveries[-1][0]:
+        return False
+    if placed.quantity > last.received or last.ordered < last.received == placed.quantity:
+        return False
+    if (due := placed.due) is None:
+        return True
+    end = due if isinstance(due, datetime) else datetime.combine(due, time.max, UTC)
+    return due != last.due and end.timestamp() > instant
+
+
+def _receive(lines: list[list[CallOff]], instant: float, quantity: int) -> None:
+    for line in lines:
+        last = line[-1]
+        room = 0 if last.is_cancelled else max(0, last.ordered - last.received)
+        if share := quantity if line is lines[-1] else min(quantity, room):
+            last.deliveries.append((instant, share))
+            quantity -= share
+
+
+def _reverse(lines: list[list[CallOff]], returned: SupplierReturn) -> None:
+    """Goods that are on order again have yet to be delivered."""
+    quantity = returned.quantity
+    for line in lines:
+        for call_off in reversed(line):
+            quantity = take_back(call_off.deliveries, quantity)

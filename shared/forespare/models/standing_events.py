@@ -1,0 +1,113 @@
+"""What a list of events comes to once voids, repeats and returns are taken off, as in the core."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from forespare.events.types import PREFIX, Event, EventVoided
+
+T = TypeVar("T")
+_Key = tuple[str, str, str]
+# Of things logged at one instant, the part that comes out goes before the one that goes in.
+_TURN = {"part.inspected": -2, "part.removed": -1, "order.placed": -1, "repair.started": -1}
+
+
+class Fact(NamedTuple):
+    """An event's type without its prefix, its data, and the time by which it counts."""
+
+    time: float
+    kind: str
+    data: Any
+
+    @classmethod
+    def of(cls, event: Event, time: float) -> "Fact":
+        return cls(time, event.type.removeprefix(PREFIX), event.data)
+
+
+def standing(events: Iterable[Event], digest: Callable[[Event], T | None]) -> list[T]:
+    """Digest the events that no void in force takes back. Of two with one id, the first counts.
+
+    A void may come before its event, and may be voided itself. Only digests are held in memory.
+    """
+    seen: set[tuple[str, str]] = set()
+    digests: dict[_Key, T] = {}
+    targets: dict[_Key, _Key] = {}
+    voids: Counter[_Key] = Counter()
+    for event in events:
+        if (event.source, event.id) in seen:
+            continue
+        seen.add((event.source, event.id))
+        key = (event.subject, event.source, event.id)
+        if isinstance(event, EventVoided):
+            target = (event.subject, event.data.event.source, event.data.event.id)
+            if not voids[key]:
+                _void(target, voids, targets)
+            targets[key] = target
+        elif (kept := digest(event)) is not None:
+            digests[key] = kept
+    return [kept for key, kept in digests.items() if not voids[key]]
+
+
+def _void(key: _Key, voids: Counter[_Key], targets: dict[_Key, _Key]) -> None:
+    """Count a void against an event. If that is a void too, its own event stands again."""
+    change, passed = 1, set()
+    while key not in passed:
+        passed.add(key)
+        was_voided = voids[key] > 0
+        voids[key] += change
+        if was_voided == (voids[key] > 0) or key not in targets:
+            return
+        key, change = targets[key], -change
+
+
+def in_order_once(facts: Iterable[Fact]) -> list[Fact]:
+    """Sort facts by time, and keep one of a removal or an installation that is reported twice.
+
+    The first removal counts, and the last installation: it may have been sent to mend the date.
+    """
+    ordered = sorted(facts, key=lambda fact: (fact.time, _TURN.get(fact.kind, 0)))
+    kept: dict[int, Fact] = {}
+    last_change: dict[str, int] = {}
+    for place, fact in enumerate(ordered):
+        if fact.kind in ("part.installed", "part.removed"):
+            before = last_change.get(fact.data.machine)
+            if before is not None and _repeats(fact, kept[before]):
+                if fact.kind == "part.removed":
+                    continue
+                del kept[before]
+            last_change[fact.data.machine] = place
+        kept[place] = fact
+    return list(kept.values())
+
+
+def _repeats(change: Fact, before: Fact) -> bool:
+    if change.kind != before.kind:
+        return False
+    if change.kind == "part.removed":
+        return bool(before.data.needs_part or not change.data.needs_part)
+    if change.data.serial is not None and before.data.serial is not None:
+        return bool(change.data.serial == before.data.serial)
+    return change.time == before.time
+
+
+def net_demands(facts: Sequence[Fact]) -> list[tuple[float, int]]:
+    """Each demand's time and units. A swap is one, at its removal; returns undo the latest."""
+    found: list[tuple[float, int]] = []
+    for instant, kind, data in facts:
+        if kind == "stock.issued":
+            found.append((instant, data.quantity))
+        elif kind == "part.removed" and data.needs_part and data.to != "stock":
+            found.append((instant, 1))
+        elif kind == "stock.returned":
+            take_back(found, data.quantity)
+    return found
+
+
+def take_back(movements: list[tuple[float, int]], quantity: int) -> int:
+    """Take units off the latest movements, and give the number that there were none for."""
+    while quantity and movements:
+        instant, units = movements.pop()
+        if units > quantity:
+            movements.append((instant, units - quantity))
+        quantity = max(0, quantity - units)
+    return quantity
