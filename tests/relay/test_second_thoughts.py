@@ -47,13 +47,14 @@ def test_an_order_goes_once_its_hold_is_over(start, sap):
     assert finished - began >= timedelta(seconds=1)
 
 
-def test_only_a_retry_of_the_held_order_itself_cuts_its_hold_short(start, sap):
+def test_only_a_retry_of_the_held_order_itself_cuts_its_hold_short(start, sap, cli):
     planner = start(HELD)
     planner.delivery(suggestion := planner.suggestion(), "unrouted")
     planner.change_relay(HELD + sap_section(sap))
     planner.post("deliveries/retry", unrouted=True)
     held = planner.delivery(suggestion, "pending", destination="sap")
     assert held["next_attempt"] == held["held_until"]
+    assert "held" in cli("relay", "list", "--url", planner.client.base_url).output
     planner.wait_until_idle()  # a hold is no backlog
     planner.post(f"deliveries/{held['id']}/retry")
     assert planner.delivery(suggestion, "delivered")["held_until"] is None
