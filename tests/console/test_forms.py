@@ -111,7 +111,7 @@ def test_a_suggestion_is_changed_approved_ordered_by_hand_and_received(client):
     order = {"part": "DIE", "quantity": 6, "new_order": "PO-1"}
     submit(client, "/record/movement", movement="order.placed", suggestion=id, **order)
     assert decision(client, id)["status"] == "ordered"
-    assert "Ordered or dismissed 6 × DIE" in text_of(client.get("/orders"))
+    assert "Ordered, dismissed or expired 6 × DIE" in text_of(client.get("/orders"))
     assert "= Position 9" in text_of(client.get("/parts/DIE"))
     submit(client, "/record/movement", movement="order.received", **order)
     assert client.get("/v1/parts/DIE").json()["on_hand"] == 9
@@ -121,14 +121,14 @@ def test_an_approval_from_a_page_that_missed_an_order_does_not_order_that_again(
     id = suggestion_for(client)
     page = client.get("/orders").text
     shown = dict(re.findall(r'name="((?:seen|quantity):\w+)" value="(\d+)"', page))
-    send(client, live.ordered("placed", 3, "PO-1", 3))
+    send(client, live.ordered("placed", 3, "PO-1", 1))
     for address, fields in {
         "/decisions/answer": {"decision": id, "quantity": 4},
         "/decisions/answer-together": {"pick": id},
     }.items():
         refused = submit(client, address, answer="approve", **shown, **fields)
-        assert "is now for 1 DIE, not 4" in refused.text
-    assert [decision(client, id)[key] for key in ("status", "quantity")] == ["open", 1]
+        assert "is now for 3, not 4" in refused.text
+    assert [decision(client, id)[key] for key in ("status", "quantity")] == ["open", 3]
 
 
 def test_a_suggestion_that_has_moved_on_does_not_hold_up_the_others(database_url, tmp_path):

@@ -43,7 +43,7 @@ def test_a_prediction_becomes_an_alert_without_a_reload_and_two_taps_close_it(cl
     soon(page, page.get_by_text("M1 · DIE")).to_be_visible()
     page.get_by_text("Record", exact=True).tap()
     page.get_by_role("button", name="Inspected: OK").tap()
-    expect(page.get_by_role("status")).to_have_text("Recorded: DIE in M1 inspected: ok.")
+    expect(page.get_by_role("status")).to_have_text("Recorded: DIE in M1 inspected: ok. Undo")
     expect(page.get_by_text("Nothing needs doing")).to_be_visible()
     assert page.evaluate("window.isSameDocument")
     assert [each["status"] for each in client.get("/v1/decisions").json()["items"]] == ["closed"]
@@ -105,7 +105,7 @@ def test_forms_work_without_scripts(client, browser):
         page.goto(str(client.base_url))
         page.get_by_text("Record", exact=True).click()
         page.get_by_role("button", name="Replaced: Worn").click()
-        expect(page.get_by_role("status")).to_have_text("Recorded: DIE in M1 replaced: worn.")
+        expect(page.get_by_role("status")).to_have_text("Recorded: DIE in M1 replaced: worn. Undo")
     assert client.get("/v1/parts/DIE").json()["on_hand"] == 7
 
 

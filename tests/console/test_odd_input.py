@@ -5,7 +5,16 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.support.console import BROWSER, COUNTS, FORMULA, MAPPING, PARTS_LIST, furnished, submit
+from tests.support.console import (
+    BROWSER,
+    COUNTS,
+    FORMULA,
+    MAPPING,
+    MARKUP,
+    PARTS_LIST,
+    furnished,
+    submit,
+)
 
 ODD = [
     *("", " ", "0", "-1", "1.5", "1e400", "nan", "inf", "1e-320", "٣", "²", str(10**9), "9" * 19),
@@ -36,7 +45,11 @@ def forms(client):
     id, record = suggestion["id"], {"entry": "e", "part": FORMULA, "note": "n"}
     order = {"movement": "order.received", "new_order": "1", "suggestion": id, "serial": "s"}
     return [
-        ("/record/count", record | {"on_hand": 1}),
+        ("/record/count", record | {"on_hand": 1, "date": "", "time": "", "work_order": "w"}),
+        ("/record/due", record | {"order": MARKUP, "line": "", "due": "2026-02-01", "back": "/"}),
+        ("/undo", {"entry": "e", "source": "/test", "id": MARKUP, "restore": "1", "note": "n"}),
+        ("/data-health/discrepancies", {"answer": "dismiss", "through": 9, "of_part": "PUMP"}),
+        ("/data-health/discrepancies/picked", {"answer": "dismiss", "pick": id}),
         ("/record/machine", record | {"work": "replaced worn", "machine": "M3", "serial": "s"}),
         ("/record/machine", record | {"work": "installed", "new_machine": "M9"}),
         ("/decisions/answer", {"decision": id, "answer": "change", "quantity": 9, "note": "n"}),

@@ -27,7 +27,7 @@ ROUTES = [
 
 def who_may(method, path):
     """Stated apart from the routes themselves, so that a new route cannot be left open."""
-    if method == "POST" or "{upload}" in path:
+    if method == "POST" or "{upload}" in path or path == "/undo":
         return {"planner"}
     return {"viewer", "planner"}
 
@@ -78,6 +78,7 @@ def test_signing_in_leads_back_to_the_page_that_was_wanted(guarded):
     page = guarded.get("/parts/DIE")
     assert "the viewer (views only)" in text_of(page)
     assert "/record/" not in page.text
+    assert "/undo" not in page.text
     guarded.post("/sign-out")
     assert guarded.get("/parts/DIE").status_code == 401
 

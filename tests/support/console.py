@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 from forespare.decisions.proposals import Proposed
 from forespare.store import proposals, tuning_jobs
 from forespare.store.ingest import ingest
-from forespare_api.console.formatting import part_url
+from forespare_api.console.formatting import part_url, undo_url
 from tests.support import live
 
 MARKUP = "<x-y a='1'>\"</textarea>"
@@ -137,7 +137,7 @@ def furnished(database_url, folder):
             *("/", "/orders", "/parts", part_url(FORMULA), "/parts/PUMP", "/repair-queue"),
             *("/repair-queue?wall=1", "/policies", "/policies?part=PUMP", "/planning", plan),
             *(f"/policies/proposals/{proposal}", f"/policies/jobs/{job.id}"),
-            *("/data-health", preview),
+            *("/data-health", undo_url("/test", MARKUP), preview),
         ]
         client.exports = ["/orders", "/parts", f"{plan}/plan", f"{preview}/set-aside"]
         yield client
@@ -150,7 +150,7 @@ def _live_a_little(client):
         live.counted(1, 3, note=MARKUP, **own),
         *(live.installed(1, name, serial=name, **own) for name in (MARKUP, "M2", "M3")),
         *alarms(MARKUP, FORMULA),
-        live.removed(2, "M2", note=MARKUP, **own),
+        live.removed(2, "M2", id=MARKUP, note=MARKUP, **own),
         live.inspected(2, machine=f"empty {MARKUP}", **own),
         live.ordered("placed", 2, MARKUP, 1, due="2026-01-06", **own),
         live.predicted(6, False, "M4", **own),

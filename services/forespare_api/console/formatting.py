@@ -1,13 +1,16 @@
 """Numbers, times and codes as a planner reads them."""
 
+import re
 from collections.abc import Mapping
 from datetime import date, datetime, tzinfo
 from hashlib import blake2b
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 from pydantic import TypeAdapter
 
+from forespare.decisions.outcomes import SUGGESTIONS
+from forespare.decisions.views import DecisionView
 from forespare.store.attention import MOST_COUNTED
 
 NOTHING = "–"
@@ -89,6 +92,17 @@ def plain(value: Any) -> str:
 def part_url(part: str) -> str:
     """Give a part's address. A browser would take the numbers "." and ".." for folders."""
     return f"/parts/?part={part}" if part in (".", "..") else f"/parts/{quote(part, safe='')}"
+
+
+def undo_url(source: str, id: str, restore: bool = False) -> str:
+    return f"/undo?{urlencode({'source': source, 'id': id})}{'&restore=1' if restore else ''}"
+
+
+def sentence(decision: DecisionView) -> str:
+    """A decision's sentence. A suggestion's names the quantity as it stands now."""
+    if decision.kind not in SUGGESTIONS:
+        return decision.sentence
+    return re.sub(r"^(Order|Send) \d+", rf"\1 {decision.quantity}", decision.sentence)
 
 
 def anchor(*names: object) -> str:

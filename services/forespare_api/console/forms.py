@@ -33,6 +33,10 @@ class Form:
             raise InputError(f"{label(name)}: holds a NUL character.")
         return [text.encode(errors="replace").decode() for text in texts]
 
+    def entries(self) -> list[tuple[str, str]]:
+        """Every field, to be sent again."""
+        return [(name, text) for name in self._fields for text in self.every(name)]
+
     def typed(self, name: str, longest: int = 200) -> str | None:
         """What a person may have typed, without the blanks that a tablet adds."""
         text = next(iter(self.every(name)), "").strip()
@@ -57,9 +61,9 @@ class Form:
                 return choice
         raise InputError(f"{label(name)}: should be one of {', '.join(choices)}.")
 
-    def count(self, name: str, least: int = 1) -> int:
+    def count(self, name: str, least: int = 1, most: int = 10**9) -> int:
         text = self.typed(name) or ""
-        if not (text.isascii() and text.isdecimal() and least <= int(text) <= 10**9):
+        if not (text.isascii() and text.isdecimal() and least <= int(text) <= most):
             field = label(name.partition(":")[0])
             raise InputError(f"{field}: give a whole number of {least} or more, not '{text}'.")
         return int(text)

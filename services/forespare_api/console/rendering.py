@@ -41,8 +41,9 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    simple = ("number", "percent", "capped", "plural", "label", "plain", "part_url", "anchor")
-    environment.filters |= {name: getattr(formatting, name) for name in simple} | {
+    simple = ("number", "percent", "capped", "plural", "label", "plain", "anchor", "sentence")
+    addresses = ("part_url", "undo_url")
+    environment.filters |= {name: getattr(formatting, name) for name in simple + addresses} | {
         "survival_chart": charts.survival_chart,
         "chart_json": lambda chart: msgspec.json.encode(chart).decode(),
         "money": pass_context(lambda page, amount: formatting.money(amount, page["site"].currency)),
@@ -74,6 +75,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
         "asked": request.query_params,
         "context": None,
         "notice": None,
+        "undo": None,
     }
     html = _TEMPLATES.get_template(f"{template}.html").render(defaults | values)
     return HTMLResponse(html.encode(errors="replace"), status, _HEADERS)

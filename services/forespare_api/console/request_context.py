@@ -15,6 +15,7 @@ from forespare_api.console.rendering import came_from, render
 from forespare_api.context import AppContext
 
 SESSION, NAME, NOTICE = "forespare_session", "forespare_name", "forespare_notice"
+UNDO = "forespare_undo"
 LONGEST_NAME = 100
 _LONGEST_NOTICE = 300  # characters; quoted, they must fit in a cookie
 
@@ -36,23 +37,38 @@ class RequestContext:
     def may_act(self) -> bool:
         return self.caller.may("planner")
 
+    @property
+    def is_scripted(self) -> bool:
+        """Whether the page's script sent this, and not the browser itself."""
+        return self.request.headers.get("accept") == "application/json"
+
     def page(self, template: str, status: int = 200, **values: Any) -> Response:
         with self.store.transaction() as connection:
             counts = count_attention(connection)
         notice = unquote(self.request.cookies.get(NOTICE, ""))
+        undo = unquote(self.request.cookies.get(UNDO, ""))
+        told: dict[str, Any] = {
+            "notice": notice,
+            "undo": undo if notice and undo.startswith("/undo?") else None,
+        }
         response = render(
-            self.request, template, status, context=self, counts=counts, notice=notice, **values
+            self.request, template, status, context=self, counts=counts, **told, **values
         )
         if notice:
             response.delete_cookie(NOTICE)
+            response.delete_cookie(UNDO)
         return response
 
-    def done(self, notice: str, then: str | None = None) -> Response:
-        """Answer a form: a notice for the page's script, or a redirect that is safe to reload."""
-        if self.request.headers.get("accept") == "application/json":
-            return JSONResponse({"notice": notice})
+    def done(self, notice: str, then: str | None = None, undo: str | None = None) -> Response:
+        """Answer a form: a notice for the page's script, or a redirect that is safe to reload.
+
+        `undo` is the address at which to take it back.
+        """
+        if self.is_scripted:
+            return JSONResponse({"notice": notice} | ({"undo": undo} if undo else {}))
         response = RedirectResponse(then or came_from(self.request), 303)
         set_cookie(self.request, response, NOTICE, quote(notice[:_LONGEST_NOTICE], safe=""), 60)
+        set_cookie(self.request, response, UNDO, quote(undo or "", safe=""), 60 if undo else 0)
         return response
 
 

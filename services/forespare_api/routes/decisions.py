@@ -3,12 +3,13 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from forespare.decisions.outcomes import Kind, Status
 from forespare.decisions.views import DecisionView
+from forespare.errors import InputError
 from forespare.events.types import Answer, Name, Note, Quantity
-from forespare.store import answers, decisions
+from forespare.store import answers, decisions, discrepancies
 from forespare.store.queries import Page
 from forespare_api.access import Planner, Viewer, signed_by
 from forespare_api.context import Limit, NumberCursor, StoreDep
@@ -29,6 +30,21 @@ class Reply(Remark):
     """`quantity` is needed to change a suggestion, and may go with an approval."""
 
     quantity: Quantity | None = None
+    seen_quantity: Quantity | None = None
+    """The quantity that was shown. If the suggestion has changed since, the answer is refused."""
+
+
+class JointReply(Remark):
+    """Answers the active discrepancies that meet all of `ids`, `problem` and `part`. Give one."""
+
+    action: discrepancies.Action
+    ids: Annotated[list[Name], Field(max_length=10_000)] | None = None
+    problem: Name | None = None
+    part: Name | None = None
+
+
+class Answered(BaseModel):
+    answered: int
 
 
 @router.get("")
@@ -56,6 +72,17 @@ def list_decisions(
         )
 
 
+@router.post("/discrepancies")
+def answer_discrepancies(reply: JointReply, store: StoreDep, caller: Planner) -> Answered:
+    """Acknowledge or dismiss many. Those that have that answer, or have ended, are passed over."""
+    if reply.ids is None and reply.problem is None and reply.part is None:
+        raise InputError("Say which discrepancies: give ids, problem or part.")
+    selection = discrepancies.Selection(reply.ids, reply.problem, reply.part)
+    by = signed_by(caller, reply.by)
+    count = discrepancies.answer_discrepancies(store, selection, reply.action, by, reply.note)
+    return Answered(answered=count)
+
+
 @router.get("/{decision}")
 def get_decision(decision: Id, store: StoreDep, _: Viewer) -> DecisionView:
     with store.transaction() as connection:
@@ -73,7 +100,5 @@ def answer_decision(
     """Recorded in `steps` with who and when. Repeating an answer changes nothing."""
     reply = reply or Reply()
     by = signed_by(caller, reply.by)
-    given = Answer(
-        decision=decision, action=action, by=by, quantity=reply.quantity, note=reply.note
-    )
+    given = Answer(decision=decision, action=action, by=by, **reply.model_dump(exclude={"by"}))
     return answers.answer(store, given)

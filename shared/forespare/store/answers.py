@@ -9,6 +9,7 @@ from forespare.decisions.views import DecisionView
 from forespare.errors import ConflictError, InputError, NotFoundError
 from forespare.events.parsing import make_event
 from forespare.events.types import OWN_SOURCE, Answer, Dispatch, DispatchStep, JobMark
+from forespare.store.attention import UNANSWERED
 from forespare.store.decisions import get_decision
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.store import Store
@@ -22,9 +23,14 @@ def answer(store: Store, given: Answer) -> DecisionView:
     def record(work: UnitOfWork) -> DecisionView:
         part = work.part(get_decision(work.connection, given.decision, store.zone).part)
         decision = get_decision(work.connection, given.decision, store.zone)  # now under the lock
-        if changes_anything(given, decision.kind, decision.status, decision.quantity):
-            known = {"machine": decision.machine, "present": _present(store)}
-            work.apply_own(_event("decision.answered", part.name, given.model_copy(update=known)))
+        known: dict[str, object] = {"machine": decision.machine}
+        if given.quantity == decision.quantity and given.seen_quantity:
+            known["seen_quantity"] = None  # it is what they ask for, whatever they saw
+            if given.action == "change" and decision.status in UNANSWERED:
+                return decision
+        checked = given.model_copy(update=known)
+        if changes_anything(checked, decision.kind, decision.status, decision.quantity):
+            record_answer(store, work, part.name, checked)
         return decision
 
     before = store.write(record)
@@ -36,6 +42,12 @@ def answer(store: Store, given: Answer) -> DecisionView:
             "Any need that remains has a new suggestion."
         )
     return after
+
+
+def record_answer(store: Store, work: UnitOfWork, part: str, given: Answer) -> None:
+    """Log an answer that has been found to fit, for a part that the caller has locked."""
+    dated = given.model_copy(update={"present": _present(store)})
+    work.apply_own(_event("decision.answered", part, dated))
 
 
 def dispatch(

@@ -9,18 +9,19 @@ from itertools import product
 from psycopg import Connection
 
 from forespare.core.state import Machine
-from forespare.decisions.outcomes import ACTIVE, ALERTS, SUGGESTIONS
+from forespare.decisions.outcomes import ACTIVE, ALERTS, SUGGESTIONS, WARNINGS
 from forespare.decisions.views import DecisionView
 from forespare.store.catalogue import PartRow, read_part_rows
 from forespare.store.decisions import FIELDS, IS_ACTIVE, decision_page
 from forespare.store.engine.part_rows import to_datetime
+from forespare.store.engine.part_source import MACHINE
 from forespare.store.engine.stored_part import decode_machine, encode
 from forespare.store.queries import Page
 
 MOST_COUNTED = 1000
 """Counting stops here, so that a badge costs the same in any plant."""
 UNANSWERED = ("open", "acknowledged")
-_KINDS = (*ALERTS, *SUGGESTIONS, "discrepancy", "silent", "overdue", "unanswered")
+_KINDS = (*ALERTS, *SUGGESTIONS, *WARNINGS)
 # Each source is read in the order of an index, and no further than MOST_COUNTED rows.
 _COUNTED = {
     "short": "parts WHERE waiting > 0 AND active ORDER BY backorders DESC, part",
@@ -63,7 +64,9 @@ def count_attention(connection: Connection) -> Counter[str]:
     for name, count in connection.execute(_COUNTS, prepare=False):
         counts[name] += count
     counts["alerts"] = sum(counts[kind] for kind in ALERTS)
-    counts["now"] = sum(counts[name] for name in ("alerts", "short", "overdue", "unanswered"))
+    counts["now"] = sum(
+        counts[name] for name in ("alerts", "short", "shortage", "overdue", "unanswered")
+    )
     counts["orders"] = sum(counts[kind] for kind in SUGGESTIONS)
     counts["health"] = sum(counts[name] for name in ("rejected", "failed", "discrepancy", "silent"))
     return counts
@@ -121,6 +124,6 @@ def _waiting_machines(
     rows: Sequence[tuple[str, bytes]] = connection.execute(
         "SELECT name, state FROM records WHERE part = %s AND kind = %s "
         "AND get_byte(state, %s) = %s ORDER BY name LIMIT %s",
-        [part, _WAITING_AT, _WAITING, limit],
+        [part, MACHINE, _WAITING_AT, _WAITING, limit],
     ).fetchall()
     return [(name, to_datetime(decode_machine(state).changed_at)) for name, state in rows]

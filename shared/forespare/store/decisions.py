@@ -49,7 +49,7 @@ def save_outcomes(
     """Write decisions, their changes and their messages. Gives the new ones as they now stand."""
     made = [each.id for each in outcomes if isinstance(each, Decision)]
     earlier = {each.decision for each in outcomes if isinstance(each, Change)} - set(made)
-    views = {view.id: view for view in _by_id(connection, earlier, zone)}
+    views = {view.id: view for view in decisions_by_id(connection, earlier, zone)}
     messages = []
     for outcome in outcomes:
         view = None
@@ -79,7 +79,7 @@ def write_decisions(connection: Connection, views: Collection[DecisionView]) -> 
 
 
 def get_decision(connection: Connection, decision: str, zone: tzinfo) -> DecisionView:
-    if found := _by_id(connection, [decision], zone):
+    if found := decisions_by_id(connection, [decision], zone):
         return found[0]
     raise NotFoundError(f"There is no decision '{decision}'.")
 
@@ -134,7 +134,9 @@ def _view(row: dict[str, Any], zone: tzinfo) -> DecisionView:
     return DecisionView.model_validate(row | {"time": row["time"].astimezone(zone)})
 
 
-def _by_id(connection: Connection, ids: Collection[str], zone: tzinfo) -> list[DecisionView]:
+def decisions_by_id(
+    connection: Connection, ids: Collection[str], zone: tzinfo
+) -> list[DecisionView]:
     if not ids:
         return []
     query = f"SELECT {FIELDS} FROM decisions WHERE id = ANY(%s)"

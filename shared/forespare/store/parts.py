@@ -1,6 +1,7 @@
 """Reading parts, their machines and their logs."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -131,7 +132,7 @@ def list_machines(
         prepare=False,
     )
     now = max(state.latest, state.clock)
-    views = [(name, _machine_view(name, decode_machine(body), rules, now)) for name, body in rows]
+    views = [(name, machine_view(name, decode_machine(body), rules, now)) for name, body in rows]
     return page_of(views, limit)
 
 
@@ -156,7 +157,25 @@ def list_events(
     return page_of(events, limit)
 
 
-def _machine_view(name: str, machine: Machine, rules: Rules, now: float) -> MachineView:
+def find_events(
+    connection: Connection, keys: Collection[tuple[str, str]]
+) -> dict[tuple[str, str], LoggedEvent]:
+    """Find events of any part by their source and id."""
+    if not keys:
+        return {}
+    rows = connection.execute(
+        "SELECT source, id, seq, received, body, voided IS TRUE FROM events "
+        "JOIN unnest(%s::text[], %s::text[]) AS w(source, id) USING (source, id)",
+        [[source for source, _ in keys], [id for _, id in keys]],
+        prepare=False,
+    )
+    return {
+        (source, id): LoggedEvent(seq, received, json.loads(body), voided)
+        for source, id, seq, received, body, voided in rows
+    }
+
+
+def machine_view(name: str, machine: Machine, rules: Rules, now: float) -> MachineView:
     running, shift = machine.running, rules.calendar.shift_at(now)
     return MachineView(
         machine=name,

@@ -6,17 +6,20 @@ from fastapi import APIRouter, Response
 
 from forespare.errors import InputError
 from forespare.events.parsing import MAX_EVENT_BYTES
-from forespare.store import deliveries, rejected, retries
+from forespare.store import deliveries, discrepancies, rejected, retries
 from forespare.store.attention import UNANSWERED, active_decisions
 from forespare.store.ingest import Receipt
-from forespare_api.console.formatting import plural
-from forespare_api.console.forms import FormDep, heavy_work
-from forespare_api.console.request_context import Acting, Viewing
+from forespare.store.parts import get_part
+from forespare_api.console.formatting import label, plural
+from forespare_api.console.forms import Form, FormDep, heavy_work
+from forespare_api.console.questions import ask, way_back
+from forespare_api.console.request_context import Acting, RequestContext, Viewing
 from forespare_api.context import NumberCursor, RowId
 
 router = APIRouter(prefix="/data-health")
 Section = Literal["rejected", "discrepancy", "silent", "failed"]
 _OF_EACH, _OF_ONE = 8, 50
+_ANSWERED: dict[discrepancies.Action, str] = {"acknowledge": "Acknowledged", "dismiss": "Dismissed"}
 
 
 @router.get("")
@@ -43,7 +46,57 @@ def show_data_health(
             for kind in ("discrepancy", "silent")
         }
         destinations = deliveries.list_destinations(connection)
-    return context.page("data_health", show=show, sections=sections, destinations=destinations)
+        problems = discrepancies.open_problems(connection)
+        through = discrepancies.latest_discrepancy(connection)
+    return context.page(
+        "data_health",
+        show=show,
+        sections=sections,
+        destinations=destinations,
+        problems=problems,
+        through=through,
+    )
+
+
+@router.post("/discrepancies/picked")
+def answer_picked_discrepancies(context: Acting, form: FormDep) -> Response:
+    action, picked = form.choice("answer", _ANSWERED), form.every("pick")
+    if not picked:
+        raise InputError("Tick some discrepancies first.")
+    return _answer(context, form, discrepancies.Selection(ids=picked), action)
+
+
+@router.post("/discrepancies")
+def answer_all_discrepancies(context: Acting, form: FormDep) -> Response:
+    """All of a problem or a part, shown or not, but none that came after the page was drawn."""
+    action, problem = form.choice("answer", _ANSWERED), form.typed("problem")
+    part = form.name("part") if form.every("part") else form.typed("of_part")
+    through = form.count("through", least=0, most=2**62)
+    selection = discrepancies.Selection(None, problem, part, through)
+    with context.store.transaction() as connection:
+        if part:
+            get_part(connection, part)
+        count = discrepancies.count_selected(connection, selection, action)
+    which = (f" of the kind '{label(problem)}'" if problem else "") + (
+        f" of {part}" if part else ""
+    )
+    doubt = f"This will {action} {plural(count, 'discrepancy', 'discrepancies')}{which}."
+    if action == "dismiss":
+        doubt += " The books stay as they are, and automatic approval may go on."
+    return ask(context, form, [doubt] if count else []) or _answer(context, form, selection, action)
+
+
+def _answer(
+    context: RequestContext,
+    form: Form,
+    selection: discrepancies.Selection,
+    action: discrepancies.Action,
+) -> Response:
+    store, back = context.store, way_back(context, form)
+    count = discrepancies.answer_discrepancies(store, selection, action, context.name, form.note())
+    return context.done(
+        f"{_ANSWERED[action]} {plural(count, 'discrepancy', 'discrepancies')}.", back
+    )
 
 
 @router.post("/rejected")

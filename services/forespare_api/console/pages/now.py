@@ -15,8 +15,9 @@ from forespare_api.console.request_context import Viewing
 from forespare_api.context import NumberCursor
 
 router = APIRouter()
-Group = Literal["short", "replace", "inspect", "run_on", "late"]
+Group = Literal["short", "shortage", "replace", "inspect", "run_on", "late"]
 _KINDS: dict[Group, tuple[str, ...]] = {
+    "shortage": ("shortage",),
     "replace": ("retire", "replace"),
     "inspect": ("inspect",),
     "run_on": ("run_on",),

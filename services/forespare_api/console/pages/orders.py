@@ -17,11 +17,13 @@ from forespare.store.attention import (
     finished_suggestions,
 )
 from forespare.store.catalogue import read_part_rows
-from forespare.store.decisions import get_decision
+from forespare.store.decisions import decisions_by_id
 from forespare.store.deliveries import deliveries_of, reported_by_erp
+from forespare.store.plausibility import Plausibility
 from forespare.store.queries import Page
-from forespare_api.console.formatting import plural
+from forespare_api.console.formatting import plural, sentence
 from forespare_api.console.forms import Form, FormDep, heavy_work
+from forespare_api.console.questions import ask, way_back
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, RequestContext, Viewing
 from forespare_api.context import NumberCursor
@@ -69,7 +71,7 @@ def export_orders(context: Viewing, format: Format) -> Response:
             parts = read_part_rows(connection, {each.part for each in found})
         own = ["part", "kind", "quantity", "status", "document", "time", "sentence", "id"]
         rows = (
-            [getattr(each, name) for name in own]
+            [sentence(each) if name == "sentence" else getattr(each, name) for name in own]
             + [parts[each.part].description, parts[each.part].price]
             for each in found
         )
@@ -79,9 +81,12 @@ def export_orders(context: Viewing, format: Format) -> Response:
 @router.post("/decisions/answer")
 def answer_one(context: Acting, form: FormDep) -> Response:
     action = form.choice("answer", _DONE)
-    view = _answer(context, form, form.name("decision"), action, "quantity")
+    given = _read_answer(context, form, form.name("decision"), action, "quantity")
+    if question := ask(context, form, _doubts(context.store, [given])):
+        return question
+    view = answer(context.store, given)
     what = f"{view.quantity} {view.part}" if view.kind in SUGGESTIONS else view.sentence.rstrip(".")
-    return context.done(f"{_DONE[action]}: {what}.")
+    return context.done(f"{_DONE[action]}: {what}.", way_back(context, form))
 
 
 @router.post("/decisions/answer-together")
@@ -91,41 +96,49 @@ def answer_together(context: Acting, form: FormDep) -> Response:
     action, picked = form.choice("answer", choices), form.every("pick")
     if not 0 < len(picked) <= _OF_ONE:
         raise InputError(f"Tick from 1 to {_OF_ONE} suggestions first.")
+    answers = [_read_answer(context, form, each, action, f"quantity:{each}") for each in picked]
+    if question := ask(context, form, _doubts(context.store, answers)):
+        return question
     refusals = []
-    for decision in picked:
+    for given in answers:
         try:
-            _answer(context, form, decision, action, f"quantity:{decision}")
+            answer(context.store, given)
         except InputError as error:
             refusals.append(str(error))
     done = f"{_DONE[action]} {plural(len(picked) - len(refusals), 'suggestion')}."
     if refusals:
         raise ConflictError(f"{done} Not {len(refusals)}: {' '.join(refusals[:3])}")
-    return context.done(done)
+    return context.done(done, way_back(context, form))
 
 
-def _answer(
+def _read_answer(
     context: RequestContext, form: Form, decision: str, action: Action, field: str
-) -> DecisionView:
-    """Answer one decision. An approval names the quantity that the person saw."""
+) -> Answer:
+    """Read the answer to one decision. An approval names the quantity that the person saw."""
     if not (decision.isprintable() and 0 < len(decision) <= 200):
         raise InputError("That is not a decision's id.")
     quantity = form.count(field) if action in ("approve", "change") else None
-    if quantity and form.every(f"seen:{decision}"):
-        _refuse_if_stale(context.store, decision, form.count(f"seen:{decision}"), quantity)
-    given = Answer(
-        decision=decision, action=action, by=context.name, quantity=quantity, note=form.note()
+    seen = form.count(f"seen:{decision}") if quantity and form.every(f"seen:{decision}") else None
+    return Answer(
+        decision=decision,
+        action=action,
+        by=context.name,
+        quantity=quantity,
+        seen_quantity=seen,
+        note=form.note(),
     )
-    return answer(context.store, given)
 
 
-def _refuse_if_stale(store: Store, decision: str, seen: int, quantity: int) -> None:
-    """Refuse an approval if the quantity has changed since the page was drawn."""
+def _doubts(store: Store, answers: list[Answer]) -> list[str]:
+    """Doubt the quantities that were raised far above what was suggested."""
+    raised = {each.decision: each.quantity for each in answers if each.quantity}
     with store.transaction() as connection:
-        now = get_decision(connection, decision, store.zone)
-    if now.status in UNANSWERED and now.quantity not in (seen, quantity):
-        raise ConflictError(
-            f"The suggestion is now for {now.quantity} {now.part}, not {seen}. Look at it again."
-        )
+        doubts = [
+            Plausibility(connection, view.part).of_suggestion(view.quantity, raised[view.id])
+            for view in decisions_by_id(connection, raised, store.zone)
+            if view.status in UNANSWERED and view.quantity and raised[view.id] > view.quantity
+        ]
+    return sorted(doubt for doubt in doubts if doubt)
 
 
 def _suggestions(

@@ -5,10 +5,12 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 
-from forespare.store import decisions, parts, policies, trends
+from forespare.core.rules import Rules
+from forespare.store import decisions, discrepancies, parts, policies, trends
 from forespare.store.catalogue import PartRow, Search, Sort, find_parts
 from forespare_api.console.charts import levels_chart
 from forespare_api.console.forms import heavy_work
+from forespare_api.console.history import history_rows
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Viewing
 from forespare_api.context import NameCursor, NumberCursor
@@ -54,10 +56,18 @@ def show_part(
     """`part` is for the numbers that cannot stand in a path."""
     name, zone = number or part, context.store.zone
     active = decisions.DecisionFilter(statuses=["active"], part=name)
+    short = decisions.DecisionFilter(["shortage"], ["active"], name)
     with context.store.transaction() as connection:
+        view, policy = parts.get_part(connection, name), policies.current_policy(connection, name)
+        events = parts.list_events(
+            connection, name, limit=_EVENTS, cursor=events_before, signals=signals
+        )
         values = {
-            "part": parts.get_part(connection, name),
-            "settings": policies.current_policy(connection, name).part,
+            "part": view,
+            "settings": policy.part,
+            "counts_awaiting": Rules(policy).counts_awaiting,
+            "shortages": decisions.list_decisions(connection, short, zone, limit=8).items,
+            "through": discrepancies.latest_discrepancy(connection),
             "levels": levels_chart(trends.read_levels(connection, name, _LEVELS)),
             "reviews": decisions.latest_reviews(connection, name, 6),
             "orders": parts.open_orders(connection, name),
@@ -67,8 +77,7 @@ def show_part(
             "machines": parts.list_machines(
                 connection, name, limit=_MACHINES, cursor=machines_after, only=machine or None
             ),
-            "events": parts.list_events(
-                connection, name, limit=_EVENTS, cursor=events_before, signals=signals
-            ),
+            "events": events,
+            "history": history_rows(connection, events.items, zone),
         }
     return context.page("part", 200, signals=signals, **values)

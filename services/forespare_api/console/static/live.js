@@ -6,6 +6,7 @@
   const PATIENCE_MS = 8000;
   const SEND_PATIENCE_MS = 120000;
   const NOTICE_MS = 8000;
+  const UNDO_MS = 30000;
   const SETTLE_MS = 500;
   const byId = (id) => document.getElementById(id);
   const isLive = document.body.dataset.live === "yes";
@@ -88,18 +89,20 @@
   }
 
   // A refusal stays until it is clicked away or the next form is sent.
-  function tell(words, refused) {
+  function tell(words, refused, undo) {
     byId("notice").textContent = words;
+    if (undo) byId("notice").append(" ", Object.assign(document.createElement("a"), { href: undo, textContent: "Undo" }));
     byId("notice").classList.toggle("refused", refused);
     clearTimeout(noticeTimer);
-    if (words && !refused) noticeTimer = setTimeout(() => tell("", false), NOTICE_MS);
+    if (words && !refused) noticeTimer = setTimeout(() => tell("", false), undo ? UNDO_MS : NOTICE_MS);
   }
 
   // Picked suggestions go with the quantities that stand in their rows.
   function fieldsOf(form, button) {
     const fields = new URLSearchParams(new FormData(form, button));
     for (const pick of [...form.elements].filter((field) => field.name === "pick" && field.checked)) {
-      fields.set(`quantity:${pick.value}`, pick.closest("[data-row]").querySelector("[name=quantity]").value);
+      const quantity = pick.closest("[data-row]").querySelector("[name=quantity]");
+      if (quantity) fields.set(`quantity:${pick.value}`, quantity.value);
     }
     return fields;
   }
@@ -113,15 +116,30 @@
     form.closest("[data-row] details")?.removeAttribute("open");
   }
 
-  async function send(form, button) {
+  // Resolves to whether the person stands by what they entered.
+  function ask(doubts) {
+    const dialog = byId("question");
+    byId("doubts").replaceChildren(...doubts.map((textContent) => Object.assign(document.createElement("p"), { className: "callout warn", textContent })));
+    tell("", false);
+    dialog.returnValue = "";
+    dialog.showModal();
+    return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue === "yes"), { once: true }));
+  }
+
+  async function send(form, button, fields = fieldsOf(form, button)) {
     const response = await fetch(button?.getAttribute("formaction") ?? form.getAttribute("action"), {
       method: "POST",
-      body: fieldsOf(form, button),
+      body: fields,
       headers: { Accept: "application/json" },
       signal: AbortSignal.timeout(SEND_PATIENCE_MS),
     });
     const answer = await response.json();
-    tell(answer.notice ?? answer.detail, !response.ok);
+    if (answer.questions) {
+      fields.set("confirmed", answer.confirmed);
+      if (await ask(answer.questions)) await send(form, button, fields);
+      return;
+    }
+    tell(answer.notice ?? answer.detail, !response.ok, answer.undo);
     if (response.ok) clear(form);
   }
 
@@ -157,6 +175,6 @@
   document.addEventListener("pointerdown", () => (pressedAt = performance.now()));
   document.addEventListener("keydown", (event) => event.key === "Escape" && tell("", false));
   document.addEventListener("visibilitychange", () => document.hidden || refresh());
-  tell(byId("notice").textContent, false);
+  tell(byId("notice").firstChild?.textContent.trim() ?? "", false, byId("notice").querySelector("a")?.href);
   setTimeout(poll, EVERY_MS);
 })();

@@ -1,0 +1,54 @@
+"""The date and time that a person gives a booking, in the plant's zone."""
+
+import time as clock
+from datetime import UTC, date, datetime, time, tzinfo
+
+from forespare.errors import InputError
+from forespare.events.types import YEARS
+from forespare_api.console.formatting import label, when
+from forespare_api.console.forms import Form
+
+_NOON = time(12)
+
+
+def typed_date(form: Form, name: str) -> date | None:
+    text = form.typed(name)
+    try:
+        day = date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InputError(f"{label(name)}: '{text}' is no date. Write it as 2026-03-31.") from None
+    if day and day.year not in YEARS:
+        raise InputError(f"{label(name)}: the year {day.year} cannot be right.")
+    return day
+
+
+def booking_time(form: Form, present: float, zone: tzinfo) -> float:
+    """Read when it happened. No date means today; no time means now, or noon on another day."""
+    now = datetime.fromtimestamp(present, zone)
+    day, hour = typed_date(form, "date") or now.date(), _typed_time(form)
+    if day == now.date() and hour in (None, time(now.hour, now.minute)):
+        return present
+    moment = datetime.combine(day, _NOON if hour is None else hour, zone)
+    if moment.astimezone(UTC).astimezone(zone).time() != moment.time():
+        raise InputError(f"Time: the clocks skipped {moment:%H:%M} on that day.")
+    latest = datetime.fromtimestamp(max(present, clock.time()), zone)
+    if hour is None and day == latest.date():
+        return latest.timestamp()
+    if moment.timestamp() > latest.timestamp():
+        raise InputError(
+            f"Date: {when(moment, zone)} is in the future; at the plant it is "
+            f"{when(latest, zone)}. Book it once it has happened."
+        )
+    return moment.timestamp()
+
+
+def _typed_time(form: Form) -> time | None:
+    text = form.typed("time")
+    if text is None:
+        return None
+    for spelling in ("%H:%M", "%H:%M:%S", "%H.%M"):
+        try:
+            return time(*clock.strptime(text, spelling)[3:6])
+        except ValueError:
+            continue
+    raise InputError(f"Time: '{text}' is no time of day. Write it as 14:30.")

@@ -1,0 +1,59 @@
+"""Undo: what taking a booking back would change, and then doing it."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from forespare.events.types import EventKey, Name
+from forespare.store import undoing
+from forespare_api.console.formatting import part_url
+from forespare_api.console.forms import FormDep
+from forespare_api.console.history import history_rows
+from forespare_api.console.questions import way_back
+from forespare_api.console.rendering import came_from
+from forespare_api.console.request_context import Acting
+
+router = APIRouter(prefix="/undo")
+
+
+@router.get("")
+def show_undo(
+    context: Acting,
+    source: Annotated[Name, Query()],
+    id: Annotated[Name, Query()],
+    restore: bool = False,
+) -> Response:
+    store, key = context.store, EventKey(source=source, id=id)
+    preview = undoing.preview(store, undoing.Undo(key, context.name, "preview", restore))
+    with store.transaction() as connection:
+        booking = undoing.find_booking(connection, key)
+        rows = history_rows(connection, booking, store.zone)
+    part, back = str(booking[0].event["subject"]), came_from(context.request)
+    if "referer" not in context.request.headers or back.startswith(("/undo", "/record/")):
+        back = part_url(part)
+    return context.page(
+        "undo",
+        key=key,
+        restore=restore,
+        part=part,
+        rows=rows,
+        preview=preview,
+        back=back,
+        is_foreign=source != undoing.CONSOLE,
+        is_order=any(".order." in each.event["type"] for each in booking),
+    )
+
+
+@router.post("")
+def undo_booking(context: Acting, form: FormDep) -> Response:
+    key, restore = EventKey(source=form.name("source"), id=form.name("id")), form.typed("restore")
+    wanted = undoing.Undo(key, context.name, form.name("entry"), bool(restore), form.note())
+    back = way_back(context, form)
+    voids, made = undoing.undo(context.store, wanted)
+    done = "Restored" if restore else "Undone"
+    if not voids:
+        return context.done(f"Already {done.lower()}.", back)
+    warnings = [
+        each.sentence for each in made if each.kind == "discrepancy" and each.status == "open"
+    ]
+    return context.done(" ".join([f"{done}.", *warnings]), back)

@@ -1,0 +1,169 @@
+"""What to ask a person before their entry is booked: odd quantities, and names that nearly fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from psycopg import Connection
+
+from forespare.core.books.purchase_orders import line_key
+from forespare.core.rules import Rules
+from forespare.core.state import NEVER, Line
+from forespare.events.near_misses import KnownNames
+from forespare.events.types import PREFIX, OrderFact
+from forespare.store.engine.part_source import MACHINE, ORDER, PartSource
+from forespare.store.parts import list_events, read_state
+from forespare.store.policies import current_policy
+
+_RECENT = 200
+_TIMES_USUAL, _TIMES_USUAL_IF_COSTLY = 5, 2
+_COSTLY = 1000
+"""In the plant's currency, for a part with no `auto_approve_under`."""
+_WITH_NOTHING_TO_GO_BY = 100
+_FEW = 2
+
+
+class Plausibility:
+    """Judges entries for one part. Each doubt is a sentence for the person who typed it."""
+
+    def __init__(self, connection: Connection, part: str) -> None:
+        self._connection, self._part = connection, part
+        self._state = read_state(connection, part)
+        self._rules = Rules(current_policy(connection, part))
+        self._source = PartSource(part)
+        self._source.connection = connection
+
+    def of_fact(self, kind: str, data: Mapping[str, Any]) -> list[str]:
+        doubts = []
+        if "machine" in data:
+            doubts.append(self._of_machine(data["machine"]))
+        if kind == "stock.counted":
+            doubts.append(self._of_count(data["on_hand"]))
+        elif kind.startswith("order."):
+            doubts += self._of_order(kind, data)
+        elif data.get("quantity"):
+            doubts.append(self._of_movement(kind, data["quantity"]))
+        return [doubt for doubt in doubts if doubt]
+
+    def of_suggestion(self, suggested: int, quantity: int) -> str | None:
+        return self._too_many(quantity, max(suggested, self._level, self._largest("order.placed")))
+
+    def line(self, order: str, line: str | None) -> Line | None:
+        """Find an order's line. With none named, an order of one line is that line."""
+        lines = self._lines(order)
+        if line is None and len(lines) == 1:
+            return next(iter(lines.values()))
+        return lines.get(line_key(OrderFact.model_construct(order=order, line=line)))
+
+    @property
+    def _level(self) -> int:
+        """The most that the ordering rule keeps in stock."""
+        rule = self._rules.order_rule
+        if rule is None:
+            return self._rules.pool_size or 0
+        return rule.reorder_level + rule.batch if rule.batch else rule.order_up_to
+
+    def _largest(self, kind: str, field: str = "quantity") -> int:
+        """The largest among the part's recent entries of this kind that still stand."""
+        recent = list_events(self._connection, self._part, limit=_RECENT).items
+        events = (each.event for each in recent if not each.voided)
+        given = (each["data"].get(field) for each in events if each["type"] == PREFIX + kind)
+        return max((abs(int(each)) for each in given if isinstance(each, int | float)), default=0)
+
+    def _too_many(self, quantity: int, usual: int) -> str | None:
+        settings = self._rules.policy.part
+        excess_value = (quantity - usual) * (settings.price or 0)
+        is_costly = excess_value >= (settings.ordering.auto_approve_under or _COSTLY)
+        if usual > 0:
+            most = usual * (_TIMES_USUAL_IF_COSTLY if is_costly else _TIMES_USUAL)
+        else:
+            most = _TIMES_USUAL * _FEW if is_costly else _WITH_NOTHING_TO_GO_BY
+        if quantity <= max(most, _FEW):
+            return None
+        beside = f": up to {usual:,} is usual for this part" if usual > 0 else ""
+        return f"{self._amount(quantity)} is a lot{beside}."
+
+    def _amount(self, quantity: int) -> str:
+        policy = self._rules.policy
+        value = quantity * (policy.part.price or 0)
+        worth = f" (worth {policy.plant.currency} {value:,.0f})" if value >= 1 else ""
+        return f"{quantity:,} {self._part}{worth}"
+
+    def _of_count(self, counted: int) -> str | None:
+        stock = self._state.books.stock
+        usual = max(stock.on_hand, self._level, self._largest("stock.counted", "on_hand"))
+        if stock.counted_at == NEVER:  # a shelf that no rule has kept may hold much more
+            return self._too_many(counted, usual) if counted > _WITH_NOTHING_TO_GO_BY else None
+        missing = stock.on_hand - counted
+        if missing > _TIMES_USUAL and counted * _TIMES_USUAL < stock.on_hand:
+            return f"The books show {stock.on_hand:,}, so {self._amount(missing)} would be missing."
+        return self._too_many(counted, usual)
+
+    def _of_movement(self, kind: str, signed: int) -> str | None:
+        books, quantity = self._state.books, abs(signed)
+        usual = self._largest("stock.issued" if kind == "stock.returned" else kind)
+        if (kind == "stock.issued" or signed < 0) and quantity > max(
+            books.stock.on_hand, usual, _FEW
+        ):
+            return f"{self._amount(quantity)} is more than the {books.stock.on_hand:,} on hand."
+        if kind.startswith("repair."):
+            usual = max(usual, books.awaiting_repair.quantity, books.in_repair.quantity)
+        return self._too_many(quantity, usual or self._level)
+
+    def _of_machine(self, name: str) -> str | None:
+        if any(each.is_known for each in self._source.records(MACHINE, name).values()):
+            return None
+        machines = self._source.records(MACHINE, None)
+        near = KnownNames(known for known, each in machines.items() if each.is_known).near(name)
+        return f"'{name}' would be a new machine. Did you mean '{near[0]}'?" if near else None
+
+    def _lines(self, order: str) -> dict[str, Line]:
+        found = self._source.records(ORDER, order)
+        return dict(found[order].lines) if found else {}
+
+    def _of_order(self, kind: str, data: Mapping[str, Any]) -> list[str | None]:
+        order, quantity = data["order"], data["quantity"]
+        lines, line = self._lines(order), self.line(order, data.get("line"))
+        doubts = [] if lines else [self._of_new_order(order, is_placed=kind == "order.placed")]
+        if kind == "order.placed":
+            named = self._state.suggestions.get(data.get("suggestion", ""))
+            doubts.append(self.of_suggestion(named.quantity if named else 0, quantity))
+            doubts += self._of_sent_suggestions(order, data.get("suggestion"))
+            if line and line.open:
+                doubts.append(
+                    f"Order {line.label} is open for {line.open:,} already. This replaces its "
+                    "quantity; give another line to add to it."
+                )
+        elif lines and data.get("line") and line is None:
+            doubts.append(f"Order {order} has no line {data['line']} for {self._part}.")
+        elif lines:
+            meant = [line] if line else list(lines.values())
+            most, what = sum(each.open for each in meant), "still to come"
+            if kind == "order.returned":
+                most, what = sum(each.received - each.returned for each in meant), "received"
+            if quantity > most:
+                doubts.append(
+                    f"{self._amount(quantity)} is more than the {most:,} {what} on {order}."
+                )
+        else:
+            largest = max((each.quantity for each in self._state.suggestions.values()), default=0)
+            doubts.append(self.of_suggestion(max(largest, self._largest(kind)), quantity))
+        return doubts
+
+    def _of_new_order(self, order: str, *, is_placed: bool) -> str | None:
+        """Orders are numbered in a row, so a new one may well differ from the last by a digit."""
+        orders = self._source.records(ORDER, None)
+        known = KnownNames(name for name, each in orders.items() if each.lines)
+        meant = next(iter(known.near(order)), None) if is_placed else known.nearest(order)
+        return f"{self._part} has no order '{order}'. Did you mean '{meant}'?" if meant else None
+
+    def _of_sent_suggestions(self, order: str, named: str | None) -> list[str]:
+        book = self._state.suggestions
+        if named in book or any(each.document == order for each in book.values()):
+            return []
+        return [
+            f"A suggestion for {each.quantity:,} {self._part} is in the ERP already"
+            f"{f' as {each.document}' if each.document else ''}, and this order would be taken to "
+            "stand for it. If it is a second one, cancel the first there or both will arrive."
+            for each in book.values()
+            if each.sent
+        ]
