@@ -15,13 +15,13 @@ class CallOff:
     """What one placing asked for. Restating it changes the quantity, but not the start."""
 
     start: float
-    ordered: int
+    ordered: float
     due: date | None
-    deliveries: list[tuple[float, int]] = field(default_factory=list)
+    deliveries: list[tuple[float, float]] = field(default_factory=list)
     is_cancelled: bool = False
 
     @property
-    def received(self) -> int:
+    def received(self) -> float:
         return sum(units for _, units in self.deliveries)
 
 
@@ -69,7 +69,7 @@ def _calls_off_more(last: CallOff, instant: float, placed: OrderLine) -> bool:
     return due != last.due and end.timestamp() > instant
 
 
-def _receive(lines: list[list[CallOff]], instant: float, quantity: int) -> None:
+def _receive(lines: list[list[CallOff]], instant: float, quantity: float) -> None:
     for line in lines:
         last = line[-1]
         room = 0 if last.is_cancelled else max(0, last.ordered - last.received)

@@ -73,7 +73,7 @@ def read_log(connection: Connection, head: LogHead, policy: Policy, clock: Clock
         if instant >= log.until:
             log.until, ends_in_history = instant, event.history
         if isinstance(event, UsageCounted):
-            log.usage[event.data.machine].add(instant, event.data.units)
+            log.usage[event.data.machine].add(instant, event.data.units or 0.0)
             first_count = min(first_count, instant)
         elif not isinstance(event, PredictionMade | SensorRead):
             log.facts.append(Fact.of(event, instant))

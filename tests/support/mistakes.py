@@ -6,7 +6,7 @@ import random
 from msgspec import structs
 
 from forespare import make_event
-from forespare.core.books import jobs
+from forespare.core.books import jobs, storerooms
 from forespare.core.position import Position, open_lines
 from tests.support.histories import PARTS, happening
 from tests.support.live import at, event
@@ -62,6 +62,7 @@ def _ending(part):
     return {
         **{key: getattr(position, key) for key in (*_BOOKS, *_SERVICE)},
         "service": part.state.books.service,
+        "stock": (storerooms.holdings(part.state.books.stock), part.state.books.reservations),
         "orders": sorted(map(structs.astuple, open_lines(part))),
         "jobs": [
             (job.id, job.serial, job.quantity, job.due)
@@ -83,8 +84,13 @@ def _ending(part):
 
 
 def _any_happening(chance):
-    if chance.random() < 0.8:
+    room = {"storeroom": chance.choice([None, "Main", "Line"])}
+    if chance.random() < 0.7:
         kind, data = happening(chance)
+        if kind.startswith(("stock.", "order.received")):
+            data = data | room
+        if kind == "part.removed" and chance.random() < 0.3:
+            data = data | {"to": "inspection"}
         if kind.startswith("order."):
             data = data | {"line": chance.choice([None, None, "10", "20"])}
         return kind, data
@@ -100,5 +106,22 @@ def _any_happening(chance):
             ),
             ("order.cancelled", {"order": chance.choice("ABCDE")}),
             ("usage.counted", {"machine": "M1", "units": chance.randint(0, 60) / 10}),
+            ("usage.counted", {"machine": "M2", "total": chance.randint(0, 9)}),
+            ("stock.moved", quantity | {"from": "Main", "to": "Line"}),
+            (
+                "stock.reserved",
+                {
+                    "reservation": chance.choice("XY"),
+                    "quantity": chance.randint(0, 2),
+                    "due": "2026-01-12",
+                },
+            ),
+            (
+                "part.inspected",
+                {"serial": chance.choice(["S1", "S2"]), "result": chance.choice(["ok", "worn"])},
+            ),
+            (chance.choice(["machine.stopped", "machine.started"]), {"machine": "M4"}),
+            ("usage.counted", {"machine": "M4", "units": 2}),
+            ("part.installed", {"machine": "M4", "position": chance.choice(["left", "right"])}),
         ]
     )

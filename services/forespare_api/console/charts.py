@@ -40,11 +40,11 @@ class ServiceTrend:
     """The plant's service in the RECENT_DAYS up to `until`, and in as many before those."""
 
     until: date
-    demand: int
+    demand: float
     fill_rate: float | None
     fill_rate_before: float | None
-    backorders: int
-    backorders_week_before: int
+    backorders: float
+    backorders_week_before: float
     fill_rate_chart: Chart
     backorders_chart: Chart
 

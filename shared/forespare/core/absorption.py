@@ -13,6 +13,7 @@ from forespare.events.types import (
     OrderPlaced,
     OrderReceived,
 )
+from forespare.plant.amounts import exact
 
 
 def follow_fact(part: LivePart, event: Event) -> None:
@@ -27,7 +28,7 @@ def follow_fact(part: LivePart, event: Event) -> None:
         suggestions.absorb_oldest(part, part.state.batches, quantity, "closed", "Sent for repair.")
         repair = part.rules.policy.part.repair
         if repair and repair.lead_time:
-            part.wake_at(part.now + part.rules.policy.seconds(repair.lead_time))
+            part.wake_at(part.now + part.rules.policy.delay(repair.lead_time))
 
 
 def follow_orders(part: LivePart) -> None:
@@ -49,11 +50,11 @@ def _placed(part: LivePart, placed: OrderLine) -> None:
     book, order, key = part.state.suggestions, part.orders.edit(placed.order), line_key(placed)
     line = order.lines[key]
     # A restated order must not swallow suggestions that were made after it.
-    fresh = line.ordered - order.absorbed.get(key, 0)
+    fresh = exact(line.ordered - order.absorbed.get(key, 0))
     order.absorbed[key] = max(order.absorbed.get(key, 0), line.ordered)
     note, before = f"Ordered as {line.label}.", dict(book)
     for decision in _named(book, placed):
-        fresh -= book[decision].quantity
+        fresh = exact(fresh - book[decision].quantity)
         suggestions.settle(part, book, decision, "ordered", note)
     taken = suggestions.absorb_oldest(part, book, fresh, "ordered", note)
     if taken or book.keys() != before.keys():
@@ -75,31 +76,33 @@ def _received(part: LivePart, receipt: OrderLine) -> None:
     if any(line.placed_at > NEVER for line in order.lines.values()):
         return
     named = _named(book, receipt)
-    unclaimed = sum(line.received for line in order.lines.values()) - sum(order.absorbed.values())
+    unclaimed = exact(
+        sum(line.received for line in order.lines.values()) - sum(order.absorbed.values())
+    )
     if not (named or receipt.suggestion or part.state.books.has_orders):
         named = _fitting(part, unclaimed)
     for decision in named:
         taken = min(unclaimed, book[decision].quantity)
         if taken > 0:
-            unclaimed -= taken
+            unclaimed = exact(unclaimed - taken)
             key = line_key(receipt) if line_key(receipt) in order.lines else next(iter(order.lines))
-            order.absorbed[key] = order.absorbed.get(key, 0) + taken
+            order.absorbed[key] = exact(order.absorbed.get(key, 0) + taken)
             book[decision].sent = True
             note = f"Received on {receipt.order}."
             suggestions.reduce(part, book, decision, taken, "ordered", note)
 
 
-def _fitting(part: LivePart, quantity: int) -> list[str]:
+def _fitting(part: LivePart, quantity: float) -> list[str]:
     """Find the approved suggestion of this quantity, or the oldest ones that add up to it."""
     approved = {
         decision: each.quantity
         for decision, each in part.state.suggestions.items()
         if each.approved and suggestions.could_answer(part, each)
     }
-    oldest, total = [], 0
+    oldest, total = [], 0.0
     for decision, size in approved.items():
         oldest.append(decision)
-        total += size
+        total = exact(total + size)
         if total == quantity:
             return oldest
     return [decision for decision, size in approved.items() if size == quantity][:1]

@@ -1,9 +1,12 @@
 """Judging one machine: its alert, its share of E[OK], and its silence."""
 
-from forespare.core import discrepancies, marks
-from forespare.core.books import undo
+from typing import Any
+
+from forespare.core import discrepancies, marks, slots
+from forespare.core.books import positions, storerooms, undo
 from forespare.core.inspection.rule import Verdict
 from forespare.core.part import LivePart
+from forespare.core.slots import label
 from forespare.core.state import NEVER, NO_SHIFT, NOT_DUE, OK_SCALE, Life, Machine
 from forespare.events.types import Finding, Removal
 
@@ -15,6 +18,8 @@ WORN_GRACE = 3600.0
 def follow_books(part: LivePart) -> None:
     """Judge afresh the machines whose facts or signals have changed."""
     rework = part.rework
+    for name in [name for name in rework.machines if slots.split(name)[1]]:
+        positions.close_unused(part, name)
     for name in sorted(rework.machines):
         machine, was = part.machines.edit(name), rework.machines[name]
         was_known = rework.reheard.get(name, was.booked_at > NEVER or machine.signals > 0)
@@ -35,8 +40,11 @@ def raise_alert(part: LivePart, name: str, machine: Machine, verdict: Verdict) -
         if _URGENCY[verdict.kind] <= _URGENCY[machine.alert_kind]:
             return
         close_alert(part, machine, f"Overtaken by the decision to {verdict.kind} it.")
-    sentence = verdict.sentence.format(part=part.name, machine=name)
+    sentence = verdict.sentence.format(part=part.name, machine=label(name))
     why = verdict.why | ({"serial": machine.serial} if machine.serial else {})
+    if spares := _spares(part):
+        places = ", ".join(f"{each['quantity']} {_place(each)}" for each in spares[:3])
+        sentence, why = f"{sentence} Spares: {places}.", why | {"spares": spares[:10]}
     machine.alert = part.decide(verdict.kind, sentence, why, machine=name)
     machine.alert_kind, machine.judged_at = verdict.kind, _now(part, machine)
 
@@ -51,7 +59,9 @@ def withdraw_if_unfounded(part: LivePart, machine: Machine, note: str) -> None:
         holds = verdict is not None and _URGENCY[verdict.kind] >= _URGENCY[machine.alert_kind]
     if machine.running and machine.alert_kind == "inspect" and not holds:
         machine.belief = None
-        alerted = max(machine.alerted_shift, part.rules.calendar.shift_at(machine.started_at))
+        alerted = max(
+            machine.alerted_shift, part.rules.calendar_of(machine).upcoming(machine.started_at)
+        )
         shifts = {alerted, max(alerted, machine.last_shift)}
         holds = any(rule.after_prediction(machine, shift) for shift in shifts)
     if not holds:
@@ -65,7 +75,7 @@ def dismiss(part: LivePart, name: str, decision: str) -> None:
     machine, until = part.machines.edit(name), part.now + part.rules.answer_within
     if machine.alert == decision:
         # New predictions are new evidence; a counter that is still past its limit is not.
-        if machine.alert_kind != "inspect" or not part.rules.inspection.goes_by_predictions:
+        if not part.rules.inspection.goes_by_predictions or _wear_verdict(part, machine):
             machine.dismissed_kind, machine.dismissed_until = machine.alert_kind, until
             look_again(part, name, until)
         machine.alert = machine.alert_kind = None
@@ -89,6 +99,8 @@ def judge_predictions(
     part: LivePart, name: str, machine: Machine, shift: int, as_of: float
 ) -> None:
     """One alert a shift at most, and none on evidence that an inspection has already seen to."""
+    if machine.stopped:
+        return
     if machine.alert is None and shift > machine.alerted_shift and as_of > machine.inspected_at:
         verdict = part.rules.inspection.after_prediction(machine, shift)
         if verdict:
@@ -109,13 +121,15 @@ def judge_wear(part: LivePart, name: str, machine: Machine) -> None:
             look_again(part, name, machine.dismissed_until)
         planned = rule.planned(machine, now)
         part.wake_at(rule.next_due(machine, now))
+        if limits := part.rules.limits:
+            part.wake_at(limits.next_due(machine, now))
     part.state.planned += planned - machine.planned
     machine.planned = planned
 
 
 def update_ok(part: LivePart, machine: Machine, shift: int) -> None:
     """Keep the part's E[OK] current without visiting its other machines."""
-    if not machine.running:
+    if machine.stopped or not machine.running:
         ok = 0
     elif shift != machine.last_shift and _is_silent(part, machine, shift):
         ok = int(_chance_while_silent(part, machine, shift) * OK_SCALE)
@@ -125,9 +139,15 @@ def update_ok(part: LivePart, machine: Machine, shift: int) -> None:
     machine.ok = ok
 
 
+def count_idle(part: LivePart, machine: Machine) -> None:
+    is_idle = machine.running and machine.stopped
+    part.state.idle += is_idle - machine.is_idle
+    machine.is_idle = is_idle
+
+
 def watch_for_silence(part: LivePart, name: str, machine: Machine, shift: int) -> None:
-    patience, calendar = part.rules.silent_shifts, part.rules.calendar
-    if patience is None or not machine.running:
+    patience, calendar = part.rules.silent_shifts, part.rules.calendar_of(machine)
+    if patience is None or machine.stopped or not machine.running:
         return
     if machine.silence is not None and part.now < machine.silence_returns:
         part.wake_at(machine.silence_returns)
@@ -140,7 +160,7 @@ def watch_for_silence(part: LivePart, name: str, machine: Machine, shift: int) -
     machine.silence_returns = NOT_DUE
     machine.silence = part.decide(
         "silent",
-        f"No prediction for {part.name} in {name} since {since}: its state is unknown.",
+        f"No prediction for {part.name} in {label(name)} since {since}: its state is unknown.",
         {"shifts_silent": shift - heard, "silent_after": patience},
         machine=name,
     )
@@ -149,6 +169,34 @@ def watch_for_silence(part: LivePart, name: str, machine: Machine, shift: int) -
 def end_silence(part: LivePart, machine: Machine, note: str) -> None:
     part.close(machine.silence, note)
     machine.silence, machine.silence_returns = None, NOT_DUE
+
+
+def end_false_silence(part: LivePart, machine: Machine, now: float) -> None:
+    if machine.silence and not _is_silent(
+        part, machine, part.rules.calendar_of(machine).shift_at(now)
+    ):
+        end_silence(
+            part,
+            machine,
+            "It is stopped." if machine.stopped else "What is now known does not call for it.",
+        )
+
+
+def _spares(part: LivePart) -> list[dict[str, Any]]:
+    """List where the stock lies, in a plant that has storerooms or superseded numbers."""
+    return [
+        {"storeroom": storeroom or None, "number": number or None, "quantity": quantity}
+        for number, storeroom, quantity in storerooms.holdings(part.state.books.stock)
+        if quantity > 0 and (number or storeroom)
+    ]
+
+
+def _place(spare: dict[str, Any]) -> str:
+    words = (
+        spare["number"] and f"as {spare['number']}",
+        spare["storeroom"] and f"in {spare['storeroom']}",
+    )
+    return " ".join(filter(None, words))
 
 
 def _follow_machine(part: LivePart, name: str, machine: Machine, was: Life) -> None:
@@ -167,14 +215,15 @@ def _follow_machine(part: LivePart, name: str, machine: Machine, was: Life) -> N
         _follow_inspection(part, machine)
     if not is_same_life or machine.inspected_at != was.inspected_at:
         machine.dismissed_kind = None
-    if machine.doubt and (machine.running or not machine.signals):
+    if machine.doubt and ((machine.running and not machine.stopped) or not machine.signals):
         if isinstance(machine.doubt, str):
             discrepancies.end(part, machine.doubt, "The books now agree with the machine.")
         machine.doubt = False
     withdraw_if_unfounded(part, machine, "What is now known does not call for it.")
-    shift = max(part.rules.calendar.shift_at(_now(part, machine)), machine.last_shift)
-    if machine.silence and not (machine.running and _is_silent(part, machine, shift)):
-        end_silence(part, machine, "What is now known does not call for it.")
+    calendar = part.rules.calendar_of(machine)
+    shift = max(calendar.shift_at(_now(part, machine)), machine.last_shift)
+    count_idle(part, machine)
+    end_false_silence(part, machine, _now(part, machine))
     update_ok(part, machine, shift)
     judge_wear(part, name, machine)
     is_reopened = not is_same_life or machine.inspected_at < was.inspected_at
@@ -184,11 +233,11 @@ def _follow_machine(part: LivePart, name: str, machine: Machine, was: Life) -> N
         judge_predictions(part, name, machine, machine.last_shift, machine.times[-1])
     if machine.running and part.rules.silent_shifts and machine.silence is None:
         quiet_from = _last_heard(part, machine) + part.rules.silent_shifts
-        part.wake_at(part.rules.calendar.start_of(quiet_from))
+        part.wake_at(calendar.start_of(quiet_from))
 
 
 def _follow_inspection(part: LivePart, machine: Machine) -> None:
-    shift = part.rules.calendar.shift_at(machine.inspected_at)
+    shift = part.rules.calendar_of(machine).upcoming(machine.inspected_at)
     if machine.alert_kind == "inspect" and shift >= machine.alerted_shift:
         data = part.event.data
         note = f"Inspected: {data.result}." if isinstance(data, Finding) else "Inspected."
@@ -210,6 +259,9 @@ def _now(part: LivePart, machine: Machine) -> float:
 def _wear_verdict(part: LivePart, machine: Machine) -> Verdict | None:
     now, worn_at = _now(part, machine), machine.wear.worn_at
     verdict = part.rules.inspection.after_wear(machine, now)
+    if part.rules.limits and (limit := part.rules.limits.after_wear(machine, now)):
+        is_graver = verdict is None or _URGENCY[limit.kind] > _URGENCY[verdict.kind]
+        verdict = limit if is_graver else verdict
     if worn_at is None or (verdict and verdict.kind in ("replace", "retire")):
         return verdict
     if now < worn_at + WORN_GRACE:
@@ -223,14 +275,15 @@ def _wear_verdict(part: LivePart, machine: Machine) -> Verdict | None:
 
 
 def _last_heard(part: LivePart, machine: Machine) -> int:
-    if machine.marks:
-        return machine.last_shift
-    return part.rules.calendar.shift_at(machine.started_at)
+    """The shift of its latest prediction, or of its installation or restart if that is later."""
+    return max(machine.last_shift, part.rules.calendar_of(machine).upcoming(machine.started_at))
 
 
 def _is_silent(part: LivePart, machine: Machine, shift: int) -> bool:
     patience = part.rules.silent_shifts
-    return patience is not None and shift - _last_heard(part, machine) >= patience
+    if patience is None or machine.stopped or not machine.running:
+        return False
+    return shift - _last_heard(part, machine) >= patience
 
 
 def _chance_while_silent(part: LivePart, machine: Machine, shift: int) -> float:

@@ -1,11 +1,21 @@
 """People's answers to decisions."""
 
-from forespare.core import alerts, discrepancies, notices, reorder_review, suggestions, surplus
+from forespare.core import (
+    alerts,
+    discrepancies,
+    measures,
+    notices,
+    reorder_review,
+    slots,
+    suggestions,
+    surplus,
+)
 from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, Suggestion
 from forespare.decisions.outcomes import ACTIVE, SUGGESTIONS, Change, Status
 from forespare.errors import ConflictError
 from forespare.events.types import Answer, Dispatch
+from forespare.plant.amounts import exact
 
 _STATUS: dict[str, Status | None] = {
     "acknowledge": "acknowledged",
@@ -15,7 +25,7 @@ _STATUS: dict[str, Status | None] = {
 }
 
 
-def changes_anything(answer: Answer, kind: str, status: str, quantity: int | None) -> bool:
+def changes_anything(answer: Answer, kind: str, status: str, quantity: float | None) -> bool:
     """False for a repeat of an answer that already stands. Raises if the answer does not fit."""
     action = answer.action
     if status == _STATUS[action] and answer.quantity in (None, quantity):
@@ -40,6 +50,8 @@ def answer(part: LivePart, given: Answer) -> None:
     """Record an answer. An approval first checks the need again, and may find that it has gone."""
     decision, action, state = given.decision, given.action, part.state
     answered_at = part.now
+    if given.quantity:
+        measures.checked(part.rules.policy.part, given.quantity, "quantity")
     book = state.batches if decision in state.batches else state.suggestions
     was_open = decision in book
     _come_to_present(part, given.present)
@@ -95,7 +107,7 @@ def _check_need(part: LivePart, suggestion: Suggestion) -> None:
 def _answer_suggestion(part: LivePart, book: dict[str, Suggestion], given: Answer) -> None:
     suggestion = book[given.decision]
     if given.action != "dismiss" and given.quantity:
-        suggestion.extra = max(0, suggestion.extra + given.quantity - suggestion.quantity)
+        suggestion.extra = max(0, exact(suggestion.extra + given.quantity - suggestion.quantity))
         suggestion.quantity = given.quantity
     if given.action != "change":
         part.close(suggestion.warning, "The suggestion has an answer.")
@@ -115,7 +127,7 @@ def _dismiss(part: LivePart, given: Answer) -> None:
     was_discrepancy = discrepancies.note_ended(part, given.decision)
     notices.dismiss(part, given.decision, for_good=was_discrepancy)
     if given.machine is not None and not was_discrepancy:
-        alerts.dismiss(part, given.machine, given.decision)
+        alerts.dismiss(part, slots.slot(given.machine, given.position), given.decision)
 
 
 def _wait_afresh(part: LivePart, suggestion: Suggestion) -> None:

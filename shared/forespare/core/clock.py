@@ -11,6 +11,7 @@ from forespare.core.state import NEVER, NOT_DUE
 from forespare.errors import InputError
 from forespare.events.parsing import make_event, parse_logged
 from forespare.events.types import OWN_SOURCE, Event
+from forespare.plant.calendar import Schedule
 from forespare.plant.durations import DAY
 
 Clock = Literal["wall", "events"]
@@ -37,7 +38,7 @@ def refuse_leap(part: LivePart, time: float, wall_time: float) -> None:
     """On the event clock, a mistyped year in an old log is not in the future, yet as harmful."""
     rules, state = part.rules, part.state
     limit = rules.policy.plant.longest_gap
-    is_reviewed = rules.review_shifts or rules.repair_review_shifts
+    is_reviewed = rules.reviews or rules.repair_reviews
     is_about_today = abs(time - wall_time) < 30 * DAY
     if (
         is_reviewed
@@ -87,8 +88,8 @@ def _next_shift(part: LivePart, *, live: bool) -> int | None:
     if state.clock == NEVER or not state.active:
         return None
     done = _last_tick_shift(part, state.clock)
-    periods = (rules.review_shifts, rules.repair_review_shifts)
-    shifts = [(max(done, 0) // period + 1) * period for period in periods if period]
+    schedules = (rules.reviews, rules.repair_reviews)
+    shifts = [each.next_after(max(done, 0)) for each in schedules if each]
     if live and (state.left_from_history or suggestions.left_from_history(part)):
         shifts.append(done + 1)
     if state.wake < _LAST_INSTANT:
@@ -111,8 +112,8 @@ def _tick(part: LivePart, shift: int, history: bool) -> tuple[Event, bytes]:
     done = max(0, _last_tick_shift(part, part.state.clock))
     afresh = not history and bool(suggestions.left_from_history(part))
 
-    def reviews(period: int | None) -> bool:
-        return afresh or (period is not None and shift // period > done // period)
+    def reviews(schedule: Schedule | None) -> bool:
+        return afresh or (schedule is not None and schedule.next_after(done) <= shift)
 
     time = datetime.fromtimestamp(_tick_time(part, shift), UTC)
     body = make_event(
@@ -121,8 +122,8 @@ def _tick(part: LivePart, shift: int, history: bool) -> tuple[Event, bytes]:
         time,
         {
             "shift": shift,
-            "ordering": reviews(part.rules.review_shifts),
-            "repair": reviews(part.rules.repair_review_shifts),
+            "ordering": reviews(part.rules.reviews),
+            "repair": reviews(part.rules.repair_reviews),
         },
         source=f"{OWN_SOURCE}clock/{time.isoformat()}",
         id=part.name,

@@ -1,8 +1,12 @@
 """Discrepancies: raised when the books doubt a fact, and ended when they no longer do."""
 
 from forespare.core.part import Doubt, LivePart, key_of
+from forespare.core.slots import label
 from forespare.core.state import NEVER, Entry, Machine
 from forespare.events.near_misses import KnownNames
+
+TAKEN_OVER = "taken over"
+"""Marks an entry whose doubts were reported under another part number."""
 
 
 def report(part: LivePart, doubt: Doubt, about: str = "") -> str:
@@ -76,15 +80,20 @@ def check_machine_name(part: LivePart, name: str, machine: Machine) -> None:
     for other in others:
         if part.machines.read(other).is_known:
             sentence = (
-                f"'{name}' counts as a machine of its own for {part.name}. Did you mean '{other}'?"
+                f"'{label(name)}' counts as a machine of its own for {part.name}. "
+                f"Did you mean '{label(other)}'?"
             )
-            doubt = Doubt("unknown_machine", sentence, {"meant": other}, name, about_stock=False)
+            doubt = Doubt(
+                "unknown_machine", sentence, {"meant": label(other)}, name, about_stock=False
+            )
             machine.name_doubt = report(part, doubt)
             return
 
 
 def _follow_entry(part: LivePart, entry: Entry, doubts: dict[str, Doubt]) -> None:
     reported, is_own = entry.reported or {}, key_of(entry) == key_of(part.event)
+    if reported.pop(TAKEN_OVER, None):
+        reported = {problem: ("", doubt.sentence) for problem, doubt in doubts.items()}
     for problem, (decision, sentence) in list(reported.items()):
         if problem not in doubts:
             end(part, decision, "What is now known explains it.")

@@ -9,12 +9,15 @@ from forespare.core import (  # noqa: F401  (importing a module registers its ha
     answers,
     discrepancies,
     imported_history,
+    measures,
     overdue,
     policy_change,
     reorder_review,
     repair_queue,
+    reservations,
     shortage,
     signals,
+    supersession,
     surplus,
     ticks,
     voids,
@@ -30,6 +33,7 @@ from forespare.events.types import (
     Event,
     JobMarked,
     OrderPlaced,
+    PartSuperseded,
     StockCounted,
 )
 from forespare.plant.durations import DAY
@@ -39,8 +43,10 @@ _FROM_THE_PLANT = ("signal", "fact", "void")
 
 def apply(part: LivePart, event: Event, now: float) -> None:
     """Change the part's state and add to its outcomes. `now` is the time by which it counts."""
-    part.event, part.now = event, now
     state, role = part.state, event.role
+    if role == "fact":
+        event = measures.in_own_unit_if_possible(part.rules.policy.part, event)
+    part.event, part.now = event, now
     if now > state.latest and role in _FROM_THE_PLANT:
         if state.latest == NEVER:
             _begin(part)
@@ -60,12 +66,16 @@ def apply(part: LivePart, event: Event, now: float) -> None:
         HANDLERS[event.type](part, event.data)
         if not part.rework.reheard:  # which only a count of use among later facts is
             return
+    if isinstance(event, PartSuperseded) and state.latest == NEVER:
+        _begin(part)
+        state.latest = now
     position, ok, reported = _position(part), state.ok, len(part.outcomes)
     if role != "signal":
         _handle(part, event)
     if part.is_backfilling:
         return
     _follow_books(part)
+    reservations.follow(part)
     if role != "tick":
         state.reviewed_ok += state.ok - ok
     _follow_position(part, position if role != "signal" else None, reported)
@@ -102,6 +112,7 @@ def _follow_books(part: LivePart) -> None:
     absorption.follow_orders(part)
     if part.event.role == "fact":
         absorption.follow_fact(part, part.event)
+        measures.doubt_unit(part, part.event)
     if rework.orders:
         overdue.watch_orders(part, issue=False)
     if (is_late and part.rules.repairer == "supplier") or overdue.BATCHES in part.state.notices:

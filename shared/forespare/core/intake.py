@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from hashlib import blake2b
 
-from forespare.core import discrepancies
+from forespare.core import discrepancies, measures, slots
+from forespare.core.books.positions import MAX_POSITIONS
 from forespare.core.clock import Clock, due_before, refuse_leap, refuse_wrong_clock
 from forespare.core.dispatch import apply
-from forespare.core.part import LivePart, key_of
+from forespare.core.part import LivePart, Logged, key_of
 from forespare.errors import InputError
 from forespare.events.near_misses import KnownNames
 from forespare.events.parsing import make_event, parse_logged
@@ -35,8 +36,8 @@ def receive(
             time = round(wall_time, 3)
     if not part.state.active:
         raise InputError(f"subject: part '{part.name}' is no longer in the plant file.")
-    if event.role == "void":
-        _refuse_other_parts_event(part, event)
+    if event.role != "signal" or event.data.position is not None:
+        _refuse_misfit(part, event)
     is_due = time >= part.quiet_until and (
         clock == "events" or event.history or part.rules.policy.plant.assume_deliveries
     )
@@ -64,12 +65,14 @@ def catch_up(
             on_own_event(part, body)
 
 
-def check_repeat(part: LivePart, event: Event, first: Event, on_own_event: OnOwnEvent) -> None:
+def check_repeat(part: LivePart, event: Event, logged: Logged, on_own_event: OnOwnEvent) -> None:
     """Look at an event whose source and id are taken, and whose text differs from the first.
 
     Another part's or type's is refused. A fact that says something else raises a discrepancy.
     """
-    if (first.subject, first.type) != (event.subject, event.type):
+    first = logged.event
+    assert first
+    if first.type != event.type or not part.owns(logged):
         raise InputError(
             f"id: {event.source} has used '{event.id}' for a {first.type.removeprefix(PREFIX)} "
             f"event of part '{first.subject}'. Each event needs an id of its own."
@@ -95,12 +98,24 @@ def unknown_part(name: str, known: KnownNames) -> str:
     return f"subject: part '{name}' is not in the plant file.{hint}"
 
 
+def _refuse_misfit(part: LivePart, event: Event) -> None:
+    if event.role == "void":
+        _refuse_other_parts_event(part, event)
+    measures.in_own_unit(part.rules.policy.part, event)
+    if getattr(event.data, "position", None) and (name := event.data.machine):
+        known = part.machines.read(name).positions or ()
+        if len(known) >= MAX_POSITIONS and slots.slot(name, event.data.position) not in known:
+            raise InputError(
+                f"data.position: {name} has {MAX_POSITIONS} already, which is the limit."
+            )
+
+
 def _refuse_other_parts_event(part: LivePart, void: Event) -> None:
     target = void.data.event
     logged = part.log.find(target.source, target.id)
-    if logged and logged.event and logged.event.subject != part.name:
+    if logged and not part.owns(logged):
         raise InputError(
-            f"subject: the event '{target.id}' is about part '{logged.event.subject}', and so "
+            f"subject: the event '{target.id}' is about part '{logged.part}', and so "
             "must its void be."
         )
 

@@ -24,7 +24,7 @@ _KEPT = {QUIET: 8, ALARM: 8, QUIET + READING: 2, ALARM + READING: 2}
 
 
 def enter(part: LivePart, machine: Machine, time: float, code: int) -> None:
-    shift = part.rules.calendar.shift_at(time)
+    shift = part.rules.calendar_of(machine).upcoming(time)
     if shift <= machine.last_shift - part.rules.kept_shifts:
         return
     said = _said(machine, shift)
@@ -39,7 +39,7 @@ def enter(part: LivePart, machine: Machine, time: float, code: int) -> None:
 
 def withdraw(part: LivePart, machine: Machine, time: float, codes: tuple[int, ...]) -> None:
     """Take back a statement. `codes` are what it may have meant when it came, likeliest first."""
-    shift = part.rules.calendar.shift_at(time)
+    shift = part.rules.calendar_of(machine).upcoming(time)
     said = _said(machine, shift)
     for code in codes:
         for index, (made_at, sort, count) in enumerate(said):
@@ -62,9 +62,24 @@ def refresh(part: LivePart, machine: Machine) -> None:
     machine.statements = every
     current = [shift for shift, said in every.items() if said[-1][0] >= machine.changed_at]
     running, machine.running = machine.running, False  # so that no belief is formed on the way
-    for shift in sorted(current):
-        _settle(part, machine, shift, every[shift])
+    for shift, said in [(shift, every[shift]) for shift in sorted(current)]:
+        _settle(part, machine, shift, said)
     machine.running = running
+
+
+def renumber(part: LivePart, machine: Machine) -> None:
+    """Mark the shifts anew from the times of what was said, under another calendar."""
+    shifts = {*range(machine.last_shift - len(machine.marks) + 1, machine.last_shift + 1)}
+    every = sorted(
+        each for shift in shifts | machine.statements.keys() for each in _said(machine, shift)
+    )
+    clear(machine)
+    calendar = part.rules.calendar_of(machine)
+    for statement in every:
+        machine.statements.setdefault(calendar.upcoming(statement[0]), []).append(statement)
+    refresh(part, machine)
+    if machine.alerted_shift != NO_SHIFT:
+        machine.alerted_shift = calendar.upcoming(max(machine.judged_at, machine.started_at))
 
 
 def clear(machine: Machine) -> None:

@@ -1,9 +1,10 @@
 """A part while events are applied to it: its rules, its state, and what has come out so far."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from hashlib import blake2b
 from typing import Any, NamedTuple, Protocol
 
+from forespare.core import slots
 from forespare.core.records import Ledger, Records, SortedRecords
 from forespare.core.rules import Rules
 from forespare.core.state import (
@@ -16,6 +17,7 @@ from forespare.core.state import (
     Machine,
     Order,
     PartState,
+    Served,
     Unit,
     UsagePage,
     Void,
@@ -34,6 +36,7 @@ class Logged(NamedTuple):
 
     event: Event | None
     time: float
+    part: str
 
 
 class Log(Protocol):
@@ -42,6 +45,9 @@ class Log(Protocol):
     def find(self, source: str, id: str) -> Logged | None: ...
 
     def rules(self, version: int) -> Rules: ...
+
+    def standing(self, number: str, until: int) -> Iterable[Logged]:
+        """Read the facts and counts of use that stood in another part's log up to an event."""
 
 
 class Doubt(NamedTuple):
@@ -108,7 +114,10 @@ class LivePart:
         """How far time has come for this part, however late the event in hand."""
         return max(self.now, self.state.latest, self.state.clock)
 
-    def note_served(self, time: float, added: tuple[int, int, int], sign: int) -> None:
+    def owns(self, logged: Logged) -> bool:
+        return logged.part == self.name or logged.part in self.state.superseded
+
+    def note_served(self, time: float, added: Served, sign: int) -> None:
         """Hear of demand, filled demand and backorders that count, or no longer do, at a time."""
 
     def note_voided(self, source: str, id: str, is_voided: bool) -> None:
@@ -134,7 +143,7 @@ class LivePart:
         why: dict[str, Any],
         *,
         machine: str | None = None,
-        quantity: int | None = None,
+        quantity: float | None = None,
         about: str = "",
         status: Status = "open",
     ) -> str:
@@ -144,6 +153,9 @@ class LivePart:
             name = HISTORY_MARK + name[1:]
             if kind in _STANDING and not self.rules.policy.plant.assume_deliveries:
                 self.state.left_from_history, self.quiet_until = True, NEVER
+        machine, position = slots.split(machine) if machine else (None, None)
+        if position:
+            why = why | {"position": position}
         decision = Decision(
             id=name,
             kind=kind,
@@ -179,7 +191,7 @@ class LivePart:
         action: str,
         status: Status | None,
         *,
-        quantity: int | None = None,
+        quantity: float | None = None,
         note: str | None = None,
     ) -> None:
         self.outcomes.append(

@@ -1,10 +1,19 @@
 """A change of policy, which arrives as an event like anything else."""
 
-from forespare.core import alerts, marks, reorder_review, surplus
+from forespare.core import (
+    alerts,
+    discrepancies,
+    marks,
+    reorder_review,
+    reservations,
+    slots,
+    surplus,
+)
 from forespare.core.books import undo
 from forespare.core.part import LivePart, handles
 from forespare.core.rules import Rules
-from forespare.core.state import NEVER, NO_SHIFT
+from forespare.core.signal_doubts import RHYTHM
+from forespare.core.state import NEVER
 from forespare.events.types import PolicyChange
 from forespare.plant import Policy
 from forespare.plant.section import validated
@@ -27,40 +36,43 @@ def change_policy(part: LivePart, change: PolicyChange) -> None:
     if state.latest == NEVER or not change.active:
         return
     _rejudge_machines(part, before)
+    if _rhythm(part.rules) != _rhythm(before):
+        discrepancies.end_once(part, RHYTHM, "The settings have changed.")
     for serial, unit in part.units.every():
         if unit.is_known:
             undo.count_wearing_out(part, part.units.edit(serial))
     part.wake_at(part.now)
     rules = part.rules
-    if (rules.review_shifts, rules.repair_review_shifts) != (
-        before.review_shifts,
-        before.repair_review_shifts,
-    ):
+    if (rules.reviews, rules.repair_reviews) != (before.reviews, before.repair_reviews):
         state.clock = max(state.clock, min(state.latest, part.now))  # no reviews after the fact
+    reservations.follow(part)
     surplus.recheck(part)
     if rules.is_continuous and rules.order_rule != before.order_rule:
         reorder_review.review(part)
 
 
+def _rhythm(rules: Rules) -> tuple[object, ...]:
+    return rules.working, rules.policy.plant.calendars, rules.inspection.held_shifts
+
+
 def _rejudge_machines(part: LivePart, before: Rules) -> None:
-    old, new = before.policy, part.rules.policy
-    renumbered = any(
-        getattr(old.plant, key) != getattr(new.plant, key)
-        for key in ("timezone", "first_shift", "shift_seconds")
-    )
-    keeps_beliefs = part.rules.inspection.shares_beliefs_with(before.inspection)
-    shift = part.rules.calendar.shift_at(max(part.state.latest, part.state.clock))
+    rules, site = part.rules, part.rules.policy.plant
+    keeps_beliefs = rules.inspection.shares_beliefs_with(before.inspection)
+    present = max(part.state.latest, part.state.clock)
     for name, machine in part.machines.every():
-        if not (machine.running or machine.marks or machine.statements):
+        if not (machine.is_known or machine.marks or machine.statements):
             continue
         part.machines.changed.add(name)
-        if renumbered:
-            marks.clear(machine)
-            machine.clean_shifts, machine.alerted_shift = [], NO_SHIFT
-        if renumbered or not keeps_beliefs:
+        numbered_by = before.calendar_of(machine)
+        machine.calendar = site.calendar_name(slots.split(name)[0])
+        if rules.calendar_of(machine) != numbered_by:
+            marks.renumber(part, machine)
+            if machine.inspected_at >= machine.started_at > NEVER:
+                undo.note_inspection_age(part, machine)
+        machine.gaps = 0
+        if not keeps_beliefs:
             machine.belief = None
-        alerts.update_ok(part, machine, shift)
+        alerts.update_ok(part, machine, rules.calendar_of(machine).shift_at(present))
+        alerts.end_false_silence(part, machine, present)
         alerts.withdraw_if_unfounded(part, machine, "The new settings do not call for it.")
-        if part.rules.silent_shifts is None:
-            alerts.end_silence(part, machine, "The new settings expect no predictions.")
         alerts.judge_wear(part, name, machine)

@@ -9,7 +9,8 @@ from forespare.core.part import LivePart
 from forespare.core.position import Position
 from forespare.core.state import NEVER, NOT_DUE
 from forespare.decisions.outcomes import Review
-from forespare.models.rules import OrderRule, order_quantity
+from forespare.models.rules import OrderRule
+from forespare.plant.amounts import exact
 
 
 def review(part: LivePart) -> None:
@@ -37,7 +38,7 @@ def review_batch(part: LivePart) -> None:
     suggestions.expire_history(part)
     awaiting = part.state.books.awaiting_repair.quantity
     suggested = sum(batch.quantity for batch in part.state.batches.values())
-    quantity = awaiting - suggested
+    quantity = int(awaiting - suggested)
     if quantity >= repair.minimum_batch:
         decision = part.decide(
             "send_to_repair",
@@ -54,23 +55,23 @@ def review_batch(part: LivePart) -> None:
         suggestions.add_suggestion(part, part.state.batches, decision, quantity, approved=False)
 
 
-def need(part: LivePart) -> int:
+def need(part: LivePart) -> float:
     """Work out what a review would order now."""
     position = Position.of(part)
     return quantity_at(part, position.position, position.on_order)
 
 
-def quantity_at(part: LivePart, position: float, on_order: int) -> int:
+def quantity_at(part: LivePart, position: float, on_order: float) -> float:
     rule = part.rules.order_rule
     if rule is None or not part.state.active:
         return 0
-    quantity = order_quantity(position, rule.reorder_level, rule.batch, rule.order_up_to)
-    if part.rules.pool_size is None:
-        return quantity
-    return max(0, min(quantity, pool.to_replace(part) - on_order))
+    quantity = rule.shortfall(position)
+    if part.rules.pool_size is not None:
+        quantity = min(quantity, pool.to_replace(part) - on_order)
+    return rule.rounded_up(quantity)
 
 
-def _suggest(part: LivePart, quantity: int, sentence: str, why: dict[str, Any]) -> None:
+def _suggest(part: LivePart, quantity: float, sentence: str, why: dict[str, Any]) -> None:
     settings = part.rules.policy.part
     limit = settings.ordering.auto_approve_under
     value = None if settings.price is None else settings.price * quantity
@@ -102,8 +103,16 @@ def _why_held(part: LivePart) -> str | None:
 
 def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, Any]:
     numbers = asdict(position)
-    for total in ("demand", "filled", "fill_rate"):
+    for total in ("demand", "filled", "fill_rate", "to_inspect"):
         del numbers[total]
+    numbers |= {
+        "multiple": rule.multiple,
+        "minimum": rule.minimum,
+        "unit": part.rules.policy.part.unit,
+    }
+    for rare in ("reserved", "on_bench", "multiple", "minimum", "unit"):
+        if not numbers[rare]:
+            del numbers[rare]
     levels = {"batch": rule.batch} if rule.batch else {"order_up_to": rule.order_up_to}
     return numbers | {
         "position": round(position.position, 6),
@@ -115,16 +124,23 @@ def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, A
     }
 
 
-def _sentence(part: LivePart, rule: OrderRule, position: Position, quantity: int) -> str:
-    shown = _short(position.position, rule.reorder_level)
-    head = f"Order {quantity} {part.name}" if quantity else f"No order for {part.name}"
+def _sentence(part: LivePart, rule: OrderRule, position: Position, quantity: float) -> str:
+    shown = _short(position.position, rule.reorder_level, part.rules.policy.part.decimals or 1)
+    unit = f"{part.rules.policy.part.unit} of " if part.rules.policy.part.unit else ""
+    head = f"Order {quantity} {unit}{part.name}" if quantity else f"No order for {part.name}"
     if not rule.batch and rule.reorder_level == rule.order_up_to:
-        gap = order_quantity(position.position, rule.reorder_level, 0, rule.order_up_to)
+        gap = rule.shortfall(position.position)
         verdict = f"{'is below' if gap else 'meets'} {rule.level_name} of {rule.order_up_to}"
         if gap > quantity and part.rules.pool_size is not None:
             verdict += f", but only {pool.to_replace(part)} were lost or are wearing out"
     else:
         verdict = f"is {'at or below' if quantity else 'above'} {rule.reorder_level}"
+    if quantity > (shortfall := rule.shortfall(position.position)):
+        packs = f"packs of {rule.multiple}" if rule.multiple else ""
+        least = f"no fewer than {rule.minimum}" if rule.minimum else ""
+        verdict += (
+            f"; {shortfall} would do, but it comes in {' and '.join(filter(None, (packs, least)))}"
+        )
     return f"{head}: position {shown} ({_terms(part, position)}) {verdict}."
 
 
@@ -132,21 +148,23 @@ def _terms(part: LivePart, position: Position) -> str:
     uncounted = "" if part.state.books.stock.counted_at > NEVER else " though never counted"
     queued = position.awaiting_repair if part.rules.counts_awaiting else 0
     terms = (
-        (position.on_order - position.suggested, "{} on order"),
+        (exact(position.on_order - position.suggested), "{} on order"),
         (position.suggested, "{} already suggested"),
         (position.in_repair + queued, "{} in repair"),
         (round(position.expected_ok, 1), "{} expected to last until the next review"),
         (position.waiting, "less {} waiting"),
-        (position.planned, "less {} due for replacement"),
+        (position.on_bench, "{} on the bench"),
+        (part.state.planned, "less {} due for replacement"),
+        (position.reserved, "less {} reserved"),
         (position.wearing_out, "less {} running out of repair cycles"),
     )
     named = [words.format(amount) for amount, words in terms if amount]
     return ", ".join([f"{position.on_hand} on hand{uncounted}", *named])
 
 
-def _short(position: float, level: int) -> str:
+def _short(position: float, level: float, fewest: int) -> str:
     """The fewest decimals that still show on which side of the level the position lies."""
-    for decimals in range(1, 6):
+    for decimals in range(fewest, 6):
         if round(position, decimals) != level:
             break
     return f"{round(position, decimals):.12g}"

@@ -1,7 +1,8 @@
 """The plant's own repair shop: each job's priority, from its own part's numbers alone.
 
-A group's queue is its parts' jobs ordered by `RankedJob.key`: pinned first, held last, then by
-score, then by arrival. `repair.started` with a quantity takes a part's jobs in that order, and
+A group's queue is its parts' jobs ordered by `RankedJob.key`: pinned first, held last, those
+that await a batch before them, then by score, then by arrival.
+`repair.started` with a quantity takes a part's jobs in that order, and
 `repair.finished` means that the unit is back in stock.
 """
 
@@ -28,6 +29,7 @@ class Cover(Struct, frozen=True):
     net_stock: int
     in_repair: int
     timezone: str
+    awaits_batch: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,16 +41,22 @@ class RankedJob:
     priority: str
     sentence: str
     why: dict[str, Any]
+    awaits_batch: bool = False
 
     @property
     def key(self) -> tuple[int, float, float]:
-        return jobs.LANES[self.job.mark], self.score, self.job.since
+        lane = 2 * jobs.LANES[self.job.mark]
+        return lane + (self.awaits_batch and self.job.mark is None), self.score, self.job.since
 
 
 def cover_of(part: LivePart) -> Cover:
     assert part.rules.shop
     zone = part.rules.policy.plant.timezone
-    return Cover(part.rules.shop, net_stock(part), part.state.books.in_repair.quantity, zone)
+    shop, books = part.rules.shop, part.state.books
+    net = int(net_stock(part) - part.state.reserved)
+    can_wait = net >= max(shop.minimum_level, 1) and not books.in_repair.quantity
+    awaits_batch = can_wait and books.awaiting_repair.quantity < shop.batch
+    return Cover(shop, net, books.in_repair.quantity, zone, awaits_batch)
 
 
 def ranked(cover: Cover, in_turn: Iterable[Job]) -> Iterator[RankedJob]:
@@ -56,7 +64,12 @@ def ranked(cover: Cover, in_turn: Iterable[Job]) -> Iterator[RankedJob]:
     rank = {"bands": _by_band, "due-date": _by_due_date, "risk": _by_risk}[cover.shop.rule]
     ahead = 0
     for job in in_turn:
-        yield rank(cover, job, ahead)
+        scored = rank(cover, job, ahead)
+        if cover.awaits_batch and job.mark is None:
+            sentence = f"waits for a batch of {cover.shop.batch}; {scored.sentence}"
+            why = scored.why | {"batch": cover.shop.batch}
+            scored = RankedJob(job, scored.score, "awaits its batch", sentence, why, True)
+        yield scored
         ahead += job.quantity
 
 

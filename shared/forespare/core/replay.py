@@ -34,7 +34,8 @@ class Rejected:
 class _Log:
     """The events that were accepted, compressed in blocks, as a void may name any of them."""
 
-    def __init__(self) -> None:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
         self.places: dict[str, dict[str, int]] = {}
         """By source and id: how many were accepted before."""
         self._blocks: list[bytes] = []
@@ -58,7 +59,10 @@ class _Log:
         if place is None:
             return None
         event = parse_event(self.body(place))
-        return Logged(event, event.time.timestamp())
+        return Logged(event, event.time.timestamp(), self._plant.resolve(event.subject))
+
+    def standing(self, number: str, until: int) -> Iterable[Logged]:
+        raise LookupError("In a replay, a superseded number never was a part of its own.")
 
     def rules(self, version: int) -> Rules:
         raise LookupError("A replay has one policy version.")
@@ -72,11 +76,12 @@ class Replay:
         self.duplicates = 0
         self.rejected: list[Rejected] = []
         self.last_reviews: dict[str, Review] = {}
-        self._log = _Log()
+        self._log = _Log(plant)
         self.live_parts = {
             name: LivePart(Rules(plant.policy(name)), PartState(policy_version=1), self._log)
             for name in plant.parts
         }
+        self._resolve = plant.resolve
         self._zone = plant.site.calendar.zone
         self._decisions: dict[str, DecisionView] = {}
 
@@ -88,7 +93,7 @@ class Replay:
                 ids = log.places.get(event.source)
                 if ids is None:
                     ids = log.places[event.source] = {}
-                part = parts.get(event.subject)
+                part = parts.get(event.subject) or parts.get(self._resolve(event.subject))
                 if part is None:
                     raise InputError(unknown_part(event.subject, self._known_parts))
                 if event.id not in ids:
@@ -99,8 +104,10 @@ class Replay:
                         log.close_block()
                     self.accepted += 1
                 else:
-                    if (first := log.body(ids[event.id])) != body:
-                        check_repeat(part, event, parse_event(first), None)
+                    if log.body(ids[event.id]) != body and (
+                        first := log.find(event.source, event.id)
+                    ):
+                        check_repeat(part, event, first, None)
                     self.duplicates += 1
             except InputError as error:
                 self.rejected.append(Rejected(file, line, str(error)))

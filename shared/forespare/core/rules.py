@@ -7,10 +7,11 @@ from forespare.core.inspection.age import AgeRule
 from forespare.core.inspection.limits import LimitsRule
 from forespare.core.inspection.rule import LATE_SHIFTS, InspectionRule
 from forespare.core.inspection.window import WindowRule
-from forespare.core.state import Job
+from forespare.core.state import Job, Machine
 from forespare.models.rules import order_rule, review_shifts
 from forespare.models.shop.ranking import default_threshold, lead_time_days
 from forespare.plant import Policy
+from forespare.plant.calendar import Calendar
 from forespare.plant.durations import DAY
 
 
@@ -26,6 +27,7 @@ class ShopRule:
     repair_days: float
     regular_days: float
     transport_days: float
+    batch: int = 1
 
     def due(self, job: Job) -> float:
         """A job's due date. One that arrived under another rule has the regular lead time."""
@@ -40,11 +42,14 @@ class Rules:
     def __init__(self, policy: Policy) -> None:
         part, site = policy.part, policy.plant
         self.policy = policy
-        self.calendar = site.calendar
-        self.review_delay = min(policy.seconds(site.review_delay), site.shift_seconds / 2)
-        self.answer_within = policy.seconds(site.answer_within)
-        self.overdue_after = policy.seconds(site.overdue_after)
-        self.lead_time = policy.seconds(part.lead_time) if part.lead_time else None
+        self.calendar, self.working = site.calendar, policy.working
+        self.old_numbers = frozenset(part.replaces or ())
+        self.review_delay = min(
+            site.review_delay.seconds(site.shift_seconds), site.shift_seconds / 2
+        )
+        self.answer_within = policy.delay(site.answer_within)
+        self.overdue_after = policy.delay(site.overdue_after)
+        self.lead_time = policy.delay(part.lead_time) if part.lead_time else None
         self.repairer = part.repair.by if part.repair else None
         self.shop = _shop_rule(policy)
         self.minimum_level = part.repair.minimum_level if part.repair else 0
@@ -57,16 +62,20 @@ class Rules:
         if self.order_rule and self.order_rule.name == "turnaround":
             self.pool_size = self.order_rule.order_up_to
         self.review_shifts = review_shifts(policy)
-        self.repair_review_shifts = (
-            policy.whole_shifts("repair.review", "repair by the supplier")
-            if self.repairer == "supplier"
-            else None
-        )
+        self.reviews = policy.schedule("ordering", "a review") if self.review_shifts else None
+        self.repair_reviews = None
+        if self.repairer == "supplier":
+            self.repair_reviews = policy.schedule("repair", "repair by the supplier")
         self.inspection = _inspection_rule(policy, self.review_shifts)
-        self.kept_shifts = self.inspection.influence_shifts + LATE_SHIFTS
+        self.limits = LimitsRule(policy, None) if _has_extra_limits(policy) else None
+        """`inspect_after` and `discard_at`, where the rule is another."""
+        self.is_inspected = bool(
+            part.inspection.inspect_after or part.inspection.rule not in ("none", "age", "limits")
+        )
+        self.kept_shifts = self.inspection.influence_shifts + LATE_SHIFTS + policy.held_shifts - 1
         self.score_threshold = part.score_threshold
         self.silent_shifts = (
-            max(1, round(policy.shifts(site.silent_after)))
+            max(1, round(policy.shifts(site.silent_after))) + policy.held_shifts - 1
             if part.predictor or part.sensors
             else None
         )
@@ -75,11 +84,21 @@ class Rules:
         if part.ordering.auto_approve_under is not None and self.order_rule:
             policy.need("price", "auto_approve_under")
 
+    def calendar_of(self, machine: Machine) -> Calendar:
+        return self.inspection.calendar_of(machine)
+
     def signals_matter_from(self, now: float) -> float:
         """The instant before which predictions and readings no longer bear on any decision."""
         if not (self.inspection.goes_by_predictions or self.inspection.counts_ok):
             return now
-        return self.calendar.start_of(self.calendar.shift_at(now) - self.kept_shifts + 1)
+        site = self.policy.plant
+        calendars = [self.working, *map(site.working, site.calendars or ())]
+        return min(each.start_of(each.shift_at(now) - self.kept_shifts + 1) for each in calendars)
+
+
+def _has_extra_limits(policy: Policy) -> bool:
+    inspection = policy.part.inspection
+    return inspection.rule != "limits" and bool(inspection.inspect_after or inspection.discard_at)
 
 
 def _inspection_rule(policy: Policy, review_shifts: int | None) -> InspectionRule:
@@ -127,4 +146,5 @@ def _shop_rule(policy: Policy) -> ShopRule | None:
         repair_days=(repair.shape or 0.0) * (repair.scale_days or 0.0),
         regular_days=policy.seconds(group.regular_lead_time) / DAY,
         transport_days=policy.seconds(group.transport) / DAY,
+        batch=repair.batch or 1,
     )

@@ -8,8 +8,9 @@ from forespare.core import notices, reorder_review
 from forespare.core.books import pool
 from forespare.core.discrepancies import report
 from forespare.core.part import Doubt, LivePart
-from forespare.core.position import net_stock, open_lines
+from forespare.core.position import Position, net_stock, open_lines
 from forespare.core.state import NEVER, NOT_DUE, OK_SCALE, Line
+from forespare.plant.amounts import exact
 
 SHORTAGE, SHORT_POOL = "shortage", "short pool"
 
@@ -40,34 +41,34 @@ def watch_pool(part: LivePart) -> None:
     notices.uphold(part, SHORT_POOL, reasons, "The pool is accounted for.")
 
 
-def _on_order(part: LivePart) -> int:
+def _on_order(part: LivePart) -> float:
     return sum(line.open for line in open_lines(part))
 
 
-def _lacking(part: LivePart) -> int:
+def _lacking(part: LivePart) -> float:
     """Count the units that are needed now or within the lead time, beyond those on the shelf."""
     state = part.state
     if state.books.stock.counted_at == NEVER or not state.active:
         return 0
     failing = 0
     if part.rules.inspection.counts_ok:
-        failing = (state.running * OK_SCALE - state.ok) // OK_SCALE
-    return state.planned + failing - net_stock(part)
+        failing = ((state.running - state.idle) * OK_SCALE - state.ok) // OK_SCALE
+    return exact(state.planned + state.reserved + failing - net_stock(part))
 
 
-def _late_supply(part: LivePart, lacking: int) -> dict[str, Callable[[], str]]:
+def _late_supply(part: LivePart, lacking: float) -> dict[str, Callable[[], str]]:
     books, repair = part.state.books, part.rules.policy.part.repair
     late = [line for line in open_lines(part) if _comes_too_late(part, line)]
-    stuck = 0
+    stuck: float = 0
     if repair and repair.by == "supplier":
-        unsent = books.awaiting_repair.quantity
+        unsent: float = books.awaiting_repair.quantity
         unsent -= sum(batch.quantity for batch in part.state.batches.values())
         stuck = unsent if unsent < repair.minimum_batch else 0
     if not (late or stuck):
         return {}
     supply = _on_order(part) + sum(each.quantity for each in part.state.suggestions.values())
-    supply += books.awaiting_repair.quantity + books.in_repair.quantity
-    lacking -= supply - stuck - sum(line.open for line in late)
+    supply += books.awaiting_repair.quantity + books.in_repair.quantity + books.on_bench
+    lacking = exact(lacking - supply + stuck + sum(line.open for line in late))
     if lacking <= 0 or reorder_review.need(part):  # then the next review orders
         return {}
     if late:
@@ -89,7 +90,7 @@ def _comes_too_late(part: LivePart, line: Line) -> bool:
     return now > given_up
 
 
-def _chase(part: LivePart, lacking: int, line: Line) -> str:
+def _chase(part: LivePart, lacking: float, line: Line) -> str:
     day = part.rules.calendar.day(line.due)
     when = f"is not due until {day}" if line.due > part.present else f"was due on {day}"
     advice = f"order {line.label} {when}. Chase it, or cancel it and order elsewhere."
@@ -97,14 +98,14 @@ def _chase(part: LivePart, lacking: int, line: Line) -> str:
     return _warn(part, lacking, advice, why)
 
 
-def _send_short(part: LivePart, lacking: int, waiting: int) -> str:
+def _send_short(part: LivePart, lacking: float, waiting: float) -> str:
     minimum = part.rules.policy.get("repair.minimum_batch")
     advice = f"the {waiting} that await repair do not fill a batch of {minimum}. Send it short."
     return _warn(part, lacking, advice, {"awaiting_repair": waiting, "minimum_batch": minimum})
 
 
-def _warn(part: LivePart, lacking: int, advice: str, why: dict[str, Any]) -> str:
-    backorders = max(0, -net_stock(part))
+def _warn(part: LivePart, lacking: float, advice: str, why: dict[str, Any]) -> str:
+    backorders = Position.of(part).backorders
     state = "is" if backorders >= lacking else "is about to be"
     return part.decide(
         "shortage",

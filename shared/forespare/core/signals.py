@@ -1,13 +1,13 @@
-"""What machines report: predictions, sensor readings and usage counts."""
+"""What machines report: predictions, sensor readings and usage counts.
 
-from functools import lru_cache
+A signal that names no position is noted on the machine, and counts for each of its positions.
+"""
 
-from forespare.core import alerts, discrepancies, marks
-from forespare.core.books import ledger, undo, usage
+from forespare.core import alerts, discrepancies, marks, signal_doubts
+from forespare.core.books import ledger, positions, undo, usage
 from forespare.core.inspection.rule import LATE_SHIFTS
-from forespare.core.part import Doubt, LivePart, handles
+from forespare.core.part import LivePart, handles
 from forespare.core.state import ALARM, NEVER, QUIET, READING, Machine
-from forespare.events.near_misses import KnownNames
 from forespare.events.types import Prediction, Reading, Usage
 
 Signal = Prediction | Reading | Usage
@@ -15,30 +15,18 @@ Signal = Prediction | Reading | Usage
 
 @handles("prediction.made")
 def predict(part: LivePart, prediction: Prediction) -> None:
-    name, now, rules, fails = prediction.machine, part.now, part.rules, prediction.fails
+    name, now, fails = prediction.machine, part.now, prediction.fails
     mark = _predicted(part, prediction) if fails is None else ALARM if fails else QUIET
+    if prediction.position is not None:
+        name = positions.of_signal(part, name, prediction.position)
     machine = part.machines.edit(name)
     if machine.signals >= undo.EARLIEST and now >= machine.earliest[-1]:
         machine.signals += 1
     else:
-        _heard(part, name, now)
-    shift, said = rules.calendar.shift_at(now), machine.statements
-    is_next = shift == machine.last_shift + 1 and now >= machine.changed_at and shift not in said
-    if is_next and not rules.inspection.keeps_belief:  # nearly all events, so spelled out here
-        entered, times = machine.marks, machine.times
-        entered.append(mark)
-        times.append(now)
-        machine.last_shift = shift
-        if len(entered) > rules.kept_shifts:
-            del entered[0], times[0]
-        if said:
-            said.pop(shift - rules.kept_shifts, None)
-    else:
-        alarms = machine.tally(shift, shift)[0]
-        marks.enter(part, machine, now, mark)
-        if machine.tally(shift, shift)[0] < alarms:
-            alerts.withdraw_if_unfounded(part, machine, "A later prediction corrects the alarm.")
-    _judge(part, name, machine, shift, mark)
+        _heard(part, name, machine)
+    _hear(part, name, machine, mark)
+    for key in machine.positions or ():
+        _hear(part, key, part.machines.edit(key), mark)
 
 
 @handles("sensor.read")
@@ -46,58 +34,90 @@ def read_sensor(part: LivePart, reading: Reading) -> None:
     """Take a reading past its limit as an alarm for its shift."""
     mark = _read(part, reading)
     if mark is None:
-        _doubt_sensor(part, reading)
+        signal_doubts.unknown_sensor(part, reading)
         return
-    machine = _heard(part, reading.machine, part.now)
-    marks.enter(part, machine, part.now, mark + READING)
-    _judge(part, reading.machine, machine, part.shift, mark)
+    name = positions.of_signal(part, reading.machine, reading.position)
+    _heard(part, name, part.machines.edit(name))
+    for key, machine in _with_positions(part, name):
+        _hear(part, key, machine, mark + READING)
 
 
 @handles("usage.counted")
 def count_usage(part: LivePart, counted: Usage) -> None:
-    name = counted.machine
-    if part.now <= part.machines.edit(name).booked_at:
+    name = positions.of_signal(part, counted.machine, counted.position)
+    places = _with_positions(part, name)
+    if any(part.now <= machine.booked_at for _, machine in places):
         restate(part, counted, part.now, stands=True)
         return
-    machine = _heard(part, name, part.now)
-    usage.add(part, name, machine, part.now, counted.units)
-    if machine.running:
-        alerts.judge_wear(part, name, machine)
-    elif counted.units:
-        _doubt_empty(part, name, machine)
+    _heard(part, name, places[0][1])
+    changes = _use(part, name, counted, part.now, stands=True)
+    for key, machine in places:
+        for time, units in changes:
+            usage.add(part, key, machine, time, units)
+        if any(units < 0 for _, units in changes):
+            alerts.withdraw_if_unfounded(part, machine, "A reading entered late lowers its use.")
+        if machine.running:
+            alerts.judge_wear(part, key, machine)
+        if any(units > 0 for _, units in changes) and (machine.stopped or not machine.running):
+            signal_doubts.unexpected(part, key, machine)
 
 
 def restate(part: LivePart, signal: Signal, time: float, *, stands: bool) -> None:
     """Enter a signal among later facts, or take one back. The machine is judged afterwards."""
-    name = signal.machine
     if isinstance(signal, Reading) and _read(part, signal) is None:
         if not stands:
             discrepancies.end_once(part, f"sensor {signal.sensor}", "The reading was voided.")
         return
-    machine = part.machines.edit(name)
-    part.rework.machines.setdefault(name, undo.life_of(machine))
-    part.rework.reheard.setdefault(name, machine.is_known)
+    name = positions.of_signal(part, signal.machine, signal.position)
+    places = _with_positions(part, name)
+    for key, machine in places:
+        undo.locate(part, key, machine)
+        part.rework.machines.setdefault(key, undo.life_of(machine))
+        part.rework.reheard.setdefault(key, machine.is_known)
     if isinstance(signal, Usage):
-        if time <= machine.booked_at:
+        if any(time <= machine.booked_at for _, machine in places):
             ledger.rewind(part, time, inclusive=True)
-        usage.add(part, name, machine, time, signal.units if stands else -signal.units)
+        for counted_at, units in _use(part, name, signal, time, stands=stands):
+            for key, machine in places:
+                usage.add(part, key, machine, counted_at, units)
     else:
-        is_reading = isinstance(signal, Reading)
-        mark = _read(part, signal) if isinstance(signal, Reading) else _predicted(part, signal)
-        codes = [each + READING if is_reading else each for each in (mark or QUIET, ALARM, QUIET)]
-        if stands:
-            marks.enter(part, machine, time, codes[0])
-        else:  # a limit may have changed since it came, and old marks do not tell their sort
-            marks.withdraw(part, machine, time, (*codes, mark or QUIET))
+        for _, machine in places:
+            _restate_mark(part, machine, signal, time, stands=stands)
+    machine = places[0][1]
     if stands:
         undo.count_signal(machine, time)
     else:
-        machine.signals -= 1
-        if not machine.signals:
-            machine.earliest = []
-        elif time in machine.earliest and len(machine.earliest) > 1:
-            machine.earliest.remove(time)
+        undo.uncount_signal(machine, time)
     undo.infer_from_signals(part, machine)
+
+
+def _restate_mark(
+    part: LivePart, machine: Machine, signal: Prediction | Reading, time: float, *, stands: bool
+) -> None:
+    if isinstance(signal, Reading):
+        mark, sort = _read(part, signal) or QUIET, READING
+    else:
+        mark, sort = _predicted(part, signal), 0
+    if stands:
+        marks.enter(part, machine, time, mark + sort)
+    else:  # a limit may have changed since it came, and old marks do not tell their sort
+        marks.withdraw(part, machine, time, (mark + sort, ALARM + sort, QUIET + sort, mark))
+
+
+def _with_positions(part: LivePart, name: str) -> list[tuple[str, Machine]]:
+    return [
+        (key, part.machines.edit(key))
+        for key in (name, *(part.machines.edit(name).positions or ()))
+    ]
+
+
+def _use(
+    part: LivePart, name: str, counted: Usage, time: float, *, stands: bool
+) -> list[tuple[float, float]]:
+    """Give the changes of use that a count makes, each with its time. `units` wins over `total`."""
+    if counted.units is not None:
+        return [(time, counted.units if stands else -counted.units)]
+    return usage.read_total(part, name, time, counted.total or 0.0, stands=stands)
 
 
 def _predicted(part: LivePart, prediction: Prediction) -> int:
@@ -114,36 +134,51 @@ def _read(part: LivePart, reading: Reading) -> int | None:
     return ALARM if limit.is_passed(reading.value) else QUIET
 
 
-def _heard(part: LivePart, name: str, time: float) -> Machine:
+def _heard(part: LivePart, name: str, machine: Machine) -> None:
     """Count a signal. A machine that reports holds a part, even if nobody recorded that."""
-    machine = part.machines.edit(name)
-    undo.count_signal(machine, time)
-    if machine.changed_at == NEVER and time == machine.first_heard:
-        if machine.signals == 1 and machine.booked_at == NEVER:
+    is_new = not machine.is_known
+    undo.locate(part, name, machine)
+    undo.count_signal(machine, part.now)
+    if machine.changed_at == NEVER and part.now == machine.first_heard:
+        if is_new:
             discrepancies.check_machine_name(part, name, machine)
         undo.infer_from_signals(part, machine)
-        machine.belief = None
-        alerts.update_ok(part, machine, max(part.shift, machine.last_shift))
-        alerts.watch_for_silence(part, name, machine, part.shift)
+        machine.belief, shift = None, part.rules.calendar_of(machine).upcoming(part.now)
+        alerts.count_idle(part, machine)
+        alerts.update_ok(part, machine, max(shift, machine.last_shift))
+        alerts.watch_for_silence(part, name, machine, shift)
         alerts.judge_wear(part, name, machine)
-    return machine
 
 
-def _judge(part: LivePart, name: str, machine: Machine, own_shift: int, mark: int) -> None:
+def _hear(part: LivePart, name: str, machine: Machine, code: int) -> None:
     now, rules = part.now, part.rules
-    rule, shift = rules.inspection, machine.last_shift
-    if now < machine.changed_at or own_shift <= shift - rules.kept_shifts:
+    rule, said = rules.inspection, machine.statements
+    calendar = rules.working if machine.calendar is None else rules.calendar_of(machine)
+    own_shift = calendar.upcoming(now)
+    gap = own_shift - machine.last_shift
+    is_next = gap == 1 and code <= ALARM and now >= machine.changed_at and own_shift not in said
+    if is_next and not rule.keeps_belief:  # nearly all events, so spelled out here
+        entered, times = machine.marks, machine.times
+        entered.append(code)
+        times.append(now)
+        machine.last_shift = own_shift
+        if len(entered) > rules.kept_shifts:
+            del entered[0], times[0]
+        if said:
+            said.pop(own_shift - rules.kept_shifts, None)
+    elif not _enter(part, name, machine, own_shift, code):
         return
     if not machine.running:  # kept, in case the installation is entered late
-        _doubt_empty(part, name, machine)
+        signal_doubts.unexpected(part, name, machine)
         return
+    shift = machine.last_shift
     if machine.silence is not None and machine.times[-1] == now:
         alerts.end_silence(part, machine, "Predictions have resumed.")
         alerts.watch_for_silence(part, name, machine, shift)
     if rule.counts_ok:
         alerts.update_ok(part, machine, shift)
-    if rule.delay and mark == ALARM:
-        part.wake_at(rules.calendar.start_of(own_shift + rule.delay))
+    if rule.wait and code in (ALARM, ALARM + READING):
+        part.wake_at(calendar.start_of(own_shift + max(rule.delay, 1)))
     if machine.alert is not None or machine.marks.count(ALARM) < rule.fewest_alarms:
         return
     alerts.judge_predictions(part, name, machine, shift, machine.times[-1])
@@ -151,32 +186,18 @@ def _judge(part: LivePart, name: str, machine: Machine, own_shift: int, mark: in
         alerts.judge_predictions(part, name, machine, own_shift, now)
 
 
-def _doubt_empty(part: LivePart, name: str, machine: Machine) -> None:
-    """Report a machine whose installation nobody entered, as it would go unwatched."""
-    policy = part.rules.policy
-    if machine.doubt or part.now - machine.changed_at < policy.seconds(policy.plant.silent_after):
-        return
-    since = part.rules.calendar.spell(machine.changed_at)
-    sentence = (
-        f"{name} still reports on {part.name}, but the books show it empty since {since}: "
-        "enter the installation, or it raises no alerts."
+def _enter(part: LivePart, name: str, machine: Machine, shift: int, code: int) -> bool:
+    """Enter a first, late or repeated statement, or one after a gap. Gives whether it counts."""
+    missed = (
+        shift
+        - max(machine.last_shift, part.rules.calendar_of(machine).upcoming(machine.started_at))
+        if machine.marks and machine.running
+        else 0
     )
-    doubt = Doubt("signals_from_empty_machine", sentence, {}, name, about_stock=False)
-    machine.doubt = discrepancies.report(part, doubt)
-
-
-def _doubt_sensor(part: LivePart, reading: Reading) -> None:
-    sensor = reading.sensor
-    if meant := _meant_sensor(sensor, tuple(part.rules.policy.part.sensors)):
-        sentence = (
-            f"{reading.machine} reports the sensor '{sensor}', which has no limit for {part.name} "
-            f"and so raises no alerts. Did you mean '{meant}'?"
-        )
-        numbers = {"sensor": sensor, "meant": meant}
-        doubt = Doubt("unknown_sensor", sentence, numbers, reading.machine, about_stock=False)
-        discrepancies.report_once(part, f"sensor {sensor}", doubt)
-
-
-@lru_cache(maxsize=4096)
-def _meant_sensor(sensor: str, known: tuple[str, ...]) -> str | None:
-    return next(iter(KnownNames(known).near(sensor)), None)
+    alarms = machine.tally(shift, shift)[0]
+    marks.enter(part, machine, part.now, code)
+    if machine.tally(shift, shift)[0] < alarms:
+        alerts.withdraw_if_unfounded(part, machine, "A later prediction corrects the alarm.")
+    if missed > part.rules.inspection.held_shifts and not machine.stopped:
+        signal_doubts.gap(part, name, machine, missed)
+    return part.now >= machine.changed_at and shift > machine.last_shift - part.rules.kept_shifts

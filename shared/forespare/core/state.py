@@ -6,8 +6,13 @@ struct only at the end.
 """
 
 import math
+from typing import Literal
 
 from msgspec import Raw, Struct, field
+
+from forespare.events.meters import Meter
+from forespare.plant.amounts import Amount
+from forespare.plant.calendar import Calendar
 
 NEVER = -math.inf
 NOT_DUE = math.inf
@@ -17,6 +22,10 @@ UNHEARD, QUIET, ALARM = 0, 1, 2
 READING = 2
 OK_SCALE = 10**12
 """E[OK] is summed in whole parts of this scale, so the sum does not depend on the order."""
+
+
+Served = tuple[Amount, Amount, Amount]
+"""Demand, filled demand and backorders."""
 
 
 class Wear(Struct, array_like=True, gc=False):
@@ -31,6 +40,9 @@ class Wear(Struct, array_like=True, gc=False):
     units_at_defect: float | None = None
     worn_at: float | None = None
     """When an inspection found it worn."""
+    idle: float = 0.0
+    """How much of `age` fell outside worked shifts."""
+    idle_at_inspection: float = 0.0
 
 
 class Machine(Struct, array_like=True, gc=False):
@@ -61,7 +73,7 @@ class Machine(Struct, array_like=True, gc=False):
     wear: Wear = field(default_factory=Wear)
     recent_usage: list[tuple[float, float]] = field(default_factory=list)
     """The latest counts of use, by time. Earlier ones are in `usage_pages` records."""
-    clean_shifts: list[int] = field(default_factory=list)
+    found_clean: list[float] = field(default_factory=list)
     belief: bytes | None = None
     belief_shift: int = NO_SHIFT
     displaced_serial: str | None = None
@@ -82,6 +94,17 @@ class Machine(Struct, array_like=True, gc=False):
     silence_returns: float = NOT_DUE
     """When its dismissed warning of silence comes back."""
     name_doubt: str | None = None
+    stopped: bool = False
+    """Its part does not age. `wear` holds the run until then, and `started_at` is the restart."""
+    is_idle: bool = False
+    """It is counted in `PartState.idle`."""
+    calendar: str | None = None
+    """Its line's, where that is not the part's. Marks are numbered by that calendar's shifts."""
+    positions: list[str] | None = None
+    """Where the part sits in it several times, the records of those places."""
+    gaps: int = 0
+    """How often in a row it has missed predictions at short intervals."""
+    gap_at: int = NO_SHIFT
 
     @property
     def is_known(self) -> bool:
@@ -92,7 +115,12 @@ class Machine(Struct, array_like=True, gc=False):
         return self.earliest[0] if self.earliest else NOT_DUE
 
     def age(self, now: float) -> float:
-        return self.wear.age + max(0.0, now - self.started_at)
+        return self.wear.age + (0.0 if self.stopped else max(0.0, now - self.started_at))
+
+    def worked(self, calendar: Calendar, now: float) -> float:
+        """Its part's age in seconds of worked shifts."""
+        run = 0.0 if self.stopped else calendar.worked(now) - calendar.worked(self.started_at)
+        return self.wear.age - self.wear.idle + max(0.0, run)
 
     def tally(self, first_shift: int, last_shift: int) -> tuple[int, int]:
         """Alarms, and predictions of either kind, in these shifts."""
@@ -113,6 +141,17 @@ Statement = tuple[float, int, int]
 
 class UsagePage(Struct, array_like=True, gc=False):
     counts: list[tuple[float, float]] = field(default_factory=list)
+    readings: list["MeterReading"] = field(default_factory=list)
+    pages: int = 0
+    """In a meter's latest page: how many come before it."""
+
+
+class MeterReading(Struct, array_like=True, gc=False):
+    time: float
+    total: float
+    units: float = 0.0
+    """What it has added to the machine's use."""
+    after: Meter | None = None
 
 
 class Unit(Struct, gc=False):
@@ -129,6 +168,11 @@ class Unit(Struct, gc=False):
     """A repair that named no serial was taken to be its own."""
     is_known: bool = False
     """It has been installed or repaired, and not merely looked up."""
+    place: Literal["shelf", "bench"] | None = None
+    """Where it lies between machines, as far as is known."""
+    storeroom: str | None = None
+    awaits_inspection: bool = False
+    removed_at: float = NEVER
 
 
 class Line(Struct, gc=False):
@@ -136,13 +180,13 @@ class Line(Struct, gc=False):
 
     order: str = ""
     line: str = ""
-    ordered: int = 0
-    received: int = 0
+    ordered: Amount = 0
+    received: Amount = 0
     """Less what has gone back to be replaced."""
-    returned: int = 0
+    returned: Amount = 0
     """What has gone back for good."""
-    open: int = 0
-    called_off: int = 0
+    open: Amount = 0
+    called_off: Amount = 0
     """How much of `ordered` and `received` belongs to earlier, finished call-offs."""
     placed_at: float = NEVER
     received_at: float = NEVER
@@ -157,7 +201,7 @@ class Order(Struct, gc=False):
     """A purchase order's lines for this part. One that names no line has the line ""."""
 
     lines: dict[str, Line] = field(default_factory=dict)
-    absorbed: dict[str, int] = field(default_factory=dict)
+    absorbed: dict[str, Amount] = field(default_factory=dict)
     """How much of each line has already replaced suggestions."""
     was_suggested: bool = False
 
@@ -165,15 +209,15 @@ class Order(Struct, gc=False):
 class Suggestion(Struct, gc=False):
     """An order, or a repair batch, that has been suggested and not yet made."""
 
-    quantity: int
+    quantity: Amount
     made_at: float
     approved: bool = False
     history: bool = False
     warning: str | None = None
     answered_at: float = NEVER
-    extra: int = 0
+    extra: Amount = 0
     """How much a person has added to what the rule called for."""
-    covered: int = 0
+    covered: Amount = 0
     """How much of it has been ordered or received in the ERP since it was sent."""
     sent: bool = False
     """It is, or may be, in the ERP."""
@@ -232,26 +276,34 @@ class Stage(Struct, array_like=True):
     overdrawn_at: float = NEVER
 
 
+class Room(Struct, array_like=True, gc=False):
+    quantity: Amount = 0
+    counted_at: float = NEVER
+    moved_at: float = NEVER
+
+
 class Stock(Struct, array_like=True, gc=False):
-    on_hand: int = 0
+    on_hand: Amount = 0
     """Negative where the books lack a receipt."""
-    owed: int = 0
+    owed: Amount = 0
     """Issues not yet covered."""
     counted_at: float = NEVER
+    rooms: dict[str, dict[str, Room]] = field(default_factory=dict)
+    """`on_hand` by superseded number and storeroom, where "" is neither; empty until needed."""
 
 
 class ServiceTotals(Struct, array_like=True, gc=False):
     """Running totals of how well demand was served."""
 
-    demand: int = 0
-    filled: int = 0
+    demand: Amount = 0
+    filled: Amount = 0
     accounted_at: float = NEVER
     seconds: float = 0.0
     backorder_seconds: float = 0.0
     seconds_at_minimum: float = 0.0
     repairs_due: int = 0
     repairs_on_time: int = 0
-    last_unfilled: int = 0
+    last_unfilled: Amount = 0
     """Of the latest demand. A return takes this back first."""
 
 
@@ -267,10 +319,15 @@ class Books(Struct, array_like=True):
     in_repair: Stage = field(default_factory=Stage)
     has_orders: bool = False
     """The plant reports the orders that it places, and not only their receipts."""
-    pool_size: int | None = None
+    pool_size: Amount | None = None
     """The shop's turn-around stock as of the latest fact."""
-    pool_losses: int = 0
+    pool_losses: Amount = 0
     """Units that the shop's pool has lost, or been raised by, less those bought."""
+    reservations: dict[str, tuple[Amount, float]] = field(default_factory=dict)
+    """What is still to be issued on each, and when it is due."""
+    on_bench: int = 0
+    to_inspect: int = 0
+    """Units on the bench, and those on the shelf that have not been seen since they came out."""
 
 
 class PartState(Struct):
@@ -293,7 +350,16 @@ class PartState(Struct):
     ok: int = 0
     reviewed_ok: int = 0
     """E[OK] at the last review, plus what facts have changed of it since."""
+    idle: int = 0
+    """Machines that hold a part but are stopped."""
     planned: int = 0
+    reserved: Amount = 0
+    """Reservations that are due within the lead time and the review period."""
+    reserved_late: Amount = 0
+    reserved_short: Amount = 0
+    """The backorders that late reservations add."""
+    superseded: list[str] = field(default_factory=list)
+    """The numbers whose own logs it has taken over."""
     wearing_out: int = 0
     open_lines: dict[str, dict[str, Line]] = field(default_factory=dict)
     """By order and line: those that still have something open."""
@@ -331,7 +397,8 @@ class Life(Struct, array_like=True, gc=False):
     inspected_at: float
     booked_at: float
     wear: Wear
-    clean_shifts: list[int]
+    found_clean: list[float]
+    stopped: bool
     used: float
 
 
@@ -355,11 +422,13 @@ class Entry(Struct, array_like=True, gc=False):
     type: str
     data: bytes
     policy_version: int
+    subject: str = ""
+    """A superseded number, if it was sent under one."""
     ahead: float = 0.0
     """By how much it was dated after its arrival, which is its time instead."""
     before: bytes = b""
     """An encoded `Before`."""
-    served: tuple[int, int, int] = (0, 0, 0)
+    served: Served = (0, 0, 0)
     """What it added to demand, filled demand and backorders."""
     reported: dict[str, tuple[str, str]] | None = None
     """Its discrepancies by problem: the decision and its sentence."""

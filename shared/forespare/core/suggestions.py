@@ -3,11 +3,12 @@
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER, Suggestion
 from forespare.decisions.outcomes import FROM_HISTORY, Status
+from forespare.plant.amounts import exact
 from forespare.plant.durations import DAY
 
 
 def add_suggestion(
-    part: LivePart, book: dict[str, Suggestion], decision: str, quantity: int, approved: bool
+    part: LivePart, book: dict[str, Suggestion], decision: str, quantity: float, approved: bool
 ) -> None:
     book[decision] = Suggestion(quantity, part.present, approved, part.in_history)
     part.wake_at(part.present + part.rules.answer_within)
@@ -25,7 +26,7 @@ def reduce(
     part: LivePart,
     book: dict[str, Suggestion],
     decision: str,
-    quantity: int,
+    quantity: float,
     status: Status,
     note: str,
 ) -> None:
@@ -34,9 +35,9 @@ def reduce(
     if quantity >= suggestion.quantity:
         settle(part, book, decision, status, note)
         return
-    suggestion.quantity -= quantity
+    suggestion.quantity = exact(suggestion.quantity - quantity)
     if suggestion.sent and status == "ordered":
-        suggestion.covered += quantity
+        suggestion.covered = exact(suggestion.covered + quantity)
     covered = f"{note} It covers {quantity}; {suggestion.quantity} remain."
     part.change(decision, "absorb", None, quantity=suggestion.quantity, note=covered)
 
@@ -52,14 +53,14 @@ def could_answer(part: LivePart, suggestion: Suggestion) -> bool:
 
 
 def absorb_oldest(
-    part: LivePart, book: dict[str, Suggestion], quantity: int, status: Status, note: str
-) -> int:
+    part: LivePart, book: dict[str, Suggestion], quantity: float, status: Status, note: str
+) -> float:
     """Take up to `quantity` off the oldest suggestions. Gives how much was taken."""
     left = quantity
     for decision, suggestion in list(book.items()):
         if left > 0 and could_answer(part, suggestion):
             taken = min(left, suggestion.quantity)
-            left -= taken
+            left = exact(left - taken)
             reduce(part, book, decision, taken, status, note)
     return quantity - left
 

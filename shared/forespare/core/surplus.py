@@ -8,6 +8,7 @@ from forespare.core.part import Doubt, LivePart
 from forespare.core.position import Position, open_lines
 from forespare.core.state import OK_SCALE, Line, Suggestion
 from forespare.decisions.outcomes import Status
+from forespare.plant.amounts import exact
 
 SUGGESTIONS, ORDERS = "surplus suggestion", "surplus order"
 
@@ -26,11 +27,13 @@ def recheck(part: LivePart) -> None:
     has_withdrawn = False
     for decision, each in sorted(book.items(), key=lambda item: _firmness(item[1])):
         need = reorder_review.quantity_at(part, position - each.covered, on_order)
-        if need < each.quantity + each.covered - each.extra:
+        if need < exact(each.quantity + each.covered - each.extra):
             if part.event.history and not each.history:  # more history may follow
                 part.wake_at(part.present)
             elif each.sent:
-                surplus[decision] = partial(_report_sent, part, decision, each, need - each.covered)
+                surplus[decision] = partial(
+                    _report_sent, part, decision, each, exact(need - each.covered)
+                )
             else:
                 note = f"Only {need} are needed now." if need else "It is no longer needed."
                 suggestions.settle(part, book, decision, "expired", note)
@@ -84,7 +87,7 @@ def recheck_batches(part: LivePart) -> None:
             suggestions.reduce(part, book, decision, taken, status, "No longer awaiting repair.")
 
 
-def _without_suggestions(part: LivePart) -> tuple[float, int]:
+def _without_suggestions(part: LivePart) -> tuple[float, float]:
     """The position, and what is on order. A rise of E[OK] counts only from the next review."""
     state, position = part.state, Position.of(part)
     drift = max(0, state.ok - state.reviewed_ok) / OK_SCALE
@@ -96,7 +99,7 @@ def _firmness(suggestion: Suggestion) -> tuple[bool, ...]:
     return not suggestion.sent, not suggestion.approved, not suggestion.extra
 
 
-def _report_sent(part: LivePart, decision: str, suggestion: Suggestion, need: int) -> str:
+def _report_sent(part: LivePart, decision: str, suggestion: Suggestion, need: float) -> str:
     name = f"Document {suggestion.document}" if suggestion.document else f"Suggestion {decision}"
     fate = f"only {need} are needed now: cut" if need > 0 else "none is needed any more: cancel"
     sentence = f"{name} is in the ERP for {suggestion.quantity} {part.name}, but {fate} it there."

@@ -2,7 +2,15 @@
 
 from copy import copy
 
-from forespare.core import alerts, overdue, reorder_review, suggestions, surplus, voids
+from forespare.core import (
+    alerts,
+    overdue,
+    reorder_review,
+    reservations,
+    suggestions,
+    surplus,
+    voids,
+)
 from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, NOT_DUE, Machine
 from forespare.decisions.outcomes import Review
@@ -17,8 +25,9 @@ def tick(part: LivePart, due: Tick) -> None:
     is_awake = state.wake <= part.now
     if is_awake:
         state.wake = NOT_DUE
+    reservations.follow(part)
     if is_awake or (due.ordering and part.rules.inspection.counts_ok):
-        visit_machines(part, due.shift)
+        visit_machines(part)
     for name, time in sorted(state.due_machines.items()) if is_awake else ():
         if time <= part.now:
             del state.due_machines[name]
@@ -45,28 +54,38 @@ def tick(part: LivePart, due: Tick) -> None:
         voids.warn_of_unmatched(part)
 
 
-def visit_machines(part: LivePart, shift: int) -> None:
+def visit_machines(part: LivePart) -> None:
     """The one step whose cost grows with the machines, and it runs at most once a shift."""
     rule = part.rules.inspection
-    if not (rule.counts_ok or rule.goes_by_age or part.rules.silent_shifts):
+    if not (rule.counts_ok or _goes_by_age(part) or part.rules.silent_shifts):
         return
     for name, machine in part.machines.every():
         if machine.running:
             before = copy(machine)
-            _visit(part, name, machine, shift)
+            _visit(part, name, machine)
             if machine != before:
                 part.machines.changed.add(name)
 
 
-def _visit(part: LivePart, name: str, machine: Machine, shift: int) -> None:
-    rule = part.rules.inspection
+def _visit(part: LivePart, name: str, machine: Machine) -> None:
+    rule, calendar = part.rules.inspection, part.rules.calendar_of(machine)
+    shift = calendar.shift_at(part.now)
     if rule.counts_ok and machine.last_shift != shift:
         alerts.update_ok(part, machine, shift)
-    if rule.goes_by_age:
+    if _goes_by_age(part):
         alerts.judge_wear(part, name, machine)
-    if rule.delay:
-        if machine.last_shift < shift and machine.tally(shift - rule.delay, shift - rule.delay)[0]:
-            alerts.judge_predictions(part, name, machine, shift, part.now)
-        if machine.tally(shift - rule.delay + 1, machine.last_shift)[0]:
-            part.wake_at(part.rules.calendar.start_of(shift + 1))
+    if rule.wait:
+        if (
+            machine.last_shift < shift
+            and rule.tally(machine, shift - rule.delay, shift - rule.delay)[0]
+        ):
+            as_of = part.now if rule.held_shifts == 1 else machine.times[-1]
+            alerts.judge_predictions(part, name, machine, shift, as_of)
+        if machine.tally(shift - rule.wait + 1, machine.last_shift)[0]:
+            part.wake_at(calendar.start_of(shift + 1))
     alerts.watch_for_silence(part, name, machine, shift)
+
+
+def _goes_by_age(part: LivePart) -> bool:
+    limits = part.rules.limits
+    return part.rules.inspection.goes_by_age or bool(limits and limits.has_time_limit)

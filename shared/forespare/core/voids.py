@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from forespare.core import absorption, discrepancies, notices, signals
+from forespare.core import absorption, discrepancies, measures, notices, signals
 from forespare.core.books import ledger
 from forespare.core.part import Doubt, LivePart, handles, key_of
 from forespare.events.types import Conflict, Event, OrderFact, Voiding
@@ -55,31 +55,38 @@ def report_conflict(part: LivePart, conflict: Conflict) -> None:
 
 
 def _set_void(part: LivePart, void: Event, *, stands: bool) -> None:
-    target, own_key = void.data.event, key_of(void)
-    record = part.voids.edit(key_of(target))
-    was_voided = bool(record.by)
-    record.by = [key for key in record.by if key != own_key] + ([own_key] if stands else [])
-    if bool(record.by) == was_voided:
-        return
-    logged = part.log.find(target.source, target.id)
-    if logged is None or (logged.event and logged.event.subject != part.name):
-        if stands:
-            part.state.awaited[key_of(target)] = part.present
-        else:
-            part.state.awaited.pop(key_of(target), None)
-        warn_of_unmatched(part, issue=False)
-    elif logged.event:  # a pruned one has long ceased to matter
+    """Put a void in force. If it voids a void, that one's event stands again, and so on."""
+    passed: set[str] = set()
+    while (own_key := key_of(void)) not in passed:
+        passed.add(own_key)
+        target = void.data.event
+        record = part.voids.edit(key_of(target))
+        was_voided = bool(record.by)
+        record.by = [key for key in record.by if key != own_key] + ([own_key] if stands else [])
+        if bool(record.by) == was_voided:
+            return
+        logged = part.log.find(target.source, target.id)
+        if logged is None or not part.owns(logged):
+            if stands:
+                part.state.awaited[key_of(target)] = part.present
+            else:
+                part.state.awaited.pop(key_of(target), None)
+            warn_of_unmatched(part, issue=False)
+            return
+        if logged.event is None:  # a pruned one has long ceased to matter
+            return
         part.note_voided(target.source, target.id, stands)
-        _restate(part, logged.event, logged.time, stands=not stands)
+        if logged.event.role != "void":
+            _restate(part, logged.event, logged.time, stands=not stands)
+            return
+        void, stands = logged.event, not stands
 
 
 def _restate(part: LivePart, event: Event, time: float, *, stands: bool) -> None:
-    if event.role == "void":
-        _set_void(part, event, stands=stands)
-    elif event.role == "signal":
+    if event.role == "signal":
         signals.restate(part, event.data, time, stands=stands)
     elif stands:
-        ledger.enter(part, event, time)
+        ledger.enter(part, measures.in_own_unit_if_possible(part.rules.policy.part, event), time)
     else:
         ledger.drop(part, event, time)
         discrepancies.end_once(part, f"repeat {key_of(event)}", "The event was voided.")

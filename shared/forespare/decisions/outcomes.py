@@ -39,7 +39,7 @@ class Decision:
     shift: int
     status: Status
     machine: str | None
-    quantity: int | None
+    quantity: float | None
     policy_version: int
     sentence: str
     why: dict[str, Any]
@@ -55,7 +55,7 @@ class Change:
     time: float
     action: str
     status: Status | None
-    quantity: int | None
+    quantity: float | None
     by: str | None
     note: str | None
     history: bool
@@ -68,7 +68,7 @@ class Review:
     part: str
     time: float
     shift: int
-    quantity: int
+    quantity: float
     policy_version: int
     sentence: str
     why: dict[str, Any]

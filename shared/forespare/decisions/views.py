@@ -18,7 +18,7 @@ class Step(View):
     time: datetime
     action: str
     status: Status
-    quantity: int | None
+    quantity: int | float | None
     by: str | None
     note: str | None
 
@@ -31,7 +31,7 @@ class DecisionView(View):
     shift: int
     status: Status
     machine: str | None
-    quantity: int | None
+    quantity: int | float | None
     """As it stands now; the sentence keeps the quantity that was suggested."""
     policy_version: int
     sentence: str

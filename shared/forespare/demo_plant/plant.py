@@ -137,7 +137,7 @@ class SimulatedPlant:
                 shelf = storeroom.shelf if data.from_stock else []
                 machines.begin_life(name, shelf.pop(0) if shelf else storeroom.new_unit())
             case StockCount(on_hand=on_hand):
-                storeroom.restock(min(on_hand, _LARGEST_SHELF))
+                storeroom.restock(min(int(on_hand), _LARGEST_SHELF))
 
     def _report(self, part: str, share: float, kind: str, data: dict[str, object]) -> None:
         start, end = (self._calendar.start_of(shift) for shift in (self.shift, self.shift + 1))

@@ -30,7 +30,7 @@ class Storeroom:
 
     def open_books(self) -> None:
         rule = order_rule(self.policy)
-        self.restock(max(rule.reorder_level, rule.order_up_to) if rule else 0)
+        self.restock(math.ceil(max(rule.reorder_level, rule.order_up_to)) if rule else 0)
         self.report(0.0, "stock.counted", {"on_hand": len(self.shelf)})
 
     def restock(self, on_hand: int) -> None:
@@ -39,7 +39,7 @@ class Storeroom:
         ]
 
     def act_on(self, decision: DecisionView, shift: int) -> None:
-        quantity = decision.quantity or 0
+        quantity = math.ceil(decision.quantity or 0)
         if decision.kind == "reorder":
             order = f"PO-{decision.id[:8].upper()}"
             line = {"order": order, "quantity": quantity, "suggestion": decision.id}

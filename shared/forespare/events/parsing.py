@@ -16,13 +16,14 @@ from forespare.errors import InputError, did_you_mean
 from forespare.events.near_misses import meant_field
 from forespare.events.types import (
     EVENT_TYPES,
+    LENIENT,
     OWN_SOURCE,
     PLANT_TYPES,
     PREFIX,
     YEARS,
     Event,
-    Fact,
     Prediction,
+    Usage,
     Voiding,
 )
 
@@ -30,6 +31,12 @@ MAX_EVENT_BYTES = 64 * 2**10
 MAX_BATCH_EVENTS = 10_000
 MAX_BATCH_BYTES = 10 * 2**20
 UNREADABLE = " (unreadable)"
+_ADDED = {
+    ("part.removed", "serial"),
+    ("part.inspected", "serial"),
+    ("part.inspected", "to"),
+    ("usage.counted", "total"),
+}
 MAX_NESTING = 200  # enforced by pydantic's JSON parser
 
 
@@ -61,6 +68,9 @@ def parse_event(body: bytes) -> Event:
     if type(data) is Prediction and data.fails is None and data.score is None:
         hint = _misspelt(json.loads(body)["data"], ("fails", "score"))
         raise InputError(f"data: needs 'fails' or 'score'.{hint}")
+    if type(data) is Usage and data.units is None and data.total is None:
+        hint = _misspelt(json.loads(body)["data"], ("units", "total"))
+        raise InputError(f"data: needs 'units' or 'total'.{hint}")
     if type(data) is Voiding and data.event.source.startswith(OWN_SOURCE):
         raise InputError("data.event: only a plant's events can be voided, not the service's own.")
     if type(data) is Voiding and (data.event.source, data.event.id) == (event.source, event.id):
@@ -97,8 +107,9 @@ def _without_bad_extras(
 
 
 def _is_lenient(kind: object, section: object, field: object) -> bool:
-    model = EVENT_TYPES[str(kind)].data_model()
-    return section == "data" and issubclass(model, Fact) and field in model.lenient
+    known = EVENT_TYPES[str(kind)].data_model().model_fields.get(str(field))
+    is_late_addition = field in LENIENT or (str(kind).removeprefix(PREFIX), field) in _ADDED
+    return section == "data" and is_late_addition and not (known and known.is_required())
 
 
 def _misspelt(given: object, fields: tuple[str, ...]) -> str:

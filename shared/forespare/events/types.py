@@ -5,17 +5,18 @@ from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self, cast, get_args
 
 from pydantic import (
+    AfterValidator,
     AwareDatetime,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
     Strict,
-    field_validator,
     model_validator,
 )
 
-from forespare.plant.durations import Duration
+from forespare.plant.amounts import NonNegative, PositiveAmount, Signed
+from forespare.plant.durations import Age
 
 YEARS = range(1900, 2200)
 PREFIX = "forespare."
@@ -28,6 +29,12 @@ Role = Literal["signal", "fact", "void", "tick", "command"]
 itself logs the clock's ticks and all other commands, so that the log alone rebuilds every state."""
 
 
+def _plausible_year(due: date) -> date:
+    if due.year not in YEARS:
+        raise ValueError(f"the year {due.year} is not between 1900 and 2199")
+    return due
+
+
 def _not_a_flag(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("should be a number, not true or false")
@@ -36,8 +43,19 @@ def _not_a_flag(value: object) -> object:
 
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Note = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")]
-Quantity = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_not_a_flag)]
-Stock = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_not_a_flag)]
+Quantity = Annotated[PositiveAmount, BeforeValidator(_not_a_flag)]
+Stock = Annotated[NonNegative, BeforeValidator(_not_a_flag)]
+Due = Annotated[
+    Annotated[AwareDatetime, Strict()] | Annotated[date, Strict()], AfterValidator(_plausible_year)
+]
+"""A time with an offset, or a date, which lasts until its end in the plant's zone."""
+
+
+LENIENT = frozenset(
+    ("work_order", "note", "line", "handed_over", "unit", "storeroom", "position", "reservation")
+)
+"""Fields that senders were once free to fill as they liked, so a bad value refuses nothing."""
 
 
 class Message(BaseModel):
@@ -52,6 +70,8 @@ class Prediction(Message):
     """One per machine and shift; a later one corrects it."""
 
     machine: Name
+    position: Name | None = None
+    """One of several places for the part in the machine. A signal without one is for all."""
     fails: bool | None = None
     score: float | None = None
     """Cut at the predictor's threshold. Needed where `fails` is absent."""
@@ -59,44 +79,69 @@ class Prediction(Message):
 
 class Reading(Message):
     machine: Name
+    position: Name | None = None
     sensor: Name
     value: float
 
 
 class Usage(Message):
     machine: Name
-    units: Annotated[float, Field(ge=0, le=1e12)]
+    position: Name | None = None
+    units: Annotated[float, Field(ge=0, le=1e12)] | None = None
     """Made since the previous count."""
+    total: Annotated[float, Field(ge=0, le=1e15)] | None = None
+    """Instead of `units`: a meter's reading. The first is the starting point."""
 
 
 class Fact(Message):
     """Unknown fields are kept, so that a misspelt one can be named."""
 
     model_config = ConfigDict(extra="allow")
-    lenient: ClassVar[frozenset[str]] = frozenset({"work_order", "note", "line", "handed_over"})
-    """Fields that senders were once free to fill as they liked: a bad value is only a doubt."""
 
     work_order: Name | None = None
     note: Note | None = None
 
 
-class Installation(Fact):
+class Movement(Fact):
+    storeroom: Name | None = None
+
+
+class Measured(Fact):
+    unit: Name | None = None
+    """Of the quantity, if it is not the part's own: one of the part's `units`."""
+
+
+class Installation(Movement):
     machine: Name
+    position: Name | None = None
     serial: Name | None = None
     from_stock: bool = True
-    age: Annotated[float, Field(ge=0, le=1e6)] | Duration | None = None
-    """How long the part has run before: a duration, or a number of shifts."""
+    age: Annotated[float, Field(ge=0, le=1e6)] | Age | None = None
+    """How far the part has run before: a duration, "900 units", or a number of shifts."""
 
 
-class Finding(Fact):
-    machine: Name
+class Finding(Movement):
+    machine: Name | None = None
+    position: Name | None = None
+    serial: Name | None = None
+    """With no `machine`, the unit is inspected on the bench."""
     result: Literal["ok", "defective", "worn"]
-
-
-class Removal(Fact):
-    machine: Name
-    reason: Literal["failed", "worn", "preventive", "other"]
     to: Literal["scrap", "repair", "stock"] | None = None
+    """On the bench: where it goes. By default a worn one leaves good stock, and others join it."""
+
+    @model_validator(mode="after")
+    def _says_which(self) -> Self:
+        if self.machine is None and self.serial is None:
+            raise ValueError("needs 'machine', or 'serial' for an inspection on the bench")
+        return self
+
+
+class Removal(Movement):
+    machine: Name
+    position: Name | None = None
+    serial: Name | None = None
+    reason: Literal["failed", "worn", "preventive", "other"]
+    to: Literal["scrap", "repair", "stock", "inspection"] | None = None
     """By default `repair` for a repairable part with cycles left, else `scrap`."""
     needs_part: bool = True
     """False when the machine leaves service, so that it does not wait."""
@@ -104,30 +149,60 @@ class Removal(Fact):
     """The name of the lifetime mode, where known."""
 
 
-class StockCount(Fact):
+class MachineState(Fact):
+    machine: Name
+
+
+class StockCount(Movement, Measured):
+    """It speaks for its storeroom, or without one for the whole plant."""
+
     on_hand: Stock
 
 
-class Issue(Fact):
+class Issue(Movement, Measured):
     quantity: Quantity
+    reservation: Name | None = None
+    """The reservation that it uses up."""
     handed_over: bool = False
     """It has left the store, as an ERP's goods issue has, and so is never a backorder."""
 
 
-class StockReturn(Fact):
+class StockReturn(Movement, Measured):
     """Back to the store. It takes back as much demand."""
 
     quantity: Quantity
 
 
-class Adjustment(Fact):
+class Adjustment(Movement, Measured):
     """Scrap, an inventory difference or another plant's stock: no demand and no delivery."""
 
-    quantity: Annotated[int, Field(ge=-(10**9), le=10**9), BeforeValidator(_not_a_flag)]
+    quantity: Annotated[Signed, BeforeValidator(_not_a_flag)]
     """Negative where stock is lost."""
 
 
-class OrderFact(Fact):
+class Transfer(Measured):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    quantity: Quantity
+    origin: Name = Field(alias="from")
+    to: Name
+
+
+class Reservation(Measured):
+    """For planned work. Sent again it restates what is still to be issued, and 0 releases it."""
+
+    reservation: Name
+    quantity: Stock
+    due: Due | None = None
+
+    @model_validator(mode="after")
+    def _says_when(self) -> Self:
+        if self.quantity and self.due is None:
+            raise ValueError("needs 'due'")
+        return self
+
+
+class OrderFact(Movement, Measured):
     order: Name
     line: Name | None = None
     """Each line is an order of its own."""
@@ -135,16 +210,8 @@ class OrderFact(Fact):
 
 class OrderLine(OrderFact):
     quantity: Quantity
-    due: Annotated[AwareDatetime, Strict()] | Annotated[date, Strict()] | None = None
-    """A time with an offset, or a date, which lasts until its end in the plant's zone."""
+    due: Due | None = None
     suggestion: Name | None = None
-
-    @field_validator("due")
-    @classmethod
-    def _plausible_year(cls, due: date | None) -> date | None:
-        if due is not None and due.year not in YEARS:
-            raise ValueError(f"the year {due.year} is not between 1900 and 2199")
-        return due
 
 
 class SupplierReturn(OrderFact):
@@ -161,8 +228,8 @@ class Cancellation(OrderFact):
     suggestion: Name | None = None
 
 
-class RepairStep(Fact):
-    quantity: Quantity | None = None
+class RepairStep(Movement):
+    quantity: Whole | None = None
     serial: Name | None = None
 
     @model_validator(mode="after")
@@ -201,6 +268,7 @@ class Answer(Message):
     action: Literal["acknowledge", "approve", "change", "dismiss"]
     by: Name
     machine: Name | None = None
+    position: Name | None = None
     quantity: Quantity | None = None
     note: Note | None = None
     seen_quantity: Quantity | None = None
@@ -245,6 +313,13 @@ class CarryOver(Message):
     """By serial: more repair cycles, and whether it is scrapped."""
     jobs_dropped: list[str]
     jobs_added: list[tuple[Literal["a", "r"], dict[str, Any]]]
+
+
+class Supersession(Message):
+    """A part takes over the log of a number that it replaces, up to an event of that log."""
+
+    number: Name
+    until: int
 
 
 class JobMark(Message):
@@ -352,6 +427,21 @@ class PartInstalled(Event):
     data: Installation
 
 
+class MachineSwitched(Event):
+    type: Literal["forespare.machine.stopped", "forespare.machine.started"]
+    data: MachineState
+
+
+class StockReserved(Event):
+    type: Literal["forespare.stock.reserved"]
+    data: Reservation
+
+
+class StockMoved(Event):
+    type: Literal["forespare.stock.moved"]
+    data: Transfer
+
+
 class StockIssued(Event):
     type: Literal["forespare.stock.issued"]
     data: Issue
@@ -415,6 +505,12 @@ class BooksCarried(Event):
     role = "command"
     type: Literal["forespare.books.carried"]
     data: CarryOver
+
+
+class PartSuperseded(Event):
+    role = "command"
+    type: Literal["forespare.part.superseded"]
+    data: Supersession
 
 
 class JobMarked(Event):

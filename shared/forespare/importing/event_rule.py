@@ -34,7 +34,7 @@ _KINDS: dict[str, Kind] = {
     for form in schema.get("anyOf", [schema])
     if form.get("type") in _BY_JSON_TYPE
 }
-_KINDS |= {"due": "due", "age": "age"}
+_KINDS |= {"due": "due", "age": "age", "quantity": "integer", "on_hand": "integer"}
 # Stand-ins for cells, so that a rule's constants can be validated as a whole event.
 _SAMPLES: dict[str, object] = {"reason": "other", "result": "ok", "to": "scrap", "due": None}
 

@@ -4,10 +4,11 @@ The functions that take only numbers stay that plain, so that numba can compile 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, assert_never
 
 from forespare.errors import InputError
+from forespare.plant.amounts import exact
 from forespare.plant.policy import Policy
 from forespare.plant.rules import LEVEL, ORDERING_RULES, TOP, OrderingRuleName
 
@@ -79,15 +80,40 @@ def order_quantity(position: float, reorder_level: int, batch: int, order_up_to:
     return max(0, math.ceil(order_up_to - position - TOLERANCE))
 
 
+def packed(quantity: int, multiple: int, minimum: int) -> int:
+    """Round an order up to the supplier's minimum and to whole packs."""
+    if quantity <= 0:
+        return 0
+    return (max(quantity, minimum) + multiple - 1) // multiple * multiple
+
+
 @dataclass(frozen=True, slots=True)
 class OrderRule:
     """A part's ordering rule as the numbers that `order_quantity` takes."""
 
     name: OrderingRuleName | Literal["turnaround"]
-    reorder_level: int
-    batch: int = 0
-    order_up_to: int = 0
+    reorder_level: float
+    batch: float = 0
+    order_up_to: float = 0
     level_name: str = "the order-up-to level"
+    multiple: float = 0
+    minimum: float = 0
+    steps: int = 1
+    """In one unit: 10 for a part that is counted to one decimal."""
+
+    def in_steps(self, amount: float) -> int:
+        return round(amount * self.steps)
+
+    def shortfall(self, position: float) -> float:
+        """What the rule calls for, before packs and the minimum."""
+        levels = (
+            self.in_steps(each) for each in (self.reorder_level, self.batch, self.order_up_to)
+        )
+        return exact(order_quantity(position * self.steps, *levels) / self.steps)
+
+    def rounded_up(self, quantity: float) -> float:
+        multiple, minimum = self.in_steps(self.multiple) or 1, self.in_steps(self.minimum)
+        return exact(packed(self.in_steps(quantity), multiple, minimum) / self.steps)
 
     @property
     def is_continuous(self) -> bool:
@@ -96,6 +122,14 @@ class OrderRule:
 
 def order_rule(policy: Policy) -> OrderRule | None:
     """Work out the part's ordering rule. Without one, a shop still keeps its turn-around stock."""
+    rule, ordering = _levels(policy), policy.part.ordering
+    steps = 10 ** (policy.part.decimals or 0)
+    return rule and replace(
+        rule, multiple=ordering.multiple or 0, minimum=ordering.minimum or 0, steps=steps
+    )
+
+
+def _levels(policy: Policy) -> OrderRule | None:
     ordering, repair = policy.part.ordering, policy.part.repair
     name, purpose = ordering.rule, f"the {ordering.rule} rule"
     match name:

@@ -90,9 +90,9 @@ def _repeats(change: Fact, before: Fact) -> bool:
     return change.time == before.time
 
 
-def net_demands(facts: Sequence[Fact]) -> list[tuple[float, int]]:
+def net_demands(facts: Sequence[Fact]) -> list[tuple[float, float]]:
     """Each demand's time and units. A swap is one, at its removal; returns undo the latest."""
-    found: list[tuple[float, int]] = []
+    found: list[tuple[float, float]] = []
     for instant, kind, data in facts:
         if kind == "stock.issued":
             found.append((instant, data.quantity))
@@ -103,7 +103,7 @@ def net_demands(facts: Sequence[Fact]) -> list[tuple[float, int]]:
     return found
 
 
-def take_back(movements: list[tuple[float, int]], quantity: int) -> int:
+def take_back(movements: list[tuple[float, float]], quantity: float) -> float:
     """Take units off the latest movements, and give the number that there were none for."""
     while quantity and movements:
         instant, units = movements.pop()

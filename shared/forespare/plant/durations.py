@@ -21,10 +21,14 @@ SECONDS = {
     "months": YEAR / 12,
     "years": YEAR,
 }
-_UNITS = (*SECONDS, "shifts", "units")
-_LONGEST = {"shifts": 1e6, "units": 1e15} | {unit: 200 * YEAR / s for unit, s in SECONDS.items()}
+WORKING_DAYS = "working days"
+_UNITS = (*SECONDS, "shifts", WORKING_DAYS, "units")
+_LONGEST = {"shifts": 1e6, WORKING_DAYS: 5e4, "units": 1e15} | {
+    unit: 200 * YEAR / s for unit, s in SECONDS.items()
+}
 _SHORT = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days", "w": "weeks", "y": "years"}
-_PATTERN = re.compile(r"\s*([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,3})?)\s*([a-z]+)\s*")
+_SHORT |= dict.fromkeys(("workday", "workdays", "wd"), WORKING_DAYS)
+_PATTERN = re.compile(r"\s*([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,3})?)\s*((?:working )?[a-z]+)\s*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +42,15 @@ class Span:
     def is_usage(self) -> bool:
         return self.unit == "units"
 
+    @property
+    def is_worked(self) -> bool:
+        """Whether it passes only while the plant works."""
+        return self.unit in ("shifts", WORKING_DAYS)
+
     def seconds(self, shift_seconds: float) -> float:
+        """Its length in a plant that never stops. A calendar gives it for any other."""
+        if self.unit == WORKING_DAYS:
+            return self.amount * DAY
         return self.amount * (shift_seconds if self.unit == "shifts" else SECONDS[self.unit])
 
     def __str__(self) -> str:
@@ -89,3 +101,6 @@ _AnySpan = Annotated[
 Duration = Annotated[_AnySpan, AfterValidator(_of_time)]
 Period = Annotated[Duration, AfterValidator(_positive)]
 Run = Annotated[_AnySpan, AfterValidator(_positive)]
+
+
+Age = _AnySpan

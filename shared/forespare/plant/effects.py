@@ -51,10 +51,23 @@ def _expected_ok(policy: Policy) -> str | None:
     return None if outlasts else "unless the window outlasts the review"
 
 
+def _keeps_a_pool(policy: Policy) -> bool:
+    is_stocked = policy.group is not None and policy.get("repair.turnaround_stock") is not None
+    return is_stocked and policy.part.ordering.rule == "none"
+
+
+def _orders(policy: Policy) -> str | None:
+    orders = policy.part.ordering.rule != "none" or _keeps_a_pool(policy)
+    return None if orders else 'under ordering.rule = "none"'
+
+
+def _levels_only(policy: Policy) -> str | None:
+    return None if _keeps_a_pool(policy) else "unless a shop keeps its turn-around stock"
+
+
 def _auto_approval(policy: Policy) -> str | None:
-    keeps_a_pool = policy.group and policy.get("repair.turnaround_stock") is not None
-    if policy.part.ordering.rule == "none" and not keeps_a_pool:
-        return 'under ordering.rule = "none"'
+    if idle := _orders(policy):
+        return idle
     ordering, price = policy.part.ordering, policy.part.price
     if not price:
         return "with a price of 0"
@@ -90,14 +103,20 @@ PART_KEYS: dict[str, WhyIdle] = {
     **_each("predictor", "fallout window threshold curve", _always),
     "predictor.recall": _recall,
     **_each("inspection", "rule wear_limit", _always),
+    **_each("inspection", "inspect_after discard_at", _always),
+    **_each("", "calendar unit decimals units replaces", _always),
+    "predictor.every": _always,
+    **_each("ordering", "multiple minimum", _orders),
+    "ordering.review_on": _review,
     "ordering.rule": _always,
     "ordering.review": _review,
     "ordering.expected_ok": _expected_ok,
     "ordering.auto_approve_under": _auto_approval,
     **_each("repair", "by price max_cycles minimum_level", _always),
-    **_each("repair", "review minimum_batch lead_time", _repaired_by("supplier")),
-    **_each("repair", "group turnaround_stock threshold", _repaired_by("shop")),
+    **_each("repair", "review review_on minimum_batch lead_time", _repaired_by("supplier")),
+    **_each("repair", "group turnaround_stock threshold batch", _repaired_by("shop")),
     **_each("repair", "demand_per_month shape scale_days", _repaired_by("shop")),
+    "repair.levels_only": _levels_only,
     "repair.order_ahead_cycles": _order_ahead,
     **_each("costs", "holding_rate shortage inspection installation assembly", _always),
     **_each("costs", "salvage preventive failure", _always),
@@ -129,7 +148,9 @@ def _planning_a_shop(benches: int | None) -> str | None:
 _PLAIN_SITE = "name timezone currency shift first_shift review_delay answer_within overdue_after"
 _PLAIN_TUNING = "on_schedule on_drift look_back prior_failures least_saving least_share"
 SITE_KEYS: dict[str, Callable[[Plant], str | None]] = {
-    **dict.fromkeys(f"{_PLAIN_SITE} longest_gap assume_deliveries".split(), _always),
+    **dict.fromkeys(
+        f"{_PLAIN_SITE} longest_gap assume_deliveries working_time calendars".split(), _always
+    ),
     "silent_after": _silence,
 }
 TUNING_KEYS: dict[str, Callable[[Plant], str | None]] = {

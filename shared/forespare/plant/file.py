@@ -49,11 +49,20 @@ class Plant:
     """The keys, to two steps, that [defaults] or a part table's defaults set."""
     overrides: Mapping[str, frozenset[str]] = field(default_factory=dict)
     """By part, those of `default_keys` that it gives a value of its own."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """The part that each superseded number and each `erp.material` stands for."""
 
     def inherits(self, name: str, key: str) -> bool:
         return key in self.default_keys and key not in self.overrides.get(name, ())
 
+    def resolve(self, number: str) -> str:
+        """Give the part that a number stands for, or else the number as it is."""
+        if number in self.parts:
+            return number
+        return self.aliases.get(number) or self.aliases.get(unpadded(number), number)
+
     def policy(self, name: str) -> Policy:
+        name = self.resolve(name)
         part = self.parts.get(name)
         if part is None:
             hint = did_you_mean(name, self.parts) if len(self.parts) <= 2000 else ""
@@ -83,7 +92,10 @@ def load_plant(path: Path | str) -> Plant:
     }
     stated = (file.defaults, *(table.defaults for table in file.part_tables))
     defaults = [dotted(each) for each in stated]
+    _check_calendars(file.plant, parts, places)
+    aliases = _supersede(parts, places)
     return Plant(
+        aliases=_materials(parts) | aliases,
         site=file.plant,
         parts=parts,
         repair_groups=_repair_groups(file.repair_groups, parts, path),
@@ -129,6 +141,60 @@ def _part(name: str, settings: dict[str, Any], place: str, shared: dict[str, obj
     for key, mark in marks.items():
         shared[mark] = getattr(part, key)
     return part
+
+
+def unpadded(number: str) -> str:
+    """Strip a material number of the zeros that an ERP pads it with."""
+    return number.lstrip("0") or number if number.isdecimal() else number
+
+
+def _check_calendars(site: Site, parts: Mapping[str, Part], places: Mapping[str, str]) -> None:
+    for name, part in parts.items():
+        if part.calendar is not None and part.calendar not in (site.calendars or {}):
+            raise InputError(
+                f"{places[name]}, parts.{name}.calendar: there is no [plant.calendars."
+                f"{part.calendar}].{did_you_mean(part.calendar, site.calendars or {})}"
+            )
+
+
+def _supersede(parts: dict[str, Part], places: Mapping[str, str]) -> dict[str, str]:
+    """Take superseded numbers out of `parts`, and give the newest part that each one leads to."""
+    successors: dict[str, str] = {}
+    for name, part in parts.items():
+        for old in part.replaces or ():
+            if successors.setdefault(old, name) != name:
+                raise InputError(
+                    f"{places[name]}, parts.{name}.replaces: "
+                    f"'{successors[old]}' replaces '{old}' too."
+                )
+    newest: dict[str, str] = {}
+    for old, name in successors.items():
+        for _ in successors:
+            if name not in successors:
+                break
+            name = successors[name]
+        if name in successors:
+            raise InputError(f"{places[name]}, parts.{name}.replaces: it comes back to itself.")
+        newest[old] = name
+    for old, name in newest.items():
+        was, part = parts.pop(old, None), parts[name]
+        if was and was.unit and part.unit and was.unit != part.unit:
+            raise InputError(
+                f"{places[name]}, parts.{name}.replaces: '{old}' is counted in {was.unit}, "
+                f"not {part.unit}."
+            )
+        if old not in (part.replaces or ()):
+            parts[name] = part.model_copy(update={"replaces": (*(part.replaces or ()), old)})
+    return newest
+
+
+def _materials(parts: Mapping[str, Part]) -> dict[str, str]:
+    """Give the part of each material number that only one part has."""
+    owners: dict[str, list[str]] = {}
+    for name, part in parts.items():
+        if material := part.erp.get("material"):
+            owners.setdefault(unpadded(material), []).append(name)
+    return {material: names[0] for material, names in owners.items() if len(names) == 1}
 
 
 def _repair_groups(

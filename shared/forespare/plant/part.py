@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from forespare.errors import InputError
+from forespare.plant.amounts import MAX_DECIMALS, fits
 from forespare.plant.durations import Duration, Period
 from forespare.plant.lifetime import Lifetime
-from forespare.plant.rules import Inspection, Ordering
+from forespare.plant.rules import Inspection, Ordering, Reviewed
 from forespare.plant.section import Count, Money, Positive, PositiveCount, Section, Share, Words
 from forespare.plant.tool import Tool
 
@@ -22,6 +23,8 @@ class Predictor(Section):
     """A score at or above this is a failure prediction."""
     curve: Annotated[tuple[Share, ...], Field(min_length=1, max_length=1000)] | None = None
     """For the posterior rule: the chance of an alarm with 1, 2, ... shifts left; then `fallout`."""
+    every: Period | None = None
+    """How often predictions come, if not each shift. One stands until the next is due."""
 
 
 class SensorLimit(Section):
@@ -41,13 +44,12 @@ class SensorLimit(Section):
         return too_high or (self.below is not None and value < self.below)
 
 
-class Repair(Section):
+class Repair(Reviewed):
     """Who repairs a removed part."""
 
     by: Literal["supplier", "shop"]
     price: Money = 0.0
     """The fee for one repair."""
-    review: Period | None = None
     minimum_batch: PositiveCount = 1
     lead_time: Duration | None = None
     max_cycles: PositiveCount | None = None
@@ -63,6 +65,10 @@ class Repair(Section):
     shape: Positive | None = None
     """Repair times are gamma distributed with this shape and `scale_days`."""
     scale_days: Positive | None = None
+    batch: PositiveCount | None = None
+    """shop: jobs wait for this many of their part, unless its stock is below the minimum or out."""
+    levels_only: bool | None = None
+    """shop: only stock levels are reported, so what the pool lacks is taken to await repair."""
 
 
 class Costs(Section):
@@ -117,6 +123,38 @@ class Part(Section):
     spares: Spares | None = None
     erp: dict[Words, Words] = Field(default_factory=dict)
     """What ERP destinations need to know, such as the material number or the supplier."""
+    calendar: Words | None = None
+    """One of the plant's `calendars`, for a part that does not follow the plant's own."""
+    unit: Words | None = None
+    """What it is counted in, such as "L"."""
+    decimals: Annotated[int, Field(ge=0, le=MAX_DECIMALS)] | None = None
+    units: Annotated[dict[Words, Positive], Field(max_length=50)] | None = None
+    """How many of `unit` each other unit holds, such as DRUM = 208."""
+    replaces: Annotated[tuple[Words, ...], Field(max_length=50)] | None = None
+    """Superseded numbers, whose stock, orders and history add to this part's."""
+
+    @model_validator(mode="after")
+    def _amounts_fit(self) -> Self:
+        decimals = self.decimals or 0
+        if decimals and self.repair:
+            raise InputError("a repairable part is counted in whole units: leave out 'decimals'.")
+        for key in (
+            "reorder_level",
+            "quantity",
+            "order_up_to",
+            "base_stock",
+            "multiple",
+            "minimum",
+        ):
+            if not fits(amount := getattr(self.ordering, key) or 0, decimals):
+                raise InputError(f"ordering.{key} is {amount}, but 'decimals' is {decimals}.")
+        return self
+
+    def unit_size(self, unit: str) -> float | None:
+        """How many of the part's own unit another one holds, whatever its letter case."""
+        sizes = {**(self.units or {}), **({self.unit: 1} if self.unit else {})}
+        key = unit.strip().casefold()
+        return next((size for name, size in sizes.items() if name.casefold() == key), None)
 
     @property
     def score_threshold(self) -> float:

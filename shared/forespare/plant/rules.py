@@ -1,13 +1,15 @@
 """The inspection and ordering rules: names, traits and keys. All lists of rules come from here."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from forespare.decisions.proposals import JobKind
+from forespare.plant.amounts import NonNegative, PositiveAmount, Signed
 from forespare.plant.durations import Duration, Period, Run, Span
-from forespare.plant.section import Count, Money, PositiveCount, Section
+from forespare.plant.section import Money, Section
+from forespare.plant.working_time import Weekday, day_name
 
 THRESHOLD, LEVEL, TOP = "inspection.threshold", "ordering.reorder_level", "ordering.order_up_to"
 
@@ -127,9 +129,9 @@ class Inspection(Section):
     wear_limit: Duration = Span(0, "shifts")
     """An inspection finds a part worn when it has this long or less to live."""
     inspect_after: Run | None = None
-    """limits: the run since the last inspection."""
+    """The run since the last inspection. It holds beside any rule."""
     discard_at: Run | None = None
-    """limits: the total run."""
+    """The total run. It holds beside any rule."""
     replace_at: Period | None = None
     """age: the age at which the part is replaced."""
     notice: Duration = Span(1, "weeks")
@@ -140,16 +142,36 @@ class Inspection(Section):
         return INSPECTION_RULES[self.rule]
 
 
-class Ordering(Section):
+class Reviewed(Section):
+    """A section with reviews. `review = "Monday"` is short for every week on that day."""
+
+    review: Period | None = None
+    review_on: Weekday | None = None
+    """With a review every so many weeks or months: the weekday, in a month its first."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _weekday_means_weekly(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (day := day_name(given.get("review"))):
+            return given | {"review": "1 week", "review_on": day}
+        if isinstance(given, dict) and given.get("review_on") and not given.get("review"):
+            return given | {"review": "1 week"}
+        return given
+
+
+class Ordering(Reviewed):
     """When to suggest an order, and how many."""
 
     rule: OrderingRuleName = "none"
-    review: Period | None = None
-    reorder_level: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
-    quantity: PositiveCount | None = None
+    reorder_level: Signed | None = None
+    quantity: PositiveAmount | None = None
     """batch: orders are multiples of this."""
-    order_up_to: Count | None = None
-    base_stock: Count | None = None
+    order_up_to: NonNegative | None = None
+    base_stock: NonNegative | None = None
+    multiple: PositiveAmount | None = None
+    """The pack size: every order is rounded up to a multiple of it."""
+    minimum: PositiveAmount | None = None
+    """The least that the supplier sells."""
     expected_ok: bool = False
     """Count the running parts that are expected to last until the next review."""
     auto_approve_under: Money | None = None

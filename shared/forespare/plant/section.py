@@ -3,6 +3,7 @@
 import codecs
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -32,7 +33,7 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, dict):
-            fields = cls.__pydantic_fields__
+            fields = _keys(cls)
             for key in given:
                 if key not in fields:
                     hint = did_you_mean(str(key), fields) or f" Known keys: {', '.join(fields)}."
@@ -40,6 +41,11 @@ class Section(BaseModel):
                         "unknown_key", "unknown key.{hint}", {"key": str(key), "hint": hint}
                     )
         return given
+
+
+@cache
+def _keys(model: type[BaseModel]) -> dict[str, None]:
+    return {field.alias or name: None for name, field in model.__pydantic_fields__.items()}
 
 
 SectionT = TypeVar("SectionT", bound=BaseModel)

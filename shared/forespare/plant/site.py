@@ -1,15 +1,24 @@
 """The [plant] section and the repair groups."""
 
 from datetime import date, datetime, time
-from typing import Annotated, Any, Literal
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, NaiveDatetime, field_validator
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    NaiveDatetime,
+    field_validator,
+    model_validator,
+)
 
 from forespare.errors import InputError, did_you_mean
 from forespare.plant.calendar import Calendar, shared_calendar
 from forespare.plant.durations import DAYS_PER_MONTH, YEAR, Duration, Period, Span
 from forespare.plant.section import Positive, PositiveCount, Section, Words
+from forespare.plant.working_time import LineTime, WorkingTime, working_calendar
 
 
 def _known_zone(name: str) -> str:
@@ -26,6 +35,8 @@ TimeZone = Annotated[str, AfterValidator(_known_zone)]
 
 class Site(Section):
     """What holds for the whole plant."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
 
     name: Words = "Plant"
     timezone: TimeZone = "UTC"
@@ -45,6 +56,10 @@ class Site(Section):
     """On the event clock, a reviewed part's event after a longer gap is taken for a wrong date."""
     assume_deliveries: bool = False
     """For studies of old logs: every suggestion arrives after the lead time; nothing is sent."""
+    working_time: WorkingTime | None = Field(None, alias="calendar")
+    """Without it, every shift is worked."""
+    calendars: Annotated[dict[Words, LineTime], Field(max_length=50)] | None = None
+    """By name, for the lines and parts that differ."""
 
     @field_validator("currency")
     @classmethod
@@ -56,7 +71,7 @@ class Site(Section):
     @field_validator("shift")
     @classmethod
     def _shift_in_clock_time(cls, span: Span) -> Span:
-        if span.unit == "shifts" or not 1 <= span.seconds(0) <= YEAR:
+        if span.is_worked or not 1 <= span.seconds(0) <= YEAR:
             raise InputError('give the length of a shift, from a second to a year: "8 hours".')
         return span
 
@@ -71,6 +86,27 @@ class Site(Section):
         if not 1900 <= moment.year <= 2200:
             raise InputError("must lie between the years 1900 and 2200.")
         return moment
+
+    @model_validator(mode="after")
+    def _calendars_fit_the_shifts(self) -> Self:
+        for settings in (self.working_time, *(self.calendars or {}).values()):
+            working_calendar(self.calendar, settings)
+        return self
+
+    def working(self, name: str | None = None) -> Calendar:
+        """The calendar of worked shifts: the plant's, or one of `calendars`."""
+        return working_calendar(
+            self.calendar, (self.calendars or {}).get(name or "", self.working_time)
+        )
+
+    def calendar_name(self, machine: str) -> str | None:
+        """Name the first of `calendars` that takes in a machine."""
+        for name, line in (self.calendars or {}).items():
+            if machine in line.machines or any(
+                fnmatchcase(machine, each) for each in line.machines
+            ):
+                return name
+        return None
 
     @property
     def shift_seconds(self) -> float:

@@ -24,6 +24,8 @@ def answer(store: Store, given: Answer) -> DecisionView:
         part = work.part(get_decision(work.connection, given.decision, store.zone).part)
         decision = get_decision(work.connection, given.decision, store.zone)  # now under the lock
         known: dict[str, object] = {"machine": decision.machine}
+        if decision.machine:
+            known["position"] = decision.why.get("position")
         if given.quantity == decision.quantity and given.seen_quantity:
             known["seen_quantity"] = None  # it is what they ask for, whatever they saw
             if given.action == "change" and decision.status in UNANSWERED:

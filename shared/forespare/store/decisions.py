@@ -27,7 +27,7 @@ class ReviewView:
 
     time: datetime
     shift: int
-    quantity: int
+    quantity: int | float
     policy_version: int
     sentence: str
     why: dict[str, Any]

@@ -11,10 +11,11 @@ from psycopg import Connection, errors
 from forespare.core.intake import check_repeat, end_batch, receive, unknown_part
 from forespare.decisions.views import DecisionView
 from forespare.errors import InputError
-from forespare.events.parsing import parse_event, parse_logged
+from forespare.events.parsing import parse_event
 from forespare.events.types import Event
+from forespare.store.aliases import find_parts
 from forespare.store.engine.bulk import as_json
-from forespare.store.engine.stored_part import preload
+from forespare.store.engine.stored_part import StoredPart, preload
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import DuplicateKeyError, StatementTimeoutError, internal_error
 from forespare.store.rejected import set_aside
@@ -121,11 +122,11 @@ class _Batch:
     def _apply(self, work: UnitOfWork) -> tuple[UnitOfWork, int, int, list[Refusal]]:
         events, reasons = self._events, dict(self._reasons)
         work.received = self._received
-        work.lock({event.subject for event in events.values()})
+        parts = _lock_subjects(work, {event.subject for event in events.values()})
         seen = _already_stored(work.connection, events.values()) if self._look_first else {}
-        seen = dict.fromkeys(already_pruned(work.connection, events.values()), b"") | seen
-        preload(work.connection, work.parts, events.values())
-        parts, clock, wall_time = work.parts, self._store.clock, time.time()
+        seen = dict.fromkeys(already_pruned(work.connection, events.values(), parts), b"") | seen
+        preload(work.connection, parts, events.values())
+        clock, wall_time = self._store.clock, time.time()
         accepted = duplicates = 0
         for index, event in events.items():
             key, body = (event.source, event.id), self._bodies[index]
@@ -145,8 +146,8 @@ class _Batch:
                     if event.role == "fact" and event.data.model_extra:
                         _warn_of_unused(event.type, tuple(event.data.model_extra)[:10])
                 else:
-                    if first and first != body:
-                        check_repeat(part, event, parse_logged(first), work.log)
+                    if first and first != body and (was := part.log.find(*key)) and was.event:
+                        check_repeat(part, event, was, work.log)
                     duplicates += 1
             except InputError as error:
                 if part.seq != logged:
@@ -157,13 +158,27 @@ class _Batch:
             except Exception as error:
                 place = f"event '{event.id}' of part '{event.subject}'"
                 raise internal_error(error, place) from error
-        for part in parts.values():
+        for part in work.parts.values():
             end_batch(part, work.log)
         work.trends.totals["duplicates", ""] += duplicates
         refused = sorted(reasons.items())
         ids = set_aside(work, [(self._bodies[index], why) for index, why in refused], self._origin)
         refusals = [Refusal(*each, id) for each, id in zip(refused, ids, strict=True)]
         return work, accepted, duplicates, refusals
+
+
+def _lock_subjects(work: UnitOfWork, subjects: set[str]) -> dict[str, StoredPart]:
+    """Lock the parts that these numbers are or stand for, and give them by number."""
+    work.lock(subjects)
+    others = [
+        name for name in subjects if not (name in work.parts and work.parts[name].state.active)
+    ]
+    if not (others and (owners := find_parts(work.connection, others))):
+        return work.parts
+    work.lock(set(owners.values()))
+    return work.parts | {
+        name: work.parts[part] for name, part in owners.items() if part in work.parts
+    }
 
 
 @lru_cache(maxsize=1000)

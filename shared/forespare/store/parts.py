@@ -8,11 +8,12 @@ from typing import Any
 
 from psycopg import Connection
 
-from forespare.core import overdue
+from forespare.core import overdue, slots
 from forespare.core.position import Position
 from forespare.core.rules import Rules
-from forespare.core.state import ALARM, NEVER, NOT_DUE, UNHEARD, Machine, PartState
+from forespare.core.state import ALARM, NEVER, NOT_DUE, OK_SCALE, UNHEARD, Machine, PartState
 from forespare.errors import NotFoundError
+from forespare.plant.amounts import exact
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.part_source import MACHINE
 from forespare.store.engine.stored_part import decode_machine, decode_state
@@ -28,7 +29,7 @@ class PartView(Position):
     part: str
     description: str
     price: float | None
-    reorder_level: int | None
+    reorder_level: int | float | None
     policy_version: int
     active: bool
     latest: datetime | None
@@ -37,8 +38,8 @@ class PartView(Position):
 @dataclass(frozen=True, slots=True)
 class OpenOrder:
     order: str
-    open: int
-    ordered: int
+    open: int | float
+    ordered: int | float
     due: datetime | None
     overdue: bool
     line: str | None
@@ -64,6 +65,8 @@ class MachineView:
     expected_ok: float
     alert: str | None
     silent: bool
+    position: str | None
+    stopped: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +108,7 @@ def open_orders(connection: Connection, part: str) -> list[OpenOrder]:
         OpenOrder(
             line.order,
             line.open,
-            line.ordered - line.called_off,
+            exact(line.ordered - line.called_off),
             to_datetime(line.due) if line.due < NOT_DUE else None,
             line.label in late,
             line.line or None,
@@ -176,20 +179,23 @@ def find_events(
 
 
 def machine_view(name: str, machine: Machine, rules: Rules, now: float) -> MachineView:
-    running, shift = machine.running, rules.calendar.shift_at(now)
+    running, calendar = machine.running, rules.calendar_of(machine)
+    shift, (name, position) = calendar.shift_at(now), slots.split(name)
     return MachineView(
         machine=name,
         state="running" if running else "waiting" if machine.waiting else "empty",
         serial=machine.serial,
         since=to_datetime(machine.changed_at),
-        age_shifts=machine.age(now) / rules.calendar.shift_seconds if running else None,
+        age_shifts=machine.worked(calendar, now) / calendar.shift_seconds if running else None,
         units=machine.wear.units if running else 0.0,
         predictions=[
             None if mark == UNHEARD else mark == ALARM for mark in machine.marks if running
         ],
         last_prediction=to_datetime(max(machine.times, default=NEVER)),
         risk=rules.inspection.risk(machine, shift) if running else None,
-        expected_ok=rules.inspection.chance_ok(machine, shift) if running else 0.0,
+        expected_ok=machine.ok / OK_SCALE,
+        position=position,
+        stopped=machine.stopped,
         alert=machine.alert,
         silent=machine.silence is not None,
     )

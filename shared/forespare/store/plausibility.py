@@ -44,7 +44,7 @@ class Plausibility:
             doubts.append(self._of_movement(kind, data["quantity"]))
         return [doubt for doubt in doubts if doubt]
 
-    def of_suggestion(self, suggested: int, quantity: int) -> str | None:
+    def of_suggestion(self, suggested: float, quantity: float) -> str | None:
         return self._too_many(quantity, max(suggested, self._level, self._largest("order.placed")))
 
     def line(self, order: str, line: str | None) -> Line | None:
@@ -55,21 +55,21 @@ class Plausibility:
         return lines.get(line_key(OrderFact.model_construct(order=order, line=line)))
 
     @property
-    def _level(self) -> int:
+    def _level(self) -> float:
         """The most that the ordering rule keeps in stock."""
         rule = self._rules.order_rule
         if rule is None:
             return self._rules.pool_size or 0
         return rule.reorder_level + rule.batch if rule.batch else rule.order_up_to
 
-    def _largest(self, kind: str, field: str = "quantity") -> int:
+    def _largest(self, kind: str, field: str = "quantity") -> float:
         """The largest among the part's recent entries of this kind that still stand."""
         recent = list_events(self._connection, self._part, limit=_RECENT).items
         events = (each.event for each in recent if not each.voided)
         given = (each["data"].get(field) for each in events if each["type"] == PREFIX + kind)
         return max((abs(int(each)) for each in given if isinstance(each, int | float)), default=0)
 
-    def _too_many(self, quantity: int, usual: int) -> str | None:
+    def _too_many(self, quantity: float, usual: float) -> str | None:
         settings = self._rules.policy.part
         excess_value = (quantity - usual) * (settings.price or 0)
         is_costly = excess_value >= (settings.ordering.auto_approve_under or _COSTLY)
@@ -82,13 +82,13 @@ class Plausibility:
         beside = f": up to {usual:,} is usual for this part" if usual > 0 else ""
         return f"{self._amount(quantity)} is a lot{beside}."
 
-    def _amount(self, quantity: int) -> str:
+    def _amount(self, quantity: float) -> str:
         policy = self._rules.policy
         value = quantity * (policy.part.price or 0)
         worth = f" (worth {policy.plant.currency} {value:,.0f})" if value >= 1 else ""
         return f"{quantity:,} {self._part}{worth}"
 
-    def _of_count(self, counted: int) -> str | None:
+    def _of_count(self, counted: float) -> str | None:
         stock = self._state.books.stock
         usual = max(stock.on_hand, self._level, self._largest("stock.counted", "on_hand"))
         if stock.counted_at == NEVER:  # a shelf that no rule has kept may hold much more
@@ -98,7 +98,7 @@ class Plausibility:
             return f"The books show {stock.on_hand:,}, so {self._amount(missing)} would be missing."
         return self._too_many(counted, usual)
 
-    def _of_movement(self, kind: str, signed: int) -> str | None:
+    def _of_movement(self, kind: str, signed: float) -> str | None:
         books, quantity = self._state.books, abs(signed)
         usual = self._largest("stock.issued" if kind == "stock.returned" else kind)
         if (kind == "stock.issued" or signed < 0) and quantity > max(

@@ -18,6 +18,7 @@ from forespare.events.parsing import make_event
 from forespare.events.types import OWN_SOURCE, PolicyChange, PolicyChanged
 from forespare.plant import Plant, Policy
 from forespare.plant.section import dotted
+from forespare.store.aliases import save_aliases
 from forespare.store.engine.unit_of_work import UnitOfWork, current_changes, file_digest
 from forespare.store.store import Store, write_setting
 
@@ -62,6 +63,7 @@ def adopt_plant(store: Store, plant: Plant, advance: Callable[[float], None] | N
         )
     with store.transaction() as connection:
         write_setting(connection, "site", plant.site.model_dump(mode="json"))
+        save_aliases(connection, plant.aliases)
     store.site = plant.site
     names = sorted([*changed, *(stored.keys() - plant.parts.keys())])
     versions = 0
@@ -70,6 +72,9 @@ def adopt_plant(store: Store, plant: Plant, advance: Callable[[float], None] | N
         versions += store.write(partial(_adopt, store, plant, some))
         if advance:
             advance(len(some))
+    for name, part in plant.parts.items():
+        if part.replaces:
+            store.write(partial(_take_over, name, part.replaces))
     return versions
 
 
@@ -139,6 +144,23 @@ def _adopt(store: Store, plant: Plant, names: Sequence[str], work: UnitOfWork) -
             _record(store, work, name, change)
             versions += 1
     return versions
+
+
+def _take_over(name: str, numbers: Sequence[str], work: UnitOfWork) -> None:
+    """Hand a part the logs of those superseded numbers that were parts of their own."""
+    work.lock([name, *numbers])
+    part = work.parts[name]
+    for old in (work.parts[number] for number in numbers if number in work.parts):
+        if old.name not in part.state.superseded and old.state.latest > NEVER:
+            time = max(part.state.latest, part.state.clock, old.state.latest)
+            data, source = (
+                {"number": old.name, "until": old.seq},
+                f"{OWN_SOURCE}superseded/{old.name}"[:200],
+            )
+            for entry in old.source.whole_ledger():  # the plant's daily sums count it once
+                old.note_served(entry.time, entry.served, -1)
+            work.trends.add_levels(old)
+            work.apply_own(make_event("part.superseded", name, time, data, source=source, id=name))
 
 
 def _from_file(file: dict[str, Any], before: PolicyChange | None) -> PolicyChange:

@@ -15,7 +15,7 @@ class PlantStatus:
     parts: int
     events: int
     fill_rate: float | None
-    backorders: int
+    backorders: int | float
     active: dict[str, int]
     made: dict[str, int]
     repair_jobs: int
@@ -26,8 +26,8 @@ def read_status(store: Store) -> PlantStatus:
     with store.transaction() as connection:
         totals = trends.read_totals(connection)
         parts, demand, filled, backorders = connection.execute(
-            "SELECT count(*), sum(demand)::bigint, sum(filled)::bigint, "
-            "coalesce(sum(backorders), 0)::bigint FROM parts WHERE active"
+            "SELECT count(*), sum(demand), sum(filled), "
+            "coalesce(sum(backorders), 0) FROM parts WHERE active"
         ).fetchall()[0]
         return PlantStatus(
             plant=store.site.name,

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from psycopg import Connection
 
 from forespare.core.position import Position
+from forespare.plant.amounts import exact
 from forespare.store.engine.bulk import as_json
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.stored_part import StoredPart
@@ -19,10 +20,10 @@ LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0, 600.
 @dataclass(frozen=True, slots=True)
 class Level:
     time: datetime
-    on_hand: int
-    backorders: int
+    on_hand: int | float
+    backorders: int | float
     position: float
-    reorder_level: int | None
+    reorder_level: int | float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,9 +31,9 @@ class Day:
     """One day's demand, and the backorders at its end."""
 
     day: date
-    demand: int
-    filled: int
-    backorders: int
+    demand: int | float
+    filled: int | float
+    backorders: int | float
 
 
 class TrendUpdates:
@@ -41,8 +42,8 @@ class TrendUpdates:
     def __init__(self) -> None:
         self.totals: Counter[tuple[str, str]] = Counter()
         self._latency_seconds = 0.0
-        self._levels: dict[tuple[str, float], tuple[Position, int | None]] = {}
-        self._days: defaultdict[date, list[int]] = defaultdict(lambda: [0, 0, 0])
+        self._levels: dict[tuple[str, float], tuple[Position, float | None]] = {}
+        self._days: defaultdict[date, list[float]] = defaultdict(lambda: [0, 0, 0])
 
     def add_levels(self, part: StoredPart) -> None:
         """Add a part's levels for its latest shift, and its demand for the days of its facts."""
@@ -53,7 +54,7 @@ class TrendUpdates:
         for time, added, sign in part.served:
             sums = self._days[calendar.day(time)]
             for index in range(3):
-                sums[index] += sign * added[index]
+                sums[index] = exact(sums[index] + sign * added[index])
         part.served.clear()
 
     def add_latency(self, seconds: float, decisions: int) -> None:
@@ -116,8 +117,8 @@ def read_totals(connection: Connection) -> dict[str, dict[str, float]]:
 
 def read_days(connection: Connection) -> list[Day]:
     """List every day on which demand or backorders changed, oldest first."""
-    query = """SELECT day, sum(demand)::bigint AS demand, sum(filled)::bigint AS filled,
-        (sum(sum(backorder_change)) OVER (ORDER BY day))::bigint AS backorders
+    query = """SELECT day, sum(demand) AS demand, sum(filled) AS filled,
+        (sum(sum(backorder_change)) OVER (ORDER BY day)) AS backorders
         FROM daily GROUP BY day ORDER BY day"""
     return fetch_all(connection, Day, query)
 

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from forespare.core.books import jobs, undo
+from forespare.core.books import jobs, storerooms, undo
 from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, Job, Line
 from forespare.events.types import CarryOver
@@ -13,7 +13,7 @@ def carry_over(part: LivePart, carried: CarryOver) -> None:
     books, more = part.state.books, carried.figures
     stock, service = books.stock, books.service
     if stock.counted_at == (NEVER if carried.counted_at is None else carried.counted_at):
-        stock.on_hand += more["on_hand"]
+        storerooms.add(part, None, more["on_hand"])
         stock.owed = max(0, stock.owed + more["owed"])
     service.demand = max(0, service.demand + more["demand"])
     service.filled = min(max(0, service.filled + more["filled"]), service.demand)
@@ -31,5 +31,5 @@ def carry_over(part: LivePart, carried: CarryOver) -> None:
         for line in list(lines.values()) or [lines.setdefault("", Line(number))]:
             change = max(quantity, -line.open)
             line.open += change
-            quantity -= change
+            quantity = int(quantity - change)
         undo.list_open_lines(part, number, lines)

@@ -1,8 +1,28 @@
-"""Stock that leaves or enters the store with no machine or order: issues, returns, adjustments."""
+"""The store's own facts: counts, issues, returns, adjustments, transfers and reservations."""
 
-from forespare.core.books import pool, repairs, stock
+from forespare.core.books import pool, repairs, stock, storerooms
 from forespare.core.part import LivePart, handles
-from forespare.events.types import Adjustment, Issue, StockReturn
+from forespare.events.types import Adjustment, Issue, Reservation, StockCount, StockReturn, Transfer
+from forespare.plant.amounts import exact
+
+
+@handles("stock.counted")
+def count(part: LivePart, counted: StockCount) -> None:
+    belied = storerooms.count(part, counted.storeroom, counted.on_hand)
+    if counted.on_hand:  # stock on the shelf shows that no issue is still waiting for it
+        part.state.books.stock.owed = 0
+    if part.rules.policy.get("repair.levels_only") and part.rules.pool_size is not None:
+        repairs.infer_from_level(part)
+    elif belied is not None:
+        where = f" in {counted.storeroom}" if counted.storeroom else ""
+        part.doubt(
+            "count_differs",
+            f"Counted {counted.on_hand} {part.entry.subject or part.name}{where} where the books "
+            f"showed {belied}; the count stands.",
+            counted=counted.on_hand,
+            books=belied,
+            storeroom=counted.storeroom,
+        )
 
 
 @handles("stock.issued")
@@ -10,25 +30,56 @@ def issue(part: LivePart, issued: Issue) -> None:
     quantity = issued.quantity
     stock.meet_demand(part, quantity, is_met=issued.handed_over)
     if issued.handed_over:
-        stock.take_out(part, quantity, f"{quantity} {part.name} were handed over")
+        stock.take_out(part, quantity, issued.storeroom, f"{quantity} {part.name} were handed over")
     else:
-        stock.request(part, quantity)
+        stock.request(part, quantity, issued.storeroom)
     if part.rules.repairer is not None:
-        repairs.arrive(part, quantity)
+        repairs.arrive(part, int(quantity))
+    reservations = part.state.books.reservations
+    if issued.reservation in reservations:
+        reserved, due = reservations.pop(issued.reservation)
+        if reserved > quantity:
+            reservations[issued.reservation] = (exact(reserved - quantity), due)
 
 
 @handles("stock.returned")
 def return_to_store(part: LivePart, returned: StockReturn) -> None:
     stock.take_back_demand(part, returned.quantity)
-    stock.put_in(part, returned.quantity)
-    repairs.call_back(part, returned.quantity)
+    stock.put_in(part, returned.quantity, returned.storeroom)
+    repairs.call_back(part, int(returned.quantity))
 
 
 @handles("stock.adjusted")
 def adjust(part: LivePart, adjustment: Adjustment) -> None:
     quantity = adjustment.quantity
     if quantity < 0:
-        stock.take_out(part, -quantity, f"{-quantity} {part.name} were written off")
+        stock.take_out(
+            part, -quantity, adjustment.storeroom, f"{-quantity} {part.name} were written off"
+        )
     else:
-        stock.put_in(part, quantity)
+        stock.put_in(part, quantity, adjustment.storeroom)
     pool.lose(part, -quantity)
+
+
+@handles("stock.moved")
+def move(part: LivePart, transfer: Transfer) -> None:
+    origin, quantity = transfer.origin, transfer.quantity
+    if (held := storerooms.available(part, origin)) < quantity:
+        part.doubt(
+            "no_stock",
+            f"{quantity} {part.name} were moved from {origin}, but the books showed {held} there: "
+            "count the stock or enter the missing movement.",
+            on_hand=held,
+        )
+    for storeroom, change in ((origin, -quantity), (transfer.to, quantity)):
+        if not storerooms.is_in_the_count(part, storeroom):
+            storerooms.add(part, storeroom, change)
+
+
+@handles("stock.reserved")
+def reserve(part: LivePart, reserved: Reservation) -> None:
+    reservations = part.state.books.reservations
+    reservations.pop(reserved.reservation, None)
+    if reserved.quantity and reserved.due is not None:
+        due = part.rules.calendar.end_of_day(reserved.due)
+        reservations[reserved.reservation] = (reserved.quantity, due)

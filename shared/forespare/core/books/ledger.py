@@ -11,10 +11,11 @@ import msgspec
 from forespare.core.books import pool, stock, undo
 from forespare.core.part import HANDLERS, LivePart
 from forespare.core.position import net_stock
-from forespare.core.state import Before, Entry
+from forespare.core.state import Before, Entry, Served
 from forespare.events.near_misses import meant_field
 from forespare.events.parsing import UNREADABLE
 from forespare.events.types import EVENT_TYPES, PREFIX, Event, Fact
+from forespare.plant.amounts import exact
 
 _encode = msgspec.msgpack.Encoder().encode
 _VERY_LATE = 200
@@ -26,13 +27,13 @@ def enter(part: LivePart, event: Event, time: float) -> None:
     rewind(part, time, inclusive=False)
     state = part.state
     state.facts += 1
-    ahead = event.time.timestamp() - time if event.role == "fact" else 0.0
     data = event.data.model_dump_json(exclude_unset=True).encode()
-    part.rework.pending.append(
-        Entry(
-            time, state.facts, event.source, event.id, event.type, data, state.policy_version, ahead
-        )
-    )
+    entry = Entry(time, state.facts, event.source, event.id, event.type, data, state.policy_version)
+    if event.subject in part.rules.old_numbers:
+        entry.subject = event.subject
+    if event.role == "fact":
+        entry.ahead = event.time.timestamp() - time
+    part.rework.pending.append(entry)
 
 
 def drop(part: LivePart, event: Event, time: float) -> None:
@@ -89,7 +90,11 @@ def _book(part: LivePart, entry: Entry) -> None:
         _doubt_form(part, entry, data)
     books.until = entry.time
     after = _served(part)
-    entry.served = (after[0] - demand, after[1] - filled, after[2] - backorders)
+    entry.served = (
+        exact(after[0] - demand),
+        exact(after[1] - filled),
+        exact(after[2] - backorders),
+    )
     entry.before = _encode(part.before)
     part.note_served(entry.time, entry.served, 1)
     part.ledger.entries.append(entry)
@@ -123,6 +128,6 @@ def _take_back(part: LivePart) -> Entry:
     return entry
 
 
-def _served(part: LivePart) -> tuple[int, int, int]:
+def _served(part: LivePart) -> Served:
     service = part.state.books.service
     return service.demand, service.filled, max(0, -net_stock(part))

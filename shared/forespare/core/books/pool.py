@@ -7,7 +7,7 @@ reason to buy.
 from forespare.core.part import LivePart
 
 
-def lose(part: LivePart, quantity: int) -> None:
+def lose(part: LivePart, quantity: float) -> None:
     """Book units that are scrapped or sent back; a negative quantity is a purchase."""
     part.state.books.pool_losses += quantity
 
@@ -29,17 +29,23 @@ def limit_losses(part: LivePart) -> None:
         books.pool_losses = max(-part.state.wearing_out, min(books.pool_losses, most))
 
 
-def units(part: LivePart) -> int:
+def units(part: LivePart) -> float:
     books = part.state.books
-    away = books.awaiting_repair.quantity + books.in_repair.quantity
+    away = books.awaiting_repair.quantity + books.in_repair.quantity + books.on_bench
     return books.stock.on_hand - books.stock.owed - books.waiting_machines + away
 
 
-def to_replace(part: LivePart) -> int:
+def unaccounted(part: LivePart) -> float:
+    """How many of the pool are nowhere in the books, and not known to be lost."""
+    size = part.rules.pool_size
+    return 0 if size is None else size - units(part) - max(0, part.state.books.pool_losses)
+
+
+def to_replace(part: LivePart) -> float:
     """How many units may be bought, orders already placed included."""
     return max(0, part.state.books.pool_losses + _raised(part) + part.state.wearing_out)
 
 
-def _raised(part: LivePart) -> int:
+def _raised(part: LivePart) -> float:
     was, size = part.state.books.pool_size, part.rules.pool_size
     return 0 if was is None or size is None else size - was

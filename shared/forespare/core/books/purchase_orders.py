@@ -1,13 +1,13 @@
 """Purchase orders, line by line: placed, received in parts, returned, cancelled."""
 
 from collections.abc import Callable, Iterator
-from datetime import date, datetime, time
 
 from forespare.core.books import pool, stock, undo
 from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, NOT_DUE, Line, Order
 from forespare.events.near_misses import is_one_slip, plain
 from forespare.events.types import Cancellation, OrderFact, OrderLine, SupplierReturn
+from forespare.plant.amounts import exact
 
 
 @handles("order.placed")
@@ -17,10 +17,10 @@ def place(part: LivePart, placed: OrderLine) -> None:
     if not order.lines:
         _doubt_number(part, placed, "was placed", slips=False)
     line = _line(order, placed)
-    due = NOT_DUE if placed.due is None else _instant(part, placed.due)
+    due = NOT_DUE if placed.due is None else part.rules.calendar.end_of_day(placed.due)
     is_call_off = _is_call_off(part, line, placed.quantity, due)
     if is_call_off:
-        if due == NOT_DUE and placed.quantity == line.ordered - line.called_off:
+        if due == NOT_DUE and placed.quantity == exact(line.ordered - line.called_off):
             part.doubt(
                 "repeated_order",
                 f"Order {line.label} had been delivered in full, and is taken to call off "
@@ -32,8 +32,8 @@ def place(part: LivePart, placed: OrderLine) -> None:
         line.due = due
     elif (is_call_off or line.placed_at == NEVER) and part.rules.lead_time is not None:
         line.due = part.now + part.rules.lead_time
-    line.ordered, line.placed_at = line.called_off + placed.quantity, part.now
-    line.open = max(0, line.ordered - line.received)
+    line.ordered, line.placed_at = exact(line.called_off + placed.quantity), part.now
+    line.open = max(0, exact(line.ordered - line.received))
     part.state.books.has_orders = True
     undo.list_open_lines(part, placed.order, order.lines)
 
@@ -44,8 +44,8 @@ def receive(part: LivePart, receipt: OrderLine) -> None:
     if not order.lines and receipt.suggestion is None:  # an ERP's own news has no typing slips
         _doubt_number(part, receipt, "was received")
     for line, quantity in _shares(order, receipt, receipt.quantity, lambda line: line.open):
-        line.received += quantity
-        line.open, line.received_at = max(0, line.open - quantity), part.now
+        line.received = exact(line.received + quantity)
+        line.open, line.received_at = max(0, exact(line.open - quantity)), part.now
         if line.placed_at > NEVER and line.received > line.ordered:
             part.doubt(
                 "over_delivery",
@@ -55,7 +55,7 @@ def receive(part: LivePart, receipt: OrderLine) -> None:
                 ordered=line.ordered,
                 received=line.received,
             )
-    stock.put_in(part, receipt.quantity)
+    stock.put_in(part, receipt.quantity, receipt.storeroom)
     pool.lose(part, -receipt.quantity)
     undo.list_open_lines(part, receipt.order, order.lines)
 
@@ -73,17 +73,17 @@ def send_back(part: LivePart, returned: SupplierReturn) -> None:
                 f"{_near(part, returned.order, slips=True)}",
                 order=returned.order,
             )
-        excess = max(0, line.received - line.ordered) if line.placed_at > NEVER else 0
+        excess = max(0, exact(line.received - line.ordered)) if line.placed_at > NEVER else 0
         if not returned.reopen:
-            line.returned += known
+            line.returned = exact(line.returned + known)
         elif known:
-            line.received -= known
+            line.received = exact(line.received - known)
             line.called_off = min(line.called_off, line.received)
             if not line.open and part.rules.lead_time is not None:
                 line.due = part.now + part.rules.lead_time
-            line.open += max(0, known - excess)
+            line.open = exact(line.open + max(0, exact(known - excess)))
     what = f"{returned.quantity} {part.name} went back on order {returned.order}"
-    stock.take_out(part, returned.quantity, what)
+    stock.take_out(part, returned.quantity, returned.storeroom, what)
     pool.lose(part, returned.quantity)
     undo.list_open_lines(part, returned.order, order.lines)
 
@@ -100,7 +100,7 @@ def cancel(part: LivePart, cancellation: Cancellation) -> None:
             line.open = 0
     else:
         for line, share in _shares(order, cancellation, cancellation.quantity, lambda x: x.open):
-            line.open = max(0, line.open - share)
+            line.open = max(0, exact(line.open - share))
     undo.list_open_lines(part, cancellation.order, order.lines)
 
 
@@ -122,33 +122,33 @@ def _lines_meant(order: Order, fact: OrderFact) -> list[Line]:
 
 
 def _shares(
-    order: Order, fact: OrderFact, quantity: int, room: Callable[[Line], int]
-) -> Iterator[tuple[Line, int]]:
+    order: Order, fact: OrderFact, quantity: float, room: Callable[[Line], float]
+) -> Iterator[tuple[Line, float]]:
     """Spread a quantity over the lines in turn. The last takes what the others have no room for."""
     lines = _lines_meant(order, fact)
     for line in lines:
         share = quantity if line is lines[-1] else min(quantity, room(line))
-        quantity -= share
+        quantity = exact(quantity - share)
         if share:
             yield line, share
 
 
-def _kept(line: Line) -> int:
-    return line.received - line.returned
+def _kept(line: Line) -> float:
+    return exact(line.received - line.returned)
 
 
-def _is_call_off(part: LivePart, line: Line, quantity: int, due: float) -> bool:
+def _is_call_off(part: LivePart, line: Line, quantity: float, due: float) -> bool:
     """Whether an order on a line that is delivered in full can only mean more to come.
 
     A larger quantity restates the total, and so does one that names a date already met.
     """
     is_complete = line.placed_at > NEVER and line.received >= line.ordered
-    matches_excess = line.ordered < line.received == line.called_off + quantity
+    matches_excess = line.ordered < line.received == exact(line.called_off + quantity)
     return (
         is_complete
         and not matches_excess
         and part.now > line.received_at
-        and quantity <= line.received - line.called_off
+        and quantity <= exact(line.received - line.called_off)
         and (due == NOT_DUE or (due != line.due and due > part.now))
     )
 
@@ -169,9 +169,3 @@ def _near(part: LivePart, number: str, *, slips: bool) -> str:
     near = [other for other, each in others.items() if each == key]
     near += [other for other, each in others.items() if slips and is_one_slip(key, each)]
     return f" Did you mean the open order '{near[0]}'?" if near else ""
-
-
-def _instant(part: LivePart, due: datetime | date) -> float:
-    if not isinstance(due, datetime):
-        due = datetime.combine(due, time(23, 59, 59), part.rules.calendar.zone)
-    return due.timestamp()

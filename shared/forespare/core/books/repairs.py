@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from forespare.core.books import jobs, pool, serials, stock, undo
 from forespare.core.books.jobs import AWAITING, IN_REPAIR, StageKey
 from forespare.core.part import LivePart, handles
-from forespare.core.state import Job, Stage
+from forespare.core.state import NEVER, Job, Stage
 from forespare.events.types import JobMark, RepairStep
 from forespare.models.shop import ranking
 from forespare.plant.durations import DAY
@@ -32,6 +32,16 @@ def call_back(part: LivePart, quantity: int) -> None:
     _take(part, AWAITING, latest, quantity)
 
 
+def infer_from_level(part: LivePart) -> None:
+    """Take what a pool lacks to await repair, where only stock levels are reported."""
+    more = int(pool.unaccounted(part))
+    if more > 0:
+        arrive(part, more)
+    else:
+        more += sum(job.quantity for job in _take_unit(part, IN_REPAIR, -more, None))
+        _take_unit(part, AWAITING, -more, None)
+
+
 @handles("repair.started")
 def start(part: LivePart, step: RepairStep) -> None:
     books, serial = part.state.books, step.serial
@@ -48,13 +58,13 @@ def start(part: LivePart, step: RepairStep) -> None:
     taken = _take_unit(part, AWAITING, quantity, serial)
     if missing := quantity - sum(job.quantity for job in taken):
         _overdraw(part, books.awaiting_repair, missing)
-        _doubt_unknown(part, "went into repair", missing)
+        _doubt_unknown(part, "went into repair", missing, taken)
         taken.append(Job(part.new_id(part.entry, "job", 0), missing, part.now, serial))
     repair = part.rules.policy.part.repair
     for job in taken:
         job.is_guess = serial is None and job.serial is not None
         if repair and repair.by == "supplier" and repair.lead_time:
-            job.due = part.now + part.rules.policy.seconds(repair.lead_time)
+            job.due = part.now + part.rules.policy.delay(repair.lead_time)
         jobs.add(part, IN_REPAIR, job)
 
 
@@ -65,10 +75,11 @@ def finish(part: LivePart, step: RepairStep) -> None:
     for job in _leave(part, step, "came back from repair"):
         if job.serial is not None:
             serials.repaired(part, job.serial, presumed=step.serial is None)
+            serials.lay(part, job.serial, "shelf", step.storeroom)
         if job.due is not None:
             service.repairs_due += job.quantity
             service.repairs_on_time += job.quantity if part.now <= job.due + transport else 0
-    stock.put_in(part, step.quantity or 1)
+    stock.put_in(part, step.quantity or 1, step.storeroom)
 
 
 @handles("repair.scrapped")
@@ -124,7 +135,7 @@ def _leave(part: LivePart, step: RepairStep, what: str) -> list[Job]:
         taken += _take_unit(part, AWAITING, unstarted, serial)
     if missing := quantity - sum(job.quantity for job in taken):
         _overdraw(part, books.awaiting_repair, missing)
-        _doubt_unknown(part, what, missing)
+        _doubt_unknown(part, what, missing, taken)
         taken.append(Job("", missing, part.now, serial))
     return taken
 
@@ -178,7 +189,11 @@ def _settle_overdrawn(part: LivePart, stage: Stage, quantity: int) -> int:
     return settled
 
 
-def _doubt_unknown(part: LivePart, what: str, quantity: int) -> None:
+def _doubt_unknown(part: LivePart, what: str, quantity: int, taken: list[Job]) -> None:
+    """Doubt units that come from nowhere, unless they were away when the plant went live."""
+    is_counted = part.state.books.stock.counted_at > NEVER
+    if is_counted and pool.unaccounted(part) - sum(job.quantity for job in taken) >= quantity:
+        return
     part.doubt(
         "not_awaiting_repair",
         f"{quantity} {part.name} {what} that the books did not show as removed.",

@@ -1,11 +1,13 @@
 """Serial numbers: their counters and their repair cycles."""
 
 from copy import copy
+from typing import Literal
 
 from msgspec.structs import replace
 
 from forespare.core.books import jobs, undo, usage
 from forespare.core.part import LivePart
+from forespare.core.slots import label
 from forespare.core.state import Machine, Wear
 
 
@@ -16,8 +18,8 @@ def take_wear(part: LivePart, serial: str, machine_name: str) -> Wear:
         other = undo.edit_machine(part, unit.machine)
         part.doubt(
             "serial_in_use",
-            f"{part.name} {serial} went into {machine_name} while the books show it in "
-            f"{unit.machine}.",
+            f"{part.name} {serial} went into {label(machine_name)} while the books show it in "
+            f"{label(unit.machine)}.",
             machine_name,
             about_stock=False,
             serial=serial,
@@ -30,6 +32,7 @@ def take_wear(part: LivePart, serial: str, machine_name: str) -> Wear:
             jobs.put(part, stage, replace(job, serial=None, is_guess=False))
             if stage == jobs.IN_REPAIR:
                 repaired(part, serial)
+    lay(part, serial, None)
     unit.machine, unit.is_known = machine_name, True
     unit.scrapped = unit.presumed_back = False
     undo.count_wearing_out(part, unit)
@@ -43,8 +46,23 @@ def keep_wear(part: LivePart, name: str, machine: Machine) -> None:
         unit = undo.edit_unit(part, machine.serial)
         unit.machine, unit.wear = (
             None,
-            replace(machine.wear, units=units, age=machine.age(part.now)),
+            replace(undo.wear_now(part, machine), units=units),
         )
+
+
+def lay(
+    part: LivePart,
+    serial: str,
+    place: Literal["shelf", "bench"] | None,
+    storeroom: str | None = None,
+    *,
+    awaits_inspection: bool = False,
+) -> None:
+    """Note where a unit lies between machines; None for anywhere else."""
+    books, unit = part.state.books, undo.edit_unit(part, serial)
+    books.on_bench += (place == "bench") - (unit.place == "bench")
+    books.to_inspect += awaits_inspection - unit.awaits_inspection
+    unit.place, unit.storeroom, unit.awaits_inspection = place, storeroom, awaits_inspection
 
 
 def is_spent(part: LivePart, serial: str | None) -> bool:
@@ -65,4 +83,5 @@ def repaired(part: LivePart, serial: str, *, presumed: bool = False) -> None:
 def scrapped(part: LivePart, serial: str) -> None:
     unit = undo.edit_unit(part, serial)
     unit.scrapped = True
+    lay(part, serial, None)
     undo.count_wearing_out(part, unit)

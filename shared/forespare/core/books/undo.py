@@ -4,9 +4,11 @@ from copy import copy
 from operator import attrgetter
 
 import msgspec
+from msgspec.structs import replace
 
+from forespare.core import slots
 from forespare.core.part import LivePart
-from forespare.core.state import NEVER, Before, Books, Job, Life, Line, Machine, Order, Unit
+from forespare.core.state import NEVER, Before, Books, Job, Life, Line, Machine, Order, Unit, Wear
 
 _decode_before = msgspec.msgpack.Decoder(Before).decode
 _decode_books = msgspec.msgpack.Decoder(Books).decode
@@ -17,6 +19,7 @@ _FIELDS = Life.__struct_fields__[:-1]
 
 def edit_machine(part: LivePart, name: str) -> Machine:
     machine = part.machines.edit(name)
+    locate(part, name, machine)
     if name not in part.before.machines:
         part.before.machines[name] = life = life_of(machine)
         part.rework.machines.setdefault(name, life)
@@ -73,18 +76,51 @@ def set_running(part: LivePart, machine: Machine, running: bool) -> None:
     machine.running = running
 
 
+def locate(part: LivePart, name: str, machine: Machine) -> None:
+    """Give a machine that is new the calendar of its line."""
+    site = part.rules.policy.plant
+    if site.calendars and not machine.is_known:
+        machine.calendar = site.calendar_name(slots.split(name)[0])
+
+
 def count_signal(machine: Machine, time: float) -> None:
     if machine.signals < EARLIEST or time < machine.earliest[-1]:
         machine.earliest = sorted([*machine.earliest, time])[:EARLIEST]
     machine.signals += 1
 
 
+def uncount_signal(machine: Machine, time: float) -> None:
+    machine.signals = max(0, machine.signals - 1)
+    if not machine.signals:
+        machine.earliest = []
+    elif time in machine.earliest and len(machine.earliest) > 1:
+        machine.earliest.remove(time)
+
+
 def infer_from_signals(part: LivePart, machine: Machine) -> None:
     """Take a machine that reports to hold a part, where no installation or removal is known."""
     if machine.changed_at == NEVER:
-        set_running(part, machine, machine.signals > 0)
+        set_running(part, machine, machine.signals > 0 and not machine.positions)
+        if machine.stopped or machine.wear.age:  # a stop has set when its run began
+            return
         machine.started_at = machine.first_heard if machine.running else NEVER
-        machine.wear.age_at_inspection = max(0.0, machine.inspected_at - machine.first_heard)
+        if machine.inspected_at > NEVER:
+            note_inspection_age(part, machine)
+
+
+def note_inspection_age(part: LivePart, machine: Machine) -> None:
+    wear, time = machine.wear, machine.inspected_at
+    wear.age_at_inspection = wear.idle_at_inspection = 0.0
+    if machine.running:
+        wear.age_at_inspection = machine.age(time)
+        worked = machine.worked(part.rules.calendar_of(machine), time)
+        wear.idle_at_inspection = wear.age_at_inspection - worked
+
+
+def wear_now(part: LivePart, machine: Machine) -> Wear:
+    """Give a running part's counters with its present run added to its age."""
+    age, worked = machine.age(part.now), machine.worked(part.rules.calendar_of(machine), part.now)
+    return replace(machine.wear, age=age, idle=age - worked)
 
 
 def count_wearing_out(part: LivePart, unit: Unit) -> None:

@@ -1,10 +1,11 @@
 """A machine's counts of use, by time, so that any fact can be placed among them."""
 
-from bisect import insort
-from operator import itemgetter
+from bisect import bisect_right, insort
+from operator import attrgetter, itemgetter
 
 from forespare.core.part import LivePart
-from forespare.core.state import Machine
+from forespare.core.state import Machine, MeterReading
+from forespare.events.meters import read_meter
 
 PAGE = 25
 
@@ -37,3 +38,43 @@ def after(part: LivePart, name: str, machine: Machine, time: float) -> float:
 
 def _page(name: str, number: int) -> str:
     return f"{name}\x1f{number}"
+
+
+def copy(part: LivePart, name: str, new_name: str) -> None:
+    """Give a position that is new all that its machine has counted."""
+    machine, new = part.machines.edit(name), part.machines.edit(new_name)
+    new.recent_usage, new.usage_pages = list(machine.recent_usage), machine.usage_pages
+    new.used = new.wear.units = machine.used
+    for page in range(machine.usage_pages):
+        counts = part.usage.read(_page(name, page)).counts
+        part.usage.edit(_page(new_name, page)).counts = list(counts)
+
+
+def read_total(
+    part: LivePart, name: str, time: float, total: float, *, stands: bool
+) -> list[tuple[float, float]]:
+    """Enter a meter's reading, or take one back. Gives each change of use, with its time."""
+    meter = f"{name}\x1e"
+    latest = part.usage.edit(meter)
+    readings = latest.readings
+    while latest.pages and (len(readings) < 2 or time <= readings[0].time):
+        latest.pages -= 1
+        readings[:0] = part.usage.edit(_page(meter, latest.pages)).readings
+    changes, index = [], bisect_right(readings, time, key=attrgetter("time"))
+    if stands:
+        readings.insert(index, MeterReading(time, total))
+    elif same := [
+        at for at in range(index) if (readings[at].time, readings[at].total) == (time, total)
+    ]:
+        index = same[-1]
+        changes.append((time, -readings.pop(index).units))
+    state = readings[index - 1].after if index else None
+    for reading in readings[index:]:
+        units, state = read_meter(state, reading.total)
+        changes.append((reading.time, round(units - reading.units, 6)))
+        reading.units, reading.after = units, state
+    while len(readings) > 2 * PAGE:
+        part.usage.edit(_page(meter, latest.pages)).readings = readings[:PAGE]
+        latest.pages += 1
+        del readings[:PAGE]
+    return [change for change in changes if change[1]]

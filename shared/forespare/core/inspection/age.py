@@ -1,9 +1,10 @@
 """The age rule: replace at a fixed age, with notice, and order for it a lead time ahead."""
 
+from forespare.core.inspection import runs
 from forespare.core.inspection.rule import InspectionRule, Verdict
 from forespare.core.state import NOT_DUE, Machine
 from forespare.plant import Policy
-from forespare.plant.durations import DAY
+from forespare.plant.durations import DAY, Span
 
 
 class AgeRule(InspectionRule):
@@ -13,14 +14,21 @@ class AgeRule(InspectionRule):
         self._replace_at = policy.get("inspection.replace_at")
         self._life = policy.seconds(self._replace_at)
         # Notice longer than the life would call for replacing a part as it goes in.
-        self._notice = min(policy.seconds(part.inspection.notice), self._life / 2)
-        self._lead_time = policy.seconds(part.lead_time) if part.lead_time else 0.0
+        notice = min(part.inspection.notice, Span(self._life / 2, "seconds"), key=policy.seconds)
+        self._notice = policy.delay(notice)
+        self._lead_time = policy.delay(part.lead_time or Span(0, "days"))
 
     def risk(self, machine: Machine, shift: int) -> float:
-        return machine.age(self.policy.plant.calendar.start_of(shift)) / self._life
+        calendar = self.calendar_of(machine)
+        if not self._replace_at.is_worked:
+            return machine.age(calendar.start_of(shift)) / self._life
+        worked = machine.worked(calendar, calendar.start_of(shift)) / calendar.shift_seconds
+        return worked / calendar.shifts(self._replace_at)
 
     def after_wear(self, machine: Machine, now: float) -> Verdict | None:
         due = self._due(machine)
+        if machine.stopped:  # it comes no nearer
+            due += now - machine.started_at
         if now < due - self._notice:
             return None
         day = self.policy.plant.calendar.day(due)
@@ -39,12 +47,14 @@ class AgeRule(InspectionRule):
     def planned(self, machine: Machine, now: float) -> int:
         """Its own replacement, and those of its successors that fall within the lead time."""
         due = self._due(machine)
-        if now < due - self._lead_time:
+        if machine.stopped or now < due - self._lead_time:
             return 0
-        return 1 + int((now + self._lead_time - max(due, now)) // self._life)
+        return 1 + max(0, int((now + self._lead_time - max(due, now)) // self._life))
 
     def next_due(self, machine: Machine, now: float) -> float:
         due = self._due(machine)
+        if machine.stopped:
+            return NOT_DUE
         times = [due - self._notice]
         if now < due:
             one_more = due + self.planned(machine, now) * self._life - self._lead_time
@@ -52,4 +62,4 @@ class AgeRule(InspectionRule):
         return min((time for time in times if time > now), default=NOT_DUE)
 
     def _due(self, machine: Machine) -> float:
-        return machine.started_at - machine.wear.age + self._life
+        return runs.reached_at(machine, self.calendar_of(machine), self._replace_at)

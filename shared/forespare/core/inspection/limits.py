@@ -2,6 +2,7 @@
 
 import math
 
+from forespare.core.inspection import runs
 from forespare.core.inspection.rule import InspectionRule, Verdict
 from forespare.core.state import NOT_DUE, Machine
 from forespare.plant import Policy
@@ -15,6 +16,8 @@ class LimitsRule(InspectionRule):
         super().__init__(policy, review_shifts)
         self._discard_at = policy.part.inspection.discard_at
         self._inspect_after = policy.part.inspection.inspect_after
+        limits = filter(None, (self._discard_at, self._inspect_after))
+        self.has_time_limit = any(not limit.is_usage for limit in limits)
 
     def after_wear(self, machine: Machine, now: float) -> Verdict | None:
         if (limit := self._discard_at) and (run := self._run(machine, now, limit)) >= limit.amount:
@@ -39,7 +42,7 @@ class LimitsRule(InspectionRule):
         times = [
             self._reached_at(machine, limit, since_inspection)
             for limit, since_inspection in limits
-            if limit and not limit.is_usage
+            if limit and not limit.is_usage and not machine.stopped
         ]
         return min((time for time in times if time > now), default=NOT_DUE)
 
@@ -49,20 +52,19 @@ class LimitsRule(InspectionRule):
         wear = machine.wear
         if limit.is_usage:
             return wear.units - (wear.units_at_inspection if since_inspection else 0.0)
-        start = self._start(machine, since_inspection)
-        if limit.unit == "shifts":
-            calendar = self.policy.plant.calendar
-            return calendar.shift_at(now) - calendar.shift_at(start)
-        return (now - start) * 100 // self.policy.seconds(Span(1, limit.unit)) / 100
+        calendar = self.calendar_of(machine)
+        start = runs.began(machine, calendar, limit, since_inspection)
+        now = machine.started_at if machine.stopped else now
+        if not limit.is_worked:
+            return (now - start) * 100 // Span(1, limit.unit).seconds(0) / 100
+        begun = max(0, calendar.shift_at(now) - calendar.shift_of(start))
+        return begun if limit.unit == "shifts" else round(begun / calendar.shifts_a_day, 6)
 
     def _reached_at(self, machine: Machine, limit: Span, since_inspection: bool) -> float:
-        start, calendar = self._start(machine, since_inspection), self.policy.plant.calendar
-        if limit.unit == "shifts" and self.policy.seconds(limit) < 1e10:
-            return calendar.start_of(calendar.shift_at(start) + math.ceil(limit.amount))
-        return start + self.policy.seconds(limit)
-
-    @staticmethod
-    def _start(machine: Machine, since_inspection: bool) -> float:
-        """When the run would have begun, had it been unbroken."""
-        wear = machine.wear
-        return machine.started_at - wear.age + (wear.age_at_inspection if since_inspection else 0)
+        calendar = self.calendar_of(machine)
+        if calendar.seconds(limit) >= 1e10:
+            return NOT_DUE
+        if not limit.is_worked:
+            return runs.reached_at(machine, calendar, limit, since_inspection)
+        first = calendar.shift_of(runs.began(machine, calendar, limit, since_inspection))
+        return calendar.start_of(first + math.ceil(calendar.shifts(limit)))

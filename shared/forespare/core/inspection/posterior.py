@@ -22,7 +22,6 @@ class PosteriorRule(InspectionRule):
         super().__init__(policy, review_shifts)
         self._model = posterior.model_of(policy)
         self._threshold: float = policy.get("inspection.threshold")
-        self._calendar = policy.plant.calendar
         self.influence_shifts = max(self.remembered_shifts, len(self._model.alarm) - 1)
 
     def _prepare_expected_ok(self, review_shifts: int) -> None:
@@ -65,15 +64,17 @@ class PosteriorRule(InspectionRule):
     def after_wear(self, machine: Machine, now: float) -> Verdict | None:
         """A part that often fails at once may be worth a look as it goes in."""
         is_new = now == machine.changed_at and now > machine.inspected_at
-        return self.after_prediction(machine, self._calendar.shift_at(now)) if is_new else None
+        return (
+            self.after_prediction(machine, self.calendar_of(machine).upcoming(now))
+            if is_new
+            else None
+        )
 
     def belief_error(self) -> float:
         return posterior.belief_error(self._model)
 
-    def found_clean(self, machine: Machine, shift: int) -> None:
-        first = shift - self.influence_shifts - LATE_SHIFTS
-        machine.clean_shifts = [each for each in machine.clean_shifts if first < each < shift]
-        machine.clean_shifts.append(shift)
+    def found_clean(self, machine: Machine, now: float) -> None:
+        machine.found_clean = [*machine.found_clean[-self.influence_shifts - LATE_SHIFTS :], now]
 
     def before_advancing(self, machine: Machine, shift: int) -> None:
         settled = shift - LATE_SHIFTS
@@ -88,25 +89,27 @@ class PosteriorRule(InspectionRule):
     def _first_open_shift(self, machine: Machine) -> int:
         if machine.belief is not None:
             return machine.belief_shift
-        return self._calendar.shift_at(machine.started_at)
+        return self.calendar_of(machine).upcoming(machine.started_at)
 
     def _belief(self, machine: Machine, shift: int) -> tuple[list[float], int]:
         """The belief in a shift, after its prediction and inspection, and the part's age then."""
         model, at = self._model, self._first_open_shift(machine)
-        born = self._calendar.shift_at(machine.started_at)
-        born -= round(machine.wear.age / self._calendar.shift_seconds)
+        calendar = self.calendar_of(machine)
+        born = calendar.upcoming(machine.started_at)
+        born -= round((machine.wear.age - machine.wear.idle) / calendar.shift_seconds)
+        clean = {calendar.upcoming(time) for time in machine.found_clean}
         if machine.belief is None:
             belief = posterior.starting_belief(model, at - born)
         else:
             belief = array("d", machine.belief).tolist()
         heard = range(machine.last_shift - len(machine.marks) + 1, machine.last_shift + 1)
-        for each in sorted(each for each in {*heard, *machine.clean_shifts} if at <= each <= shift):
+        for each in sorted(each for each in {*heard, *clean} if at <= each <= shift):
             posterior.survive_until(model, belief, at - born, each - born)
             at = each
             alarms, predictions = machine.tally(each, each)
             if predictions:
                 posterior.weigh(model, belief, alarms > 0)
-            if each in machine.clean_shifts:
+            if each in clean:
                 posterior.pass_inspection(model, belief)
         shift = max(shift, at)
         posterior.survive_until(model, belief, at - born, shift - born)

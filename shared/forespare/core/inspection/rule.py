@@ -8,6 +8,7 @@ from forespare.core.state import ALARM, NOT_DUE, QUIET, UNHEARD, Machine
 from forespare.decisions.outcomes import Kind
 from forespare.models.rules import chance_ok, check_inspection_keys, expected_ok_values
 from forespare.plant import Policy
+from forespare.plant.calendar import Calendar
 
 LATE_SHIFTS = 3
 """How late a prediction, an inspection or a review can be and still see the whole picture."""
@@ -30,6 +31,8 @@ class InspectionRule:
     """With fewer among a machine's remembered predictions, there is no need to ask the rule."""
     delay = 0
     """Shifts before an alarm counts; it then does so even if no new prediction comes."""
+    wait = 0
+    """Shifts after its own in which an alarm can still add to the count."""
 
     def __init__(self, policy: Policy, review_shifts: int | None) -> None:
         check_inspection_keys(policy)
@@ -37,6 +40,7 @@ class InspectionRule:
         self.goes_by_predictions = traits.measure is not None
         limits = filter(None, map(policy.get, traits.limits))
         self.goes_by_age = any(not limit.is_usage for limit in limits)
+        self.working, self.held_shifts = policy.working, policy.held_shifts
         self.counts_ok = False
         self.remembered_shifts = 1
         if policy.get("predictor.window") is not None:
@@ -54,13 +58,33 @@ class InspectionRule:
             tallies = {UNHEARD: (0, 0), QUIET: (0, 1), ALARM: (1, 1)}
             self._ok_by_mark = {mark: chance_ok(*each, values) for mark, each in tallies.items()}
 
+    def calendar_of(self, machine: Machine) -> Calendar:
+        """The calendar by whose shifts a machine's marks and age go."""
+        line = machine.calendar
+        return self.working if line is None else self.policy.plant.working(line)
+
+    def tally(self, machine: Machine, first_shift: int, last_shift: int) -> tuple[int, int]:
+        """Count the shifts in which an alarm stands, and those in which any prediction does."""
+        if self.held_shifts == 1:
+            return machine.tally(first_shift, last_shift)
+        alarms = predictions = 0
+        until = last_shift + 1
+        for back, mark in enumerate(reversed(machine.marks)):
+            shift = machine.last_shift - back
+            if mark:
+                stands = max(0, min(shift + self.held_shifts, until) - max(shift, first_shift))
+                alarms += stands if mark == ALARM else 0
+                predictions += stands
+                until = min(until, shift)
+        return alarms, predictions
+
     def chance_ok(self, machine: Machine, shift: int) -> float:
         """The chance that this machine's part lasts until the next review."""
         if not self.counts_ok:
             return 0.0
         if shift == machine.last_shift and self._ok_from == 0:  # only this shift's mark counts
             return self._ok_by_mark[machine.marks[-1]]
-        alarms, predictions = machine.tally(shift - self._ok_from, shift - self._ok_to)
+        alarms, predictions = self.tally(machine, shift - self._ok_from, shift - self._ok_to)
         return chance_ok(alarms, predictions, self._values)
 
     def risk(self, machine: Machine, shift: int) -> float | None:
@@ -86,8 +110,8 @@ class InspectionRule:
         """How far rounding can have moved a stored belief."""
         return 0.0
 
-    def found_clean(self, machine: Machine, shift: int) -> None:
-        """An inspection in this shift found nothing."""
+    def found_clean(self, machine: Machine, now: float) -> None:
+        """An inspection found nothing."""
 
     def before_advancing(self, machine: Machine, shift: int) -> None:
         """A prediction for this later shift is about to push out the oldest ones."""

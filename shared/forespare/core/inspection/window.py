@@ -1,5 +1,7 @@
 """The window rule: inspect once enough recent shifts have predicted failure."""
 
+import math
+
 from forespare.core.inspection.rule import InspectionRule, Verdict
 from forespare.core.state import Machine
 from forespare.models.rules import alarms_needed
@@ -14,21 +16,23 @@ class WindowRule(InspectionRule):
         self._low, self._high = policy.window("the window rule")
         self.delay = self._low
         self._threshold: float = policy.get("inspection.threshold")
-        self.fewest_alarms = alarms_needed(self._threshold, self._low, self._high)
+        self._needed = alarms_needed(self._threshold, self._low, self._high)
+        self.fewest_alarms = math.ceil(self._needed / self.held_shifts)
+        self.wait = self._low + self.held_shifts - 1
 
     def risk(self, machine: Machine, shift: int) -> float:
-        alarms, _ = machine.tally(shift - self._high + 1, shift - self._low)
+        alarms, _ = self.tally(machine, shift - self._high + 1, shift - self._low)
         return alarms / (self._high - self._low)
 
     def after_prediction(self, machine: Machine, shift: int) -> Verdict | None:
-        alarms, predictions = machine.tally(shift - self._high + 1, shift - self._low)
-        if alarms < self.fewest_alarms:
+        alarms, predictions = self.tally(machine, shift - self._high + 1, shift - self._low)
+        if alarms < self._needed:
             return None
         width = self._high - self._low
         return Verdict(
             "inspect",
             f"Inspect {{part}} in {{machine}}: {alarms} of the window's {width} shifts predict "
-            f"failure, and {self.fewest_alarms} call for a look.",
+            f"failure, and {self._needed} call for a look.",
             {
                 "rule": "window",
                 "alarms": alarms,

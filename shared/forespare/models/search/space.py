@@ -159,7 +159,7 @@ def _ordering_axes(policy: Policy, options: SearchOptions) -> Iterator[Axis]:
         yield from (_level_axis(policy, key, options) for key in levels)
     elif options.hold & {LEVEL, TOP}:
         yield _level_axis(policy, LEVEL, options, highest=policy.need(TOP, purpose))
-        yield _level_axis(policy, TOP, options, lowest=ordering.reorder_level)
+        yield _level_axis(policy, TOP, options, lowest=math.ceil(ordering.reorder_level))
     else:
         _, top = options.bounds.get(TOP, (0, 10**9))
         yield _level_axis(policy, LEVEL, options, highest=math.floor(min(top, 10**9)))

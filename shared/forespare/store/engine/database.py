@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 import psycopg
 from psycopg import Connection, ProgrammingError, errors
+from psycopg.abc import Buffer
+from psycopg.adapt import Loader
 from psycopg.conninfo import conninfo_to_dict
 from psycopg_pool import ConnectionPool
 
@@ -26,6 +28,16 @@ _SESSION = f"""
 
 # The pool warns of every connection that an outage breaks; callers report the outage once.
 logging.getLogger("psycopg.pool").setLevel(logging.ERROR)
+
+
+class _AmountLoader(Loader):
+    """Reads a numeric as an int where it is whole, and else as a float."""
+
+    def load(self, data: Buffer) -> float:
+        whole, _, decimals = bytes(data).partition(b".")
+        return (
+            float(bytes(data)) if decimals.strip(b"0") or not whole[-1:].isdigit() else int(whole)
+        )
 
 
 class Database:
@@ -72,6 +84,7 @@ class Database:
 
     def _configure(self, connection: Connection) -> None:
         connection.execute(_SESSION)
+        connection.adapters.register_loader("numeric", _AmountLoader)
         if self._read_only:
             connection.execute("SET default_transaction_read_only = on")
 

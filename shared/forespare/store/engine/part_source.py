@@ -1,12 +1,12 @@
 """Reading one part's records, ledger and log, as the core comes to need them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import msgspec
 from psycopg import Connection
 
-from forespare.core.part import Logged
+from forespare.core.part import Logged, key_of
 from forespare.core.policy_change import policy_of
 from forespare.core.rules import Rules
 from forespare.core.state import (
@@ -21,7 +21,9 @@ from forespare.core.state import (
     Void,
 )
 from forespare.events.parsing import parse_logged
-from forespare.events.types import OWN_SOURCE
+from forespare.events.types import OWN_SOURCE, Event
+from forespare.models.standing_events import standing
+from forespare.store.event_types import IS_PRUNABLE
 
 MACHINE, ORDER, UNIT, JOB = "m", "o", "u", "j"
 RECORDS: dict[str, tuple[str, type[Any]]] = {
@@ -82,17 +84,40 @@ class PartSource:
         )
         return [decode_entry(entry) for (entry,) in rows][::-1]
 
+    def whole_ledger(self) -> list[Entry]:
+        query = "SELECT entry FROM ledger WHERE part = %s ORDER BY time, number"
+        return [
+            decode_entry(each)
+            for (each,) in self.connection.execute(query, [self.part], binary=True)
+        ]
+
     def find(self, source: str, id: str) -> Logged | None:
         """Find an event of any part. The row's lock keeps retention from deleting it meanwhile."""
         if self.unsaved and (logged := self.unsaved(source, id)):
             return logged
         lock = "FOR KEY SHARE" if self.last_seq is None else ""
-        query = f"SELECT seq, time, body FROM events WHERE id = %s AND source = %s {lock}"
+        query = f"SELECT seq, time, body, part FROM events WHERE id = %s AND source = %s {lock}"
         if row := self.connection.execute(query.encode(), [id, source]).fetchone():
-            is_later = self.last_seq is not None and row[0] > self.last_seq
-            return None if is_later else Logged(parse_logged(row[2]), row[1].timestamp())
+            is_later = self.last_seq is not None and row[3] == self.part and row[0] > self.last_seq
+            return None if is_later else Logged(parse_logged(row[2]), row[1].timestamp(), row[3])
         was_pruned = self.connection.execute(_WAS_PRUNED, [self.part, source, id]).rowcount
-        return Logged(None, NEVER) if was_pruned else None
+        return Logged(None, NEVER, self.part) if was_pruned else None
+
+    def standing(self, number: str, until: int) -> list[Logged]:
+        rows = self.connection.execute(
+            f"SELECT body, time FROM events WHERE part = %s AND seq <= %s AND NOT {IS_PRUNABLE} "
+            "AND NOT starts_with(source, %s) ORDER BY seq".encode(),
+            [number, until, OWN_SOURCE],
+        )
+        times: dict[str, float] = {}
+
+        def events() -> Iterator[Event]:
+            for body, time in rows:
+                event = parse_logged(body)
+                times[key_of(event)] = time.timestamp()
+                yield event
+
+        return standing(events(), lambda event: Logged(event, times[key_of(event)], number))
 
     def rules(self, version: int) -> Rules:
         if version not in self._rules:

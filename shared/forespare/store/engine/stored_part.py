@@ -12,7 +12,7 @@ from psycopg import Connection
 from forespare.core.part import LivePart
 from forespare.core.records import Ledger, Records, SortedRecords
 from forespare.core.rules import Rules
-from forespare.core.state import Job, PartState
+from forespare.core.state import Job, PartState, Served
 from forespare.events.types import Event
 from forespare.store.engine.part_source import (
     DECODERS,
@@ -44,7 +44,7 @@ class StoredPart(LivePart):
         self.source = source = PartSource(rules.policy.name)
         super().__init__(rules, state, source)
         self.revision, self.seq = revision, seq
-        self.served: list[tuple[float, tuple[int, int, int], int]] = []
+        self.served: list[tuple[float, Served, int]] = []
         """What the plant's daily sums have yet to be told."""
         self.voided: dict[tuple[str, str], bool] = {}
         """What the log has yet to be told."""
@@ -59,7 +59,7 @@ class StoredPart(LivePart):
         """About how many machines' worth of memory it holds."""
         return 15 + sum(len(records.loaded) for records in all_records(self).values())
 
-    def note_served(self, time: float, added: tuple[int, int, int], sign: int) -> None:
+    def note_served(self, time: float, added: Served, sign: int) -> None:
         if any(added):
             self.served.append((time, added, sign))
 

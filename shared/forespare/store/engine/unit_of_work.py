@@ -148,7 +148,7 @@ class UnitOfWork:
         """Find an event that this transaction has logged."""
         self._unsaved |= {(row[3], row[4]): row for row in self._log[len(self._unsaved) :]}
         row = self._unsaved.get((source, id))
-        return Logged(parse_logged(row[6]), row[2].timestamp()) if row else None
+        return Logged(parse_logged(row[6]), row[2].timestamp(), row[0]) if row else None
 
     def save(self) -> None:
         connection, totals = self.connection, self.trends.totals

@@ -1,9 +1,10 @@
 """What ingest and re-tuning must know about the events that retention has deleted."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from psycopg import Connection
 
+from forespare.core.part import LivePart
 from forespare.core.state import NEVER
 from forespare.events.types import Event
 from forespare.store.engine.bulk import as_json
@@ -31,7 +32,9 @@ def signals_from(connection: Connection, part: str) -> float:
     return row[0] if row else NEVER
 
 
-def already_pruned(connection: Connection, events: Collection[Event]) -> set[tuple[str, str]]:
+def already_pruned(
+    connection: Connection, events: Collection[Event], parts: Mapping[str, LivePart]
+) -> set[tuple[str, str]]:
     """Find the source and id of repeats from the pruned past. Call it under the parts' locks."""
     [(boundary,)] = connection.execute(
         "SELECT nullif(max(signals_from), '-infinity') FROM checkpoints"
@@ -40,12 +43,12 @@ def already_pruned(connection: Connection, events: Collection[Event]) -> set[tup
         return set()
     old = [
         {
-            "part": event.subject,
+            "part": parts[event.subject].name,
             "day": event.time.astimezone(boundary.tzinfo).date(),
             "source": event.source,
             "id": event.id,
         }
         for event in events
-        if event.time < boundary and event.is_prunable
+        if event.time < boundary and event.is_prunable and event.subject in parts
     ]
     return set(connection.execute(_KNOWN, [as_json(old)], prepare=False)) if old else set()

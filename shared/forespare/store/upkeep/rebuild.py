@@ -14,7 +14,7 @@ from forespare.core.state import OK_SCALE, Machine, PartState
 from forespare.events.parsing import parse_logged
 from forespare.events.types import Event
 from forespare.store.engine.part_rows import save_parts
-from forespare.store.engine.part_source import DECODERS, decode_entry
+from forespare.store.engine.part_source import DECODERS
 from forespare.store.engine.stored_part import (
     StoredPart,
     changed_records,
@@ -119,10 +119,7 @@ def _equals_stored(connection: Connection, part: StoredPart) -> bool:
         "SELECT part, kind, name, state FROM records WHERE part = %s", [part.name]
     )
     rebuilt = encode(part.state), [record for record in changed_records(part) if record[3]]
-    ledger = connection.execute(
-        "SELECT entry FROM ledger WHERE part = %s ORDER BY time, number", [part.name], binary=True
-    )
-    if [decode_entry(entry) for (entry,) in ledger] != part.ledger.entries:
+    if part.source.whole_ledger() != part.ledger.entries:
         return False
     return same_part((row[0], records), rebuilt, part.rules.inspection.belief_error())
 

@@ -86,7 +86,7 @@ def _carry_signals(part: StoredPart, name: str, old: Machine) -> None:
         inspected_at=NEVER,
         wear=Wear(),
         recent_usage=[],
-        clean_shifts=[],
+        found_clean=[],
         dismissed_until=part.state.latest + part.rules.answer_within,
     )
     part.machines.changed.add(name)
@@ -118,7 +118,7 @@ def _book_log(connection: Connection, part: StoredPart) -> None:
         if isinstance(event, UsageCounted):
             machine = part.machines.edit(event.data.machine)
             undo.count_signal(machine, time)
-            usage.add(part, event.data.machine, machine, time, event.data.units)
+            usage.add(part, event.data.machine, machine, time, event.data.units or 0.0)
             undo.infer_from_signals(part, machine)
         else:
             ledger.enter(part, event, time)
@@ -132,7 +132,7 @@ def _carry_figures(part: StoredPart, stored: dict[str, int], old: dict[str, Any]
     more["owed"] = more.pop("waiting")
     on_order = Counter({number: _was_open(order) for number, order in old["open_orders"].items()})
     for line in open_lines(part):
-        on_order[line.order] -= line.open
+        on_order[line.order] -= int(line.open)
     units = {
         serial: (was.cycles - unit.cycles, was.scrapped)
         for serial, was in part.source.records(UNIT, None).items()
