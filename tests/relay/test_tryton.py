@@ -10,7 +10,7 @@ from forespare.store.delivery_queue import DeliveryQueue
 from forespare_relay.destinations import tryton_events
 from forespare_relay.service import running
 from tests.support.live import eventually
-from tests.support.relaying import QUICK
+from tests.support.relaying import OIL, QUICK
 from tests.support.tryton_buyer import decimal
 
 
@@ -208,3 +208,19 @@ def test_a_confirmation_that_cannot_be_stored_is_reported_and_not_lost(start, tr
         connection.execute("ALTER TABLE events RENAME content TO body")
     wait_for_status(planner, suggestion, "ordered")
     assert planner.get("rejected")["items"] == []
+
+
+def test_decimals_go_out_and_come_back_exactly_and_our_figures_stay_off_the_order(
+    start, tryton, section
+):
+    buyer = tryton.buyer
+    buyer.add_product("OIL", unit="Liter")
+    planner = start(section + OIL)
+    planner.send("stock.counted", "OIL", on_hand=20)
+    purchase = purchase_of(planner, tryton, planner.suggestion("OIL", 5.5))
+    assert buyer.lines(purchase)[0]["quantity"] == 5.5
+    assert not buyer.read("purchase.purchase", purchase, "comment")["comment"]
+    buyer.confirm(purchase)
+    buyer.receive(purchase, 2.5)
+    buyer.receive(purchase, 2.5)
+    wait_for_stock(planner, "OIL", on_hand=19.5, on_order=0.5)

@@ -31,6 +31,13 @@ price = 2.5
 ordering = { auto_approve_under = 1000 }
 erp = { product = "00042" }
 """
+OIL = """
+[parts.OIL]
+price = 4
+unit = "L"
+decimals = 1
+ordering = { auto_approve_under = 1000 }
+"""
 
 
 class Sink(LoopbackServer):

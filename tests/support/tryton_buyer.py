@@ -79,19 +79,18 @@ class Buyer:
     def state(self, purchase):
         return self.read("purchase.purchase", purchase, "state")["state"]
 
-    def add_product(self, code, price=1):
-        """Make a purchasable product, counted in units, unless there is one with this code."""
+    def add_product(self, code, price=1, unit="Unit", bought_in=None):
+        """Make a purchasable product, unless there is one with this code."""
         if self.search("product.product", [["code", "=", code]]):
             return
-        unit = self.find("product.uom", name="Unit")
         self.create(
             "product.template",
             name=code,
             code=code,
             type="goods",
             purchasable=True,
-            default_uom=unit,
-            purchase_uom=unit,
+            default_uom=self.find("product.uom", name=unit),
+            purchase_uom=self.find("product.uom", name=bought_in or unit),
             account_category=self.find("product.category", accounting=True),
             products=[["create", [{"cost_price": decimal(price)}]]],
         )

@@ -1,13 +1,16 @@
 """What the delivery worker asks of every type of destination."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date
 
 from forespare.plant import Plant
+from forespare.plant.amounts import MAX_DECIMALS, Amount, exact
 from forespare.plant.relay import Destination
 from forespare.store.delivery_queue import Delivery, Document, OrderUpdate, TrackedOrder
+from forespare.sync.reader import Reader
 from forespare_relay.errors import RefusedError
 from forespare_relay.secrets import Secrets
 
@@ -19,7 +22,9 @@ class Order:
     """An approved suggestion, with what the plant file says of its part."""
 
     part: str
-    quantity: int
+    quantity: Amount
+    unit: str | None
+    """Of the quantity and the price: `erp.unit` where that is exact, else the part's own."""
     due: date | None
     price: float | None
     erp: dict[str, str]
@@ -74,6 +79,10 @@ class Channel(ABC):
         """Yield what has happened to these documents since the last look."""
         return iter(())
 
+    def reader(self) -> Reader | None:
+        """Give what reads the ERP back, for a destination whose settings are a `Source`."""
+        return None
+
     def close(self) -> None:
         """Let go of any connection."""
         return
@@ -83,8 +92,20 @@ class Channel(ABC):
         part = plant.parts.get(delivery.part or "")
         if part is None or delivery.part is None or delivery.wanted is None:
             raise RefusedError(f"Part '{delivery.part}' is no longer in the plant file.")
-        due = None
+        policy, due = plant.policy(delivery.part), None
         if part.lead_time is not None:
-            lead_time = timedelta(seconds=part.lead_time.seconds(plant.site.shift_seconds))
-            due = (datetime.now(UTC) + lead_time).astimezone(plant.site.calendar.zone).date()
-        return Order(delivery.part, delivery.wanted, due, part.price, part.erp)
+            due = policy.working.local(time.time() + policy.delay(part.lead_time)).date()
+        if fault := part.erp_unit_fault:
+            raise RefusedError(f"parts.{delivery.part}: {fault}")
+        unit = part.erp.get("unit", part.unit)
+        size = (part.unit_size(unit) if unit else None) or 1
+        quantity = exact(round(delivery.wanted / size, MAX_DECIMALS))
+        if exact(quantity * size) != delivery.wanted:
+            if part.unit is None:
+                raise RefusedError(
+                    f"{delivery.wanted} {delivery.part} is no exact number of {unit}: set the "
+                    "part's 'unit', or its ordering.multiple."
+                )
+            quantity, unit, size = delivery.wanted, part.unit, 1
+        price = part.price if size == 1 or part.price is None else round(part.price * size, 8)
+        return Order(delivery.part, quantity, unit, due, price, part.erp)

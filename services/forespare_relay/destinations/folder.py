@@ -91,7 +91,7 @@ class FolderChannel(Channel):
             "material": order.erp.get("material", order.part),
             "supplier": order.erp.get("supplier"),
             "quantity": order.quantity,
-            "unit": order.erp.get("unit"),
+            "unit": order.unit,
             "price": order.price,
             "currency": self.plant().site.currency,
             "due": order.due,

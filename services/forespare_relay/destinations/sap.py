@@ -18,7 +18,6 @@ _HEADERS = "A_PurchaseRequisitionHeader"
 _LONGEST_MATERIAL = 40
 _PART_KEYS = {
     "plant": "Plant",
-    "unit": "BaseUnit",
     "supplier": "FixedSupplier",
     "purchasing_group": "PurchasingGroup",
 }
@@ -70,6 +69,7 @@ class SapChannel(ErpChannel):
             # A key with a capital is the name of a field in SAP.
             **{key: value for key, value in order.erp.items() if key[:1].isupper()},
             **{field: order.erp[key] for key, field in _PART_KEYS.items() if key in order.erp},
+            **({"BaseUnit": order.unit} if order.unit else {}),
             "Material": material,
             "RequestedQuantity": str(order.quantity),
         }

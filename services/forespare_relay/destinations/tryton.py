@@ -6,7 +6,7 @@ from functools import cached_property
 
 from forespare.plant.relay import Tryton
 from forespare.store.delivery_queue import Delivery, Document, OrderUpdate, TrackedOrder
-from forespare_relay.destinations import tryton_events
+from forespare_relay.destinations import tryton_events, tryton_units
 from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel
 from forespare_relay.destinations.tryton_rpc import Record, TrytonSession
@@ -38,7 +38,7 @@ class TrytonChannel(ErpChannel):
         order = self.order_of(batch[0])
         purchase = self._header(order) | {"reference": reference}
         line = self._line(order, purchase)
-        purchase |= {"comment": batch[0].payload["data"]["sentence"], "lines": [["create", [line]]]}
+        purchase["lines"] = [["create", [line]]]
 
         def create() -> Document:
             [created] = self._session.call(_PURCHASE, "create", [purchase])
@@ -109,12 +109,10 @@ class TrytonChannel(ErpChannel):
 
     def _line(self, order: Order, purchase: Record) -> Record:
         code = order.erp.get("product", order.part)
-        product = self._by_code("product.product", code, "product", "default_uom")
-        line = {
-            "product": product["id"],
-            "quantity": order.quantity,
-            "unit": product["default_uom"],
-        }
+        product = self._by_code("product.product", code, "product", *tryton_units.PRODUCT_FIELDS)
+        unit, size = self._purchase_unit(order, product)
+        quantity = tryton_units.rounded_up(order.quantity / size, unit)
+        line = {"product": product["id"], "quantity": quantity, "unit": unit["id"]}
         parent = {f"_parent_purchase.{name}": value for name, value in purchase.items()}
         draft = line | parent | {"type": "line", "purchase": -1, "company": purchase["company"]}
         wanted = ("unit_price", "product_supplier", "taxes")
@@ -122,10 +120,23 @@ class TrytonChannel(ErpChannel):
         taxes = line.pop("taxes", {}).get("add", [])
         line["taxes"] = [["add", [values["id"] for _, values in taxes]]]
         if not line.get("unit_price") and order.price and self._in_our_currency(purchase):
-            line["unit_price"] = Decimal(f"{order.price:.4f}")
+            line["unit_price"] = Decimal(f"{order.price * size:.4f}")
         if order.due:
             line |= {"delivery_date_edit": True, "delivery_date_store": order.due}
         return line
+
+    def _purchase_unit(self, order: Order, product: Record) -> tuple[Record, float]:
+        """Give the unit that the product is bought in, and how many of the order's it holds."""
+        stocked, part = product["default_uom."], self.plant().parts[order.part]
+        bought = product["purchase_uom."] or stocked
+        ours = (part.unit_size(order.unit) if order.unit else None) or 1
+        units = self._session.search("product.uom", [], tryton_units.UNIT_FIELDS)
+        size = tryton_units.stock_unit_size(part, stocked, units)
+        if size is None:
+            raise RefusedError(
+                f"Tryton counts {order.part} in {stocked['symbol']}: add that to its 'units'."
+            )
+        return bought, size * bought["factor"] / stocked["factor"] / ours
 
     def _in_our_currency(self, purchase: Record) -> bool:
         domain = [["id", "=", purchase.get("currency")], ["code", "=", self.plant().site.currency]]

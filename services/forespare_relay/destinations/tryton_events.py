@@ -4,6 +4,7 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import Any
 
 from forespare.events.parsing import make_event
+from forespare.plant.amounts import exact
 from forespare.store.delivery_queue import Document, OrderUpdate, TrackedOrder
 from forespare_relay.destinations.tryton_rpc import Record
 
@@ -54,7 +55,7 @@ class _EventBuilder:
             for line in purchase["lines."]
             if line["product"] == self.known["product"] and (line["quantity"] or 0) > 0
         ]
-        ordered = round(sum(map(_in_stock_units, lines)))
+        ordered = exact(sum(map(_in_stock_units, lines)))
         if not ordered:  # the buyer took our product off it
             self.cancel()
             return bool(purchase["state"] != "confirmed")
@@ -65,16 +66,16 @@ class _EventBuilder:
         waiting = any(move["state"] == "draft" for line in lines for move in line["moves."])
         return settled >= ordered and not waiting
 
-    def _place(self, ordered: int, lines: list[Record]) -> None:
+    def _place(self, ordered: float, lines: list[Record]) -> None:
         # Once goods have come, Tryton shows their date as the line's delivery date.
         open_lines = [line for line in lines if all(m["state"] != "done" for m in line["moves."])]
         dates = [line["delivery_date"].isoformat() for line in open_lines if line["delivery_date"]]
         self.known["due"] = due = max(dates, default=self.known.get("due"))
         self._restate("placed", f"placed-{ordered}-{due}", {"quantity": ordered, "due": due})
 
-    def _tell_move(self, move: Record, line: Record, zone: tzinfo) -> int:
+    def _tell_move(self, move: Record, line: Record, zone: tzinfo) -> float:
         """Gives the quantity that this move has settled."""
-        quantity = round(move["internal_quantity"] or 0)
+        quantity = exact(move["internal_quantity"] or 0)
         if move["state"] == "done":
             kind, moment = "received", _arrival(move, zone)
         elif move["state"] == "cancelled" and move["id"] in line["moves_ignored"]:
@@ -85,7 +86,7 @@ class _EventBuilder:
         if quantity and move["id"] not in told:
             self._tell(kind, f"{kind}-move-{move['id']}", moment, {"quantity": quantity})
             self.known["moves"] = [*told, move["id"]]
-        return int(quantity)
+        return quantity
 
     def _restate(self, kind: str, standing: str, data: dict[str, Any]) -> None:
         if self.known.get("told") != standing:

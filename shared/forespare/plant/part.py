@@ -12,6 +12,10 @@ from forespare.plant.rules import Inspection, Ordering, Reviewed
 from forespare.plant.section import Count, Money, Positive, PositiveCount, Section, Share, Words
 from forespare.plant.tool import Tool
 
+PIECES = frozenset({"PC", "PCS", "PCE", "PIECE", "EA", "EACH", "ST", "STK", "U", "UN", "UNIT"})
+_MEASURES = frozenset({"L", "ML", "GAL", "KG", "G", "LB", "M", "MM", "FT", "M2", "M3"})
+"""A part that names no unit is taken to be counted in its `erp.unit`, unless that may be a pack."""
+
 
 class Predictor(Section):
     """The classifier that says, each shift, whether the remaining life lies in `window`."""
@@ -148,7 +152,23 @@ class Part(Section):
         ):
             if not fits(amount := getattr(self.ordering, key) or 0, decimals):
                 raise InputError(f"ordering.{key} is {amount}, but 'decimals' is {decimals}.")
+        if (self.unit or self.units) and self.erp_unit_fault:
+            raise InputError(self.erp_unit_fault)
         return self
+
+    @property
+    def erp_unit_fault(self) -> str | None:
+        """Why the part's quantities cannot be given in `erp.unit`, if they cannot."""
+        unit = self.erp.get("unit")
+        if unit is None or self.unit_size(unit):
+            return None
+        is_plain = unit.strip().upper() in (PIECES if self.units else PIECES | _MEASURES)
+        if is_plain and self.unit is None:
+            return None
+        return (
+            f"erp.unit is '{unit}', but nothing says how many of the part that is. Write "
+            f'units = {{ "{unit}" = 12 }} for a pack of 12, or unit = "{unit}" if it is counted so.'
+        )
 
     def unit_size(self, unit: str) -> float | None:
         """How many of the part's own unit another one holds, whatever its letter case."""

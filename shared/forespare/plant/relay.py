@@ -131,7 +131,26 @@ class Feed(Destination):
         return wanted and (self.changes or not is_change) and not self.takes_orders
 
 
-class Erp(Destination):
+class Source(Destination):
+    """A destination that is also read back, as the book of record for its parts."""
+
+    reads: tuple[Literal["orders", "stock", "parts"], ...] = ("orders", "stock", "parts")
+    """Orders with their receipts; all other movements and stock levels; part master data."""
+    new_parts: tuple[Text, ...] = ()
+    """The ERP's numbers that become parts by themselves; * and ? are wildcards."""
+    follow_every: Interval = Span(1, "minutes")
+    """How often to look for what has changed."""
+    reconcile_every: Interval = Span(1, "days")
+    """How often to compare all stock and open orders."""
+    stale_after: Interval = Span(1, "hours")
+    """With no news for this long, automatic approval stops."""
+
+    def takes_new_part(self, number: str) -> bool:
+        is_named = any(fnmatchcase(number, each) for each in self.new_parts)
+        return is_named and "parts" in self.reads and self.takes_part(number)
+
+
+class Erp(Source):
     """A destination for approved reorder suggestions."""
 
     url: Address
@@ -164,8 +183,6 @@ class Tryton(Erp):
     """A party's code, for parts that name none."""
     warehouse: Text | None = None
     """A warehouse's code; by default Tryton's choice."""
-    follow_every: Interval = Span(1, "minutes")
-    """How often to look for confirmations, receipts and cancellations."""
 
 
 class Webhook(Feed):

@@ -38,6 +38,8 @@ def warnings_about(plant: Plant) -> list[str]:
                 inherited.setdefault(key, why)
             else:
                 effective.add(key)
+        if fault := policy.part.erp_unit_fault:
+            parts["erp.unit", f"its orders are refused: {fault}"].append(name)
         for found in (*_implausible(policy), *_never_firing(policy)):
             parts[found].append(name)
     return [

@@ -43,7 +43,7 @@ class Delivery:
     sent_to: str | None
     seconds_since_sent: float | None
     """None unless an earlier attempt may have been taken."""
-    wanted: int | None
+    wanted: float | None
     """For an order: the quantity as it stands, or None once it is no longer approved."""
 
 
@@ -131,7 +131,8 @@ class DeliveryQueue:
         """Commit the attempt before it is made. False if an order has changed meanwhile."""
         query = f"""
             UPDATE deliveries d SET sent = now(), sent_to = %s, reference = %s
-            WHERE id = ANY(%s) AND status = 'pending' AND (NOT is_order OR {_WANTED} = %s)"""
+            WHERE id = ANY(%s) AND status = 'pending'
+            AND (NOT is_order OR {_WANTED} = %s::numeric)"""
         values = [address, reference, _ids(batch), batch[0].wanted]
         return self._connection.execute(query.encode(), values).rowcount > 0
 
