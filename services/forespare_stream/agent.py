@@ -13,14 +13,13 @@ import faust
 from aiokafka import ConsumerRecord
 
 from forespare.errors import InputError, UnavailableError
-from forespare.events.parsing import from_binary_mode, split_batch
 from forespare.store import Store
 from forespare.store.ingest import ingest, ingest_unreadable
 from forespare_stream.internals import FAUST_LOG, BatchTransport
+from forespare_stream.messages import split_message
 from forespare_stream.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
-Headers = Sequence[tuple[str, bytes | None]]
 EVENTS_AT_ONCE = 5_000
 _RETRY_SECONDS = 0.5
 
@@ -84,25 +83,6 @@ def _credentials(kafka: KafkaSettings) -> Any:
             ssl_context=kafka.tls,
         )
     return faust.SSLCredentials(kafka.tls) if kafka.tls else None
-
-
-def split_message(value: bytes | None, headers: Headers) -> list[bytes]:
-    """Split a message into unchecked events: one, an array, or one in CloudEvents' binary mode."""
-    if headers and (attributes := _binary_attributes(headers)):
-        return [from_binary_mode(attributes, value or b"")]
-    if not value:
-        raise InputError("The message has no value.")
-    return split_batch(value)
-
-
-def _binary_attributes(headers: Headers) -> dict[str, str]:
-    given = {name.lower(): value for name, value in headers if value is not None}
-    if given.get("content-type", b"").lower().startswith(b"application/cloudevents"):
-        return {}
-    try:
-        return {name[3:]: text.decode() for name, text in given.items() if name.startswith("ce_")}
-    except UnicodeDecodeError:
-        raise InputError("A ce_ header is not UTF-8.") from None
 
 
 def _steps(

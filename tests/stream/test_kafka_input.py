@@ -16,14 +16,14 @@ from forespare.store.ingest import ingest
 from forespare.store.mqtt import kept_message
 from forespare.store.streaming import start_publishing
 from forespare_stream import producer
-from forespare_stream.agent import faust_settings, split_message
+from forespare_stream.agent import faust_settings
 from forespare_stream.asyncapi import document
 from forespare_stream.clients import ensure_topics
 from forespare_stream.publisher import publishing
 from forespare_stream.settings import KafkaSettings
 from forespare_stream.worker import LONGEST_HOLD, Backlog
 from tests.support.histories import muddled_history
-from tests.support.live import PRESS_SHOP, counted, eventually, outbox_of, press_shop_events, stored
+from tests.support.live import PRESS_SHOP, eventually, outbox_of, press_shop_events, stored
 from tests.support.workers import TopicReader, kafka_words, own_topics
 
 
@@ -60,12 +60,6 @@ def test_unusable_settings_are_named(given, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         settings(**given)
     assert "s3cret" not in str(refusal.value)
-
-
-def test_a_cloudevents_content_type_means_structured_mode_whatever_other_headers_say():
-    event = counted(1, 3)
-    headers = [("content-type", b"application/cloudevents+json"), ("ce_id", b"other")]
-    assert split_message(event, headers) == [event]
 
 
 @pytest.mark.parametrize("every", [1, 3])
