@@ -22,8 +22,12 @@ from tests.support.upkeep import everything, rows
 DUMPS = sorted(stored_database.FOLDER.glob("*.sql.gz"))
 LATER_TYPES = {
     f"forespare.{name}"
-    for name in ("event.voided", "order.returned", "stock.adjusted", "stock.returned")
+    for name in (
+        *("event.voided", "order.returned", "stock.adjusted", "stock.returned"),
+        *("stock.moved", "stock.reserved", "machine.stopped", "machine.started"),
+    )
 }
+LATER_FIGURES = ("reserved", "on_bench", "to_inspect")
 LISTS = ("parts", "decisions", "deliveries", "proposals", "rejected", "repair-queue")
 
 
@@ -53,7 +57,8 @@ def test_a_stored_database_opens_rebuilds_alike_and_takes_more_events(dump, data
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
 def test_an_upgrade_keeps_every_figure_and_old_events_can_be_voided(dump, database_url):
-    figures = f"SELECT part, {', '.join(Position.__slots__)} FROM parts ORDER BY part"
+    columns = ", ".join(name for name in Position.__slots__ if name not in LATER_FIGURES)
+    figures = f"SELECT part, {columns} FROM parts ORDER BY part"
     issues = "SELECT body FROM events WHERE type = 'forespare.stock.issued' AND part = 'DIE'"
     stored_database.load(database_url, dump)
     with psycopg.connect(database_url) as connection:
