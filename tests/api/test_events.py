@@ -1,3 +1,4 @@
+import base64
 import json
 
 import pytest
@@ -44,6 +45,36 @@ def test_the_press_shop_gives_the_same_decisions_through_http_as_through_replay(
     assert_press_shop(decisions, client.get("/v1/parts/DIE").json())
     replayed = replay(load_plant(PRESS_SHOP), events).decisions
     assert decisions == [each.model_dump(mode="json") for each in replayed]
+
+
+def test_quoted_header_values_are_unquoted_before_their_percent_signs_are_read(client):
+    headers = {
+        "ce-specversion": '"1.0"',
+        "ce-id": r'"a \"b\" %22c%22"',
+        "ce-source": '"/test"',
+        "ce-type": '"forespare.stock.counted"',
+        "ce-subject": '"DIE"',
+        "ce-time": f'"{at(1).isoformat()}"',
+    }
+    assert client.post("/v1/events", json={"on_hand": 7}, headers=headers).json()["accepted"] == 1
+    assert post_events(client, [counted(1, 7, id='a "b" "c"')])["duplicates"] == 1
+
+
+def test_data_in_base64_and_null_attributes_mean_what_the_plain_event_means(client):
+    plain = json.loads(counted(1, 7, id="one"))
+    encoded = base64.b64encode(json.dumps(plain["data"]).encode()).decode()
+    other = plain | {"data": None, "data_base64": encoded, "history": None}
+    assert client.post("/v1/events", json=other).json()["accepted"] == 1
+    assert client.post("/v1/events", json=plain).json()["duplicates"] == 1
+    assert client.post("/v1/events", json=plain | {"history": None}).json()["duplicates"] == 1
+    # An earlier fact makes the books read the log again.
+    post_events(client, [counted(0, 3)])
+    assert on_hand(client) == 7
+    assert "data_base64" not in client.get("/v1/parts/DIE/events").raise_for_status().text
+    assert "id_reused" not in client.get("/v1/decisions").text
+    for bad in ("no base64!", base64.b64encode(b"\xff text").decode(), 5):
+        refused = client.post("/v1/events", json=other | {"id": "two", "data_base64": bad})
+        assert_problem(refused, 422, "data_base64: should be the base64 of a JSON object")
 
 
 def test_binary_mode_carries_the_attributes_in_headers(client):

@@ -1,15 +1,17 @@
 from datetime import UTC, datetime
 
 import pytest
+from apprise.plugins.custom_json import NotifyJSON
 
 from tests.support.live import event, eventually, post_events
+from tests.support.mail import MailServer
 from tests.support.relaying import QUICK
 
 
 @pytest.fixture
 def chat(start, sink, monkeypatch):
-    def started(query="", every="1 hour"):
-        monkeypatch.setenv("CHAT", f"json://127.0.0.1:{sink.port}/{query}")
+    def started(query="", every="1 hour", url=None):
+        monkeypatch.setenv("CHAT", url or f"json://127.0.0.1:{sink.port}/{query}")
         return start(
             '[relay.apprise.chat]\nurl = { env = "CHAT" }\nkinds = ["discrepancy"]\n'
             f'gather = "0 seconds"\nat_most_every = "{every}"\n{QUICK}'
@@ -60,3 +62,44 @@ def test_markup_and_mentions_in_a_name_stay_text(chat, sink, style, markup):
     assert "bold" in notice["message"]
     assert markup not in notice["message"]
     assert "@everyone" not in notice["message"]
+
+
+@pytest.mark.parametrize("field", ["to", "cc"])
+def test_a_dead_mail_address_is_shown_and_repeats_no_alert_to_the_others(chat, field):
+    with MailServer("planner@plant.test") as mail:
+        url = f"mailto://127.0.0.1:{mail.port}/planner@plant.test?from=forespare@plant.test"
+        planner = chat(url=f"{url}&{field}=gone@plant.test", every="0 seconds")
+        for machine in ("first", "second"):
+            raise_alerts(planner, [machine])
+            eventually(lambda: mail.inboxes)
+            planner.wait_until_idle()
+    assert len(mail.inboxes["planner@plant.test"]) == 2
+    [destination] = planner.get("deliveries/status")["destinations"]
+    for each in (destination, *planner.deliveries()):
+        assert "Not every recipient got it" in each["error"]
+        assert "gon…" in each["error"]
+
+
+def test_an_alert_that_reached_no_mail_address_is_tried_again(chat):
+    with MailServer() as mail:
+        url = f"mailto://127.0.0.1:{mail.port}/planner@plant.test?from=forespare@plant.test"
+        planner = chat(url=url)
+        raise_alerts(planner, ["press"])
+        eventually(lambda: [each for each in planner.deliveries(status="pending") if each["error"]])
+        mail.known.add("planner@plant.test")
+        planner.wait_until_idle()
+    assert len(mail.inboxes["planner@plant.test"]) == 1
+
+
+def test_a_digest_past_the_chats_limit_is_split_and_no_piece_comes_twice(chat, sink, monkeypatch):
+    monkeypatch.setattr(NotifyJSON, "body_maxlen", 1000)
+    sink.status = lambda request: 429 if len(sink.calls) == 2 else 200
+    planner = chat()
+    machines = [f"press {number:02}" for number in range(30)]
+    raise_alerts(planner, machines)
+    planner.wait_until_idle()
+    pieces = [each["message"] for each in sink.messages]
+    assert len(sink.calls) > len(pieces) > 1
+    assert max(map(len, pieces)) <= 1000
+    lines = "\n".join(pieces).splitlines()
+    assert [sum(machine in line for line in lines) for machine in machines] == [1] * 30

@@ -24,6 +24,17 @@ def test_the_standards_library_verifies_a_message_whose_id_survives_retries(star
     assert ids == [message["id"]] * 3
 
 
+def test_while_a_secret_is_changed_the_old_and_the_new_one_both_verify(start, sink, monkeypatch):
+    new = "whsec_" + "bmV3" * 10
+    monkeypatch.setenv("WEBHOOK_SECRET", f"{new}\r\n{WEBHOOK_SECRET}\r\n")
+    planner = start(webhook_section(sink))
+    planner.delivery(suggestion := planner.suggestion("DIE"), "delivered")
+    [request] = sink.accepted
+    for secret in (new, WEBHOOK_SECRET):
+        message = Webhook(secret).verify(request.body, dict(request.headers))
+        assert message["data"]["id"] == suggestion
+
+
 def test_pauses_grow_and_then_the_message_fails_visibly_until_it_is_retried(start, sink):
     sink.status = 500
     planner = start(webhook_section(sink, more='give_up_after = "0.7 seconds"'))

@@ -1,5 +1,6 @@
 """Taking events in: structured, batched or binary CloudEvents."""
 
+import re
 from dataclasses import asdict
 from urllib.parse import unquote
 
@@ -23,6 +24,7 @@ from forespare_api.context import StoreDep, free_slot_while_waiting
 from forespare_api.problems import problem
 
 router = APIRouter(tags=["events"])
+_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 _EVENT = {"$ref": "#/components/schemas/PlantEvent"}
 _BATCH = {"type": "array", "items": _EVENT, "maxItems": MAX_BATCH_EVENTS}
 _BODY = {
@@ -71,7 +73,14 @@ def _take_in(store: Store, headers: Headers, body: bytes, origin: str) -> Receip
 def _binary_attributes(headers: Headers) -> dict[str, str]:
     if headers.get("content-type", "").lower().startswith("application/cloudevents"):
         return {}
-    return {name[3:]: unquote(value) for name, value in headers.items() if name.startswith("ce-")}
+    return {name[3:]: _decoded(value) for name, value in headers.items() if name.startswith("ce-")}
+
+
+def _decoded(value: str) -> str:
+    """Undo HTTP's quoting of a header value, and then the percent-encoding."""
+    if quoted := _QUOTED.fullmatch(value):
+        value = re.sub(r"\\(.)", r"\1", quoted[1])
+    return unquote(value)
 
 
 def _refused(status: int, receipt: Receipt) -> JSONResponse:

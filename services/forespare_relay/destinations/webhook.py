@@ -43,11 +43,12 @@ class WebhookChannel(Channel):
         # With `timestamp`, the CloudEvent is also the payload that Standard Webhooks recommends.
         body = json.dumps(event | {"timestamp": event["time"]}, separators=(",", ":"))
         now, hidden = datetime.now(UTC), self.settings.secret_url
+        signers = [self._signer(each) for each in self.secrets.read(self.settings.secret).split()]
         headers = {
             "Content-Type": "application/json",
             "webhook-id": event["id"],
             "webhook-timestamp": str(int(now.timestamp())),
-            "webhook-signature": self._signer().sign(event["id"], now, body),
+            "webhook-signature": " ".join(each.sign(event["id"], now, body) for each in signers),
         }
         url = self.secrets.read_address(hidden) if hidden else str(self.settings.url)
         answer = self._http.request("POST", url, content=body, headers=headers)
@@ -57,8 +58,8 @@ class WebhookChannel(Channel):
             raise answer.failure("The endpoint")
         return Document()
 
-    def _signer(self) -> Any:
-        encoded = self.secrets.read(self.settings.secret).removeprefix("whsec_").rstrip("=")
+    def _signer(self, secret: str) -> Any:
+        encoded = self.secrets.redact(secret).removeprefix("whsec_").rstrip("=")
         try:
             key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
         except ValueError:

@@ -1,5 +1,6 @@
 """From bytes to events, within the stated limits, with a plain reason for what is refused."""
 
+import base64
 import codecs
 import json
 from collections.abc import Iterable, Mapping
@@ -62,7 +63,10 @@ def parse_event(body: bytes) -> Event:
     try:
         event: Event = _validate_plant_event(body)
     except ValidationError as error:
-        event = _without_bad_extras(body, error, PLANT_EVENTS)
+        if plain := _in_plain_form(body, error):
+            body, event = plain, _parse(plain, PLANT_EVENTS)
+        else:
+            event = _without_bad_extras(body, error, PLANT_EVENTS)
     # Checked here, as a validator on the commonest event would call back into Python.
     data = event.data
     if type(data) is Prediction and data.fails is None and data.score is None:
@@ -84,10 +88,36 @@ def parse_event(body: bytes) -> Event:
 
 def parse_logged(body: bytes | str) -> Event:
     """An event from the log, which also holds the service's own."""
+    return _parse(body, _ALL_EVENTS)
+
+
+def _parse(body: bytes | str, adapter: TypeAdapter[Event]) -> Event:
     try:
-        return _ALL_EVENTS.validate_json(body)
+        return adapter.validate_json(body)
     except ValidationError as error:
-        return _without_bad_extras(body, error, _ALL_EVENTS)
+        if plain := _in_plain_form(body, error):
+            return _parse(plain, adapter)
+        return _without_bad_extras(body, error, adapter)
+
+
+def _in_plain_form(body: bytes | str, error: ValidationError) -> bytes | None:
+    """Rewrite a refused event in plain form, if it was not. Other events pay nothing for this."""
+    if not any(each["loc"][1:] in (("history",), ("data",)) for each in error.errors()):
+        return None
+    event = plain_fields(body)
+    return None if event.keys() == json.loads(body).keys() else json.dumps(event).encode()
+
+
+def plain_fields(body: bytes | str) -> dict[str, Any]:
+    """Read an event's JSON, dropping null attributes and decoding `data_base64`."""
+    event = {name: value for name, value in json.loads(body).items() if value is not None}
+    if "data" not in event and "data_base64" in event:
+        try:
+            encoded = "".join(event.pop("data_base64").split())
+            event["data"] = json.loads(base64.b64decode(encoded, validate=True))
+        except (ValueError, AttributeError, RecursionError):
+            raise InputError("data_base64: should be the base64 of a JSON object.") from None
+    return event
 
 
 def _without_bad_extras(

@@ -192,6 +192,7 @@ class Webhook(Feed):
     secret_url: Secret | None = None
     """Instead of `url`, for an address that holds a token."""
     secret: Secret
+    """During a change it holds the new and the old one, apart by a blank or a line break."""
     ca_file: Text | None = None
 
     @model_validator(mode="after")

@@ -53,6 +53,8 @@ class Document:
 
     number: str | None = None
     following: dict[str, Any] | None = None
+    warning: str | None = None
+    """What went wrong although it counts as delivered, such as one recipient of several."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,14 +145,14 @@ class DeliveryQueue:
                 query = "UPDATE decisions SET document = %s WHERE id = %s"
                 run(query, [document.number, first.decision])
             run(
-                "UPDATE deliveries SET status = 'delivered', finished = now(), error = NULL, "
+                "UPDATE deliveries SET status = 'delivered', finished = now(), error = %s, "
                 "attempts = attempts + 1, sent = coalesce(sent, now()), document = %s, "
                 "following = coalesce(%s, following) WHERE id = ANY(%s)",
-                [document.number, _json(document), _ids(batch)],
+                [document.warning, document.number, _json(document), _ids(batch)],
             )
             if first.is_order:
                 flag_dismissed(self._connection, [first.decision or ""])
-            self.set_backoff(None, failures=0, pause=rest)
+            self.set_backoff(document.warning, failures=0, pause=rest)
 
     def skip(self, order: Delivery) -> None:
         skip_unwanted(self._connection, [order.decision or ""], in_doubt_too=True)

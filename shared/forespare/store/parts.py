@@ -1,6 +1,5 @@
 """Reading parts, their machines and their logs."""
 
-import json
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,6 +12,7 @@ from forespare.core.position import Position
 from forespare.core.rules import Rules
 from forespare.core.state import ALARM, NEVER, NOT_DUE, OK_SCALE, UNHEARD, Machine, PartState
 from forespare.errors import NotFoundError
+from forespare.events.parsing import plain_fields
 from forespare.plant.amounts import exact
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.part_source import MACHINE
@@ -154,7 +154,7 @@ def list_events(
         [part, 2**62 if cursor is None else cursor, limit + 1],
     )
     events = [
-        (seq, LoggedEvent(seq, received, json.loads(body), voided))
+        (seq, LoggedEvent(seq, received, plain_fields(body), voided))
         for seq, received, body, voided in rows
     ]
     return page_of(events, limit)
@@ -173,7 +173,7 @@ def find_events(
         prepare=False,
     )
     return {
-        (source, id): LoggedEvent(seq, received, json.loads(body), voided)
+        (source, id): LoggedEvent(seq, received, plain_fields(body), voided)
         for source, id, seq, received, body, voided in rows
     }
 
