@@ -52,6 +52,11 @@ def _state(health: dashboard.Dashboard) -> None:
                     "1: Forespare has just failed on its own work. Its log names the cause.",
                     value("internal_fault"),
                 ),
+                (
+                    "Troubles of sources",
+                    "Lost events, or a source that does not work. Data health names the cause.",
+                    value("open_troubles"),
+                ),
                 ("Reviews overdue", "Parts whose review is late.", value("reviews_overdue")),
                 (
                     "Rejected events",

@@ -309,3 +309,40 @@ tests:
             exp_annotations:
               summary: "2 part(s) run short before their supply comes. Chase the order, or send the batch short."
       - {alertname: ForespareShortage, eval_time: 21m, exp_alerts: []}
+
+  - name: a loss until it is acknowledged, a trouble that lasts, and a dead bridge
+    interval: 1m
+    input_series:
+      - series: forespare_open_losses{job="forespare", instance="a"}
+        values: 0 0 1x7 0x5
+      - series: forespare_source_troubles{job="forespare", instance="a", source="kafka", cause="cannot_join"}
+        values: 1x9 stale
+      - series: forespare_source_silence_seconds{job="forespare", instance="a", source="mqtt"}
+        values: 0+60x9 1x5
+      - series: forespare_source_silence_seconds{job="forespare", instance="a", source="kafka"}
+        values: 0+60x15
+    alert_rule_test:
+      - {alertname: ForespareDataLost, eval_time: 1m, exp_alerts: []}
+      - alertname: ForespareDataLost
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: forespare, severity: critical}
+            exp_annotations:
+              summary: "Events were lost, and automatic approval waits. Data health names the cause."
+      - {alertname: ForespareDataLost, eval_time: 11m, exp_alerts: []}
+      - {alertname: ForespareSourceInTrouble, eval_time: 2m, exp_alerts: []}
+      - alertname: ForespareSourceInTrouble
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {job: forespare, severity: warning, source: kafka, cause: cannot_join}
+            exp_annotations:
+              summary: "The source kafka has a trouble: cannot_join. See Data health."
+      - {alertname: ForespareSourceInTrouble, eval_time: 11m, exp_alerts: []}
+      - {alertname: ForespareSourceSilent, eval_time: 5m, exp_alerts: []}
+      - alertname: ForespareSourceSilent
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {job: forespare, severity: critical, source: mqtt}
+            exp_annotations:
+              summary: "Nothing is being read from mqtt. See Data health."
+      - {alertname: ForespareSourceSilent, eval_time: 11m, exp_alerts: []}

@@ -52,6 +52,26 @@ groups:
         annotations:
           summary: A Kafka partition has no stream worker. Its events wait in the topic.
 
+      - alert: ForespareDataLost
+        expr: max by (job) (forespare_open_losses) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Events were lost, and automatic approval waits. Data health names the cause.
+
+      - alert: ForespareSourceInTrouble
+        expr: max by (job, source, cause) (forespare_source_troubles) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: "The source {{ $labels.source }} has a trouble: {{ $labels.cause }}. See Data health."
+
+      - alert: ForespareSourceSilent
+        expr: max by (job, source) (forespare_source_silence_seconds{source!="kafka"}) > 120
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "Nothing is being read from {{ $labels.source }}. See Data health."
+
       - alert: ForespareDecisionsSlow
         expr: >-
           histogram_quantile(0.99,

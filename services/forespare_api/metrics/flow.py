@@ -6,18 +6,19 @@ from datetime import datetime
 from itertools import accumulate
 from typing import get_args
 
-from prometheus_client.core import HistogramMetricFamily, Metric
+from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily, Metric
 from psycopg import Connection
 
 from forespare.core.clock import Clock
 from forespare.decisions.outcomes import ALERTS, SUGGESTIONS, WARNINGS, Kind
 from forespare.events.types import EVENT_TYPES
 from forespare.events.types import PREFIX as EVENT_PREFIX
-from forespare.store import decisions, deliveries, proposals, rejected, streaming, trends
+from forespare.store import decisions, deliveries, proposals, rejected, streaming, trends, troubles
 from forespare.store import metrics as queries
 from forespare_api.metrics.families import PREFIX, counter, counters, gauge, gauges
 
 REVIEW_GRACE_SECONDS = 300
+_SOURCES = (streaming.SOURCE, "mqtt")
 
 
 def metrics(connection: Connection, clock: Clock, database_time: datetime) -> Iterator[Metric]:
@@ -25,7 +26,9 @@ def metrics(connection: Connection, clock: Clock, database_time: datetime) -> It
     yield from _counted(totals)
     yield _latency(totals["latency"], sum(totals["latency_seconds"].values()))
     yield from _open(connection)
-    yield from _lag(connection, database_time)
+    silences = troubles.silence_seconds(connection)
+    yield from _lag(connection, database_time, silences.get(streaming.SOURCE, 0))
+    yield from _sources(connection, silences)
     yield from _deliveries(connection)
     yield from _tuning(connection)
     yield gauge(
@@ -83,7 +86,7 @@ def _open(connection: Connection) -> Iterator[Metric]:
     )
 
 
-def _lag(connection: Connection, now: datetime) -> Iterator[Metric]:
+def _lag(connection: Connection, now: datetime, silence: float) -> Iterator[Metric]:
     lags = streaming.read_lag(connection)
     yield gauge(
         "consumer_lag_messages",
@@ -93,13 +96,39 @@ def _lag(connection: Connection, now: datetime) -> Iterator[Metric]:
     yield gauge(
         "consumer_silence_seconds",
         "The longest time for which no worker has reported on a partition; 0 without Kafka.",
-        max(((now - lag.measured).total_seconds() for lag in lags), default=0),
+        max([silence, *((now - lag.measured).total_seconds() for lag in lags)]),
     )
     yield gauges(
         "partition_lag_messages",
         "Messages of one Kafka partition that are not stored yet.",
         "partition",
         {str(lag.partition): lag.messages for lag in lags},
+    )
+
+
+def _sources(connection: Connection, silences: Mapping[str, float]) -> Iterator[Metric]:
+    found = troubles.list_open(connection)
+    losses = [each for each in found if each.is_loss]
+    yield gauge("open_troubles", "Troubles of the sources of events, losses included.", len(found))
+    yield gauge("open_losses", "Losses of data that nobody has acknowledged.", len(losses))
+    yield gauge(
+        "lost_messages",
+        "Messages in those losses, as far as they can be counted.",
+        sum(each.messages for each in losses),
+    )
+    by_cause = GaugeMetricFamily(
+        f"{PREFIX}source_troubles", "Open troubles.", labels=["source", "cause"]
+    )
+    counts = Counter({(source, "silent"): 0 for source in _SOURCES})
+    counts.update((each.source, each.cause) for each in found)
+    for labels, count in counts.items():
+        by_cause.add_metric(labels, count)
+    yield by_cause
+    yield gauges(
+        "source_silence_seconds",
+        "The time since a source last worked; 0 if it is not in use.",
+        "source",
+        dict.fromkeys(_SOURCES, 0.0) | dict(silences),
     )
 
 

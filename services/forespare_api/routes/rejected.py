@@ -3,7 +3,7 @@
 import json
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Body
+from fastapi import APIRouter, Body, Query
 
 from forespare.decisions.views import RejectionView
 from forespare.store import rejected, retries
@@ -22,9 +22,26 @@ def list_rejected(
     status: Literal["open", "retried", "discarded"] = "open",
     limit: Limit = 100,
     cursor: NumberCursor = None,
+    like: Annotated[NumberCursor, Query(description="Only those in this one's group.")] = None,
 ) -> Page[RejectionView]:
     with store.transaction() as connection:
-        return rejected.list_rejected(connection, status=status, limit=limit, cursor=cursor)
+        return rejected.list_rejected(
+            connection, status=status, like=like, limit=limit, cursor=cursor
+        )
+
+
+@router.get("/groups")
+def list_rejected_groups(store: StoreDep, _: Viewer) -> list[rejected.RejectionGroup]:
+    """The open ones in groups of like reasons, largest first."""
+    with store.transaction() as connection:
+        return rejected.list_groups(connection)
+
+
+@router.post("/groups/{rejection}/discard", status_code=204)
+def discard_rejected_group(rejection: RowId, store: StoreDep, caller: Planner) -> None:
+    """Discard this one, and the open ones of its group that came before it."""
+    with store.transaction() as connection:
+        rejected.discard_group(connection, rejection, caller.name)
 
 
 @router.post("/retry")
@@ -47,7 +64,7 @@ def retry_rejected(
 
 @router.post("/{rejection}/discard", status_code=204)
 def discard_rejected(rejection: RowId, store: StoreDep, caller: Planner) -> None:
-    """Take it off the open list. It is still kept."""
+    """Take it off the open list. It is kept until its room is needed."""
     with store.transaction() as connection:
         rejected.get_body(connection, rejection)
         rejected.settle(connection, [rejection], "discarded", caller.name)

@@ -11,6 +11,7 @@ from psycopg import Connection
 from forespare.core.state import Machine
 from forespare.decisions.outcomes import ACTIVE, ALERTS, SUGGESTIONS, WARNINGS
 from forespare.decisions.views import DecisionView
+from forespare.store import troubles
 from forespare.store.catalogue import PartRow, read_part_rows
 from forespare.store.decisions import FIELDS, IS_ACTIVE, decision_page
 from forespare.store.engine.part_rows import to_datetime
@@ -28,6 +29,7 @@ _COUNTED = {
     "rejected": "rejected WHERE status = 'open' ORDER BY id",
     "policies": "proposals WHERE status = 'open' ORDER BY id",
     "failed": "deliveries WHERE status = 'failed' ORDER BY id",
+    "troubles": troubles.OPEN,
 }
 _COUNTS = " UNION ALL ".join(
     [
@@ -68,7 +70,9 @@ def count_attention(connection: Connection) -> Counter[str]:
         counts[name] for name in ("alerts", "short", "shortage", "overdue", "unanswered")
     )
     counts["orders"] = sum(counts[kind] for kind in SUGGESTIONS)
-    counts["health"] = sum(counts[name] for name in ("rejected", "failed", "discrepancy", "silent"))
+    counts["health"] = sum(
+        counts[name] for name in ("troubles", "rejected", "failed", "discrepancy", "silent")
+    )
     return counts
 
 

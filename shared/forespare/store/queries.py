@@ -47,3 +47,8 @@ def where(filters: Mapping[str, object]) -> tuple[str, list[object]]:
     """Join the conditions whose value is not None, each with one %s. Gives the values too."""
     given = {condition: value for condition, value in filters.items() if value is not None}
     return " AND ".join(given) or "true", list(given.values())
+
+
+def storable(text: str) -> str:
+    """Replace what PostgreSQL's text cannot hold: NUL and lone surrogates."""
+    return text.encode(errors="replace").decode().replace("\x00", "\N{REPLACEMENT CHARACTER}")

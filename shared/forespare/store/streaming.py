@@ -6,10 +6,13 @@ from datetime import datetime
 
 from psycopg import Connection
 
+from forespare.store import troubles
 from forespare.store.outbox import EVENT_REJECTED
 from forespare.store.queries import fetch_value
 from forespare.store.store import write_setting
 
+SOURCE = "kafka"
+"""Its name among the troubles and heartbeats."""
 _PUBLISHER_LOCK = 0x4B61666B
 
 
@@ -66,6 +69,9 @@ def stop_publishing(connection: Connection) -> int:
     """Stop keeping messages for Kafka. Gives the number that will not be published."""
     connection.execute("DELETE FROM settings WHERE key = 'publishing'")
     connection.execute("DELETE FROM consumer_lag")
+    connection.execute("DELETE FROM stored_offsets")
+    connection.execute("DELETE FROM part_partitions")
+    troubles.forget(connection, SOURCE)
     return connection.execute("DELETE FROM unpublished").rowcount
 
 

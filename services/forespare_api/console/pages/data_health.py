@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from forespare.errors import InputError
 from forespare.events.parsing import MAX_EVENT_BYTES
-from forespare.store import deliveries, discrepancies, rejected, retries
+from forespare.store import deliveries, discrepancies, rejected, retries, troubles
 from forespare.store.attention import UNANSWERED, active_decisions
 from forespare.store.ingest import Receipt
 from forespare.store.parts import get_part
@@ -24,12 +24,15 @@ _ANSWERED: dict[discrepancies.Action, str] = {"acknowledge": "Acknowledged", "di
 
 @router.get("")
 def show_data_health(
-    context: Viewing, show: Section | None = None, after: NumberCursor = None
+    context: Viewing,
+    show: Section | None = None,
+    after: NumberCursor = None,
+    like: NumberCursor = None,
 ) -> Response:
     store, limit = context.store, _OF_ONE if show else _OF_EACH
     with store.transaction() as connection:
         sections = {
-            "rejected": rejected.list_rejected(connection, limit=limit, cursor=after),
+            "rejected": rejected.list_rejected(connection, like=like, limit=limit, cursor=after),
             "failed": deliveries.list_deliveries(
                 connection, statuses=["failed"], limit=limit, cursor=after
             ),
@@ -45,6 +48,8 @@ def show_data_health(
             )
             for kind in ("discrepancy", "silent")
         }
+        groups = rejected.list_groups(connection)
+        open_troubles = troubles.list_open(connection)
         destinations = deliveries.list_destinations(connection)
         problems = discrepancies.open_problems(connection)
         through = discrepancies.latest_discrepancy(connection)
@@ -52,10 +57,20 @@ def show_data_health(
         "data_health",
         show=show,
         sections=sections,
+        groups=groups,
+        like=like,
+        troubles=open_troubles,
         destinations=destinations,
         problems=problems,
         through=through,
     )
+
+
+@router.post("/troubles/{trouble}")
+def acknowledge_source_trouble(context: Acting, trouble: RowId, form: FormDep) -> Response:
+    with context.store.transaction() as connection:
+        troubles.acknowledge(connection, trouble, context.name, form.note())
+    return context.done("Acknowledged. If it happens again, it is listed again.")
 
 
 @router.post("/discrepancies/picked")
@@ -104,6 +119,18 @@ def retry_all_rejected_events(context: Acting) -> Response:
     with heavy_work():
         receipt = retries.retry_all(context.store, context.name)
     return context.done(f"{_taken(receipt)} {len(receipt.rejected):,} still rejected.")
+
+
+@router.post("/rejected/groups/{rejection}")
+def discard_like_rejected_events(context: Acting, rejection: RowId, form: FormDep) -> Response:
+    with context.store.transaction() as connection:
+        rejected.get_body(connection, rejection)
+    doubt = "This will discard every rejected event of this group."
+    if question := ask(context, form, [doubt]):
+        return question
+    with context.store.transaction() as connection:
+        count = rejected.discard_group(connection, rejection, context.name)
+    return context.done(f"Discarded {plural(count, 'event')}.", way_back(context, form))
 
 
 @router.post("/rejected/{rejection}")
