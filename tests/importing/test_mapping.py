@@ -37,7 +37,7 @@ SAMPLES = {
         ("strip_zeros = true", "absolute = true", "part: 'absolute' has no effect here"),
         ('"{Quantity}" }', '"{Quantity} pieces" }', "data.quantity: give one column"),
         ('clock = "Time of Entry"', 'step = "1 day"', "needs both 'start' and 'step'"),
-        ("absolute = true", 'codes = { a = "many" }', "data.quantity: should be a valid integer"),
+        ("absolute = true", 'codes = { a = "many" }', "data.quantity: should be a valid number"),
     ],
 )
 def test_a_mistake_in_a_mapping_is_named_before_any_row_is_read(old, new, message):

@@ -16,6 +16,7 @@ UP_TO = 'lead_time = "1 week"\nordering = { rule = "up_to", review = "3 shifts",
 BATCH = 'ordering = { rule = "batch", reorder_level = 1 }'
 WINDOW = 'inspection = { rule = "window", threshold = 0.9 }\n'
 WINDOW += 'predictor.window = ["0 shifts", "20 shifts"]\n'
+WEEKDAYS = '\n[plant.calendar]\nweekdays = ["Mon", "Tue", "Wed", "Thu", "Fri"]\n'
 
 
 @pytest.fixture
@@ -56,11 +57,45 @@ def test_no_key_of_a_part_a_site_a_group_or_tuning_is_left_unjudged():
         ("[tuning]\nlargest_change = 1", "tuning.largest_change: has no effect without"),
         ('[tuning]\nskip = ["B"]', "tuning.skip: 'B' is neither"),
         ("[repair_groups.motors]", "repair_groups.motors: has no effect"),
+        ("[plant.calendars.ovens]", "plant.calendars.ovens: has no effect"),
+        (
+            '[plant.calendars]\na.machines = ["M*"]\nb.machines = ["M1"]',
+            "plant.calendars.b.machines: 'M1' has no effect",
+        ),
+        ('[plant.calendar]\nhours = ["08:00", "17:00"]', "plant.calendar.hours: do not fit"),
+        (WEEKDAYS + "closed = [2026-01-03]", "plant.calendar.closed: 2026-01-03 has no effect"),
+        (
+            UP_TO.replace("3 shifts", "Sunday") + " }" + WEEKDAYS,
+            "parts.A.ordering.review_on: Sun is not worked",
+        ),
+        ("units = { BOX = 10 }", "parts.A.units: without 'unit'"),
+        ('unit = "M"\nunits = { ROLL = 2.5 }', "parts.A.units.ROLL: is no whole number"),
+        (UP_TO + ", multiple = 1 }", "parts.A.ordering.multiple: has no effect"),
+        (UP_TO + ", multiple = 6, minimum = 4 }", "parts.A.ordering.minimum: has no effect"),
+        ('predictor.every = "1 hour"', "parts.A.predictor.every: has no effect"),
+        (WINDOW + 'predictor.every = "1 week"', "parts.A.predictor.every: is longer than"),
+        (
+            'inspection = { rule = "age", replace_at = "1 year", discard_at = "2 years" }',
+            "parts.A.inspection.discard_at: is never reached",
+        ),
+        ('repair = { by = "shop", turnaround_stock = 3, batch = 4 }', "parts.A.repair.batch: is"),
+        ('erp.material = "B"\n[parts.B]', "parts.A.erp.material: stands for another part"),
+        ('[relay.folder.erp]\npath = "x"\nparts = ["B*"]', "relay.folder.erp.parts: 'B*' has no"),
+        (
+            '[mqtt]\nhost = "h"\ntopics = [{ topic = "{machine}", kind = "score", part = "B" }]',
+            "mqtt.topics.1.part: 'B' is no part",
+        ),
     ],
 )
 def test_a_setting_that_cannot_be_meant_is_named(warned, text, start):
     [warning] = warned(f"[parts.A]\n{text}")
     assert warning.startswith(start)
+
+
+def test_a_threshold_is_judged_by_the_predictions_that_come_not_by_the_shifts(warned):
+    weak = f"[parts.A]\n{WINDOW}predictor.recall = 0.4\n"
+    assert len(warned(weak)) == 1
+    assert warned(weak + 'predictor.every = "1 day"' + WEEKDAYS) == []
 
 
 def test_a_default_warns_only_if_it_has_an_effect_on_no_part(warned):

@@ -36,3 +36,30 @@ def test_a_mistyped_header_is_pointed_out(parts, caplog):
     assert [message.partition(": ")[2] for message in caplog.messages] == [
         "column 'reorder_levl' is ignored. Did you mean 'reorder_level'?"
     ]
+
+
+def test_units_packs_reviews_and_old_numbers_come_from_columns(parts):
+    table = (
+        "Part;Unit;units.DRUM;Replaces;Multiple;Minimum;Review;Review on;"
+        "Lead time (working days);predictor.every;repair.by;Repair batch\n"
+        "OIL;L;208;OLD-1, OLD 2;208;416;monthly;Tuesday;10;;;\n"
+        "DIE;PC;;;;;Monday;;5;1 working day;shop;4\n"
+    )
+    oil, die = parts(table, "decimals_by_unit = { l = 1 }").values()
+    assert (oil.decimals, oil.units, oil.replaces) == (1, {"DRUM": 208}, ("OLD-1", "OLD 2"))
+    ordering = oil.ordering
+    assert (ordering.multiple, ordering.minimum, ordering.review_on) == (208, 416, "Tue")
+    assert (str(ordering.review), str(oil.lead_time)) == ("1 month", "10 working days")
+    assert (die.decimals, die.ordering.review_on, die.repair.batch) == (None, "Mon", 4)
+    assert str(die.predictor.every) == "1 working day"
+
+
+def test_a_minimum_beside_a_maximum_is_not_taken_for_the_minimum_order(parts, caplog):
+    assert parts("part;Minimum;Maximum\nA;2;5\n")["A"].ordering.minimum is None
+    assert "'Minimum' is ignored" in caplog.text
+
+
+def test_a_known_header_gives_way_to_what_the_plant_file_says(parts):
+    table = "part;Base Unit;Unit;Review\nA;L;Line 3;looked fine\n"
+    part = parts(table, 'columns = { "Base Unit" = "unit", Review = "" }')["A"]
+    assert (part.unit, part.ordering.review) == ("L", None)

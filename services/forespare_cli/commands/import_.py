@@ -2,15 +2,17 @@
 
 import functools
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import click
 
-from forespare.importing import Conversion, convert, load_mapping
+from forespare.importing import Conversion, KnownPlant, convert, load_mapping
+from forespare.plant import Plant, load_plant
 from forespare.tables import TableOptions, write_table
 from forespare.tables.writing import check_table_ending
 from forespare_cli.client import Client
@@ -28,9 +30,32 @@ _LISTED = 20
 class LoadTarget:
     """Where events are loaded: a service's `url`, or else a plant file and its database."""
 
-    plant_file: Path | None
+    plant: Plant | None
     database: DatabaseChoice
     url: str | None
+
+    def fitted_parts(self, machines: Collection[str]) -> list[tuple[str, str]]:
+        """Pair each of these machines with the parts that the plant's books know in it."""
+        if self.plant is not None:
+            from forespare.store.fitted_parts import fitted_parts
+
+            with self.database.store() as store:
+                return fitted_parts(store, machines)
+        with Client(self.url or "") as client:
+            return [
+                (each["machine"], part["part"])
+                for part in _all_pages(client, "/v1/parts")
+                if part["running"] or part["waiting"]
+                for each in _all_pages(client, f"/v1/parts/{quote(part['part'], '')}/machines")
+            ]
+
+
+def _all_pages(client: Client, path: str) -> Iterator[Any]:
+    page = client.get(path, limit=1000)
+    yield from page["items"]
+    while page["next"] is not None:
+        page = client.get(path, limit=1000, cursor=page["next"])
+        yield from page["items"]
 
 
 def load_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,7 +75,8 @@ def load_options(command: Callable[..., Any]) -> Callable[..., Any]:
     ) -> Any:
         if load and url:
             raise click.UsageError("Give --load or --url, not both.")
-        return command(target=LoadTarget(load, database, url) if load or url else None, **others)
+        target = LoadTarget(load_plant(load) if load else None, database, url)
+        return command(target=target if load or url else None, **others)
 
     return with_target
 
@@ -89,17 +115,15 @@ def _batches(bodies: Sequence[bytes]) -> Iterator[tuple[int, Sequence[bytes]]]:
 @contextmanager
 def _open_target(target: LoadTarget) -> Iterator[Callable[[Sequence[bytes]], Any]]:
     """Yield a function that stores a batch and gives the receipt as the API would."""
-    if target.plant_file is None:
+    if target.plant is None:
         with Client(target.url or "") as client:
             yield client.send_events
         return
-    from forespare.plant import load_plant
     from forespare.store.ingest import ingest
     from forespare.store.policies import adopt_plant
 
-    plant = load_plant(target.plant_file)
     with target.database.store() as store:
-        adopt_plant(store, plant)
+        adopt_plant(store, target.plant)
 
         def send(batch: Sequence[bytes]) -> dict[str, Any]:
             receipt = ingest(store, batch, "import")
@@ -120,6 +144,12 @@ def _open_target(target: LoadTarget) -> Iterator[Callable[[Sequence[bytes]], Any
 @click.option("--set-aside", type=NEW_FILE, help="Write the rows set aside to a .csv or .xlsx.")
 @click.option("--preview", is_flag=True, help="Show a few events and the account; load nothing.")
 @click.option("--live", is_flag=True, help="Let events older than two days cause alerts outside.")
+@click.option(
+    "--plant",
+    "plant_file",
+    type=EXISTING_FILE,
+    help="Without --load: take the calendar and the part numbers from this plant file.",
+)
 @load_options
 @table_options
 @json_option
@@ -130,6 +160,7 @@ def command(
     set_aside: Path | None,
     preview: bool,
     live: bool,
+    plant_file: Path | None,
     target: LoadTarget | None,
     table_options: TableOptions,
     as_json: bool,
@@ -142,8 +173,14 @@ def command(
     if set_aside:
         check_table_ending(set_aside)
     mapping = load_mapping(mapping_file)
+    if plant_file and target and target.plant:
+        raise click.UsageError("Give --load or --plant, not both.")
+    plant = load_plant(plant_file) if plant_file else target.plant if target else None
+    known = KnownPlant(plant, target.fitted_parts) if target else KnownPlant(plant)
     with progress("Reading", len(files)) as advance:
-        conversion = convert(mapping, files, options=table_options, live=live, advance=advance)
+        conversion = convert(
+            mapping, files, options=table_options, live=live, known=known, advance=advance
+        )
     report = conversion.summary()
     if set_aside:
         write_table(set_aside, *conversion.set_aside_table())

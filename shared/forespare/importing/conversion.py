@@ -5,17 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import chain
 from pathlib import Path
 
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
 from forespare.importing.conditions import all_hold
-from forespare.importing.drafts import Draft, Drafted, Drafter, ranks
+from forespare.importing.drafts import Draft, Drafted, Drafter, Found, place_of, ranks
 from forespare.importing.event_rule import EventRule
+from forespare.importing.known_plant import UNKNOWN_PLANT, KnownPlant
+from forespare.importing.machine_parts import MachineParts, lacks_a_part
 from forespare.importing.mapping import Mapping, TableRules, tables_in
-from forespare.importing.result import Conversion, ImportedEvent, SetAside, without_particulars
+from forespare.importing.result import Conversion, ImportedEvent, SetAside, bad_row
 from forespare.importing.slips import slips_among
-from forespare.tables import CellError, Row, Table, TableOptions, Upload
+from forespare.tables import Row, Table, TableOptions, Upload
 
 HISTORY_AFTER = timedelta(days=2)
 MAX_EVENTS = 1_000_000
@@ -23,15 +26,36 @@ _PROGRESS_ROWS = 2_000
 _AS_MAPPED = TableOptions()
 
 
+@dataclass(frozen=True, slots=True)
+class _Waiting:
+    """A row whose events cannot be made until its machine's parts are known."""
+
+    table: Table
+    row: Row
+    found: Found
+    key: list[str]
+    drafter: Drafter
+
+    def outcome(self, machines: MachineParts) -> Drafted | SetAside:
+        try:
+            drafts = self.drafter.drafts(machines.spread(self.found), self.key)
+        except InputError as error:
+            return bad_row(self.table, self.row, error)
+        return Drafted(self.table, self.row, drafts)
+
+
 @dataclass(slots=True)
 class _Ledger:
     drafted: list[Drafted] = field(default_factory=list)
     set_aside: list[SetAside] = field(default_factory=list)
+    waiting: list[_Waiting] = field(default_factory=list)
     events: int = 0
 
-    def enter(self, outcome: Drafted | SetAside) -> None:
+    def enter(self, outcome: Drafted | SetAside | _Waiting) -> None:
         if isinstance(outcome, SetAside):
             self.set_aside.append(outcome)
+        elif isinstance(outcome, _Waiting):
+            self.waiting.append(outcome)
         else:
             self.drafted.append(outcome)
             self.events += len(outcome.drafts)
@@ -45,6 +69,7 @@ def convert(
     options: TableOptions = _AS_MAPPED,
     live: bool = False,
     now: datetime | None = None,
+    known: KnownPlant = UNKNOWN_PLANT,
     advance: Callable[[float], None] = lambda _files: None,
 ) -> Conversion:
     """Make events; unless `live`, those over two days old are history. `advance` counts files."""
@@ -59,18 +84,44 @@ def convert(
             order[table] = len(order)
             rows += len(table.rows) + len(table.layout.passed_over)
             _check_count(_fewest_events(table, rules), table)
-            for outcome in outcomes(table, rules, mapping.zone, drafter):
+            notes += _check_steps(table, rules, known)
+            for outcome in _RowReader(table, rules, mapping.zone, drafter, known).outcomes():
                 ledger.enter(outcome)
                 if outcome.row.line % _PROGRESS_ROWS == 0:
                     advance(_PROGRESS_ROWS / len(tables) / (len(table.rows) + _PROGRESS_ROWS))
+    fixed = _finish(ledger, mapping, Drafter(mapping.source, history_before), known)
     used = list(_new_events(ledger))
-    fixed = Drafter(mapping.source, history_before).drafts(
-        (rule, rule.fixed(mapping.zone)) for rule in mapping.events
-    )
     ledger.set_aside.sort(key=lambda each: (order[each.table], each.row.line))
     events = _in_time_order(fixed, used)
-    notes += slips_among(used)
+    notes += slips_among(used, known)
     return Conversion(events, rows, len(used), ledger.set_aside, list(dict.fromkeys(notes)))
+
+
+def _check_steps(table: Table, rules: TableRules, known: KnownPlant) -> Iterator[str]:
+    for step in filter(None, (rule.time.step for rule in rules.events)):
+        if step.is_worked:
+            try:
+                known.calendar("", None)
+            except InputError as error:
+                raise InputError(f"{table.name}: {error}") from None
+        elif known.has_calendar:
+            yield (
+                f'{table.name}: a step of "{step}" runs on while the plant is closed. To follow '
+                "its calendar, give the step in shifts or working days."
+            )
+
+
+def _finish(ledger: _Ledger, mapping: Mapping, drafter: Drafter, known: KnownPlant) -> list[Draft]:
+    """Make the events of the rows that have waited, and give the mapping's fixed events."""
+    fixed: Found = [(rule, rule.fixed(mapping.zone)) for rule in mapping.events]
+    whole = [each for each in fixed if lacks_a_part([each])]
+    drafts = drafter.drafts(each for each in fixed if not lacks_a_part([each]))
+    imported = (draft for each in ledger.drafted for draft in each.drafts)
+    wanted = [whole, *(each.found for each in ledger.waiting)]
+    machines = MachineParts(wanted, chain(drafts, imported), known)
+    for each in ledger.waiting:
+        ledger.enter(each.outcome(machines))
+    return drafts + drafter.drafts(machines.spread(whole))
 
 
 def _fewest_events(table: Table, rules: TableRules) -> int:
@@ -137,42 +188,39 @@ def _in_time_order(fixed: list[Draft], used: list[Drafted]) -> list[ImportedEven
     return [event for _, _, event in timed]
 
 
-def outcomes(
-    table: Table, rules: TableRules, zone: tzinfo, drafter: Drafter
-) -> Iterator[Drafted | SetAside]:
-    for record, what in table.layout.passed_over:
-        yield SetAside(table, Row(table, record), what)
-    reader = _RowReader(table, rules, zone, drafter)
-    for row in table.rows:
-        try:
-            yield reader.outcome(row)
-        except CellError as error:
-            reason = f"column {error.column}: {error.cause}"
-            kind = f"{error.column}: {without_particulars(error.cause)}"
-            yield SetAside(table, row, reason, bad=True, kind=kind)
-        except InputError as error:
-            yield SetAside(table, row, str(error), bad=True, kind=without_particulars(str(error)))
-
-
 class _RowReader:
-    def __init__(self, table: Table, rules: TableRules, zone: tzinfo, drafter: Drafter) -> None:
+    def __init__(
+        self, table: Table, rules: TableRules, zone: tzinfo, drafter: Drafter, known: KnownPlant
+    ) -> None:
         self._table = table
         self._rules = rules
         self._zone = zone
         self._drafter = drafter
+        self._known = known
         self._events = [(rule, self._ends(rule) if rule.only else None) for rule in rules.events]
 
-    def outcome(self, row: Row) -> Drafted | SetAside:
+    def outcomes(self) -> Iterator[Drafted | SetAside | _Waiting]:
+        for record, what in self._table.layout.passed_over:
+            yield SetAside(self._table, Row(self._table, record), what)
+        for row in self._table.rows:
+            try:
+                yield self._outcome(row)
+            except InputError as error:
+                yield bad_row(self._table, row, error)
+
+    def _outcome(self, row: Row) -> Drafted | SetAside | _Waiting:
         if filtered := self._filtered(row):
             return filtered
         found = [
-            (rule, rule.read(row, self._zone))
+            (rule, rule.read(row, self._zone, self._known))
             for rule, lines in self._events
             if (lines is None or row.line in lines) and all_hold(rule.when, row, self._zone)
         ]
         if not found:
             return SetAside(self._table, row, "none of the mapping's events applies")
         key = [row.text(column) for column in self._rules.key]
+        if lacks_a_part(found):
+            return _Waiting(self._table, row, found, key, self._drafter)
         return Drafted(self._table, row, self._drafter.drafts(found, key))
 
     def _filtered(self, row: Row) -> SetAside | None:
@@ -189,8 +237,10 @@ class _RowReader:
         for row in self._table.rows:
             with suppress(InputError):
                 if not self._filtered(row) and all_hold(rule.when, row, self._zone):
-                    part, time, data = rule.read(row, self._zone)
-                    where, when = (part, data.get("machine")), (sign * time.timestamp(), row.line)
+                    part, time, data = rule.read(row, self._zone, self._known)
+                    place = place_of(data)
+                    where = (part, place[:2] if place[0] else place)
+                    when = (sign * time.timestamp(), row.line)
                     ends[where] = min(ends.get(where, when), when)
                 readable.add(row.line)
         unreadable = {row.line for row in self._table.rows} - readable

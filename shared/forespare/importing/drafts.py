@@ -23,6 +23,13 @@ _NOT_IN_AN_ID = ("note", "handed_over")
 
 Facts = tuple[str, datetime, dict[str, object]]
 """An event's part, time and data."""
+Found = list[tuple[EventRule, Facts]]
+"""The events of one row."""
+
+
+def place_of(data: Mapping[str, object]) -> tuple[object, ...]:
+    """Where in the plant something happens."""
+    return data.get("machine"), data.get("position"), data.get("storeroom")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +37,7 @@ class Draft:
     id: str
     rule: EventRule
     part: str
-    machine: object
+    place: tuple[object, ...]
     time: float
     history: bool
     body: bytes
@@ -38,8 +45,13 @@ class Draft:
     """The order that it places without naming a line."""
 
     @property
+    def machine(self) -> object:
+        return self.place[0]
+
+    @property
     def occasion(self) -> tuple[object, ...]:
-        return self.rule.type, self.part, self.machine, self.time
+        """A machine's event is the same one whichever storeroom it names."""
+        return self.rule.type, self.part, self.place[:2] if self.machine else self.place, self.time
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +83,7 @@ class Drafter:
             if rule.type == VOID:
                 data = self._voiding(part, data)
             if key:
-                digest = _keyed(rule.type, part, key)
+                digest = _keyed(rule.type, part, [*key, *_counted_room(rule, data, key)])
             else:
                 said = {name: value for name, value in data.items() if name not in _NOT_IN_AN_ID}
                 digest = _digest([rule.type, part, time.timestamp(), said])
@@ -86,7 +98,7 @@ class Drafter:
             )
             parse_event(body)
             order = data["order"] if rule.type == "order.placed" and "line" not in data else None
-            drafts.append(Draft(id, rule, part, data.get("machine"), stamp, history, body, order))
+            drafts.append(Draft(id, rule, part, place_of(data), stamp, history, body, order))
         return drafts
 
     def _voiding(self, part: str, data: dict[str, object]) -> dict[str, object]:
@@ -103,6 +115,12 @@ def _digest(identity: list[object]) -> bytes:
 def _keyed(kind: str, part: str, key: Sequence[str]) -> bytes:
     """Exports differ in whether they pad document numbers with zeros."""
     return _digest([kind, part, [each.lstrip("0") for each in key]])
+
+
+def _counted_room(rule: EventRule, data: Mapping[str, object], key: Sequence[str]) -> list[str]:
+    """One count sheet covers several storerooms, and each of their counts stands."""
+    room = data.get("storeroom") if rule.type == "stock.counted" else None
+    return [] if room is None or room in key else [str(room)]
 
 
 def _before_its_day(counted: datetime) -> datetime:

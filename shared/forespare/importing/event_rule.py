@@ -12,13 +12,14 @@ from forespare.errors import InputError, did_you_mean
 from forespare.events.parsing import UNREADABLE, make_event, parse_event
 from forespare.events.types import EVENT_TYPES, PLANT_TYPES, PREFIX
 from forespare.importing.conditions import When
+from forespare.importing.known_plant import KnownPlant
 from forespare.importing.values import Kind, Value, as_constant, as_time
 from forespare.plant.section import Section, nested
 from forespare.tables import Row
 
 REQUIRED: dict[str, dict[str, bool]] = {
     name.removeprefix(PREFIX): {
-        key: field.is_required()
+        field.alias or key: field.is_required()
         for key, field in EVENT_TYPES[name].data_model().model_fields.items()
     }
     for name in PLANT_TYPES
@@ -34,9 +35,12 @@ _KINDS: dict[str, Kind] = {
     for form in schema.get("anyOf", [schema])
     if form.get("type") in _BY_JSON_TYPE
 }
-_KINDS |= {"due": "due", "age": "age", "quantity": "integer", "on_hand": "integer"}
+_KINDS |= {"due": "due", "age": "age", "quantity": "amount", "on_hand": "amount"}
+_WHOLE_MACHINE = ("machine.stopped", "machine.started")
+EVERY_PART = ""
+"""Stands for all the parts of the machine."""
 # Stand-ins for cells, so that a rule's constants can be validated as a whole event.
-_SAMPLES: dict[str, object] = {"reason": "other", "result": "ok", "to": "scrap", "due": None}
+_SAMPLES = {"reason": "other", "result": "ok", "to": "scrap", "due": "2026-01-05"}
 
 
 def _type_named(given: str) -> str:
@@ -78,6 +82,7 @@ class EventRule(Section):
     type: str
     """Without its prefix, such as "part.removed"."""
     part: Value
+    """A stop or a start without one is for each of the machine's parts."""
     time: Value
     data: dict[str, Value] = Field(default_factory=dict)
     reverses: Reversal | None = None
@@ -87,6 +92,12 @@ class EventRule(Section):
     """For run-to-failure logs: from only this one of each part and machine's rows in a file."""
     unless_recorded: bool = False
     """Give way to another row's event of the same type, part, machine and time."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_machine(cls, given: Any) -> Any:
+        kind = str(given.get("type")).removeprefix(PREFIX) if isinstance(given, dict) else None
+        return {"part": EVERY_PART} | given if kind in _WHOLE_MACHINE else given
 
     @field_validator("type")
     @classmethod
@@ -129,9 +140,10 @@ class EventRule(Section):
                 yield "reverses", value, "text"
 
     def _try_constants(self) -> None:
-        sample = {key: _SAMPLES.get(key, 1) for key in self.data}
+        sample: dict[str, object] = {key: _SAMPLES.get(key, 1) for key in self.data}
         trials: list[tuple[Any, dict[str, object]]] = [("part", sample)]
-        trials += [(part, sample) for part in self.part.constants()]
+        is_optional = self.type in _WHOLE_MACHINE
+        trials += [(part, sample) for part in self.part.constants() if part or not is_optional]
         for key, value in self.data.items():
             trials += [("part", sample | {key: as_constant(one, UTC)}) for one in value.constants()]
         for part, data in trials:
@@ -145,7 +157,9 @@ class EventRule(Section):
     def columns(self) -> tuple[str, ...]:
         return (*self.when, *(name for _, value, _ in self._values() for name in value.columns))
 
-    def read(self, row: Row, zone: tzinfo) -> tuple[str, datetime, dict[str, object]]:
+    def read(
+        self, row: Row, zone: tzinfo, known: KnownPlant
+    ) -> tuple[str, datetime, dict[str, object]]:
         """The event's part, time and data."""
         required = REQUIRED[self.type]
         data = {
@@ -154,9 +168,12 @@ class EventRule(Section):
         }
         if self.reverses:
             data[VOIDED_ID] = self.reverses.read(row, zone)
+        named = self.part.read(row, "text", zone, self.type not in _WHOLE_MACHINE)
+        part, step = EVERY_PART if named is None else str(named), self.time.step
+        calendar = known.calendar(part, data.get("machine")) if step and step.is_worked else None
         return (
-            str(self.part.read(row, "text", zone, True)),
-            as_time(self.time.read(row, "time", zone, True), zone),
+            part,
+            as_time(self.time.read(row, "time", zone, True, calendar), zone),
             {key: value for key, value in data.items() if value is not None},
         )
 

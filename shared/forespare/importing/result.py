@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from forespare.tables import Row, Table
+from forespare.errors import InputError
+from forespare.tables import CellError, Row, Table
 
 _PARTICULARS = re.compile(r"""(?<!\w)(?:'.*?'|".*?")(?!\w)|\d+(?:[-.:, ]\d+)*| Did you mean .*""")
 
@@ -119,6 +120,13 @@ class Conversion:
 
         added = ["source_file", "source_row", "set_aside_because", "needs_attention"]
         return [*added, *columns], map(cells, self.set_aside)
+
+
+def bad_row(table: Table, row: Row, error: InputError) -> SetAside:
+    if isinstance(error, CellError):
+        kind = f"{error.column}: {without_particulars(error.cause)}"
+        return SetAside(table, row, f"column {error.column}: {error.cause}", bad=True, kind=kind)
+    return SetAside(table, row, str(error), bad=True, kind=without_particulars(str(error)))
 
 
 def without_particulars(cause: str) -> str:

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from forespare.events.near_misses import KnownNames
 from forespare.importing.drafts import Drafted
+from forespare.importing.known_plant import KnownPlant
 
 _MOST_NAMED = 5
 
 
-def slips_among(used: Sequence[Drafted]) -> list[str]:
-    return [*_first_few(_colliding_items(used)), *_first_few(_respelt_parts(used))]
+def slips_among(used: Sequence[Drafted], known: KnownPlant) -> list[str]:
+    kinds = (_colliding_items(used), _colliding_counts(used), _respelt_parts(used, known))
+    return [note for kind in kinds for note in _first_few(kind)]
 
 
 def _colliding_items(used: Sequence[Drafted]) -> Iterator[str]:
@@ -27,19 +29,34 @@ def _colliding_items(used: Sequence[Drafted]) -> Iterator[str]:
                 )
 
 
-def _respelt_parts(used: Sequence[Drafted]) -> Iterator[str]:
-    known, seen = KnownNames(), set()
+def _colliding_counts(used: Sequence[Drafted]) -> Iterator[str]:
+    first_rows: dict[tuple[object, ...], int] = {}
     for each in used:
         for draft in each.drafts:
-            if draft.part in seen:
+            if draft.rule.type != "stock.counted":
                 continue
-            if others := known.respelt(draft.part):
+            first = first_rows.setdefault((each.table, *draft.occasion), each.row.line)
+            if first != each.row.line:
                 yield (
-                    f"{each.table.name}, row {each.row.line}: '{draft.part}' counts as a part of "
+                    f"{each.table.name}, rows {first} and {each.row.line}: both count {draft.part} "
+                    "at one time, so one count replaces the other. If they are of different "
+                    "storerooms, map that column to data.storeroom."
+                )
+
+
+def _respelt_parts(used: Sequence[Drafted], known: KnownPlant) -> Iterator[str]:
+    names, seen = KnownNames(), set()
+    for each in used:
+        for draft in each.drafts:
+            if (part := known.resolve(draft.part)) in seen:
+                continue
+            if others := names.respelt(part):
+                yield (
+                    f"{each.table.name}, row {each.row.line}: '{part}' counts as a part of "
                     f"its own. Did you mean '{others[0]}'?"
                 )
-            seen.add(draft.part)
-            known.add(draft.part)
+            seen.add(part)
+            names.add(part)
 
 
 def _first_few(notes: Iterable[str]) -> list[str]:

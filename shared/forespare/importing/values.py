@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -9,14 +10,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from forespare.errors import InputError, did_you_mean
-from forespare.plant.durations import Period
+from forespare.plant.amounts import exact
+from forespare.plant.calendar import Calendar
+from forespare.plant.durations import Period, Span
 from forespare.plant.section import Section, Words
 from forespare.tables import Row
 from forespare.tables.cells import quoted
 from forespare.tables.dates import in_zone
 
-Kind = Literal["text", "number", "integer", "flag", "time", "due", "age"]
+Kind = Literal["text", "number", "integer", "amount", "flag", "time", "due", "age"]
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_MOST_WORKED_STEPS = 1e6
 
 
 def _scalar(given: object) -> object:
@@ -62,7 +66,10 @@ class Value(Section):
     """A second column that holds the time of day."""
     start: Moment | None = None
     step: Period | None = None
-    """With `start`, the column is a counter: the time is start + counter × step."""
+    """With `start`, the column is a counter: the time is start + counter × step.
+
+    A step in shifts or working days follows the plant's calendar.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -79,8 +86,6 @@ class Value(Section):
             raise InputError(f"'{min(extra)}' needs a 'column'.")
         if (self.start is None) != (self.step is None):
             raise InputError("a counter needs both 'start' and 'step'.")
-        if self.step and self.step.unit == "shifts":
-            raise InputError('give the step in clock time, such as "8 hours".')
         if self.otherwise is not None and self.codes is None:
             raise InputError("'otherwise' needs 'codes'.")
         if self.sign and not (self.sign.codes and set(self.sign.constants()) <= {1, -1}):
@@ -110,6 +115,7 @@ class Value(Section):
             "text": {"strip_zeros"},
             "number": {"absolute", "negate", "sign", "scale"},
             "integer": {"absolute", "negate", "sign", "scale"},
+            "amount": {"absolute", "negate", "sign", "scale"},
             "age": {"scale"},
             "time": {"clock", "start", "step"},
         }.get(kind, set())
@@ -124,18 +130,23 @@ class Value(Section):
             for constant in self.constants():
                 _moment(constant)
 
-    def read(self, row: Row, kind: Kind, zone: tzinfo, required: bool) -> object:
+    def read(
+        self, row: Row, kind: Kind, zone: tzinfo, required: bool, calendar: Calendar | None = None
+    ) -> object:
         """Read the value from a row. None for an empty cell where the event can do without."""
         optional = self.default is not None or not required
         cells = self.columns[:1] if self.sign else self.columns
-        if optional and not all(map(row.cell, cells)) and "" not in self._meanings:
+        if optional and any(map(row.blank, cells)) and "" not in self._meanings:
             return as_constant(self.default, zone)
         if self.column is None:
             if self.columns:
-                return _PLACEHOLDER.sub(lambda name: row.text(name[1]), self.value)
+                filling = _in_plain_digits if kind == "age" else Row.text
+                return _PLACEHOLDER.sub(lambda name: filling(row, name[1]), self.value)
             return as_constant(self.value, zone)
         if self.codes is not None:
             return as_constant(self._decoded(row, self.column), zone)
+        if self.start and self.step:
+            return _counted(row, self.column, in_zone(self.start, zone), self.step, calendar)
         return self._cell(row, self.column, kind, zone)
 
     def wording(self, row: Row) -> str:
@@ -159,8 +170,6 @@ class Value(Section):
             case "flag":
                 return row.flag(column)
             case "time":
-                if self.start and self.step:
-                    return _counted(row, column, in_zone(self.start, zone), self.step.seconds(0))
                 return row.moment(column, zone, self.clock)
             case "due":
                 due = row.moment(column, zone)
@@ -173,7 +182,7 @@ class Value(Section):
         if abs(number) > 1e100:
             raise row.error(column, f"{quoted(row.text(column))} is too large.")
         if kind != "integer":
-            return number
+            return exact(number) if kind == "amount" else number
         if abs(number - round(number)) > 1e-9:
             raise row.error(column, f"{quoted(row.text(column))} is not a whole number.")
         return round(number)
@@ -188,9 +197,25 @@ def as_time(given: object, zone: tzinfo) -> datetime:
     return in_zone(given if isinstance(given, datetime) else _moment(given), zone)
 
 
-def _counted(row: Row, column: str, start: datetime, step: float) -> datetime:
-    """Steps are on the local clock, as shifts are."""
-    try:
-        return start + timedelta(seconds=row.number(column) * step)
-    except OverflowError:
-        raise row.error(column, f"{quoted(row.text(column))} is too large a count.") from None
+def _in_plain_digits(row: Row, column: str) -> str:
+    """Fill in "{Count} units" so that 1.200 or 1,5 keeps the meaning that it has in its table."""
+    text = row.text(column)
+    if any(map(str.isalpha, text)):
+        return text
+    number = row.number(column)
+    is_plain = re.fullmatch(r"\d+(\.\d+)?", text) and float(text) == number
+    return text if is_plain else f"{number:.15g}"
+
+
+def _counted(
+    row: Row, column: str, start: datetime, step: Span, calendar: Calendar | None
+) -> datetime:
+    """Steps of clock time are on the local clock, as shifts are."""
+    count = row.number(column)
+    with suppress(OverflowError, ValueError):
+        if calendar is None:
+            return start + timedelta(seconds=count * step.seconds(0))
+        if abs(count * step.amount) <= _MOST_WORKED_STEPS:
+            instant = calendar.after(start.timestamp(), step, count)
+            return datetime.fromtimestamp(round(instant), start.tzinfo)
+    raise row.error(column, f"{quoted(row.text(column))} is too large a count.")

@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
 from forespare.errors import InputError
+from forespare.plant.amounts import MAX_DECIMALS
 from forespare.plant.section import Section, nested, overlaid
 
 if TYPE_CHECKING:
@@ -35,9 +36,32 @@ HEADERS = {
     "demand_per_month": "repair.demand_per_month",
     "repair_shape": "repair.shape",
     "repair_scale_days": "repair.scale_days",
+    "repair_batch": "repair.batch",
+    "lead_time_working_days": "lead_time",
+    "unit": "unit",
+    "decimals": "decimals",
+    "replaces": "replaces",
+    "calendar": "calendar",
+    "multiple": "ordering.multiple",
+    "pack_size": "ordering.multiple",
+    "minimum": "ordering.minimum",
+    "minimum_order": "ordering.minimum",
+    "review": "ordering.review",
+    "review_weeks": "ordering.review",
+    "review_months": "ordering.review",
+    "review_on": "ordering.review_on",
+    "predictor_every": "predictor.every",
 }
-_TEXT = re.compile(r"description|erp\..*|.*\.(rule|by|group|unit)")
-_DURATION = re.compile(r"(.*\.)?(lead_time|review|wear_limit|notice|\w+_after|\w+_at)")
+_UNIT_IN_HEADER = {
+    "lead_time_days": "days",
+    "lead_time_working_days": "working days",
+    "review_weeks": "weeks",
+    "review_months": "months",
+}
+_PERIODS = {"daily": "1 day", "weekly": "1 week", "monthly": "1 month", "quarterly": "3 months"}
+_TEXT = re.compile(r"description|unit|calendar|erp\..*|.*\.(rule|by|group|unit|review_on)")
+_DURATION = re.compile(r"(.*\.)?(lead_time|review|every|wear_limit|notice|\w+_after|\w+_at)")
+_FLAG = re.compile(r".*\.(expected_ok|levels_only)")
 _DOTTED = re.compile(r"[a-z_]+(\.\w+)+")
 _OPTION = re.compile(r"(?<= )--((?:decimal|sheet|encoding)(?: cp\d+| gbk)?)")
 _log = logging.getLogger(__name__)
@@ -50,11 +74,15 @@ class PartTable(Section):
     """Relative to the plant file."""
     part_column: str = "part"
     columns: dict[str, str] = Field(default_factory=dict)
-    """Your header = the dotted key that it sets. Known headers and dotted keys need no entry."""
+    """Your header = the dotted key that it sets, or "" for none. Known headers need no entry."""
     defaults: dict[str, Any] = Field(default_factory=dict)
     """Settings for this table's parts only."""
-    duration_unit: Literal["shifts", "hours", "days", "weeks", "months", "years"] | None = None
+    duration_unit: (
+        Literal["shifts", "hours", "days", "working days", "weeks", "months", "years"] | None
+    ) = None
     """The unit of durations that are given as bare numbers."""
+    decimals_by_unit: dict[str, Annotated[int, Field(ge=0, le=MAX_DECIMALS)]] | None = None
+    """The `decimals` of the parts that are counted in a unit, such as L = 1."""
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -81,43 +109,64 @@ def _rows(spec: PartTable, folder: Path) -> Iterator[tuple[str, dict[str, Any], 
         ),
     )
     keys = _keys(table, spec)
-    in_days = table.find("lead_time_days")
+    units = {table.find(header): unit for header, unit in _UNIT_IN_HEADER.items()}
+    decimals = {unit.casefold(): each for unit, each in (spec.decimals_by_unit or {}).items()}
     lines: dict[str, int] = {}
     for row in table.rows:
         name = row.text(spec.part_column)
         if lines.setdefault(name, row.line) != row.line:
             raise row.error(spec.part_column, f"'{name}' is also in row {lines[name]}.")
         cells = {
-            key: _cell(row, column, key, "days" if column == in_days else spec.duration_unit)
+            key: _cell(row, column, key, units.get(column, spec.duration_unit))
             for column, key in keys.items()
             if not row.blank(column)
         }
+        if (unit := str(cells.get("unit", "")).casefold()) in decimals:
+            cells.setdefault("decimals", decimals[unit])
         yield name, overlaid(spec.defaults, nested(cells)), f"{table.name}, row {row.line}"
 
 
 def _keys(table: "Table", spec: PartTable) -> dict[str, str]:
     """The key that each column sets. Others are ignored, with a warning if they look mistyped."""
-    keys = {column: column.lower() for column in table.columns if _DOTTED.fullmatch(column.lower())}
-    for header, key in (HEADERS | spec.columns).items():
-        if column := table.find(header):
-            keys[column] = key
+    keys = {each: _dotted_key(each) for each in table.columns if _DOTTED.fullmatch(each.lower())}
+    for header, key in HEADERS.items():
+        if (column := table.find(header)) and key not in spec.columns.values():
+            keys.setdefault(column, key)
+    keys |= {table.find(header) or header: key for header, key in spec.columns.items()}
+    least = table.find("minimum")
+    if least and table.find("maximum") and least not in map(table.find, spec.columns):
+        keys[least] = ""
+        _log.warning(
+            "%s: column %r is ignored: beside a maximum it is hardly the minimum order. Say what "
+            "it sets under 'columns'.",
+            table.name,
+            least,
+        )
     unset = [header for header, key in HEADERS.items() if key not in keys.values()]
     for column in table.columns:
         near = column not in keys and get_close_matches(column.lower(), unset, n=1, cutoff=0.88)
         if near:
             _log.warning("%s: column %r is ignored. Did you mean %r?", table.name, column, near[0])
-    return keys
+    return {column: key for column, key in keys.items() if key}
+
+
+def _dotted_key(header: str) -> str:
+    """A unit's name keeps its case, as it goes to the ERP."""
+    section, _, name = header.partition(".")
+    return f"units.{name}" if section.lower() == "units" else header.lower()
 
 
 def _cell(row: "Row", column: str, key: str, unit: str | None) -> object:
     if _TEXT.fullmatch(key):
         return row.text(column)
+    if key == "replaces":
+        return [each.strip() for each in re.split(r"[;,|\n]", row.text(column)) if each.strip()]
     if _DURATION.fullmatch(key):
-        if row.text(column)[-1].isalpha():
-            return row.text(column)
+        if (text := row.text(column))[-1].isalpha():
+            return _PERIODS.get(text.casefold(), text)
         if unit is None:
             raise row.error(column, "needs a unit, as in '5 weeks', or set duration_unit.")
         return f"{row.number(column):.12g} {unit}"
-    if key.endswith("expected_ok"):
+    if _FLAG.fullmatch(key):
         return row.flag(column)
     return row.number(column)

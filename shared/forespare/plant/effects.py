@@ -5,6 +5,7 @@ Each entry gives the reason why its key has none, or None. A test sees to it tha
 
 from collections.abc import Callable
 
+from forespare.plant.amounts import exact, fits
 from forespare.plant.file import Plant
 from forespare.plant.policy import Policy
 from forespare.plant.rules import INSPECTION_RULES, ORDERING_RULES
@@ -61,6 +62,34 @@ def _orders(policy: Policy) -> str | None:
     return None if orders else 'under ordering.rule = "none"'
 
 
+def _smallest_step(policy: Policy) -> float:
+    """What every order is a multiple of, before it is packed."""
+    batch = policy.part.ordering.traits.batch
+    return float((batch and policy.get(batch)) or 10.0 ** -(policy.part.decimals or 0))
+
+
+def _multiple(policy: Policy) -> str | None:
+    ordering = policy.part.ordering
+    sizes = (_smallest_step(policy), ordering.minimum or 0)
+    is_kept = all(fits(exact(each / (ordering.multiple or 1)), 0) for each in sizes)
+    return _orders(policy) or ("as every order is a multiple of it anyway" if is_kept else None)
+
+
+def _minimum(policy: Policy) -> str | None:
+    ordering = policy.part.ordering
+    is_kept = (ordering.minimum or 0) <= max(_smallest_step(policy), ordering.multiple or 0)
+    is_kept = is_kept and ordering.minimum != ordering.multiple  # one pack, said twice
+    return _orders(policy) or ("as no order is smaller anyway" if is_kept else None)
+
+
+def _every(policy: Policy) -> str | None:
+    return None if policy.held_shifts > 1 else "as it is no longer than one worked shift"
+
+
+def _repair_batch(policy: Policy) -> str | None:
+    return _repaired_by("shop")(policy) or ("at 1" if policy.get("repair.batch") == 1 else None)
+
+
 def _levels_only(policy: Policy) -> str | None:
     return None if _keeps_a_pool(policy) else "unless a shop keeps its turn-around stock"
 
@@ -71,7 +100,7 @@ def _auto_approval(policy: Policy) -> str | None:
     ordering, price = policy.part.ordering, policy.part.price
     if not price:
         return "with a price of 0"
-    fewest = (ordering.traits.batch and policy.get(ordering.traits.batch)) or 1
+    fewest = max(_smallest_step(policy), ordering.multiple or 0, ordering.minimum or 0)
     is_in_reach = price * fewest < (ordering.auto_approve_under or 0)
     return None if is_in_reach else "when the smallest order costs more"
 
@@ -105,8 +134,9 @@ PART_KEYS: dict[str, WhyIdle] = {
     **_each("inspection", "rule wear_limit", _always),
     **_each("inspection", "inspect_after discard_at", _always),
     **_each("", "calendar unit decimals units replaces", _always),
-    "predictor.every": _always,
-    **_each("ordering", "multiple minimum", _orders),
+    "predictor.every": _every,
+    "ordering.multiple": _multiple,
+    "ordering.minimum": _minimum,
     "ordering.review_on": _review,
     "ordering.rule": _always,
     "ordering.review": _review,
@@ -114,8 +144,9 @@ PART_KEYS: dict[str, WhyIdle] = {
     "ordering.auto_approve_under": _auto_approval,
     **_each("repair", "by price max_cycles minimum_level", _always),
     **_each("repair", "review review_on minimum_batch lead_time", _repaired_by("supplier")),
-    **_each("repair", "group turnaround_stock threshold batch", _repaired_by("shop")),
+    **_each("repair", "group turnaround_stock threshold", _repaired_by("shop")),
     **_each("repair", "demand_per_month shape scale_days", _repaired_by("shop")),
+    "repair.batch": _repair_batch,
     "repair.levels_only": _levels_only,
     "repair.order_ahead_cycles": _order_ahead,
     **_each("costs", "holding_rate shortage inspection installation assembly", _always),

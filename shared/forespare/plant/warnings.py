@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from forespare.errors import did_you_mean
+from forespare.plant.amounts import fits
+from forespare.plant.calendar_warnings import about_calendars, about_review_days
 from forespare.plant.durations import YEAR
 from forespare.plant.effects import GROUP_KEYS, PART_KEYS, SITE_KEYS, TUNING_KEYS
-from forespare.plant.file import Plant
+from forespare.plant.file import Plant, unpadded
+from forespare.plant.link_warnings import about_links
 from forespare.plant.policy import Policy
 from forespare.plant.section import Section
 
@@ -18,6 +21,7 @@ _IMPLAUSIBLE_LIVES = 10
 _WAITS = ("lead_time", "ordering.review", "repair.review", "repair.lead_time")
 _HARDLY_EVER = 0.001
 _MOST_NAMED = 3
+_SHARED_MATERIAL = "stands for another part too, so events under it do not come to this one."
 Found = Iterator[tuple[str, str]]
 """Dotted keys, each with a warning. It holds no part's figures, so that parts can share a line."""
 
@@ -40,8 +44,12 @@ def warnings_about(plant: Plant) -> list[str]:
                 effective.add(key)
         if fault := policy.part.erp_unit_fault:
             parts["erp.unit", f"its orders are refused: {fault}"].append(name)
-        for found in (*_implausible(policy), *_never_firing(policy)):
-            parts[found].append(name)
+        for check in (_implausible, _odd_units, about_review_days, _never_firing):
+            for found in check(policy):
+                parts[found].append(name)
+        material = policy.part.erp.get("material")
+        if material and plant.resolve(material) != name and unpadded(material) != unpadded(name):
+            parts["erp.material", _SHARED_MATERIAL].append(name)
     return [
         *(f"{key}: {warning}" for key, warning in _plant_wide(plant)),
         *(
@@ -99,7 +107,9 @@ def _plant_wide(plant: Plant) -> Found:
         else:
             idle.append((place, "as no part is repaired there"))
     yield from ((key, f"has no effect {why}.") for key, why in idle if why)
-    delay = site.review_delay.seconds(site.shift_seconds)
+    yield from about_calendars(plant)
+    yield from about_links(plant)
+    delay = site.calendar.seconds(site.review_delay)
     if "review_delay" in site.model_fields_set and delay > site.shift_seconds / 2:
         yield "plant.review_delay", "is cut to half a shift."
     for name in tuning.skip if tuning else ():
@@ -138,32 +148,53 @@ def _implausible(policy: Policy) -> Found:
             yield "repair.turnaround_stock", f"covers over {_IMPLAUSIBLE_YEARS_OF_STOCK} years."
 
 
+def _odd_units(policy: Policy) -> Found:
+    part = policy.part
+    if part.units and part.unit is None:
+        yield "units", "without 'unit', an event that names the part's own unit is set aside."
+    for name, size in (part.units or {}).items():
+        if part.unit and name.casefold() == part.unit.casefold():
+            if size != 1:
+                yield f"units.{name}", "has no effect, as it is the part's own unit."
+        elif size > 1 and not part.decimals and not fits(size, 0):
+            yield f"units.{name}", "is no whole number, so it needs 'decimals'."
+
+
 def _never_firing(policy: Policy) -> Found:
     part, traits = policy.part, policy.part.inspection.traits
-    life = policy.mean_life_shifts("a check") if part.lifetime and traits.keys else math.inf
+    keys = dict.fromkeys(("inspection.inspect_after", "inspection.discard_at", *traits.limits))
+    limits = {key: span for key in keys if (span := policy.get(key))}
+    is_watched = part.lifetime and (traits.keys or limits)
+    life = policy.mean_life_shifts("a check") if is_watched else math.inf
     if traits.measure == "alarm_share":
         yield from _unreachable_share(policy, life)
-    limits = {key: span for key in traits.limits if (span := policy.get(key))}
+    if traits.measure and (window := policy.get("predictor.window")):
+        width = policy.shifts(window[1]) - policy.shifts(window[0])
+        if policy.held_shifts > max(1, round(width)):
+            yield "predictor.every", "is longer than the window, so many failures come unannounced."
+    runs = {key: s.amount if s.is_usage else policy.shifts(s) for key, s in limits.items()}
     for key, span in limits.items():
-        if not span.is_usage and policy.shifts(span) > _IMPLAUSIBLE_LIVES * life:
+        ends = limits.keys() - {key, "inspection.inspect_after"}
+        if not span.is_usage and runs[key] > _IMPLAUSIBLE_LIVES * life:
             yield key, f"is over {_IMPLAUSIBLE_LIVES} mean lives, so hardly any part reaches it."
-    if len(limits) == 2:
-        (key, look), (_, end) = limits.items()
-        runs = [each.amount if each.is_usage else policy.shifts(each) for each in (look, end)]
-        if look.is_usage == end.is_usage and runs[0] >= runs[1]:
+        if any(limits[end].is_usage == span.is_usage and runs[end] <= runs[key] for end in ends):
             yield key, "is never reached, as the part is discarded first."
+    batch, pool = policy.get("repair.batch"), policy.get("repair.turnaround_stock")
+    if batch and pool is not None and batch > max(pool, 1):
+        yield "repair.batch", "is above turnaround_stock, so stock runs out before a batch is full."
 
 
 def _unreachable_share(policy: Policy, life: float) -> Found:
     low, high = policy.window("the window rule")
-    width, key = high - low, "inspection.threshold"
+    width, key, held = high - low, "inspection.threshold", policy.held_shifts
     needed = math.ceil(round(policy.need(key, "the window rule") * width, 6))
     if low + needed > life:
         yield key, "takes more shifts of alarms than the mean life has. Check the window."
     chances = policy.get("predictor.curve") or [policy.get("predictor.recall")]
     if None not in chances:
         best = max(*chances, policy.get("predictor.fallout") or 0.0)
-        if _chance_of_at_least(needed, width, best) < _HARDLY_EVER:
+        alarms, predictions = math.ceil(needed / held), math.ceil(width / held)
+        if _chance_of_at_least(alarms, predictions, best) < _HARDLY_EVER:
             yield key, "is out of the predictor's reach: too few of its shifts raise an alarm."
 
 

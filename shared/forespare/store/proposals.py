@@ -16,6 +16,7 @@ from forespare.decisions.proposals import (
 )
 from forespare.errors import ConflictError, NotFoundError
 from forespare.store import policies, tuning_jobs
+from forespare.store.aliases import resolve
 from forespare.store.engine.unit_of_work import UnitOfWork, current_changes
 from forespare.store.queries import Page, fetch_all, fetch_value, page_of
 from forespare.store.store import Store
@@ -51,6 +52,7 @@ def list_proposals(
     if status:
         conditions.append(f"p.status = ANY(%(stored)s) AND {_STATUS} = ANY(%(status)s)")
     if part is not None:
+        part = resolve(connection, part)
         conditions.append("id IN (SELECT proposal FROM proposal_parts WHERE part = %(part)s)")
     if cursor is not None:
         conditions.append("id < %(cursor)s")

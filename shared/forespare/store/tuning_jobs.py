@@ -13,6 +13,7 @@ from psycopg.types.json import Json
 
 from forespare.decisions.proposals import Cause, Evidence, JobStatus, JobView, Scope
 from forespare.errors import NotFoundError
+from forespare.store.aliases import resolve
 from forespare.store.queries import Page, fetch_all, fetch_value, page_of, where
 
 MOST_ATTEMPTS = 3
@@ -30,6 +31,7 @@ def request_job(
     connection: Connection, name: str, *, scope: Scope = "part", by: str, seed: int = 1
 ) -> JobView:
     """Queue a job ahead of the scheduled ones. A part of the shop is tuned with its group."""
+    name = resolve(connection, name) if scope == "part" else name
     column = "part" if scope == "part" else "repair_group"
     query = f"SELECT repair_group FROM parts WHERE {column} = %s AND active LIMIT 1".encode()
     row = connection.execute(query, [name]).fetchone()
@@ -67,6 +69,7 @@ def list_jobs(
     cursor: int | None = None,
 ) -> Page[JobView]:
     """List jobs, newest first. The last ten of each part or repair group are kept."""
+    name = name and resolve(connection, name)
     wanted = {"status = ANY(%s)": list(status) or None, "name = %s": name, "id < %s": cursor}
     condition, values = where(wanted)
     query = f"SELECT {_FIELDS} FROM tuning_jobs WHERE {condition} ORDER BY id DESC LIMIT %s"

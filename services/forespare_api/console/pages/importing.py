@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 from uuid import UUID
 
@@ -10,7 +11,8 @@ from fastapi import APIRouter, Depends, Response
 from fastapi.responses import RedirectResponse
 
 from forespare.errors import InputError
-from forespare.importing import Conversion, convert, parse_mapping
+from forespare.importing import Conversion, KnownPlant, convert, parse_mapping
+from forespare.store.fitted_parts import fitted_parts
 from forespare.store.ingest import ingest
 from forespare.store.uploads import keep_uploads, read_uploads
 from forespare_api.console.forms import MAX_FILES, FormDep, TableOptionsDep, heavy_work
@@ -33,7 +35,9 @@ class Import:
     def convert(self) -> Conversion:
         files = read_uploads(self.context.store, self.upload, "mapping")
         mapping = parse_mapping(files["mapping"][0].content, files["mapping"][0].name)
-        return convert(mapping, files["tables"], options=self.options, live=self.live)
+        plant = self.context.service.watcher.plant
+        known = KnownPlant(plant, partial(fitted_parts, self.context.store))
+        return convert(mapping, files["tables"], options=self.options, live=self.live, known=known)
 
 
 ImportDep = Annotated[Import, Depends()]
@@ -89,4 +93,4 @@ def load_import(asked: ImportDep) -> Response:
 
 def _unknown_parts(context: RequestContext, bodies: Sequence[bytes]) -> list[str]:
     named = {json.loads(body)["subject"] for body in bodies}
-    return sorted(named - context.service.watcher.plant.parts.keys())
+    return sorted(filter(KnownPlant(context.service.watcher.plant).lacks, named))

@@ -1,0 +1,38 @@
+"""Keys of [relay] and [mqtt] that have no effect."""
+
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+
+from forespare.plant.file import Plant
+from forespare.plant.mqtt import PLACEHOLDER
+from forespare.plant.relay import DESTINATION_TYPES, Destination
+
+Found = Iterator[tuple[str, str]]
+
+
+def about_links(plant: Plant) -> Found:
+    for kind in DESTINATION_TYPES if plant.relay else ():
+        for name, destination in getattr(plant.relay, kind).items():
+            for key, why in _idle_in_destination(plant, destination):
+                yield f"relay.{kind}.{name}.{key}", why
+    for number, rule in enumerate(plant.mqtt.topics if plant.mqtt else (), 1):
+        place = f"mqtt.topics.{number}"
+        if not PLACEHOLDER.search(rule.part) and plant.resolve(rule.part) not in plant.parts:
+            yield f"{place}.part", f"'{rule.part}' is no part, so its messages are set aside."
+        if "time_unit" in rule.model_fields_set and rule.time is None:
+            yield f"{place}.time_unit", "has no effect without time."
+
+
+def _idle_in_destination(plant: Plant, destination: Destination) -> Found:
+    stated = destination.model_fields_set
+    for key in ("parts", "except_parts"):
+        may_match_later = getattr(destination, "new_parts", ())
+        for pattern in getattr(destination, key) if key in stated and not may_match_later else ():
+            if pattern not in plant.parts and not any(fnmatchcase(n, pattern) for n in plant.parts):
+                yield key, f"'{pattern}' has no effect, as it matches no part."
+    if destination.first_pause.seconds(0) > destination.longest_pause.seconds(0):
+        yield "first_pause", "is above longest_pause."
+    if "ca_file" in stated and (getattr(destination, "url", None) or "").startswith("http:"):
+        yield "ca_file", "has no effect, as the address is not https."
+    if getattr(destination, "new_parts", ()) and "parts" not in getattr(destination, "reads", ()):
+        yield "new_parts", 'has no effect unless reads has "parts".'
