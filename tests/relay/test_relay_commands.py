@@ -37,7 +37,7 @@ def test_the_examples_are_usable_plant_files():
         for file in files
         for each in load_plant(file).relay.destinations.values()
     }
-    assert types == {"Sap", "Tryton", "Webhook", "Folder", "Apprise"}
+    assert types == {"Sap", "SapMaintenance", "Tryton", "Webhook", "Folder", "Apprise"}
 
 
 def test_the_connection_test_tells_each_destinations_fate_and_orders_nothing(

@@ -1,6 +1,6 @@
 import re
 import time
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from forespare_relay.service import running
 from tests.support.live import eventually
@@ -53,6 +53,19 @@ def test_a_requisition_carries_the_sites_and_the_parts_own_fields(start, sap):
         "StorageLocation": "0001",
         "to_PurchaseReqnAcctAssgmt": [{"CostCenter": "42"}],
     }
+
+
+def test_through_v4_a_requisition_has_plain_numbers_and_dates_and_is_made_once(start, sap):
+    sap.faults.append("lost_answer")
+    planner = start(sap_section(sap, more='odata = "v4"\nsettle_time = "0 seconds"'))
+    assert planner.delivery(planner.suggestion(), "delivered")["document"] == "10000001"
+    [requisition] = sap.requisitions
+    [item] = requisition["_PurchaseRequisitionItem"]
+    assert (item["Material"], item["RequestedQuantity"], item["BaseUnit"]) == ("MAT-77", 4, "PC")
+    assert 6 <= (date.fromisoformat(item["DeliveryDate"]) - datetime.now(UTC).date()).days <= 8
+    sap.required.add("MaterialGroup")
+    failed = planner.delivery(planner.suggestion(), "failed")
+    assert failed["error"] == "SAP refused the requisition: Enter MaterialGroup"
 
 
 def test_an_expired_csrf_token_is_fetched_again_within_the_attempt(start, sap):

@@ -65,7 +65,9 @@ def webhook_section(sink, name="hook", more=""):
     return f'[relay.webhook.{name}]\nurl = "{sink.url}"\n{secret}\n{QUICK}{more}\n'
 
 
-def sap_section(sap, name="sap", more='settle_time = "0 seconds"'):
+def sap_section(sap, name="sap", more='settle_time = "0 seconds"', *, reads=False):
+    """By default nothing is read back, so that a test can send the stock as events."""
+    more = more if reads else f"reads = []\n{more}"
     return (
         f'[relay.sap.{name}]\nurl = "{sap.url}"\nuser = "{sap.user}"\nplant = "1010"\n'
         f'password = {{ env = "SAP_PASSWORD" }}\n{QUICK}{more}\n'

@@ -8,12 +8,20 @@ from forespare_relay.destinations.base import Channel
 from forespare_relay.destinations.folder import FolderChannel
 from forespare_relay.destinations.notifications import AppriseChannel
 from forespare_relay.destinations.sap import SapChannel
+from forespare_relay.destinations.sap_maintenance import SapMaintenanceChannel
 from forespare_relay.destinations.tryton import TrytonChannel
 from forespare_relay.destinations.webhook import WebhookChannel
 
 CHANNELS: dict[type[relay.Destination], type[Channel]] = {
     get_type_hints(channel)["settings"]: channel
-    for channel in (SapChannel, TrytonChannel, WebhookChannel, FolderChannel, AppriseChannel)
+    for channel in (
+        SapChannel,
+        SapMaintenanceChannel,
+        TrytonChannel,
+        WebhookChannel,
+        FolderChannel,
+        AppriseChannel,
+    )
 }
 """By the type of destination that each channel names in its `settings` annotation."""
 

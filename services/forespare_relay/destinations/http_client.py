@@ -13,10 +13,11 @@ from typing import Any
 import httpx
 
 from forespare.plant import Plant
-from forespare.plant.relay import Erp, Webhook
+from forespare.plant.relay import Erp, ErpServer, SapSystem, Webhook
 from forespare.store.delivery_queue import Delivery
 from forespare_relay.destinations.base import Channel
 from forespare_relay.errors import DeliveryError
+from forespare_relay.secrets import Secrets
 
 _LARGEST_ANSWER = 16 * 2**20
 _LONGEST_RETRY_AFTER = 3600.0
@@ -50,10 +51,12 @@ class HttpResponse:
 class HttpClient:
     """Keeps cookies and follows no redirect."""
 
-    def __init__(self, settings: Erp | Webhook, home: Path) -> None:
+    def __init__(self, settings: ErpServer | Webhook, home: Path, secrets: Secrets) -> None:
+        self._settings, self._home, self._secrets = settings, home, secrets
         self._timeout = settings.timeout
         self._ca_file = home / settings.ca_file if settings.ca_file else None
         self._client: httpx.Client | None = None
+        self._certificate_changed = 0.0
 
     def request(self, method: str, url: str, **options: Any) -> HttpResponse:
         deadline = time.monotonic() + self._timeout.seconds(0)
@@ -81,18 +84,47 @@ class HttpClient:
         self._client = None
 
     def _open(self, url: str) -> httpx.Client:
+        if (changed := self._when_certificate_changed()) != self._certificate_changed:
+            self._certificate_changed = changed
+            self.close()
         if self._client is None:
             self._client = httpx.Client(
                 timeout=self._timeout.seconds(0),
-                verify=self._trusted(),
+                verify=self._tls(),
                 headers={"User-Agent": "Forespare"},
                 trust_env=httpx.URL(url).host not in ("127.0.0.1", "localhost", "::1"),
             )
         return self._client
 
+    def _certificate_files(self) -> list[Path]:
+        settings = self._settings
+        names = (settings.cert_file, settings.key_file) if isinstance(settings, SapSystem) else ()
+        return [self._home / name for name in names if name]
+
+    def _when_certificate_changed(self) -> float:
+        files = [each for each in self._certificate_files() if each.exists()]
+        return max((each.stat().st_mtime for each in files), default=0.0)
+
+    def _tls(self) -> ssl.SSLContext:
+        settings, files = self._settings, self._certificate_files()
+        if not (isinstance(settings, SapSystem) and files):
+            return self._trusted() if self._ca_file else _usual_certificates()
+        context = self._trusted()
+        # With no password at all, OpenSSL would ask for one at the terminal.
+        password = self._secrets.read(settings.key_password) if settings.key_password else ""
+        try:
+            context.load_cert_chain(files[0], files[-1], password)
+        except OSError as error:
+            cause = error.strerror
+            if isinstance(error, ssl.SSLError):
+                cause = "it needs PEM files, the certificate's own key, and any key_password"
+            problem = f"The client certificate in {' and '.join(map(str, files))} cannot be used"
+            raise DeliveryError(f"{problem}: {cause}.", surely_not_taken=True) from None
+        return context
+
     def _trusted(self) -> ssl.SSLContext:
         if self._ca_file is None:
-            return _usual_certificates()
+            return httpx.create_ssl_context()
         try:
             return ssl.create_default_context(cafile=self._ca_file)
         except OSError as error:
@@ -103,19 +135,20 @@ class HttpClient:
 class ErpChannel(Channel):
     """An ERP that is called over HTTP and has no idempotency key."""
 
-    settings: Erp
+    settings: ErpServer
     repeats_are_harmless = False
 
-    def __init__(self, name: str, settings: Erp, plant: Callable[[], Plant]) -> None:
+    def __init__(self, name: str, settings: ErpServer, plant: Callable[[], Plant]) -> None:
         super().__init__(name, settings, plant)
-        self.http = HttpClient(settings, self.home)
+        self.http = HttpClient(settings, self.home, self.secrets)
 
     @property
     def settle_seconds(self) -> float:
         return self.settings.timeout.seconds(0) + self.settings.settle_time.seconds(0)
 
     def reference(self, delivery: Delivery) -> str:
-        return f"{self.settings.reference_prefix}{delivery.decision}"
+        prefix = self.settings.reference_prefix if isinstance(self.settings, Erp) else ""
+        return f"{prefix}{delivery.decision}"
 
     def close(self) -> None:
         self.http.close()

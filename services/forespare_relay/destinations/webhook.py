@@ -25,7 +25,7 @@ class WebhookChannel(Channel):
 
     def __init__(self, name: str, settings: Webhook, plant: Callable[[], Plant]) -> None:
         super().__init__(name, settings, plant)
-        self._http = HttpClient(settings, self.home)
+        self._http = HttpClient(settings, self.home, self.secrets)
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
         return lambda: self._post(batch[0].payload)

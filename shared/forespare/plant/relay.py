@@ -12,12 +12,20 @@ from forespare.decisions.outcomes import Kind
 from forespare.errors import InputError, did_you_mean
 from forespare.plant.durations import Duration, Period, Span
 from forespare.plant.section import Section
+from forespare.plant.site import TimeZone
 
 KINDS = (*get_args(Kind), "rejected")
 """The core's kinds of decision, which this layer may not import, and events set aside."""
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,49}")
 _SECRET_FORMS = '{ env = "NAME" } or { file = "path" }'
-_OWN_SAP_FIELDS = {"PurReqnDescription", "to_PurchaseReqnItem", "Material", "RequestedQuantity"}
+_OWN_SAP_FIELDS = {
+    "PurReqnDescription",
+    "to_PurchaseReqnItem",
+    "_PurchaseRequisitionItem",
+    "Material",
+    "RequestedQuantity",
+    "MaintNotifExtReferenceNumber",
+}
 
 
 def _clock_time(span: Span) -> Span:
@@ -64,6 +72,8 @@ Pause = Annotated[Duration, AfterValidator(_clock_time)]
 Interval = Annotated[Period, AfterValidator(_clock_time)]
 Address = Annotated[str, PlainValidator(_web_address, json_schema_input_type=str)]
 SapFields = Annotated[dict[Text, JsonValue], AfterValidator(_not_our_fields)]
+MovementType = Annotated[str, Field(pattern=r"^[0-9A-Z]{3}$")]
+TechnicalObject = Annotated[Text, Field(max_length=40)]
 Prefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{0,20}$")]
 
 
@@ -150,34 +160,105 @@ class Source(Destination):
         return is_named and "parts" in self.reads and self.takes_part(number)
 
 
-class Erp(Source):
-    """A destination for approved reorder suggestions."""
+class ErpServer(Destination):
+    """A system that is called over HTTP and has no idempotency key."""
 
     url: Address
-    user: Text
-    password: Secret
     ca_file: Text | None = None
     """Certificates to trust instead of the usual ones."""
-    reference_prefix: Prefix = "FS-"
-    """Goes before the suggestion's id in the ERP's reference field."""
     settle_time: Pause = Span(10, "minutes")
     """How long the ERP may still be working on a request that has timed out."""
 
 
-class Sap(Erp):
-    """SAP S/4HANA purchase requisitions."""
+class Erp(ErpServer, Source):
+    """A destination for approved reorder suggestions."""
+
+    reference_prefix: Prefix = "FS-"
+    """Goes before the suggestion's id in the ERP's reference field."""
+
+
+class OAuth(Section):
+    """OAuth 2.0 client credentials."""
+
+    token_url: Address
+    client_id: Text
+    client_secret: Secret | None = None
+    """Not needed where the token service goes by the client certificate."""
+    scope: Text | None = None
+    secret_in_body: bool = False
+    """Send the id and the secret as form fields, not in the Authorization header."""
+
+
+class SapSystem(ErpServer):
+    """Where an SAP system is, and how to sign in: by password, OAuth or client certificate."""
 
     plant: Annotated[str, Field(pattern=r"^[^\x00-\x20]{1,4}$")]
     client: Annotated[str, Field(pattern=r"^[0-9]{3}$")] | None = None
+    user: Text | None = None
+    password: Secret | None = None
+    oauth: OAuth | None = None
+    cert_file: Text | None = None
+    """A client certificate in PEM form, with its key unless there is a `key_file`."""
+    key_file: Text | None = None
+    key_password: Secret | None = None
+    page_size: Annotated[int, Field(ge=2, le=5000)] = 500
+    """How many rows to ask for at once."""
+
+    @model_validator(mode="after")
+    def _can_sign_in(self) -> Self:
+        if (self.user is None) != (self.password is None):
+            raise InputError("'user' and 'password' go together.")
+        if self.user and self.oauth:
+            raise InputError("give either 'user' and 'password', or 'oauth'.")
+        if (self.key_file or self.key_password) and not self.cert_file:
+            raise InputError("'key_file' and 'key_password' need a 'cert_file'.")
+        if self.cert_file and not self.url.lower().startswith("https:"):
+            raise InputError("a 'cert_file' needs an https address.")
+        if not (self.user or self.cert_file or (self.oauth and self.oauth.client_secret)):
+            raise InputError(
+                "to sign in, give 'user' and 'password', 'oauth' with a 'client_secret', "
+                "or a 'cert_file'."
+            )
+        return self
+
+
+class Sap(SapSystem, Erp):
+    """SAP S/4HANA: requisitions go there, and stock, orders and parts come back."""
+
+    odata: Literal["v2", "v4"] = "v2"
+    """Which of the two services for requisitions to call."""
     requisition_type: Text = "NB"
     purchasing_group: Text | None = None
     header_fields: SapFields = Field(default_factory=dict)
     item_fields: SapFields = Field(default_factory=dict)
+    system_timezone: TimeZone = "UTC"
+    """In which SAP writes the entry times of material documents."""
+    movement_types: dict[MovementType, MovementType] = Field(default_factory=dict)
+    """Your own movement types, each with the standard one that it acts like."""
+
+
+class SapMaintenance(SapSystem):
+    """SAP S/4HANA maintenance notifications, one for each alert."""
+
+    may_take_orders = False
+
+    kinds: tuple[Literal["inspect", "replace", "retire"], ...] = ("inspect", "replace")
+    notification_type: Annotated[str, Field(pattern=r"^\w{1,2}$")] = "M1"
+    equipment: dict[Text, TechnicalObject] = Field(default_factory=dict)
+    """SAP's equipment number, by machine."""
+    functional_locations: dict[Text, TechnicalObject] = Field(default_factory=dict)
+    """For machines that have no equipment number."""
+    fields: SapFields = Field(default_factory=dict)
+
+    def takes_message(self, kind: str, is_change: bool) -> bool:
+        return kind in self.kinds and not is_change
 
 
 class Tryton(Erp):
     """Tryton draft purchases."""
 
+    user: Text
+    password: Secret
     database: Text
     supplier: Text | None = None
     """A party's code, for parts that name none."""
@@ -243,6 +324,7 @@ class RelaySettings(Section):
     """Where decisions go, by type of destination and then by a name of your choice."""
 
     sap: dict[str, Sap] = Field(default_factory=dict)
+    sap_maintenance: dict[str, SapMaintenance] = Field(default_factory=dict)
     tryton: dict[str, Tryton] = Field(default_factory=dict)
     webhook: dict[str, Webhook] = Field(default_factory=dict)
     folder: dict[str, Folder] = Field(default_factory=dict)
