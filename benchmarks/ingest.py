@@ -52,9 +52,10 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def replay_against_parsing(folder: Path) -> tuple[float, float]:
+def replay_against_parsing(folder: Path, real: bool) -> tuple[float, float]:
     """Seconds an event, both reading the same file."""
-    plant, events = load_plant(write_fleet(folder, 10, 100)), list(fleet_events(10, 100, 100))
+    plant = load_plant(write_fleet(folder, 10, 100, real=real))
+    events = list(fleet_events(10, 100, 100, real=real))
     path = folder / "events.jsonl"
     path.write_bytes(b"\n".join(events))
 
@@ -71,9 +72,11 @@ def replay_against_parsing(folder: Path) -> tuple[float, float]:
 
 
 @contextmanager
-def fleet_store(postgres: Postgres, folder: Path, parts: int, machines: int) -> Iterator[Store]:
+def fleet_store(
+    postgres: Postgres, folder: Path, parts: int, machines: int, real: bool = False
+) -> Iterator[Store]:
     with postgres.database() as url, Store(url, "events") as store:
-        adopt_plant(store, load_plant(write_fleet(folder, parts, machines)))
+        adopt_plant(store, load_plant(write_fleet(folder, parts, machines, real=real)))
         yield store
 
 
@@ -105,16 +108,16 @@ def store_batch(store: Store, batch: list[bytes]) -> float:
     return timed(lambda: ingest(store, batch, "benchmark"))
 
 
-def stored_costs(postgres: Postgres, folder: Path) -> dict[str, float]:
+def stored_costs(postgres: Postgres, folder: Path, real: bool) -> dict[str, float]:
     """Seconds an event, over the last batches of each fleet's history, and of COPY for the base."""
     with ExitStack() as stack:
         sinks = {"COPY": stack.enter_context(plain_table(postgres))}
         for name, (parts, machines, _) in FLEETS.items():
-            store = stack.enter_context(fleet_store(postgres, folder, parts, machines))
+            store = stack.enter_context(fleet_store(postgres, folder, parts, machines, real))
             sinks[name] = partial(store_batch, store)
         last = {}
         for name, sink in sinks.items():
-            events = list(fleet_events(*FLEETS.get(name, FLEETS["base"])))
+            events = list(fleet_events(*FLEETS.get(name, FLEETS["base"]), real=real))
             split = len(events) - TIMED_BATCHES * BATCH
             for start in range(0, split, MAX_BATCH_EVENTS):
                 sink(events[start : min(split, start + MAX_BATCH_EVENTS)])
@@ -147,13 +150,14 @@ def report(label: str, value: float, target: str, met: bool) -> bool:
     return met
 
 
-def main(folder: Path) -> bool:
-    replaying, parsing = replay_against_parsing(folder)
+def compare(folder: Path, real: bool) -> list[bool]:
+    print("A calendar, ten storerooms and decimals:" if real else "Round the clock, on one shelf:")
+    replaying, parsing = replay_against_parsing(folder, real)
     print(f"replay {replaying * 1e6:.1f} µs an event; json.loads {parsing * 1e6:.1f} µs")
     ratio = replaying / parsing
     results = [report("replay's cost over JSON parsing", ratio, "at most 6", ratio <= 6)]
     with running_postgres(durable=True) as postgres:
-        costs = stored_costs(postgres, folder)
+        costs = stored_costs(postgres, folder, real)
     base, plain = costs.pop("base"), costs.pop("COPY")
     print(f"stored ingest {1 / base:,.0f} events a second; COPY {1 / plain:,.0f}")
     ratio = plain / base
@@ -163,6 +167,11 @@ def main(folder: Path) -> bool:
     for label, cost in costs.items():
         ratio = cost / base
         results.append(report(f"cost at ten times the {label}", ratio, "at most 1.5", ratio <= 1.5))
+    return results
+
+
+def main(folder: Path) -> bool:
+    results = [*compare(folder, real=False), *compare(folder, real=True)]
     with ThreadPoolExecutor() as pool:
         peaks = dict(zip(ROUTES, pool.map(peak_megabytes, ROUTES), strict=True))
     for route, peak in peaks.items():

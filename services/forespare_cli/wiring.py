@@ -11,6 +11,7 @@ import forespare_stream.mqtt.bridge
 from forespare.core.clock import Clock
 from forespare.plant import Plant
 from forespare.store.clock import review_clock
+from forespare.store.upkeep import packing
 from forespare_api.access import Tokens
 from forespare_api.app import create_app
 from forespare_api.context import AppContext
@@ -50,6 +51,7 @@ def running_service(
 
             stack.enter_context(running(store, kafka))
         stack.enter_context(review_clock(store))
+        stack.enter_context(packing.running(store))
         if "mqtt" not in without:
             stack.enter_context(forespare_stream.mqtt.bridge.running(store, watcher))
         if "relay" not in without:

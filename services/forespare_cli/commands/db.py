@@ -112,6 +112,21 @@ def move(database: DatabaseChoice, as_json: bool) -> None:
 
 
 @command.command()
+@database_options
+@json_option
+def pack(database: DatabaseChoice, as_json: bool) -> None:
+    """Pack the sensor readings of closed shifts now. `serve` does so by itself."""
+    from forespare.store.upkeep.packing import pack_readings
+
+    with database.store(create=False) as store:
+        packed = pack_readings(store)
+    if as_json:
+        print_json({"readings": packed})
+    else:
+        say(f"Packed {packed:,} readings.")
+
+
+@command.command()
 @click.option("--keep", required=True, metavar="SPAN", help='How much to keep, such as "180 days".')
 @database_options
 @click.option("--dry-run", is_flag=True, help="Only count what would be deleted.")

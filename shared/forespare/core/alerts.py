@@ -276,6 +276,8 @@ def _wear_verdict(part: LivePart, machine: Machine) -> Verdict | None:
 
 def _last_heard(part: LivePart, machine: Machine) -> int:
     """The shift of its latest prediction, or of its installation or restart if that is later."""
+    if machine.times and machine.times[-1] >= machine.started_at:
+        return machine.last_shift
     return max(machine.last_shift, part.rules.calendar_of(machine).upcoming(machine.started_at))
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -12,9 +12,10 @@ from forespare.core.intake import check_repeat, end_batch, receive, unknown_part
 from forespare.decisions.views import DecisionView
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
-from forespare.events.types import Event
+from forespare.events.types import Event, Reading
 from forespare.store.aliases import find_parts
 from forespare.store.engine.bulk import as_json
+from forespare.store.engine.packs import already_packed
 from forespare.store.engine.stored_part import StoredPart, preload
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import DuplicateKeyError, StatementTimeoutError, internal_error
@@ -125,6 +126,7 @@ class _Batch:
         parts = _lock_subjects(work, {event.subject for event in events.values()})
         seen = _already_stored(work.connection, events.values()) if self._look_first else {}
         seen = dict.fromkeys(already_pruned(work.connection, events.values(), parts), b"") | seen
+        seen = already_packed(work.connection, _readings(events.values(), parts)) | seen
         preload(work.connection, parts, events.values())
         clock, wall_time = self._store.clock, time.time()
         accepted = duplicates = 0
@@ -179,6 +181,14 @@ def _lock_subjects(work: UnitOfWork, subjects: set[str]) -> dict[str, StoredPart
     return work.parts | {
         name: work.parts[part] for name, part in owners.items() if part in work.parts
     }
+
+
+def _readings(events: Iterable[Event], parts: dict[str, StoredPart]) -> list[tuple[str, Event]]:
+    return [
+        (parts[event.subject].name, event)
+        for event in events
+        if type(event.data) is Reading and event.subject in parts
+    ]
 
 
 @lru_cache(maxsize=1000)

@@ -1,6 +1,6 @@
 """Reading parts, their machines and their logs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -14,6 +14,7 @@ from forespare.core.state import ALARM, NEVER, NOT_DUE, OK_SCALE, UNHEARD, Machi
 from forespare.errors import NotFoundError
 from forespare.events.parsing import plain_fields
 from forespare.plant.amounts import exact
+from forespare.store.engine.log_reading import rows_before
 from forespare.store.engine.part_rows import to_datetime
 from forespare.store.engine.part_source import MACHINE
 from forespare.store.engine.stored_part import decode_machine, decode_state
@@ -148,14 +149,19 @@ def list_events(
     signals: bool = False,
 ) -> Page[LoggedEvent]:
     """List a part's log, newest first. Predictions, readings, use and ticks need `signals`."""
-    rows = connection.execute(
-        "SELECT seq, received, body, voided IS TRUE FROM events WHERE part = %s AND seq < %s "
-        f"AND {'true' if signals else OF_NOTE} ORDER BY seq DESC LIMIT %s".encode(),
-        [part, 2**62 if cursor is None else cursor, limit + 1],
+    before = 2**62 if cursor is None else cursor
+    rows: Iterable[tuple[Any, ...]] = (
+        rows_before(connection, part, before, limit + 1)
+        if signals
+        else connection.execute(
+            "SELECT seq, received, time, body, voided IS TRUE FROM events WHERE part = %s "
+            f"AND seq < %s AND {OF_NOTE} ORDER BY seq DESC LIMIT %s".encode(),
+            [part, before, limit + 1],
+        )
     )
     events = [
         (seq, LoggedEvent(seq, received, plain_fields(body), voided))
-        for seq, received, body, voided in rows
+        for seq, received, _, body, voided in rows
     ]
     return page_of(events, limit)
 

@@ -8,8 +8,8 @@ from psycopg import Connection
 from forespare.events.parsing import parse_logged
 from forespare.events.types import Event
 from forespare.plant.rules import PREDICTION_RULES
+from forespare.store.engine.log_reading import logged_events
 from forespare.store.event_types import IS_VOID, OF_NOTE, STANDS
-from forespare.store.upkeep.rebuild import logged_events
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,10 +15,11 @@ from forespare.core.state import NEVER, PartState
 from forespare.decisions.outcomes import ACTIVE, Change, Decision, Outcome
 from forespare.decisions.views import DecisionView
 from forespare.errors import ConflictError, NotFoundError
-from forespare.events.parsing import make_event, parse_event
+from forespare.events.parsing import make_event, parse_event, plain_fields
 from forespare.events.types import PLANT_TYPES, EventKey
 from forespare.store import parts
 from forespare.store.decisions import decisions_by_id
+from forespare.store.engine.packs import find_packed
 from forespare.store.engine.stored_part import PartCache
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.parts import LoggedEvent, MachineView
@@ -67,6 +68,9 @@ def find_booking(connection: Connection, key: EventKey) -> list[LoggedEvent]:
         ids += [f"{booked[1]}-{place}" for place in range(_MOST_IN_A_BOOKING)]
     found = parts.find_events(connection, {(key.source, id) for id in ids})
     if (key.source, key.id) not in found:
+        if packed := find_packed(connection, key.source, key.id):
+            seq, received, body = packed.reading
+            return [LoggedEvent(seq, received, plain_fields(body), False)]
         raise NotFoundError(f"The log has no event '{key.id}' from {key.source}.")
     event = found[key.source, key.id].event
     if event["type"] not in PLANT_TYPES:

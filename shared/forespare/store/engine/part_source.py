@@ -23,6 +23,7 @@ from forespare.core.state import (
 from forespare.events.parsing import parse_logged
 from forespare.events.types import OWN_SOURCE, Event
 from forespare.models.standing_events import standing
+from forespare.store.engine.packs import find_packed
 from forespare.store.event_types import IS_PRUNABLE
 
 MACHINE, ORDER, UNIT, JOB = "m", "o", "u", "j"
@@ -100,6 +101,11 @@ class PartSource:
         if row := self.connection.execute(query.encode(), [id, source]).fetchone():
             is_later = self.last_seq is not None and row[3] == self.part and row[0] > self.last_seq
             return None if is_later else Logged(parse_logged(row[2]), row[1].timestamp(), row[3])
+        if found := find_packed(self.connection, source, id, self.part):
+            if self.last_seq is not None and found.reading.seq > self.last_seq:
+                return None
+            event = parse_logged(found.reading.body)
+            return Logged(event, event.time.timestamp(), self.part)
         was_pruned = self.connection.execute(_WAS_PRUNED, [self.part, source, id]).rowcount
         return Logged(None, NEVER, self.part) if was_pruned else None
 

@@ -21,6 +21,7 @@ from forespare.events.parsing import parse_logged
 from forespare.events.types import PolicyChange, PolicyChanged
 from forespare.store.decisions import save_outcomes
 from forespare.store.engine.bulk import copy_rows
+from forespare.store.engine.packs import take_out
 from forespare.store.engine.part_rows import save_parts, to_datetime
 from forespare.store.engine.stored_part import PartCache, StoredPart, decode_state
 from forespare.store.repair_queue import save_queues
@@ -157,6 +158,7 @@ class UnitOfWork:
         for part in self.parts.values():
             part.source.unsaved = None
             for (source, id), is_voided in part.voided.items():
+                take_out(connection, part.name, source, id)
                 connection.execute(_MARK_VOIDED, [is_voided, id, source])
             part.voided.clear()
             if part.jobs.changed:

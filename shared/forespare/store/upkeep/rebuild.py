@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any
@@ -11,8 +11,7 @@ from msgspec import DecodeError, Struct, structs
 from psycopg import Connection
 
 from forespare.core.state import OK_SCALE, Machine, PartState
-from forespare.events.parsing import parse_logged
-from forespare.events.types import Event
+from forespare.store.engine.log_reading import logged_events
 from forespare.store.engine.part_rows import save_parts
 from forespare.store.engine.part_source import DECODERS
 from forespare.store.engine.stored_part import (
@@ -25,7 +24,6 @@ from forespare.store.repair_queue import save_queues
 from forespare.store.store import Store
 from forespare.store.upkeep.checkpoints import load_checkpoint
 
-_EVENTS_AT_ONCE = 20_000
 TOLERANCE = 1e-11
 """Absolute, so that it hides no difference in an instant or a count."""
 
@@ -67,22 +65,6 @@ def rebuild(
         if advance:
             advance(1)
     return result
-
-
-def logged_events(
-    connection: Connection, part: str, after: int = 0, *, voided: bool = True
-) -> Iterator[tuple[int, Event, float]]:
-    """Read a part's log in the order in which it was applied. Pruning leaves gaps in `seq`.
-
-    Each event comes with its `seq`, and the time by which it counts.
-    """
-    while rows := connection.execute(
-        "SELECT seq, body, time FROM events WHERE part = %s AND seq > %s "
-        "AND (%s OR voided IS NOT TRUE) ORDER BY seq LIMIT %s",
-        [part, after, voided, _EVENTS_AT_ONCE],
-    ).fetchall():
-        for after, body, time in rows:
-            yield after, parse_logged(body), time.timestamp()
 
 
 def replace_stored(connection: Connection, part: StoredPart) -> None:

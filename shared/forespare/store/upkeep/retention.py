@@ -17,6 +17,9 @@ from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.events.parsing import parse_logged
 from forespare.plant.durations import DAY, Span, parse_span
 from forespare.runtime.background import repeating
+from forespare.store.engine.bulk import as_json
+from forespare.store.engine.log_reading import as_events, rows_between
+from forespare.store.engine.packs import read_pack
 from forespare.store.event_types import IS_PRUNABLE, IS_SIGNAL
 from forespare.store.policies import current_policy
 from forespare.store.store import Store, read_setting, write_setting
@@ -43,6 +46,13 @@ _DELETE_EVENTS = f"""
         FROM gone WHERE {IS_SIGNAL} GROUP BY 2
     )
     SELECT count(*) FROM gone
+"""
+_OLD_PACKS = "SELECT last_seq, readings FROM packs WHERE part = %(part)s AND latest < %(before)s"
+_DELETE_PACK = """
+    WITH gone AS (DELETE FROM packs WHERE part = %(part)s AND last_seq = %(last)s)
+    INSERT INTO pruned SELECT %(part)s, time::date, min(seq), array_agg(fingerprint(source, id))
+    FROM json_to_recordset(%(readings)s::json)
+        AS r(seq bigint, time timestamptz, source text, id text) GROUP BY 2
 """
 # The last review and level before the boundary stay, as they may still be the part's latest.
 _OLD_REVIEWS = """reviews WHERE part = %(part)s
@@ -163,14 +173,31 @@ class _Run:
                 pages.append((after, last, count))
             after = end
             yield
-        if not (pages and self._write):
-            self.result.events += sum(count for _, _, count in pages)
+        packs = dict(self._query(_OLD_PACKS, **values))
+        if not ((pages or packs) and self._write):
+            self.result.events += sum(count for _, _, count in pages) + sum(packs.values())
             return
-        yield from self._checkpoint(name, pages[-1][1], before)
+        yield from self._checkpoint(name, max([*packs, *(page[1] for page in pages)]), before)
+        for last in packs:
+            self.result.events += self._delete_pack(name, last)
+            yield
         for after, last, _ in pages:
             [(deleted,)] = self._query(_DELETE_EVENTS, **values, after=after, last=last)
             self.result.events += deleted
             yield
+
+    def _delete_pack(self, name: str, last: int) -> int:
+        with self._store.transaction() as connection:
+            connection.execute("SELECT FROM parts WHERE part = %s FOR UPDATE", [name])
+            readings = [
+                {"seq": seq, "time": event.time.astimezone(UTC), "source": event.source}
+                | {"id": event.id}
+                for seq, _, body in read_pack(connection, name, last)
+                for event in [parse_logged(body)]
+            ]
+            values = {"part": name, "last": last, "readings": as_json(readings)}
+            connection.execute(_DELETE_PACK, values, prepare=False)
+        return len(readings)
 
     def _checkpoint(self, name: str, last: int, before: datetime) -> Iterator[None]:
         with self._store.transaction() as connection:
@@ -178,13 +205,8 @@ class _Run:
         start = logged.part.seq
         for after in range(start, last, ROWS_AT_ONCE):
             end = min(after + ROWS_AT_ONCE, last)
-            rows = self._query(
-                "SELECT seq, body, time FROM events WHERE part = %(part)s AND seq > %(after)s "
-                "AND seq <= %(end)s ORDER BY seq",
-                part=name,
-                after=after,
-                end=end,
-            )
+            with self._store.transaction() as connection:
+                rows = rows_between(connection, name, after, end)
             if len(rows) < end - after:
                 self._refuse_if_overtaken(name, start)
                 raise InputError(
@@ -192,10 +214,7 @@ class _Run:
                     "so it is not pruned."
                 )
             with self._store.transaction() as connection:
-                logged.follow(
-                    connection,
-                    ((seq, parse_logged(body), at.timestamp()) for seq, body, at in rows),
-                )
+                logged.follow(connection, as_events(rows))
             yield
         with self._store.transaction() as connection:
             connection.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", [_LOCKS, name])
