@@ -110,7 +110,8 @@ def test_a_slow_mover_that_moves_faster_gets_more_stock(database_url, tmp_path):
         proposal = approved(store)
         level = setting_of(store, "ordering.base_stock")
         order = orders_of(store)[-1]
-    assert proposal.evidence.figures[0].value == pytest.approx((2 * 2 + 49) / 4, rel=0.02)
+    unweighted, seen = (2 * 2 + 49) / 4, 49 / 2
+    assert unweighted < proposal.evidence.figures[0].value < seen  # recent months weigh more
     assert level > 2
     assert (order.policy_version, order.quantity) == (2, level - 2)
 

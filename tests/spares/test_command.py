@@ -46,7 +46,7 @@ def test_people_are_shown_the_plan_the_poisson_verdict_and_the_backtest(cli, tmp
     history = ("--history", EXAMPLE / "history.csv", "--holdout", 12)
     files = ("--curve", tmp_path / "curve.csv", "--chart", tmp_path / "curve.svg")
     shown = cli(*PLAN, "--service", 0.95, *history, *files).stdout
-    for phrase in ("Proven best", "Poisson assumption fails for 1 ", "Replayed on 2025-01 to 2025"):
+    for phrase in ("Service to expect", "Poisson assumption fails for 1 ", "Replayed on 2025-01"):
         assert phrase in shown
     services = [row.number("service") for row in read_table(tmp_path / "curve.csv").rows]
     assert services == sorted(services)
@@ -86,6 +86,14 @@ def test_the_examples_plan_is_what_its_command_writes(cli, tmp_path):
         (("--service", 0.9999), "out of reach with the parts that are forced out"),
         (("--budget", 9000, "--force-in", "BRG-6280"), "Did you mean 'BRG-6208'"),
         (("--budget", 9000, "--force-in", "HMI-12", "--force-out", "HMI-12"), "both in and out"),
+        (("--budget", 9000, "--holding-rate", 10), "Did you mean 0.1? If not, write 1000%"),
+        (("--budget", 9000, "--holding-rate", "nan"), "holding.rate"),
+        (("--budget", 9000, "--review", "monthly-ish"), "not a number and a unit"),
+        (("--budget", 9000, "--review", "3 shifts"), "in days, weeks or months"),
+        (("--budget", 9000, "--floor", "1=0.99"), "under a floor or kept as insurance"),
+        (("--budget", 9000, "--floor", "1=98"), "floors.1"),
+        (("--budget", 9000, "--vary", "rush.minimun=1,2"), "Did you mean 'minimum'"),
+        (("--budget", 9000, "--vary", "budget=" + "1," * 30 + "1"), "the limit is 25"),
         (("--budget", 9000, "--holdout", 12), "needs a demand history"),
         (("--budget", 9000, "--history", EXAMPLE / "history.csv", "--holdout", 47), "fewer than 3"),
         (("--budget", 9000, "--set", "rush.minimun=5"), "Did you mean 'minimum'"),
@@ -112,3 +120,21 @@ def test_an_issue_of_a_planned_part_leads_to_a_suggestion_that_restores_its_base
         ("SEAL-80", 2),
     ]
     assert result["parts"]["BRG-6208"]["on_hand"] == 3
+
+
+def test_a_plan_with_no_history_claims_no_proof(cli):
+    shown = cli(*PLAN, "--service", 0.9).stdout
+    assert "No replay tests it" in shown
+    assert "Proven best" not in shown
+    assert "can be had for" not in shown
+
+
+def test_varying_a_figure_plans_again_for_each_value(cli, cli_json):
+    words = (*PLAN, "--budget", 1e6, "--vary", "holding_rate=0.1711,0.9", "--vary", "budget=1,1e6")
+    result = cli_json(*words)
+    too_little, same, _, dearer = result["variations"]
+    assert "more than the budget" in too_little["refusal"]
+    assert (same["levels_changed"], same["investment"]) == (0, result["investment"])
+    assert dearer["levels_changed"] > 0
+    assert dearer["investment"] < result["investment"]
+    assert "If the figures were otherwise" in cli(*words).stdout

@@ -6,6 +6,7 @@ from forespare.models.spares.months import month_name, parse_month
 
 LIST = "part,price,lead_time_days,demand_per_year"
 MONTHS = ",".join(f"{year}-{month:02}" for year in (2023, 2024) for month in range(1, 13))
+OBSERVED = {"demand.model": "observed"}
 
 
 def wide(**series):
@@ -64,8 +65,14 @@ def test_a_part_with_no_history_takes_its_categorys_rate_times_its_count(rows_of
 def test_history_from_years_of_higher_production_is_scaled_down(rows_of):
     table = wide(A=[2] * 12 + [1] * 12)
     scaled = rows_of(table, {"production.years": {2023: 200, 2024: 100}})
-    never_up = rows_of(table, {"production.years": {2023: 50, 2024: 100}})
+    never_up = rows_of(table, OBSERVED | {"production.years": {2023: 50, 2024: 100}})
     assert (scaled["A"]["demand_per_year"], never_up["A"]["demand_per_year"]) == (12, 18)
+
+
+def test_a_fall_in_output_does_not_read_as_lumpiness(plan_of):
+    table = wide(A=[38, 42] * 6 + [9, 11] * 6)
+    assert plan_of(table).study.poisson_failures == ["A"]
+    assert plan_of(table, {"production.years": {2023: 4, 2024: 1}}).study.poisson_failures == []
 
 
 def test_pooling_draws_how_often_a_part_is_needed_toward_the_average_but_not_how_many(rows_of):
@@ -76,7 +83,7 @@ def test_pooling_draws_how_often_a_part_is_needed_toward_the_average_but_not_how
 
 def test_lumpy_demand_fails_the_test_and_gets_more_stock(plan_of):
     table = wide(steady=[1, 0, 2, 1] * 6, lumpy=([0] * 7 + [8]) * 3)
-    plan = plan_of(table)
+    plan = plan_of(table, OBSERVED)
     as_poisson = plan_of(table, {"demand.distribution": "poisson"})
     assert plan.study.poisson_failures == as_poisson.study.poisson_failures == ["lumpy"]
     assert plan.stock["lumpy"] > 2 * plan.stock["steady"]
@@ -89,7 +96,7 @@ def test_one_row_per_demand_gives_the_same_plan_as_a_column_per_month(rows_of):
         "2024-12-31,B,1,100,30 days\n2023-01-05,A,2,80,30 days\n"
         "2023-01-20,A,3,80,30 days\n2024-06-01,A,1,100,30 days"
     )
-    assert rows_of(log) == rows_of(wide(A=[5] + [0] * 16 + [1] + [0] * 6, B=[""] * 23 + [1]))
+    assert rows_of(log) == rows_of(wide(A=[5] + [0] * 16 + [1] + [0] * 6, B=[0] * 23 + [1]))
 
 
 @pytest.mark.parametrize(
@@ -117,7 +124,7 @@ def test_zero_prices_and_lead_times_are_planned_and_pointed_out(plan_of):
 def test_a_quantity_column_that_is_not_recognised_is_pointed_out(plan_of):
     log = "part,date,Menge,price,lead_time_days\nA,2024-01-09,5,10,30\nA,2024-12-09,7,10,30"
     assert "each row counts as one unit" in plan_of(log).study.warnings[0]
-    named = plan_of(log, {"columns.quantity": "Menge"}).study
+    named = plan_of(log, OBSERVED | {"columns.quantity": "Menge"}).study
     assert (named.forecasts[0].model.per_year, named.warnings) == (12, [])
 
 
@@ -131,6 +138,11 @@ def test_a_quantity_column_that_is_not_recognised_is_pointed_out(plan_of):
         (f"{LIST},category\nA,1,5,,pump", "category 'pump' has no rate"),
         (f"{LIST},criticality\nA,1,5,1,4", "column criticality: 4 is not between 1 and 3"),
         (f"{LIST},force\nA,1,5,1,maybe", "'maybe' is not in, out or a stock level"),
+        (f"{LIST},criticality\nA,1,5,1,vital", "'vital' is not 1, 2, 3 or a class with a floor"),
+        (f"{LIST},holding_rate\nA,1,5,1,10", "1000% of the price a year. Did you mean 0.1"),
+        (f"{LIST},min,max\nA,1,5,1,4,2", "column max: 2 is below the min of 4"),
+        ("part,Price (per box),lead_time_days\nA,1,5", "its unit is not clear"),
+        ("part,price,lead_time_days,2024-W01,2024-W03\nA,1,5,1,1", "no column for the week"),
         (LIST, "no rows under the header"),
         ("part,prise,lead_time_days\nA,1,5", "no column 'price'. Did you mean 'prise'"),
         ("part,price,lead_time,demand_per_year\nA,1,5,1", "column lead_time: needs a unit"),

@@ -91,3 +91,15 @@ def test_formulas_stay_text_in_every_export():
     assert table_bytes(".csv", ["=h"], rows) == b"'=h\r\n'=1+1,'@SUM(A1),'+1,-1\r\n"
     sheet = openpyxl.load_workbook(io.BytesIO(table_bytes(".xlsx", ["=h"], rows))).active
     assert [cell.data_type for cell in (sheet["A1"], *sheet[2])] == ["s", "s", "s", "s", "n"]
+
+
+def test_a_too_wide_sheet_stops_nothing_unless_it_is_the_one_wanted():
+    book = openpyxl.Workbook()
+    book.active.append(["pivot"] * 2500)
+    for row in (["part", "price"], ["A", 5]):
+        (book["Parts"] if "Parts" in book else book.create_sheet("Parts")).append(row)
+    book.save(content := io.BytesIO())
+    for expect in ((), ["part"]):
+        assert read_table(content.getvalue(), expect=expect).columns == ("part", "price")
+    with pytest.raises(InputError, match="limit of 2,000 columns"):
+        read_table(content.getvalue(), expect=["pivot"])

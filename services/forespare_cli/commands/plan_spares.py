@@ -1,8 +1,11 @@
-"""forespare plan spares: which slow movers to stock."""
+"""forespare plan spares: which parts to stock, and at what levels."""
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +14,22 @@ import click
 from forespare.errors import InputError
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, Number, chart_option, json_option
 from forespare_cli.options.tables import table_options
-from forespare_cli.output import note, print_json, print_table, progress, say
-from forespare_cli.reports.positions import percent
+from forespare_cli.output import note, print_json, progress
 
 if TYPE_CHECKING:
     from forespare.models.spares.planning import SparesPlan
-    from forespare.models.spares.stocking import Force, StockPerformance
+    from forespare.models.spares.stocking import Force
 
-SHOWN_PARTS = 30
-SHOWN_POINTS = 12
+    Planner = Callable[[dict[str, object]], SparesPlan]
+
+MOST_VARIATIONS = 25
+_AIMS = ("budget", "service")
+_RULES = {"base-stock": "base_stock", "min-max": "up_to", "batch": "batch"}
+_SHORT_KEYS = {
+    "holding_rate": "holding.rate",
+    "review": "ordering.review",
+    "order_cost": "ordering.order_cost",
+}
 
 
 @click.command()
@@ -28,7 +38,7 @@ SHOWN_POINTS = 12
 @click.option("--service", type=Number(0, 1), help="The service to reach, such as 0.95.")
 @click.option(
     "--measure",
-    type=click.Choice(["fill-rate", "line-fill", "machine"]),
+    type=click.Choice(["fill-rate", "line-fill", "value-fill", "machine"]),
     default="fill-rate",
     show_default=True,
     help="What service means.",
@@ -40,7 +50,23 @@ SHOWN_POINTS = 12
     show_default=True,
     help="Spend a budget on the least yearly cost, or on the best service.",
 )
-@click.option("--holding-rate", type=Number(0, 10), help="Of the price, per year; 0.1711 if unset.")
+@click.option("--rule", type=click.Choice(list(_RULES)), help="[default: base-stock]")
+@click.option(
+    "--review",
+    metavar="DURATION",
+    help="How often orders are placed, such as '1 month'. The plan and its backtest both assume "
+    "it.  [default: at once for a base stock, else daily]",
+)
+@click.option("--order-cost", type=Number(0, 1e12), help="What placing one order costs.")
+@click.option(
+    "--holding-rate", metavar="SHARE", help="Of the price, per year: 0.2 or 20%; 0.1711 if unset."
+)
+@click.option(
+    "--floor",
+    multiple=True,
+    metavar="CLASS=SHARE",
+    help="The least fill rate of each part of a criticality class, such as A=0.98.",
+)
 @click.option("--history", type=EXISTING_FILE, help="A demand history for the parts in TABLE.")
 @click.option("--settings", type=EXISTING_FILE, help="Costs, category rates and more, as TOML.")
 @click.option(
@@ -59,68 +85,150 @@ SHOWN_POINTS = 12
     metavar="MONTHS",
     help="Plan without the last months of the history, then replay them.",
 )
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=A,B,...",
+    help="Plan again for each value of a setting, of budget or of service.",
+)
+@click.option("--erp", type=NEW_FILE, help="Write the levels for an ERP to load: .csv or .xlsx.")
+@click.option(
+    "--erp-format", type=click.Choice(["plain", "sap"]), default="plain", show_default=True
+)
 @click.option("--out", type=NEW_FILE, help="Write the plan: .csv or .xlsx.")
 @click.option("--curve", type=NEW_FILE, help="Write the cost-service curve: .csv or .xlsx.")
 @chart_option
 @table_options
 @json_option
 def command(table: Path, as_json: bool, **given: Any) -> None:
-    """Choose base-stock levels for slow movers, for a budget or a service level.
+    """Choose stock levels for a list of parts, for a budget or a service level.
 
     TABLE is a parts list (part, price, lead_time_days, demand_per_year, emergency_cost), or has a
     demand history in place of the last two: a column per month, or a row per demand.
     """
-    from forespare.models.spares.report import curve_rows, plan_rows, summary
-    from forespare.tables.writing import check_table_ending, write_table
+    from forespare.models.spares import report
+    from forespare.tables.writing import check_table_ending
+    from forespare_cli.reports.spares import print_plan, print_variations
 
-    out, curve, chart = given["out"], given["curve"], given["chart"]
-    for path in filter(None, (out, curve)):
+    for path in filter(None, (given["out"], given["curve"], given["erp"])):
         check_table_ending(path)
-    with progress("Planning", total=3) as advance:
-        plan = _plan(table, given, advance)
-        if out:
-            write_table(out, *plan_rows(plan))
-        if curve:
-            write_table(curve, *curve_rows(plan))
-        if chart:
-            from forespare.charts.spares import draw_curve
-
-            draw_curve(plan, chart)
-    for warning in plan.study.warnings:
+    varied = _varied(given["vary"])
+    with progress("Planning", total=1 + len(varied)) as advance:
+        planner = _planner(table, given)
+        plan, variations = planner({}), []
+        advance(1)
+        for changes in varied:
+            variations.append(_variation(plan, planner, changes))
+            advance(1)
+        _write(plan, given)
+    for warning in report.warnings(plan):
         note(warning)
     if as_json:
-        print_json(summary(plan))
+        print_json(report.summary(plan) | ({"variations": variations} if varied else {}))
         return
-    _show_parts(plan)
-    _show_outcomes(plan)
-    _show_evidence(plan)
+    print_plan(plan)
+    if variations:
+        print_variations(variations)
 
 
-def _plan(table: Path, given: dict[str, Any], advance: Callable[[float], None]) -> SparesPlan:
+def _planner(table: Path, given: dict[str, Any]) -> Planner:
+    """A function that plans with some settings, the budget or the service level changed."""
     from forespare.models.spares.columns import Source
     from forespare.models.spares.planning import SparesTarget, plan_spares
     from forespare.models.spares.settings import load_settings
     from forespare.models.spares.study import read_study
+
+    forced, overrides = _forced(given["force_in"], given["force_out"]), _overrides(given)
+
+    def plan(changes: dict[str, object]) -> SparesPlan:
+        aim: dict[str, Any] = {key: given[key] for key in _AIMS}
+        if varied := {key: changes[key] for key in _AIMS if key in changes}:
+            aim = varied
+        target = SparesTarget(**aim, measure=given["measure"], goal=given["goal"], forced=forced)
+        others = {key: value for key, value in changes.items() if key not in _AIMS}
+        study = read_study(
+            Source(table),
+            Source(given["history"]) if given["history"] else None,
+            settings=load_settings(given["settings"], overrides | others),
+            held_out=given["holdout"],
+            options=given["table_options"],
+        )
+        return plan_spares(study, target)
+
+    return plan
+
+
+def _overrides(given: dict[str, Any]) -> dict[str, object]:
     from forespare.plant.policy import parse_assignments
 
-    forced = _forced(given["force_in"], given["force_out"])
-    target = SparesTarget(
-        given["budget"], given["service"], given["measure"], given["goal"], forced
-    )
     overrides = parse_assignments(given["assignments"])
-    if given["holding_rate"] is not None:
-        overrides["holding.rate"] = given["holding_rate"]
-    study = read_study(
-        Source(table),
-        Source(given["history"]) if given["history"] else None,
-        settings=load_settings(given["settings"], overrides),
-        held_out=given["holdout"],
-        options=given["table_options"],
-    )
-    advance(1)
-    plan = plan_spares(study, target)
-    advance(1)
-    return plan
+    options = {
+        "holding.rate": given["holding_rate"],
+        "ordering.rule": _RULES.get(given["rule"]),
+        "ordering.review": given["review"],
+        "ordering.order_cost": given["order_cost"],
+    }
+    for floor in given["floor"]:
+        name, _, share = floor.rpartition("=")
+        if not name or "." in name:
+            raise InputError(f"--floor {floor}: write CLASS=SHARE, as in A=0.98.")
+        options[f"floors.{name.strip()}"] = share
+    return overrides | {key: value for key, value in options.items() if value is not None}
+
+
+def _varied(words: Sequence[str]) -> list[dict[str, object]]:
+    """Every combination of the values of --vary."""
+    from forespare.models.spares.settings import load_settings
+    from forespare.plant.policy import parse_assignments
+
+    values: dict[str, list[object]] = {}
+    for word in words:
+        key, _, listed = (each.strip() for each in word.partition("="))
+        key = _SHORT_KEYS.get(key.replace("-", "_"), key)
+        if not (key and listed) or key in values:
+            raise InputError(f"--vary {word}: write each key once, as in holding.rate=0.1,0.2.")
+        values[key] = [parse_assignments([f"one={each}"])["one"] for each in listed.split(",")]
+        for value in values[key]:
+            if key not in _AIMS:
+                load_settings(None, {key: value}, "--vary")
+            elif not isinstance(value, int | float):
+                raise InputError(f"--vary {word}: '{value}' is not a number.")
+    if (count := math.prod(map(len, values.values()))) > MOST_VARIATIONS:
+        raise InputError(f"--vary asks for {count:,} plans; the limit is {MOST_VARIATIONS}.")
+    combinations = itertools.product(*values.values()) if values else ()
+    return [dict(zip(values, each, strict=True)) for each in combinations]
+
+
+def _variation(plan: SparesPlan, planner: Planner, changes: dict[str, object]) -> dict[str, Any]:
+    try:
+        other = planner(changes)
+    except InputError as error:
+        return {"settings": changes, "refusal": str(error)}
+    today = plan.stock
+    return {
+        "settings": changes,
+        "refusal": None,
+        **asdict(other.outcome),
+        "levels_changed": sum(today.get(name) != level for name, level in other.stock.items()),
+        "yearly_saving": other.changes.yearly_saving if other.changes else None,
+    }
+
+
+def _write(plan: SparesPlan, given: dict[str, Any]) -> None:
+    from forespare.models.spares.erp_levels import erp_rows
+    from forespare.models.spares.report import curve_rows, plan_rows
+    from forespare.tables import write_table
+
+    if given["out"]:
+        write_table(given["out"], *plan_rows(plan))
+    if given["erp"]:
+        write_table(given["erp"], *erp_rows(plan, given["erp_format"]))
+    if given["curve"]:
+        write_table(given["curve"], *curve_rows(plan))
+    if given["chart"]:
+        from forespare.charts.spares import draw_curve
+
+        draw_curve(plan, given["chart"])
 
 
 def _forced(inside: Sequence[str], outside: Sequence[str]) -> dict[str, Force]:
@@ -135,75 +243,3 @@ def _forced(inside: Sequence[str], outside: Sequence[str]) -> dict[str, Force]:
         if forced.setdefault(name, 0) != 0:
             raise InputError(f"Part '{name}' is forced both in and out.")
     return forced
-
-
-def _show_parts(plan: SparesPlan) -> None:
-    parts, levels = plan.study.parts, plan.levels.tolist()
-    stocked = [at for at, level in enumerate(levels) if level]
-    stocked.sort(key=lambda at: -levels[at] * parts[at].price)
-    title = f"Stock {len(stocked):,} of {len(parts):,} parts"
-    if len(stocked) > SHOWN_PARTS:
-        title += f" (the {SHOWN_PARTS} largest investments; --out writes all)"
-    print_table(
-        title,
-        ["Part", "Description", "Stock", "Investment", "Demand a year", "Fill rate"],
-        (
-            [
-                parts[at].name,
-                parts[at].description,
-                f"{levels[at]:,}",
-                f"{levels[at] * parts[at].price:,.2f}",
-                f"{plan.study.forecasts[at].model.per_year:,.2f}",
-                f"{plan.fill_rates[at]:.1%}",
-            ]
-            for at in stocked[:SHOWN_PARTS]
-        ),
-    )
-
-
-def _show_outcomes(plan: SparesPlan) -> None:
-    from forespare.models.spares.report import LABELS
-
-    columns = ["Investment", "Yearly cost", LABELS[plan.target.measure], "Parts stocked"]
-    last = len(plan.curve) - 1
-    shown = sorted({round(last * step / (SHOWN_POINTS - 1)) for step in range(SHOWN_POINTS)})
-    print_table("Cost-service curve", columns, (_cells(plan.curve[at]) for at in shown))
-    outcomes = {"plan": plan.outcome} | {k: each.outcome for k, each in plan.comparisons.items()}
-    print_table("Result", ["", *columns], ([LABELS[k], *_cells(v)] for k, v in outcomes.items()))
-    for name, each in plan.comparisons.items():
-        if each.investment_for_same_service is not None:
-            say(
-                f"{LABELS[name]}: its service can be had for "
-                f"{each.investment_for_same_service:,.2f}, not {each.outcome.investment:,.2f}."
-            )
-    limit = f"above {plan.bound:.4%}" if plan.bounded == "service" else f"under {plan.bound:,.2f}"
-    verdict = f"Within {100 * plan.gap:.2g}% of the best" if plan.gap else "Proven best (gap 0)"
-    say(f"{verdict}: on these terms, no plan's {plan.bounded.replace('_', ' ')} is {limit}.")
-
-
-def _show_evidence(plan: SparesPlan) -> None:
-    from forespare.models.spares.report import LABELS, period
-
-    study, history = plan.study, plan.study.history
-    if tested := sum(forecast.test is not None for forecast in study.forecasts):
-        lumpy = sum(forecast.model.is_lumpy for forecast in study.forecasts)
-        say(
-            f"The Poisson assumption fails for {len(study.poisson_failures):,} of {tested:,} parts "
-            f"tested; {lumpy:,} planned with a negative binomial."
-        )
-    if history and plan.backtest:
-        say(f"\nPlanned on {period(history.planning_months)}.")
-        rows = []
-        for name, each in plan.backtest.items():
-            filled = map(percent, (each.unit_fill_rate, each.line_fill_rate))
-            rows.append([LABELS[name], f"{each.investment:,.2f}", *filled])
-        print_table(
-            f"Replayed on {period(history.months[-history.held_out :])}",
-            ["", "Investment", "Units filled", "Lines filled"],
-            rows,
-        )
-
-
-def _cells(outcome: StockPerformance) -> list[str]:
-    money = [f"{outcome.investment:,.2f}", f"{outcome.yearly_cost:,.2f}"]
-    return [*money, f"{outcome.service:.2%}", f"{outcome.parts_stocked:,}"]

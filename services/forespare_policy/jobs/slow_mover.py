@@ -1,8 +1,9 @@
-"""Slow movers: the base stock, from demand and lead time."""
+"""Slow movers: the base stock, min and max or batch, from demand and lead time."""
 
 from forespare.decisions.proposals import Compared, Saving
 from forespare.models.learning.rates import ParameterEstimate
-from forespare.models.spares.review import BaseStockReview, review_base_stock
+from forespare.models.spares.predictive import lead_time_sd
+from forespare.models.spares.review import StockReview, review_stock
 from forespare.plant.durations import DAY
 from forespare.plant.part import Spares
 from forespare_policy import flows
@@ -14,15 +15,15 @@ _FEWEST_DAYS = 180
 def retune(case: Case) -> Finding:
     since, notes = case.after_drift()
     days, demands = (case.log.until - since) / DAY, flows.demands(case.log, since)
-    estimates, figures = case.duration(
-        "lead_time", "Lead time", flows.lead_times(case.log, case.since)
-    )
+    lead_times = flows.lead_times(case.log, case.since)
+    estimates, figures = case.duration("lead_time", "Lead time", lead_times)
     spares = case.file.part.spares or Spares()
     seen = f"Demands in {days:,.0f} days: {len(demands):,}."
     if days < 1 or (days < _FEWEST_DAYS and len(demands) < case.tuning.prior_failures):
         evidence = case.evidence(since, figures=figures, notes=[seen, *notes])
         return Finding(evidence, "the log is too short to show demand, so the plant file stands.")
-    review = review_base_stock(case.policy.with_settings(estimates), demands, days)
+    policy, spread = case.policy.with_settings(estimates), lead_time_sd(lead_times.ended)
+    review = review_stock(policy, demands, days, spread)
     demand = ParameterEstimate(review.demand_per_year, *review.demand_range, len(demands))
     now, best = review.current, review.best
     evidence = case.evidence(
@@ -34,13 +35,15 @@ def retune(case: Case) -> Finding:
         ],
         notes=[seen, *_notes(spares, review, days), *notes],
     )
-    if best.base_stock == now.base_stock:
-        return Finding(evidence, f"a base stock of {now.base_stock} is still the best.")
+    if best.settings == now.settings:
+        if case.policy.part.ordering.rule == "base_stock":
+            return Finding(evidence, f"a base stock of {now.level} is still the best.")
+        return Finding(evidence, "today's levels are still the best.")
     target = f"the fill rate is {now.fill_rate:.1%}, below {spares.service_target or 0:.1%}"
-    is_guess = spares.emergency_cost is None and best.base_stock < now.base_stock
+    is_guess = spares.emergency_cost is None and best.level < now.level
     return Finding(
         evidence,
-        changes=changes_to(case.policy, estimates | review.settings, estimates),
+        changes=changes_to(case.policy, estimates | best.settings, estimates),
         saving=Saving.between(
             review.saving.mean,
             *review.saving_range,
@@ -53,15 +56,17 @@ def retune(case: Case) -> Finding:
     )
 
 
-def _notes(spares: Spares, review: BaseStockReview, days: float) -> list[str]:
+def _notes(spares: Spares, review: StockReview, days: float) -> list[str]:
     notes = []
     if spares.demand_per_year is not None:
         near = ", so the estimate stays near it" if days < 365 * spares.prior_years else ""
         notes.append(f"The plant file's demand weighs as {spares.prior_years:g} more years{near}.")
-    if review.variance_to_mean > 1:
+    if review.variance_to_mean >= 1.5:
         notes.append(
             f"Demand is lumpy: its variance is {review.variance_to_mean:.1f} times its mean."
         )
     if spares.emergency_cost is None:
         notes.append("With no spares.emergency_cost, a shortage costs only a rush order.")
+    if review.best.settings.keys() != {"ordering.base_stock"} and spares.order_cost is None:
+        notes.append("With no spares.order_cost, the order quantity stays as it is.")
     return notes

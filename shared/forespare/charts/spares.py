@@ -8,7 +8,7 @@ from forespare.charts.figure import chart
 from forespare.models.spares.planning import SparesPlan
 from forespare.models.spares.report import LABELS
 
-_MARKERS = {"plan": "o", "supplier_package": "s", "current_stock": "^"}
+_MARKERS = {"plan": "o", "supplier_package": "s", "current_stock": "^", "min_max": "D"}
 
 
 def draw_curve(plan: SparesPlan, path: Path) -> None:

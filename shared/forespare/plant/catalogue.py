@@ -59,9 +59,9 @@ _UNIT_IN_HEADER = {
     "review_months": "months",
 }
 _PERIODS = {"daily": "1 day", "weekly": "1 week", "monthly": "1 month", "quarterly": "3 months"}
-_TEXT = re.compile(r"description|unit|calendar|erp\..*|.*\.(rule|by|group|unit|review_on)")
+_TEXT = re.compile(r"description|unit|calendar|erp\..*|.*\.(rule|by|group|unit|review_on|model)")
 _DURATION = re.compile(r"(.*\.)?(lead_time|review|every|wear_limit|notice|\w+_after|\w+_at)")
-_FLAG = re.compile(r".*\.(expected_ok|levels_only)")
+_FLAG = re.compile(r".*\.(expected_ok|levels_only|insurance)")
 _DOTTED = re.compile(r"[a-z_]+(\.\w+)+")
 _OPTION = re.compile(r"(?<= )--((?:decimal|sheet|encoding)(?: cp\d+| gbk)?)")
 _log = logging.getLogger(__name__)

@@ -96,7 +96,7 @@ class Costs(Section):
 
 
 class Spares(Section):
-    """What the stock of a part under `base_stock` is planned from."""
+    """What the stock of a part with no model of wear is planned from."""
 
     demand_per_year: Money | None = None
     emergency_cost: Money | None = None
@@ -107,6 +107,12 @@ class Spares(Section):
     """Re-tuning keeps this part's fill rate at or above it."""
     prior_years: Annotated[float, Field(gt=0, le=100)] = 2.0
     """Re-tuning weighs `demand_per_year` like this many years of observed demand."""
+    order_cost: Money | None = None
+    """What placing and receiving one order costs."""
+    insurance: bool | None = None
+    """Re-tuning never lowers the level of an insurance spare."""
+    model: Literal["predictive", "observed"] | None = None
+    """`observed` takes the mean and variance seen as known. By default they are not."""
 
 
 class Part(Section):

@@ -108,8 +108,8 @@ class OrderingTraits:
 OrderingRuleName = Literal["batch", "up_to", "base_stock", "none"]
 ORDERING_RULES: dict[OrderingRuleName, OrderingTraits] = {
     "none": OrderingTraits(),
-    "batch": OrderingTraits(levels=(LEVEL,), batch="ordering.quantity"),
-    "up_to": OrderingTraits(levels=(LEVEL, TOP)),
+    "batch": OrderingTraits(levels=(LEVEL,), batch="ordering.quantity", job="slow_mover"),
+    "up_to": OrderingTraits(levels=(LEVEL, TOP), job="slow_mover"),
     "base_stock": OrderingTraits(("ordering.base_stock",), is_continuous=True, job="slow_mover"),
 }
 

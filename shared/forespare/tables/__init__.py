@@ -1,4 +1,4 @@
-"""The one table reader and writer: CSV, TSV and xlsx as people and SAP save them."""
+"""The one table reader and writer: CSV, TSV, xlsx and xls as people and SAP save them."""
 
 from forespare.tables.options import TableOptions, Upload
 from forespare.tables.reading import read_table

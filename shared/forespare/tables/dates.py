@@ -144,15 +144,20 @@ def _day(year: str, month: str, day: str) -> datetime:
     return datetime.fromisoformat(f"{year}-{int(month):02}-{int(day):02}")
 
 
-def _month(word: str) -> str:
+def month_named(word: str) -> int | None:
+    """The month, 1 to 12, whose name in lower case starts with this word and no other's does."""
     fitting = [
         number
         for number, names in enumerate(_MONTH_NAMES, 1)
         if any(name.startswith(word) for name in names.split())
     ]
-    if len(fitting) != 1:
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _month(word: str) -> str:
+    if (number := month_named(word)) is None:
         raise ValueError(word)
-    return str(fitting[0])
+    return str(number)
 
 
 def _since_midnight(clock: re.Match[str]) -> timedelta:

@@ -80,10 +80,10 @@ def _split(
     content: bytes, name: str, expect: Sequence[str], options: TableOptions
 ) -> tuple[list[Record], str, list[str]]:
     if content.startswith(_OLD_OFFICE):
-        raise InputError(
-            f"{name}: an Excel 97-2003 workbook, or one with a password. "
-            "Save it as xlsx or CSV, without a password."
-        )
+        from forespare.tables.old_workbook import split_old_workbook
+
+        records, notes = split_old_workbook(content, name, expect, options.sheet)
+        return records, "", notes
     if content.startswith(_ZIP):
         from forespare.tables.workbook import split_workbook
 

@@ -1,23 +1,20 @@
-"""From an xlsx workbook to cells, keeping the leading zeros that number formats show."""
+"""From an xlsx workbook to cells."""
 
 import io
-import math
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime, time, timedelta
-from itertools import islice
+from functools import partial
 from typing import IO, Any
 
 import openpyxl
 
-from forespare.errors import InputError, did_you_mean
-from forespare.tables.cells import Record, WorkbookCell, quoted
-from forespare.tables.layout import HEADER_WITHIN, matches
+from forespare.errors import InputError
+from forespare.tables.cells import Record
 from forespare.tables.limits import MAX_UNPACKED_BYTES, check_size
+from forespare.tables.sheets import Worksheet, cell_text, read_worksheet
 
-_ZERO_PADDED = re.compile(r"0[0 -]*0")
 _CHUNK = 4 * 2**20
 _NEVER_READ = re.compile(r"xl/(pivotCache/|calcChain|media/|embeddings/|drawings/|model/)")
 # Text results, which may be empty, are marked t="str".
@@ -36,8 +33,12 @@ def split_workbook(
             book = openpyxl.load_workbook(
                 io.BytesIO(content), read_only=True, data_only=True, keep_links=False
             )
-            sheet, notes = _choose_sheet(book.worksheets, name, expect, stated)
-            return list(_records(sheet, name)), remarks + notes
+            sheets = [
+                Worksheet(each.title, each.sheet_state == "visible", partial(_rows, each))
+                for each in book.worksheets
+            ]
+            records, notes = read_worksheet(sheets, name, expect, stated)
+            return records, remarks + notes
     except InputError:
         raise
     # A damaged archive surfaces as nearly any exception, from zipfile, the XML parser or openpyxl.
@@ -47,73 +48,14 @@ def split_workbook(
         ) from None
 
 
-def _choose_sheet(
-    sheets: Sequence[Any], name: str, expect: Sequence[str], stated: str | None
-) -> tuple[Any, list[str]]:
-    titles = [sheet.title for sheet in sheets]
-    if stated is not None:
-        for sheet in sheets:
-            if sheet.title.strip().casefold() == stated.strip().casefold():
-                return sheet, []
-        raise InputError(
-            f"{name}: there is no sheet {quoted(stated)}.{did_you_mean(stated, titles)} "
-            f"The sheets are: {', '.join(titles[:20])}."
-        )
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    scores = [_score(sheet, name, expect) for sheet in visible]
-    best = [sheet for sheet, score in zip(visible, scores, strict=True) if score == max(scores)]
-    listed = ", ".join(quoted(sheet.title) for sheet in best[:20])
-    if len(best) > 1 and expect and max(scores) == len(expect):
-        raise InputError(f"{name}: the sheets {listed} all fit. Say which with --sheet.")
-    note = f"{name} has the sheets {listed}. The first was read; --sheet picks another."
-    return best[0], [note] if len(best) > 1 else []
-
-
-def _score(sheet: Any, name: str, expect: Sequence[str]) -> int:
-    top = islice(_records(sheet, name), HEADER_WITHIN)
-    return max((matches(cells, expect) for _, cells in top), default=-1)
-
-
-def _records(sheet: Any, name: str) -> Iterator[Record]:
+def _rows(sheet: Any) -> Iterator[list[str]]:
     # Some programs declare a range that is smaller, or far larger, than what the sheet holds.
     sheet.reset_dimensions()
-    count = 0
-    for line, row in enumerate(sheet.iter_rows(), 1):
-        cells = [_text(cell) for cell in row]
-        count += len(cells)
-        while cells and not cells[-1].strip():
-            cells.pop()
-        check_size(name, rows=line, columns=len(cells), cells=count)
-        if cells:
-            yield line, cells
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return value or ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float):
-        shown = _shown_number(value, cell.number_format)
-        return WorkbookCell.of(shown, float(value)) if math.isfinite(value) else shown
-    if isinstance(value, date):
-        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-        return WorkbookCell.of(moment.isoformat(" ").removesuffix(" 00:00:00"), moment)
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
-
-
-def _shown_number(value: float, number_format: str) -> str:
-    if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e18):
-        return f"{value:.15g}"
-    digits = str(int(value))
-    mask = number_format.replace("\\", "").replace('"', "")
-    if value < 0 or not _ZERO_PADDED.fullmatch(mask) or len(digits) > mask.count("0"):
-        return digits
-    return mask.replace("0", "{}").format(*digits.zfill(mask.count("0")))
+    for row in sheet.iter_rows():
+        yield [
+            cell_text(cell.value, cell.number_format if cell.data_type == "n" else "")
+            for cell in row
+        ]
 
 
 def inspect_archive(content: bytes, name: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Planning: a parts list and a budget or a service level give a stock plan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Literal
@@ -13,9 +14,13 @@ from forespare.errors import InputError
 from forespare.importing import Upload
 from forespare.models.spares import report
 from forespare.models.spares.columns import Source
+from forespare.models.spares.erp_levels import erp_rows
 from forespare.models.spares.planning import SparesPlan, SparesTarget, plan_spares
+from forespare.models.spares.replenishment import Rule
+from forespare.models.spares.settings import SparesSettings
 from forespare.models.spares.stocking import Measure
 from forespare.models.spares.study import read_study
+from forespare.plant.section import validated
 from forespare.store.uploads import keep_uploads, read_uploads
 from forespare.tables import TableOptions
 from forespare_api.console.charts import plan_charts
@@ -35,6 +40,27 @@ class Aim:
     aim: Literal["budget", "budget-service", "service"] = "service"
     amount: Annotated[str, Query(max_length=40)] = "95"
     measure: Measure = "fill-rate"
+    rule: Rule = "base_stock"
+    review: Annotated[str, Query(max_length=40)] = ""
+    order_cost: Annotated[str, Query(max_length=40)] = ""
+    floors: Annotated[str, Query(max_length=200)] = ""
+    """As "A=98, B=90", in percent."""
+
+    @property
+    def settings(self) -> SparesSettings:
+        ordering = {"rule": self.rule, "review": self.review, "order_cost": self.order_cost}
+        floors = {}
+        for floor in filter(str.strip, self.floors.split(",")):
+            name, _, percent = floor.partition("=")
+            try:
+                floors[name.strip()] = float(percent.strip(" %")) / 100
+            except ValueError:
+                raise InputError(f"Floors: write '{floor.strip()}' as in A=98, B=90.") from None
+        given = {
+            "ordering": {key: each for key, each in ordering.items() if each},
+            "floors": floors,
+        }
+        return validated(SparesSettings, given, "The form")
 
     @property
     def target(self) -> SparesTarget:
@@ -80,14 +106,13 @@ def show_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsD
         plan = _plan(files, aim, options)
     except InputError as error:
         return context.page("planning", 422, plan=None, refusal=str(error), **asked)
-    columns, rows = report.plan_rows(plan)
-    records = [dict(zip(columns, row, strict=True)) for row in rows]
     return context.page(
         "planning",
         200,
         plan=plan,
         charts=plan_charts(plan, report.LABELS[aim.measure]),
-        largest=sorted(records, key=lambda each: -float(str(each["investment"])))[:_LISTED],
+        largest=(-plan.investments).argsort(kind="stable")[:_LISTED].tolist(),
+        report=report,
         **asked,
     )
 
@@ -96,14 +121,18 @@ def show_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsD
 def export_plan(
     context: Acting,
     upload: UUID,
-    table: Literal["plan", "curve"],
+    table: Literal["plan", "curve", "erp"],
     format: Format,
     aim: AimDep,
     options: TableOptionsDep,
 ) -> Response:
     plan = _plan(read_uploads(context.store, upload, "parts"), aim, options)
-    rows = report.plan_rows(plan) if table == "plan" else report.curve_rows(plan)
-    return download(table, format, *rows)
+    tables: dict[str, Callable[[SparesPlan], report.Rows]] = {
+        "plan": report.plan_rows,
+        "curve": report.curve_rows,
+        "erp": erp_rows,
+    }
+    return download(table, format, *tables[table](plan))
 
 
 def _plan(files: dict[str, list[Upload]], aim: Aim, options: TableOptions) -> SparesPlan:
@@ -118,6 +147,5 @@ def _cached_plan(
     parts: Upload, history: Upload | None, aim: Aim, options: TableOptions
 ) -> SparesPlan:
     target, demand = aim.target, Source(history.content, history.name) if history else None
-    return plan_spares(
-        read_study(Source(parts.content, parts.name), demand, options=options), target
-    )
+    table = Source(parts.content, parts.name)
+    return plan_spares(read_study(table, demand, settings=aim.settings, options=options), target)

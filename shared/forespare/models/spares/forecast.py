@@ -3,9 +3,10 @@
 A history is tested for being Poisson.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -13,9 +14,10 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, gammaln, pdtrc, xlogy
 
 from forespare.errors import InputError, did_you_mean
-from forespare.models.arrays import Floats
+from forespare.models.arrays import Floats, Integers
 from forespare.models.spares.history import History
 from forespare.models.spares.parts_list import ListedPart
+from forespare.models.spares.predictive import Histories
 from forespare.models.spares.settings import Demand, SparesSettings
 from forespare.models.spares.shortage import DemandModel
 
@@ -39,17 +41,22 @@ class PoissonTest:
         return self.p_value < significance and self.variance_to_mean > 1
 
 
-def poisson_test(monthly: ArrayLike) -> PoissonTest | None:
-    """Test monthly demand for being Poisson. None under three months or two units."""
+def poisson_test(monthly: ArrayLike, scales: ArrayLike = 1.0) -> PoissonTest | None:
+    """Test monthly demand for being Poisson. None under three months or two units.
+
+    `scales` take each month to the planned output, so that a change in output is no lumpiness.
+    """
     demand = np.asarray(monthly, dtype=float)
+    is_known = ~np.isnan(demand * np.asarray(scales))
+    demand, exposure = demand[is_known], 1 / np.broadcast_to(scales, is_known.shape)[is_known]
     if demand.size < 3 or demand.sum() < 2:
         return None
-    mean = demand.mean()
+    mean, by_month = demand.mean(), exposure * demand.sum() / exposure.sum()
     counts = np.arange(_TOP_BIN)
     chances = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
     expected = demand.size * np.append(chances, pdtrc(_TOP_BIN - 1, mean))
     observed = np.bincount(np.minimum(demand, _TOP_BIN).astype(int), minlength=_TOP_BIN + 1)
-    ratio = float(demand.var(ddof=1) / mean)
+    ratio = float(((demand - by_month) ** 2 / by_month).sum() / (demand.size - 1))
     return PoissonTest(
         chi_square=float(((observed - expected) ** 2 / np.maximum(expected, 1e-12)).sum()),
         variance_to_mean=ratio,
@@ -59,10 +66,10 @@ def poisson_test(monthly: ArrayLike) -> PoissonTest | None:
 
 @dataclass(frozen=True, slots=True)
 class Forecast:
-    """The source is "none" for a part with no demand in the history and no other figure."""
+    """A part that was never asked for is "borrowed" from similar parts, or else has "none"."""
 
     model: DemandModel
-    source: Literal["history", "table", "category", "none"]
+    source: Literal["history", "table", "category", "borrowed", "none"]
     test: PoissonTest | None = None
 
 
@@ -73,7 +80,10 @@ def forecasts(
     own: list[Forecast | None] = [None] * len(parts)
     if history:
         scales = np.array([settings.production.scale(m // 12) for m in history.planning_months])
+        scales *= history.to_whole_months
         series = [history.for_planning(part.name) for part in parts]
+        if settings.demand.is_predictive and (np.array(series) * scales > 0).any():
+            return _predicted(parts, np.array(series), scales, settings)
         factors = _shrinkage_factors(series, settings.demand.pooling)
         own = [
             _from_history(part, monthly, scales * factor, settings.demand)
@@ -88,9 +98,56 @@ def forecasts(
     ]
 
 
+def _predicted(
+    parts: Sequence[ListedPart], monthly: Floats, scales: Floats, settings: SparesSettings
+) -> list[Forecast]:
+    """The predictive model. A stated demand stands for a part that was never asked for."""
+    known = [at for at, part in enumerate(parts) if not part.is_unforeseen]
+    listed, scaled = [parts[at] for at in known], monthly[known] * scales
+    histories = Histories(scaled, _peer_groups(listed), np.array([p.installed for p in listed]))
+    smoothing = histories.choose_smoothing()
+    prediction = histories.predict(smoothing)
+    rates = {name.casefold(): rate for name, rate in settings.categories.items()}
+    found = [Forecast(_model(part, 0.0, settings.demand), "none") for part in parts]
+    has_demand, years = (scaled > 0).sum(axis=1), (~np.isnan(scaled)).sum(axis=1) / 12
+    for row, (at, part) in enumerate(zip(known, listed, strict=True)):
+        mean, ratio = 12 * float(prediction.mean[row]), float(prediction.ratio[row])
+        model = _model(part, mean, settings.demand, ratio)
+        model = replace(model, rate_doubt=float(prediction.doubt[row]))
+        if part.prior_years and part.demand_per_year is not None:
+            model = _with_prior(model, part, float(years[row]), smoothing.drift)
+        elif not has_demand[row] and (
+            part.demand_per_year is not None or part.category.casefold() in rates
+        ):
+            stated = _from_table(part, settings)
+            found[at] = stated or _from_category(part, rates, settings, has_history=True)
+            continue
+        source: Literal["history", "borrowed"] = "history" if has_demand[row] else "borrowed"
+        found[at] = Forecast(model, source, poisson_test(monthly[at], scales))
+    return found
+
+
+def _with_prior(model: DemandModel, part: ListedPart, years: float, drift: float) -> DemandModel:
+    """Weigh a plant file's figures like so many more years of history."""
+    seen = years / (years + part.prior_years)
+    per_year = seen * model.per_year + (1 - seen) * (part.demand_per_year or 0)
+    doubt = seen * max(model.rate_doubt - drift, 0) + drift
+    return replace(model, per_year=per_year, rate_doubt=doubt)
+
+
+def _peer_groups(parts: Sequence[ListedPart]) -> Integers:
+    """A part borrows from its category, or else from parts within a factor 3 of its price."""
+    labels = [
+        part.category.casefold() or f"\0{math.floor(2 * math.log10(part.price + 0.01))}"
+        for part in parts
+    ]
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+
+
 def _shrinkage_factors(series: Sequence[Floats], pooling: float) -> list[float]:
     """Factors on each part's rate. With a handful of demands, their count is mostly chance."""
-    busy = [int(np.count_nonzero(monthly)) for monthly in series]
+    busy = [int(np.count_nonzero(monthly > 0)) for monthly in series]
     usual = sum(busy) / max(1, sum(map(bool, busy)))
     return [1 + pooling * (usual / count - 1) if count else 1.0 for count in busy]
 
@@ -98,12 +155,12 @@ def _shrinkage_factors(series: Sequence[Floats], pooling: float) -> list[float]:
 def _from_history(
     part: ListedPart, monthly: Floats, scales: Floats, settings: Demand
 ) -> Forecast | None:
-    if not monthly.any():
+    if not (monthly * scales > 0).any():
         return None
-    test, ratio = poisson_test(monthly), 1.0
+    test, ratio = poisson_test(monthly, scales), 1.0
     if test and (test.fails(settings.significance) or settings.distribution != "test"):
         ratio = max(1.0, test.variance_to_mean)
-    per_year = 12 * float((monthly * scales).mean())
+    per_year = 12 * float(np.nanmean(monthly * scales))
     return Forecast(_model(part, per_year, settings, ratio), "history", test)
 
 
@@ -116,11 +173,11 @@ def _from_table(part: ListedPart, settings: SparesSettings) -> Forecast | None:
 def _from_category(
     part: ListedPart, rates: dict[str, float], settings: SparesSettings, *, has_history: bool
 ) -> Forecast:
-    rate = rates.get(part.category.casefold()) if part.category else None
+    rate = None if part.is_unforeseen else rates.get(part.category.casefold())
     if rate is not None:
         return Forecast(_model(part, rate * part.installed, settings.demand), "category")
     if has_history:
-        return Forecast(DemandModel(0.0, part.lead_time_days), "none")
+        return Forecast(_model(part, 0.0, settings.demand), "none")
     if part.category:
         raise InputError(
             f"{part.place}: '{part.name}' has no demand_per_year, and its category "
@@ -135,7 +192,7 @@ def _from_category(
 
 def _model(part: ListedPart, per_year: float, settings: Demand, ratio: float = 1.0) -> DemandModel:
     ratio = 1.0 if settings.distribution == "poisson" else part.variance_to_mean or ratio
-    return DemandModel(per_year, part.lead_time_days, ratio)
+    return DemandModel(per_year, part.lead_time_days, ratio, 0.0, part.lead_time_sd_days)
 
 
 def _pooled_rates(parts: Sequence[ListedPart], own: Sequence[Forecast | None]) -> dict[str, float]:

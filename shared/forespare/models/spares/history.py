@@ -1,20 +1,20 @@
-"""Demand by part and month, from a wide table or from one row per demand."""
+"""Demand by part and month, and by the moment where the records say when."""
 
-from dataclasses import dataclass
-from datetime import UTC
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from forespare.errors import InputError
 from forespare.models.arrays import Floats
-from forespare.models.spares.columns import Sheet, amount
-from forespare.models.spares.months import month_name, month_number, parse_month
-from forespare.models.spares.settings import Demand
-from forespare.tables import Row
 
 MAX_MONTHS = 480
-MAX_UNITS = 1e9
 LEAST_PLANNING_MONTHS = 3
+_MOST_TRIAL_MONTHS = 24
+_LEAST_COVERAGE = 0.4
+
+Issue = tuple[float, float]
+"""A time in months, and a quantity."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,86 +23,86 @@ class History:
 
     months: range
     units: dict[str, Floats]
+    """NaN for a month of which nothing is known, as before a new part's first."""
     held_out: int
+    issues: dict[str, list[Issue]] | None = None
+    """In order of time, which counts from the first month. None if there are only totals."""
+    coverage: Floats | None = None
+    """How much of each month the records cover, where that is not always one month."""
+    notes: Sequence[str] = ()
 
     @property
     def planning_months(self) -> range:
         return self.months[: len(self.months) - self.held_out]
 
+    @property
+    def to_whole_months(self) -> Floats:
+        """Factors on the planning months. NaN leaves out a month that is hardly covered."""
+        if self.coverage is None:
+            return np.ones(len(self.planning_months))
+        coverage = self.coverage[: len(self.planning_months)]
+        is_covered = coverage >= min(_LEAST_COVERAGE, coverage.max())
+        return 1 / np.where(is_covered, np.maximum(coverage, 1 / 31), np.nan)
+
     def whole(self, part: str) -> Floats:
-        return self.units[part] if part in self.units else np.zeros(len(self.months))
+        if part not in self.units:
+            return np.zeros(len(self.months))
+        return np.fmax(self.units[part], 0)
 
     def for_planning(self, part: str) -> Floats:
-        return self.whole(part)[: len(self.planning_months)]
+        count = len(self.planning_months)
+        return self.units[part][:count] if part in self.units else np.zeros(count)
+
+    def for_trial(self) -> "History | None":
+        """The planning months alone, with their last third held out; None if they are too few."""
+        count = len(self.planning_months)
+        held_out = min(count // 3, _MOST_TRIAL_MONTHS)
+        units = {name: each[:count] for name, each in self.units.items()}
+        has_demand = (np.array(list(units.values())).reshape(-1, count) > 0).sum(axis=0)
+        is_too_short = count - held_out < LEAST_PLANNING_MONTHS or not held_out
+        if is_too_short or not (has_demand[:-held_out].any() and has_demand[-held_out:].any()):
+            return None
+        issues = self.issues and {
+            name: [each for each in listed if each[0] < count]
+            for name, listed in self.issues.items()
+        }
+        return replace(
+            self, months=self.planning_months, units=units, held_out=held_out, issues=issues
+        )
 
 
-def read_history(sheet: Sheet, settings: Demand, held_out: int) -> History:
-    months, units = _wide(sheet, settings) if sheet.months else _logged(sheet, settings)
+def dated_history(
+    name: str, months: range, issues: Mapping[str, Iterable[Issue]], held_out: int
+) -> History:
+    """Build a history from issues, and returns below zero, timed in months since year 0."""
+    check_held_out(name, months, held_out)
+    units, net = {}, {}
+    for part, listed in issues.items():
+        within = [(t - months.start, q) for t, q in listed if months.start <= t < months.stop]
+        within.sort(key=lambda each: (each[0], each[1] < 0))
+        net[part] = less_returns(within, len(months) - held_out)
+        units[part] = np.zeros(len(months))
+        for time, quantity in net[part]:
+            units[part][int(time)] += quantity
+    return History(months, units, held_out, net)
+
+
+def less_returns(issues: Sequence[Issue], planning_months: int) -> list[Issue]:
+    """A return takes back the latest demand before it, but a held-out one no planning demand."""
+    kept: list[Issue] = []
+    for time, quantity in issues:
+        earliest = planning_months if time >= planning_months else 0
+        while quantity < 0 and kept and kept[-1][0] >= earliest:
+            time, taken = kept.pop()
+            quantity += taken
+        if quantity > 1e-9:
+            kept.append((time, quantity))
+    return kept
+
+
+def check_held_out(name: str, months: range, held_out: int) -> None:
     if held_out and len(months) - held_out < LEAST_PLANNING_MONTHS:
         raise InputError(
-            f"{sheet.table.name}: holding out {held_out} of its {len(months)} months leaves "
+            f"{name}: holding out {held_out} of its {len(months)} months leaves "
             f"fewer than {LEAST_PLANNING_MONTHS} to plan on."
         )
-    return History(months, units, held_out)
-
-
-def month_of(sheet: Sheet, row: Row) -> int:
-    column = sheet.headers["date"]
-    text = row.text(column)
-    # A full date goes to the table reader, which knows whether the day comes first.
-    if sum(map(str.isdigit, text)) <= 6 and sum(map(text.count, "-/. ")) <= 1:
-        month = parse_month(text)
-        if month is not None:
-            return month
-    moment = row.moment(column, UTC)
-    return month_number(moment.year, moment.month)
-
-
-def _wide(sheet: Sheet, settings: Demand) -> tuple[range, dict[str, Floats]]:
-    months = _span(sheet, min(sheet.months), max(sheet.months), settings)
-    for month in months:
-        if month not in sheet.months:
-            raise InputError(f"{sheet.table.name}: there is no column for {month_name(month)}.")
-    places = [sheet.table.index(sheet.months[month]) for month in months]
-    units: dict[str, Floats] = {}
-    for row in sheet.table.rows:
-        series = units.setdefault(row.text(sheet.headers["part"]), np.zeros(len(months)))
-        for month, place in zip(months, places, strict=True):
-            # Nine cells in ten are a plain zero; passing them over makes reading far quicker.
-            if place < len(row.cells) and row.cells[place] != "0":
-                column = sheet.months[month]
-                if not row.blank(column):
-                    series[month - months.start] += amount(row, column, MAX_UNITS)
-    return months, units
-
-
-def _logged(sheet: Sheet, settings: Demand) -> tuple[range, dict[str, Floats]]:
-    sheet.need("date")
-    rows, quantity = sheet.table.rows, sheet.headers.get("quantity")
-    dates = [month_of(sheet, row) for row in rows]
-    months = _span(sheet, min(dates), max(dates), settings)
-    units: dict[str, Floats] = {}
-    for row, month in zip(rows, dates, strict=True):
-        if month in months:
-            series = units.setdefault(row.text(sheet.headers["part"]), np.zeros(len(months)))
-            series[month - months.start] += amount(row, quantity, MAX_UNITS) if quantity else 1
-    return months, units
-
-
-def _span(sheet: Sheet, first: int, last: int, settings: Demand) -> range:
-    first = _stated("first_month", settings.first_month, first)
-    last = _stated("last_month", settings.last_month, last)
-    if not 0 <= last - first < MAX_MONTHS:
-        raise InputError(
-            f"{sheet.table.name}: a history from {month_name(first)} to {month_name(last)} must "
-            f"be 1 to {MAX_MONTHS} months long. Check its dates, or set demand.first_month and "
-            "demand.last_month."
-        )
-    return range(first, last + 1)
-
-
-def _stated(key: str, text: str | None, otherwise: int) -> int:
-    month = otherwise if text is None else parse_month(text)
-    if month is None:
-        raise InputError(f"demand.{key}: '{text}' is not a month, such as 2024-12.")
-    return month

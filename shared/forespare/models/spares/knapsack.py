@@ -58,23 +58,23 @@ class Frontier:
         to_gain = np.cumsum((self._loss[sources] - self._loss[self._targets])[::-1])[::-1]
         self._left = self.least_loss + np.concatenate((to_gain, [0.0]))
 
-    def within_money(self, money: float) -> KnapsackSolution | None:
+    def within_money(self, money: float, *, exact: bool = True) -> KnapsackSolution | None:
         """The least loss for at most `money`; None if the cheapest choice costs more."""
         capacity = money * (1 + _ROUNDING)
         steps = int(np.searchsorted(self._spent, capacity, side="right")) - 1
         if steps < 0:
             return None
         rate = float(self._gains[steps]) if steps < self._gains.size else 0.0
-        return self._solve(steps, self._loss, self._money, capacity, rate)
+        return self._solve(steps, self._loss, self._money, capacity, rate, exact)
 
-    def within_loss(self, loss: float) -> KnapsackSolution | None:
+    def within_loss(self, loss: float, *, exact: bool = True) -> KnapsackSolution | None:
         """The least money for at most `loss`; None if no choice gets that low."""
         capacity = loss * (1 + _ROUNDING)
         steps = int(np.count_nonzero(self._left > capacity))
         if steps == self._left.size:
             return None
         rate = 1 / float(self._gains[steps - 1]) if steps else 0.0
-        return self._solve(steps, self._money, self._loss, capacity, rate)
+        return self._solve(steps, self._money, self._loss, capacity, rate, exact)
 
     def curve(self, points: int, down_to_loss: float = 0.0) -> Iterator[Integers]:
         """At most `points` choices along the curve, each the best for the money that it takes."""
@@ -105,13 +105,13 @@ class Frontier:
         np.maximum.at(chosen, self._part[targets], targets)
 
     def _solve(
-        self, steps: int, value: Floats, weight: Floats, capacity: float, rate: float
+        self, steps: int, value: Floats, weight: Floats, capacity: float, rate: float, exact: bool
     ) -> KnapsackSolution:
         chosen = self._first.copy()
         self._take(chosen, self._targets[:steps])
         start, slack = float(value[chosen].sum()), max(0.0, capacity - weight[chosen].sum())
-        unproven = 0.0
-        if rate * slack > PROVEN_GAP * start:
+        unproven = 0.0 if exact else rate * slack
+        if exact and rate * slack > PROVEN_GAP * start:
             added = weight - weight[chosen][self._part]
             penalty = (value - value[chosen][self._part] + rate * added).clip(0)
             search = _CoreSearch(slack, rate, tolerance=PROVEN_GAP * start / 100)

@@ -9,59 +9,21 @@ import numpy as np
 
 from forespare.errors import InputError
 from forespare.models.arrays import Floats, Integers
+from forespare.models.spares.backtest import Backtest, Rivals, rivals_of, run_backtest
+from forespare.models.spares.changes import StockChanges, stock_changes
+from forespare.models.spares.expectation import Corrections, ExpectedShare, corrected, expect
+from forespare.models.spares.knapsack import KnapsackSolution
 from forespare.models.spares.stocking import (
     MEASURES,
     Force,
     Measure,
     Objective,
+    Share,
+    Spare,
     Stocking,
     StockPerformance,
 )
 from forespare.models.spares.study import SparesStudy
-from forespare.plant.durations import DAYS_PER_MONTH
-
-SAFETY_FACTOR = 1.645
-
-
-@dataclass(frozen=True, slots=True)
-class BacktestResult:
-    """Shares filled from the shelf; None without demand. A line is one part's month."""
-
-    investment: float
-    unit_fill_rate: float | None
-    line_fill_rate: float | None
-
-
-def whole_months(lead_time_days: Floats) -> Integers:
-    return np.floor(lead_time_days / DAYS_PER_MONTH + 0.5).astype(np.int64)
-
-
-def usual_rule(monthly: Floats, lead_months: Integers) -> Integers:
-    """Mean + 1.645σ of the demand in a lead time and a month, part by part, rounded up."""
-    cover = lead_months + 1
-    spread = monthly.std(axis=1, ddof=1) if monthly.shape[1] > 1 else 0.0
-    levels = monthly.mean(axis=1) * cover + SAFETY_FACTOR * spread * np.sqrt(cover)
-    rounded: Integers = np.ceil(levels - 1e-9).astype(np.int64)
-    return rounded
-
-
-def replay_demand(
-    levels: Integers, prices: Floats, monthly: Floats, lead_months: Integers, held_out: int
-) -> BacktestResult:
-    """Replay the last `held_out` months of monthly order-up-to, with earlier orders under way."""
-    months = np.arange(monthly.shape[1] - held_out, monthly.shape[1])
-    before = np.pad(np.cumsum(monthly, axis=1), ((0, 0), (1, 0)))
-    oldest_open = np.maximum(months - lead_months[:, None], 0)
-    on_order = before[:, months] - np.take_along_axis(before, oldest_open, axis=1)
-    on_hand, demand = np.maximum(levels[:, None] - on_order, 0), monthly[:, months]
-    investment = float((prices * levels).sum())
-    if not demand.any():
-        return BacktestResult(investment, None, None)
-    return BacktestResult(
-        investment,
-        unit_fill_rate=float(np.minimum(on_hand, demand).sum() / demand.sum()),
-        line_fill_rate=float((on_hand >= demand)[demand > 0].mean()),
-    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +58,8 @@ class StockComparison:
 
     outcome: StockPerformance
     investment_for_same_service: float | None
+    borne_out: bool | None
+    """Whether such a plan filled as much in the replay by units, lines and value; None untried."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +68,9 @@ class SparesPlan:
 
     study: SparesStudy
     target: SparesTarget
+    spares: list[Spare]
     levels: Integers
+    investments: Floats
     fill_rates: Floats
     yearly_costs: Floats
     outcome: StockPerformance
@@ -113,62 +79,111 @@ class SparesPlan:
     gap: float
     curve: list[StockPerformance]
     comparisons: dict[str, StockComparison]
-    backtest: dict[str, BacktestResult]
+    changes: StockChanges | None
+    expected: dict[Share, ExpectedShare] | None
+    trial: Backtest | None
+    """The same target, planned without the last third of the planning months and replayed."""
+    backtest: Backtest | None
+    """This plan on the months that the user held out, or else the trial."""
 
     @property
     def stock(self) -> dict[str, int]:
         names = (part.name for part in self.study.parts)
         return dict(zip(names, self.levels.tolist(), strict=True))
 
+    @property
+    def borne_out(self) -> bool | None:
+        return self.backtest.borne_out if self.backtest else None
+
 
 def plan_spares(study: SparesStudy, target: SparesTarget) -> SparesPlan:
-    stocking = Stocking(study.spares(target.forced), target.measure)
-    bounded: Literal["yearly_cost", "investment", "service"]
-    if target.budget is None:
-        solution, bounded = stocking.for_service(target.service or 0.0), "investment"
-    else:
-        solution = stocking.for_budget(target.budget, target.objective)
+    stocking = _stocking(study, target)
+    trial = _trial(study, target)
+    learned = trial.corrections if trial else {}
+    applied = learned if study.is_predictive else {}
+    solution = _solve(stocking, target, applied)
+    levels, rivals = solution.choice, rivals_of(study, stocking)
+    outcome = corrected(stocking.outcome(levels), applied, target.measure)
+    bounded: Literal["yearly_cost", "investment", "service"] = "investment"
+    bound, backtest, expected = solution.bound, trial, None
+    if target.budget is not None:
         bounded = "yearly_cost" if target.goal == "cost" else "service"
-    levels, outcome = solution.choice, stocking.outcome(solution.choice)
+    if bounded == "service":
+        bound = stocking.service(bound)
+        if target.measure != "machine" and target.measure in applied:
+            bound = applied[target.measure].corrected(bound)
+    if study.history:
+        expected = expect(stocking, levels, learned, study.history.held_out or 12)
+        if study.history.held_out:
+            backtest = run_backtest(study, stocking, levels, outcome, rivals)
+    curve = stocking.curve(target.objective, stocking.outcome(levels).service)
     return SparesPlan(
         study=study,
         target=target,
+        spares=list(stocking.spares),
         levels=levels,
-        fill_rates=stocking.fill_rates(levels),
+        investments=stocking.investments(levels),
+        fill_rates=np.where(stocking.per_year > 0, stocking.fill_rates(levels), np.nan),
         yearly_costs=stocking.yearly_costs(levels),
         outcome=outcome,
         bounded=bounded,
-        bound=stocking.service(solution.bound) if bounded == "service" else solution.bound,
+        bound=bound,
         gap=solution.gap,
-        curve=stocking.curve(target.objective, outcome.service),
-        comparisons={
-            name: _compare(stocking, np.array(other)) for name, other in study.alternatives.items()
-        },
-        backtest=_backtest(study, levels),
+        curve=[corrected(point, applied, target.measure) for point in curve],
+        comparisons=_compare(stocking, rivals, applied, backtest),
+        changes=stock_changes(study, stocking, levels, rivals),
+        expected=expected,
+        trial=trial,
+        backtest=backtest,
     )
 
 
-def _compare(stocking: Stocking, levels: Integers) -> StockComparison:
-    outcome = stocking.outcome(levels)
+def _stocking(study: SparesStudy, target: SparesTarget) -> Stocking:
+    spares = study.spares(target.forced, keep_regulars=target.service is not None)
+    return Stocking(spares, target.measure)
+
+
+def _solve(
+    stocking: Stocking, target: SparesTarget, corrections: Corrections, *, exact: bool = True
+) -> KnapsackSolution:
+    if target.budget is not None:
+        return stocking.for_budget(target.budget, target.objective, exact=exact)
+    return _for_service(stocking, target.service or 0.0, corrections, exact=exact)
+
+
+def _for_service(
+    stocking: Stocking, service: float, corrections: Corrections, *, exact: bool = True
+) -> KnapsackSolution:
+    """Aim as much higher as the trial fell short, if the levels on offer reach that far."""
+    if stocking.measure != "machine" and stocking.measure in corrections:
+        needed = corrections[stocking.measure].needed_for(service)
+        service = max(service, min(needed, stocking.best_service() - 1e-12))
+    return stocking.for_service(service, exact=exact)
+
+
+def _trial(study: SparesStudy, target: SparesTarget) -> Backtest | None:
+    earlier = study.for_trial()
+    if earlier is None:
+        return None
     try:
-        return StockComparison(outcome, stocking.for_service(outcome.service).objective)
-    except InputError:  # parts that are forced out put that service out of reach
-        return StockComparison(outcome, None)
+        stocking = _stocking(earlier, target)
+        levels = _solve(stocking, target, {}, exact=False).choice
+    except InputError:  # on the earlier months, the target is out of reach
+        return None
+    rivals = rivals_of(earlier, stocking)
+    return run_backtest(earlier, stocking, levels, stocking.outcome(levels), rivals)
 
 
-def _backtest(study: SparesStudy, levels: Integers) -> dict[str, BacktestResult]:
-    history = study.history
-    if history is None or not history.held_out:
-        return {}
-    monthly = np.array([history.whole(part.name) for part in study.parts])
-    prices = np.array([part.price for part in study.parts])
-    lead_months = whole_months(np.array([part.lead_time_days for part in study.parts]))
-    rivals = {
-        "plan": levels,
-        "usual_rule": usual_rule(monthly[:, : -history.held_out], lead_months),
-        **{name: np.array(other) for name, other in study.alternatives.items()},
-    }
-    return {
-        name: replay_demand(each, prices, monthly, lead_months, history.held_out)
-        for name, each in rivals.items()
-    }
+def _compare(
+    stocking: Stocking, rivals: Rivals, corrections: Corrections, backtest: Backtest | None
+) -> dict[str, StockComparison]:
+    comparisons = {}
+    for name, (model, levels) in rivals.items():
+        outcome = corrected(model.outcome(levels), corrections, stocking.measure)
+        try:
+            least = stocking.for_service(model.outcome(levels).service).objective
+        except InputError:  # parts that are forced out put that service out of reach
+            least = None
+        borne_out = backtest.matched[name] if backtest else None
+        comparisons[name] = StockComparison(outcome, least, borne_out)
+    return comparisons

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
+from forespare.errors import InputError
+from forespare.models.spares.replenishment import Rule
+from forespare.plant.durations import DAY, Period, Span
 from forespare.plant.section import (
     Money,
     Positive,
@@ -23,7 +26,10 @@ ColumnKey = Literal[
     "part",
     "description",
     "price",
+    "price_unit",
     "lead_time",
+    "lead_time_days",
+    "lead_time_sd_days",
     "demand_per_year",
     "variance_to_mean",
     "emergency_cost",
@@ -35,10 +41,36 @@ ColumnKey = Literal[
     "machines",
     "supplier_package",
     "current_stock",
+    "on_order",
+    "reorder_level",
+    "order_up_to",
+    "order_quantity",
+    "order_cost",
+    "pack_size",
+    "minimum_order",
+    "insurance",
     "force",
     "date",
     "quantity",
 ]
+
+
+GUESSED_ORDER_COST = 50.0
+
+
+def rate_in_doubt(rate: float) -> str:
+    return (
+        f"{rate:g} means {rate:.0%} of the price a year. Did you mean {rate / 100:g}? "
+        f"If not, write {rate:.0%}."
+    )
+
+
+def _yearly_rate(given: object) -> object:
+    if isinstance(given, str) and given.strip().endswith("%"):
+        return float(given.strip()[:-1]) / 100
+    if isinstance(given, int | float | str) and 1 < float(given) < 1e6:
+        raise InputError(rate_in_doubt(float(given)))
+    return given
 
 
 class Holding(Section):
@@ -47,7 +79,7 @@ class Holding(Section):
     storage: Share = 0.026
     opportunity: Share = 0.0451
     depreciation: Share = 0.10
-    rate: Annotated[float, Field(ge=0, le=10)] | None = None
+    rate: Annotated[float, Field(ge=0, le=10), BeforeValidator(_yearly_rate)] | None = None
     """The whole holding rate, instead of the sum of the three."""
 
     @property
@@ -87,12 +119,70 @@ class Downtime(Section):
 class Demand(Section):
     """How a history becomes a demand distribution."""
 
+    model: Literal["predictive", "observed"] | None = None
+    """`observed` takes each part's past mean and variance as known."""
     distribution: Literal["test", "poisson", "negative_binomial"] = "test"
     significance: Annotated[float, Field(gt=0, lt=1)] = 0.05
     pooling: Share = 0.0
     """How far each part's count of months with demand is drawn toward the table's average."""
     first_month: Month | None = None
     last_month: Month | None = None
+
+    @property
+    def is_predictive(self) -> bool:
+        """`distribution` and `pooling` belong to the observed model, so either of them picks it."""
+        if self.model is None:
+            return self.distribution == "test" and not self.pooling
+        return self.model == "predictive"
+
+    @model_validator(mode="after")
+    def _settings_fit_the_model(self) -> Self:
+        if self.model == "predictive" and (self.distribution != "test" or self.pooling):
+            raise InputError("distribution and pooling have no effect on the predictive model.")
+        return self
+
+
+class Ordering(Section):
+    """The rule that the plan is made for, and that its backtest follows."""
+
+    rule: Rule = "base_stock"
+    review: Period | None = None
+    """By default a base stock is reordered at once, and the other rules are reviewed daily."""
+    order_cost: Money | None = None
+    most_months: Annotated[float, Field(gt=0, le=1200)] = 12.0
+    """No order covers more months of demand than this, unless the supplier's terms force it."""
+    min_triggers: Literal["at", "below"] = "at"
+    """Whether your ERP orders when the stock is at its min, or only below it."""
+
+    @property
+    def period(self) -> Span | None:
+        return self.review or (None if self.rule == "base_stock" else Span(1, "days"))
+
+    @property
+    def review_days(self) -> float:
+        return self.period.seconds(0) / DAY if self.period else 0.0
+
+    @model_validator(mode="after")
+    def _review_is_calendar_time(self) -> Self:
+        if self.review and self.review.unit in ("shifts", "working days"):
+            raise InputError(f"give the review in days, weeks or months, not {self.review.unit}.")
+        return self
+
+
+class Keep(Section):
+    """What a plan from a history under the predictive model does not drop."""
+
+    idle_stock: bool = True
+    """A part that is stocked today and was never asked for counts as an insurance spare."""
+    regulars_from: Positive = 6.0
+    """A plan for a service level stocks every part that is asked for in so many months a year."""
+
+
+class Scale(Section):
+    """Factors on every part's figure, to see how much a plan depends on it."""
+
+    emergency_cost: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    lead_time: Annotated[float, Field(gt=0, le=100)] = 1.0
 
 
 class Production(Section):
@@ -116,6 +206,11 @@ class SparesSettings(Section):
     downtime: Downtime = Downtime()
     demand: Demand = Demand()
     production: Production = Production()
+    ordering: Ordering = Ordering()
+    keep: Keep = Keep()
+    scale: Scale = Scale()
+    floors: dict[str, Annotated[float, Field(ge=0, le=0.9999)]] = Field(default_factory=dict)
+    """By criticality class: the least fill rate of each of its parts."""
     machines: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     categories: dict[str, Annotated[float, Field(ge=0, le=1e6)]] = Field(default_factory=dict)
     """Demand per machine-year of one installed part of each category."""
@@ -125,8 +220,10 @@ class SparesSettings(Section):
     """For bare numbers under a header that names no unit."""
 
 
-def load_settings(path: Path | None, overrides: Mapping[str, object]) -> SparesSettings:
+def load_settings(
+    path: Path | None, overrides: Mapping[str, object], place: str = "--set"
+) -> SparesSettings:
     """A settings file, if there is one, with some dotted keys changed."""
     given = read_toml(path) if path else {}
     validated(SparesSettings, given, str(path))
-    return validated(SparesSettings, overlaid(given, nested(overrides)), "--set")
+    return validated(SparesSettings, overlaid(given, nested(overrides)), place)

@@ -20,6 +20,28 @@ class DemandModel:
     per_year: float
     lead_time_days: float
     variance_to_mean: float = 1.0
+    rate_doubt: float = 0.0
+    """The squared coefficient of variation of the rate itself."""
+    lead_time_sd_days: float = 0.0
+
+    @property
+    def lead_time_variance(self) -> float:
+        """In months squared."""
+        return (self.lead_time_sd_days / DAYS_PER_MONTH) ** 2
+
+    def moments(self, months: float, variance: float = 0.0) -> tuple[float, float]:
+        """The mean demand in a time of this mean and variance, and its variance / mean - 1."""
+        monthly = self.per_year / 12
+        by_timing = (
+            monthly * variance * (1 + self.rate_doubt) / max(months, math.sqrt(variance) / 3, 1e-9)
+        )
+        excess = self.variance_to_mean - 1 + monthly * months * self.rate_doubt + by_timing
+        return monthly * months, excess
+
+    def chance_within(self, months: float) -> float:
+        """The chance of any demand in so many months."""
+        excess = max(self.variance_to_mean - 1, 1e-9)
+        return -math.expm1(-self.per_year / 12 * months * math.log1p(excess) / excess)
 
     @property
     def load(self) -> float:
@@ -33,7 +55,7 @@ class DemandModel:
     @property
     def lines_per_year(self) -> float:
         """Demands, or for a lumpy part months with demand, in a year."""
-        return 12 * self._busy_month if self.is_lumpy else self.per_year
+        return 12 * self.chance_within(1) if self.is_lumpy else self.per_year
 
     @property
     def most_levels(self) -> int:
@@ -44,7 +66,7 @@ class DemandModel:
         return math.ceil(mean + 7 * math.sqrt(mean * ratio) + 15 * ratio)
 
     def missed(self) -> tuple[Floats, Floats]:
-        """The shares of units and of lines not filled from the shelf, for S = 0, 1, 2, ..."""
+        """The shares of units and of lines missed at S = 0, 1, 2, ..., in the study's model."""
         if self.per_year == 0:
             return np.zeros(1), np.zeros(1)
         if self.is_lumpy:
@@ -59,10 +81,6 @@ class DemandModel:
     def _monthly_shape(self) -> float:
         return self.per_year / 12 / (self.variance_to_mean - 1)
 
-    @property
-    def _busy_month(self) -> float:
-        return -math.expm1(-self._monthly_shape * math.log(self.variance_to_mean))
-
     def _missed_when_lumpy(self) -> tuple[Floats, Floats]:
         """Monthly order-up-to with backorders: a month starts with S less a lead time's demand.
 
@@ -74,7 +92,8 @@ class DemandModel:
         before, after = self._cumulative(months), self._cumulative(months + 1)
         filled = np.concatenate(([0.0], np.cumsum(before - after)[:-1]))
         units = 1 - filled / (self.per_year / 12)
-        lines = (1 - after - (1 - self._busy_month) * (1 - before)) / self._busy_month
+        busy = self.chance_within(1)
+        lines = (1 - after - (1 - busy) * (1 - before)) / busy
         return units.clip(0, 1), lines.clip(0, 1)
 
     def _cumulative(self, months: float) -> Floats:
