@@ -113,7 +113,9 @@ services:
   prometheus:
     image: prom/prometheus:v3.5.0
     restart: unless-stopped
-    secrets: [viewer_token]
+    secrets:
+      # Prometheus runs as nobody, and some versions of Compose give the file to root alone.
+      - {source: viewer_token, mode: 0444}
     ports:
       - 127.0.0.1:9090:9090
     volumes:

@@ -1,5 +1,6 @@
 """Write the dashboards' JSON: `python -m deploy.grafana.generate`, from the repository's root."""
 
+import json
 from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
@@ -16,7 +17,11 @@ def dashboards() -> dict[str, str]:
         dashboard = builder.build()
         for number, panel in enumerate(dashboard.panels or (), 1):
             panel.id_val = number
-        files[f"{name}.json"] = JSONEncoder(sort_keys=True, indent=1).encode(dashboard) + "\n"
+        model = json.loads(JSONEncoder().encode(dashboard))
+        for link in model["links"]:
+            # The SDK always sets it, and Grafana's menu leaves out a link of this type.
+            del link["placement"]
+        files[f"{name}.json"] = json.dumps(model, sort_keys=True, indent=1) + "\n"
     return files
 
 

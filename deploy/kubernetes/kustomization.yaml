@@ -1,4 +1,5 @@
 # PostgreSQL, Kafka and the Secret `forespare` are yours to provide: see docs/deployment.md.
+# Apply with `kubectl apply --server-side -k`: without it, plant files over 256 KiB are refused.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: forespare

@@ -7,21 +7,30 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, TypeVar
 
 import faust
-from aiokafka import ConsumerRecord
+from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.abc import AbstractTokenProvider
+from faust.auth import OAuthCredentials
 
 from forespare.errors import InputError, UnavailableError
 from forespare.store import Store
 from forespare.store.ingest import ingest, ingest_unreadable
-from forespare_stream.internals import FAUST_LOG, BatchTransport
+from forespare.store.streaming import advance_offsets, read_offsets
+from forespare_stream.fetch_buffer import Fetched
+from forespare_stream.internals import FAUST_LOG, BatchConsumer, BatchTransport
+from forespare_stream.keys import KeyCheck
+from forespare_stream.losses import LossCheck, Offsets
 from forespare_stream.messages import split_message
+from forespare_stream.oauth import OAuth
 from forespare_stream.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
+ResultT = TypeVar("ResultT")
 EVENTS_AT_ONCE = 5_000
 _RETRY_SECONDS = 0.5
+_ANSWER_SECONDS = 30.0
 
 # They log every step of a start and every failed attempt to connect; the worker reports once.
 for _name in ("faust", "mode", "aiokafka"):
@@ -38,31 +47,58 @@ class _App(faust.App):  # type: ignore[misc]
         """State lives in PostgreSQL, so Faust needs no folder of its own."""
 
 
+class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, oauth: OAuth) -> None:
+        self.oauth = oauth
+
+    async def token(self) -> str:
+        return await in_daemon_thread(self.oauth.source.token)
+
+    def extensions(self) -> dict[str, str]:
+        return dict(self.oauth.extensions)
+
+
 def build_app(store: Store, kafka: KafkaSettings) -> faust.App:
     """Build the Faust app. Call it on the event loop that will run the app."""
     app = _App(kafka.group, **faust_settings(kafka))
     app.transport = BatchTransport(app.conf.broker_consumer, app)
 
     async def store_batches(stream: faust.Stream) -> None:
-        # An exception that left the agent would end it, so every fault is retried inside.
-        async for messages in app.consumer.buffer.batches():
-            for step in _steps(store, messages, kafka.events_topic):
-                await _until_done(step)
+        # Faust would restart a failed agent in mid-batch. The worker starts a new app instead.
+        try:
+            await _store_batches(store, kafka, app.consumer)
+        except Exception as error:
+            await app.crash(error)
 
     app.agent(app.topic(kafka.events_topic, acks=False), name="store_batches")(store_batches)
     return app
 
 
+async def _store_batches(store: Store, kafka: KafkaSettings, consumer: BatchConsumer) -> None:
+    losses, keys = LossCheck(store), KeyCheck(store, kafka.events_topic)
+    async for batch in consumer.buffer.batches():
+        if not losses.follows_on(batch):
+            offsets = await _ask_offsets(store, consumer, batch)
+            await _until_done(functools.partial(losses.examine, batch, offsets))
+        messages = [message for each in batch for message in each.records]
+        for step in _steps(store, messages, kafka.events_topic, keys):
+            await _until_done(step)
+        await _until_done(functools.partial(_save_progress, store, batch, keys))
+
+
 def faust_settings(kafka: KafkaSettings) -> dict[str, Any]:
     return {
+        "env": {},  # or it would prefer some eighty variables, such as BROKER_URL, to these
         "broker": [f"kafka://{each}" for each in kafka.brokers],
         "broker_client_id": "forespare",
         "broker_credentials": _credentials(kafka),
         "broker_session_timeout": kafka.session_seconds,
         "broker_heartbeat_interval": min(3.0, kafka.session_seconds / 6),
-        "broker_request_timeout": max(40.0, kafka.session_seconds),
+        "broker_request_timeout": max(40.0, kafka.session_seconds, kafka.request_seconds),
         "broker_rebalance_timeout": 30.0,
         "consumer_auto_offset_reset": "earliest",
+        "consumer_connections_max_idle_ms": 1000 * kafka.idle_seconds,
+        "consumer_metadata_max_age_ms": 1000 * kafka.metadata_seconds,
         "key_serializer": "raw",
         "value_serializer": "raw",
         "store": "memory://",
@@ -75,7 +111,10 @@ def faust_settings(kafka: KafkaSettings) -> dict[str, Any]:
 
 
 def _credentials(kafka: KafkaSettings) -> Any:
-    if sasl := kafka.sasl:
+    sasl = kafka.sasl
+    if isinstance(sasl, OAuth):
+        return OAuthCredentials(oauth_cb=_TokenProvider(sasl), ssl_context=kafka.tls)
+    if sasl:
         return faust.SASLCredentials(
             username=sasl.username,
             password=sasl.password,
@@ -85,8 +124,33 @@ def _credentials(kafka: KafkaSettings) -> Any:
     return faust.SSLCredentials(kafka.tls) if kafka.tls else None
 
 
+async def _ask_offsets(
+    store: Store, consumer: BatchConsumer, batch: Sequence[Fetched]
+) -> dict[TopicPartition, Offsets]:
+    """Ask the group, the database and the broker: in this order, none can seem to lag behind."""
+
+    def read_stored() -> dict[tuple[str, int], int]:
+        with store.transaction() as connection:
+            return read_offsets(connection)
+
+    partitions = sorted({each.partition for each in batch})
+    committed = await asyncio.wait_for(consumer.committed(partitions), _ANSWER_SECONDS)
+    stored = await _until_done(read_stored)
+    bounds = await asyncio.wait_for(consumer.bounds(partitions), _ANSWER_SECONDS)
+    return {
+        partition: Offsets(stored.get(partition), offset, first, end)
+        for partition, offset, (first, end) in zip(partitions, committed, bounds, strict=True)
+    }
+
+
+def _save_progress(store: Store, batch: Sequence[Fetched], keys: KeyCheck) -> None:
+    keys.save()
+    with store.transaction() as connection:
+        advance_offsets(connection, {each.partition: each.stop for each in batch})
+
+
 def _steps(
-    store: Store, messages: Sequence[ConsumerRecord], topic: str
+    store: Store, messages: Sequence[ConsumerRecord], topic: str, keys: KeyCheck
 ) -> list[Callable[[], object]]:
     """Plan the transactions that store these messages, in order."""
     steps: list[Callable[[], object]] = []
@@ -94,7 +158,9 @@ def _steps(
     sent = now = time.time()
     for index, message in enumerate(messages, 1):
         try:
-            events += split_message(message.value, message.headers)
+            found = split_message(message.value, message.headers)
+            keys.note(message.partition, found)
+            events += found
         except InputError as error:
             origin = f"kafka ({topic}, partition {message.partition}, offset {message.offset})"
             body = message.value or b""
@@ -108,12 +174,12 @@ def _steps(
     return steps
 
 
-async def _until_done(step: Callable[[], object]) -> None:
+async def _until_done(step: Callable[[], ResultT]) -> ResultT:
     """Repeat a step until it succeeds, so that no offset is committed past it."""
     paused = ""
     while True:
         try:
-            await in_daemon_thread(step)
+            result = await in_daemon_thread(step)
         except Exception as error:
             if repr(error) != paused:
                 unexpected = not isinstance(error, UnavailableError)
@@ -123,12 +189,12 @@ async def _until_done(step: Callable[[], object]) -> None:
         else:
             if paused:
                 log.info("Reading from Kafka has resumed")
-            return
+            return result
 
 
-async def in_daemon_thread(call: Callable[[], object]) -> object:
+async def in_daemon_thread(call: Callable[[], ResultT]) -> ResultT:
     """Run a blocking call. Unlike with asyncio.to_thread, one that hangs lets the process end."""
-    future: Future[object] = Future()
+    future: Future[ResultT] = Future()
     future.set_running_or_notify_cancel()
 
     def run() -> None:

@@ -4,16 +4,19 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from kafka import KafkaAdminClient, KafkaProducer, errors
+from kafka.admin import ConfigResource
+from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from forespare.errors import InputError, UnavailableError
+from forespare_stream.oauth import OAuth
 from forespare_stream.settings import KafkaSettings
 
 DEFAULT_PARTITIONS = 12
 STRUCTURED = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
 BATCHED = [("content-type", b"application/cloudevents-batch+json; charset=UTF-8")]
-_CONNECT_MS = 5_000
 
 # It logs every failed attempt to connect; callers report an outage once.
 logging.getLogger("kafka").setLevel(logging.CRITICAL)
@@ -24,6 +27,26 @@ class Topic:
     name: str
     partitions: int
     created: bool
+
+
+class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, oauth: OAuth) -> None:
+        self.oauth = oauth
+
+    def token(self) -> str:
+        return self.oauth.source.token()
+
+    def extensions(self) -> dict[str, str]:
+        return dict(self.oauth.extensions)
+
+
+def _options(kafka: KafkaSettings) -> dict[str, Any]:
+    if not isinstance(kafka.sasl, OAuth):
+        return kafka.client_options()
+    provider = _TokenProvider(kafka.sasl)
+    provider.token()  # the clients would hide why there is none
+    login = {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_provider": provider}
+    return kafka.client_options() | login
 
 
 @contextmanager
@@ -49,16 +72,15 @@ def open_producer(kafka: KafkaSettings, linger_ms: int = 0) -> Iterator[KafkaPro
     """
     with translate_errors(kafka):
         producer = KafkaProducer(
-            **kafka.client_options(),
+            **_options(kafka),
             acks="all",
             enable_idempotence=True,
             allow_auto_create_topics=False,
             linger_ms=linger_ms,
-            batch_size=2**18,
-            bootstrap_timeout_ms=_CONNECT_MS,
-            max_block_ms=_CONNECT_MS,
-            request_timeout_ms=15_000,
-            delivery_timeout_ms=30_000,
+            batch_size=min(2**18, kafka.max_request_bytes // 2),
+            max_request_size=kafka.max_request_bytes,
+            max_block_ms=1000 * kafka.connect_seconds,
+            delivery_timeout_ms=1000 * (kafka.request_seconds + kafka.connect_seconds),
             reconnect_backoff_max_ms=2_000,
             metrics_enabled=False,
         )
@@ -82,18 +104,30 @@ def ensure_topics(
         kafka.decisions_topic: partitions,
         kafka.rejected_topic: 1,
     }
-    with (
-        translate_errors(kafka),
-        closing(
-            KafkaAdminClient(**kafka.client_options(), bootstrap_timeout_ms=_CONNECT_MS)
-        ) as admin,
-    ):
+    with _open_admin(kafka) as admin:
         existing = {each["name"]: len(each["partitions"]) for each in admin.describe_topics()}
         missing = [name for name in wanted if not existing.get(name)]
         copies = replicas or min(3, len(admin.describe_cluster()["brokers"]))
         for name in missing:
             _create(admin, name, wanted[name], copies)
     return [Topic(name, existing.get(name) or wanted[name], name in missing) for name in wanted]
+
+
+def topic_config(kafka: KafkaSettings, topic: str) -> dict[str, str]:
+    """Read a topic's settings; none if the broker will not show them."""
+    with _open_admin(kafka) as admin:
+        try:
+            found = admin.describe_configs([ConfigResource("TOPIC", topic)], config_filter="all")
+        except (errors.BrokerResponseError, errors.IncompatibleBrokerVersion):
+            return {}
+    config = found.get("topic", {}).get(topic, {})
+    return {name: each["value"] for name, each in config.items() if each["value"]}
+
+
+@contextmanager
+def _open_admin(kafka: KafkaSettings) -> Iterator[KafkaAdminClient]:
+    with translate_errors(kafka), closing(KafkaAdminClient(**_options(kafka))) as admin:
+        yield admin
 
 
 def _create(admin: KafkaAdminClient, name: str, partitions: int, replicas: int) -> None:

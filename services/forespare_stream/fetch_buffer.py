@@ -8,6 +8,7 @@ harmless repeat.
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from aiokafka import ConsumerRecord, TopicPartition
 
@@ -15,12 +16,27 @@ _MAX_BYTES = 2 * 2**20
 _RECORD_OVERHEAD = 200
 
 
+@dataclass(frozen=True, slots=True)
+class Fetched:
+    """A partition's messages from offset `start` to before `stop`; the partition ends at `end`.
+
+    There are none if the position has moved by itself: past a transaction's marker, or a loss.
+    """
+
+    partition: TopicPartition
+    records: Sequence[ConsumerRecord]
+    start: int
+    stop: int
+    end: int | None
+
+
 class FetchBuffer:
     """Fetched messages not yet stored. `stored` has the offsets that are safe to commit."""
 
     def __init__(self) -> None:
         self.stored: dict[TopicPartition, int] = {}
-        self._waiting: list[Mapping[TopicPartition, Sequence[ConsumerRecord]]] = []
+        self._waiting: list[Fetched] = []
+        self._positions: dict[TopicPartition, int] = {}
         self._bytes = 0
         self._filled, self._emptied = asyncio.Event(), asyncio.Event()
 
@@ -33,21 +49,31 @@ class FetchBuffer:
             self._emptied.clear()
             await self._emptied.wait()
 
-    def add(self, fetch: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> None:
-        if fetch := {partition: records for partition, records in fetch.items() if records}:
-            self._waiting.append(fetch)
-            self._bytes += sum(
-                each.serialized_value_size + _RECORD_OVERHEAD
-                for records in fetch.values()
-                for each in records
-            )
+    def add(
+        self,
+        fetch: Mapping[TopicPartition, Sequence[ConsumerRecord]],
+        places: Mapping[TopicPartition, tuple[int, int]],
+    ) -> None:
+        """Take a fetch, and each partition's position and end as they were after it."""
+        for partition in sorted(fetch.keys() | places.keys()):
+            position, end = places.get(partition, (None, None))
+            if records := fetch.get(partition):
+                start, stop = records[0].offset, records[-1].offset + 1
+            elif position is not None and position != self._positions.get(partition):
+                records, start, stop = (), position, position
+            else:
+                continue
+            self._waiting.append(Fetched(partition, records, start, stop, end))
+            self._positions[partition] = stop
+            self._bytes += sum(each.serialized_value_size + _RECORD_OVERHEAD for each in records)
             self._filled.set()
 
     def oldest(self, partition: TopicPartition) -> ConsumerRecord | None:
         """The partition's first message that is not stored yet."""
-        return next((fetch[partition][0] for fetch in self._waiting if partition in fetch), None)
+        own = (each for each in self._waiting if each.partition == partition and each.records)
+        return next((each.records[0] for each in own), None)
 
-    async def batches(self) -> AsyncIterator[list[ConsumerRecord]]:
+    async def batches(self) -> AsyncIterator[list[Fetched]]:
         """Yield all that waits. It counts as stored only when the next batch is asked for."""
         while True:
             while not self._waiting:
@@ -56,7 +82,6 @@ class FetchBuffer:
             taken = list(self._waiting)
             self._bytes = 0
             self._emptied.set()
-            yield [each for fetch in taken for records in fetch.values() for each in records]
+            yield taken
             del self._waiting[: len(taken)]
-            for fetch in taken:
-                self.stored |= {key: records[-1].offset + 1 for key, records in fetch.items()}
+            self.stored |= {each.partition: each.stop for each in taken}

@@ -6,7 +6,7 @@ Most of it makes Faust's consumer hand over whole fetches. pyproject.toml bounds
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -57,7 +57,7 @@ class BatchConsumer(driver.Consumer):  # type: ignore[misc]
         """Fills the buffer, and gives Faust no single messages to deliver."""
         await self.buffer.wait_for_room()
         records, _ = await self._wait_next_records(timeout)
-        self.buffer.add(records or {})
+        self.buffer.add(records or {}, await self._thread.call_thread(self._ends))
         return
         yield
 
@@ -71,6 +71,29 @@ class BatchConsumer(driver.Consumer):  # type: ignore[misc]
         stored.clear()
         if offsets and not await self._thread.call_thread(self._try_commit, offsets):
             self.buffer.stored = offsets | self.buffer.stored
+
+    def group_error(self) -> BaseException | None:
+        """Why the group has turned this worker away. Faust never asks, and so waits for ever."""
+        coordinator = getattr(self._thread._consumer, "_coordinator", None)
+        error: BaseException | None = coordinator and coordinator._pending_exception
+        return error
+
+    async def committed(self, partitions: Sequence[TopicPartition]) -> list[int | None]:
+        """Ask for the group's offsets."""
+        consumer = self._thread._consumer
+
+        async def ask() -> list[int | None]:
+            return list(await asyncio.gather(*map(consumer.committed, partitions)))
+
+        offsets: list[int | None] = await self._thread.call_thread(ask)
+        return offsets
+
+    async def bounds(self, partitions: Sequence[TopicPartition]) -> list[tuple[int, int]]:
+        """Ask where the partitions now begin and end."""
+        consumer, ask = self._thread._consumer, self._thread.call_thread
+        firsts = await ask(consumer.beginning_offsets, partitions)
+        ends = await ask(consumer.end_offsets, partitions)
+        return [(firsts[each], ends[each]) for each in partitions]
 
     async def lag(self) -> dict[TopicPartition, int]:
         """Messages not yet stored, for the partitions that the broker has lately answered for."""

@@ -10,8 +10,8 @@ from forespare.events.parsing import parse_event
 from forespare_stream import clients
 from forespare_stream.settings import KafkaSettings
 
-MAX_MESSAGE_BYTES = 900_000
-"""Under the megabyte that a broker takes by default."""
+_SHARE_OF_REQUEST = 0.9
+"""A message leaves the rest of a request to its key, headers and framing."""
 _HELD_BYTES = 32 * 2**20
 _UNCONFIRMED_BYTES = 8 * 2**20
 
@@ -37,9 +37,10 @@ def send_events(
     """Send events, up to `pack` of one part in a message. Unreadable ones are listed, not sent."""
     clients.ensure_topics(kafka)
     sent, size = SendReport(), 0
+    most_bytes = int(_SHARE_OF_REQUEST * kafka.max_request_bytes)
     unconfirmed: deque[tuple[Any, int]] = deque()
     with clients.open_producer(kafka, linger_ms=20) as producer, clients.translate_errors(kafka):
-        for part, events in batch_by_part(_keyed(lines, sent.rejected), pack):
+        for part, events in batch_by_part(_keyed(lines, sent.rejected), pack, most_bytes):
             value = b"[%b]" % b",".join(events) if pack > 1 else events[0]
             headers = clients.BATCHED if pack > 1 else clients.STRUCTURED
             receipt = producer.send(kafka.events_topic, value, part.encode(), headers)
@@ -57,14 +58,14 @@ def send_events(
 
 
 def batch_by_part(
-    events: Iterable[tuple[str, bytes]], most: int
+    events: Iterable[tuple[str, bytes]], most: int, most_bytes: int
 ) -> Iterator[tuple[str, list[bytes]]]:
     """Group each part's events, in their order, into batches that fit a message."""
     groups: dict[str, list[bytes]] = {}
     sizes: dict[str, int] = {}
     held = 0
     for part, event in events:
-        if sizes.get(part, 0) + len(event) > MAX_MESSAGE_BYTES:
+        if sizes.get(part, 0) + len(event) > most_bytes:
             held -= sizes.pop(part)
             yield part, groups.pop(part)
         groups.setdefault(part, []).append(event)

@@ -1,15 +1,18 @@
 """Decisions and rejections go from the outbox to Kafka: in order, and at least once."""
 
+import json
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import Any
 
 from kafka import KafkaProducer
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaTimeoutError, MessageSizeTooLargeError, RecordListTooLargeError
 from psycopg import Connection
 
 from forespare.runtime.background import repeating
-from forespare.store import Store, outbox
+from forespare.store import Store, outbox, troubles
 from forespare.store.streaming import (
+    SOURCE,
     Unpublished,
     become_publisher,
     mark_published,
@@ -20,6 +23,7 @@ from forespare_stream.settings import KafkaSettings
 
 _AT_ONCE = 500
 _WAIT = 0.5
+_TOO_LARGE = (MessageSizeTooLargeError, RecordListTooLargeError)
 
 
 @contextmanager
@@ -70,30 +74,57 @@ class _Publisher:
             self._producer = self._open.enter_context(open_producer(self._kafka))
         list(connection.notifies(timeout=0))  # what they announce is read next
         if messages := next_unpublished(connection, _AT_ONCE, rejections=self._of_rejections):
-            if self._send(self._producer, messages):
-                mark_published(connection, [each.id for each in messages])
+            self._publish(connection, self._producer, messages)
         else:
             list(connection.notifies(timeout=_WAIT, stop_after=1))
         return 0.0
 
-    def _send(self, producer: KafkaProducer, messages: list[Unpublished]) -> bool:
-        """True once the broker has confirmed them all; False if the process stops first."""
+    def _publish(
+        self, connection: Connection, producer: KafkaProducer, messages: list[Unpublished]
+    ) -> None:
+        """Mark what the broker confirms, up to the first message that it does not."""
+        confirmed = []
         with translate_errors(self._kafka):
-            receipts = [
-                producer.send(
-                    self._topic,
-                    value=each.payload.encode(),
-                    key=each.part.encode() if each.part else None,
-                    headers=STRUCTURED,
-                )
-                for each in messages
-            ]
-            for receipt in receipts:
-                while not receipt.is_done:
-                    with suppress(KafkaTimeoutError):
+            receipts = self._send(producer, messages)
+            for message, receipt in zip(messages, receipts, strict=False):
+                while not receipt.is_done and not self.stopping:
+                    with suppress(KafkaTimeoutError, *_TOO_LARGE):
                         receipt.get(_WAIT)
-                    if self.stopping and not receipt.is_done:
-                        return False
-                if receipt.failed():
-                    raise receipt.exception
-        return True
+                if not receipt.is_done or receipt.failed():
+                    break
+                confirmed.append(message.id)
+            mark_published(connection, confirmed)
+            if len(confirmed) == len(messages) or self.stopping:
+                return
+            first = len(confirmed)
+            if first < len(receipts) and not isinstance(receipts[first].exception, _TOO_LARGE):
+                raise receipts[first].exception
+        self._leave_out(connection, messages[first])
+        if first < len(receipts):  # what was sent after it is in doubt, and is sent again
+            self.close()
+
+    def _send(self, producer: KafkaProducer, messages: list[Unpublished]) -> list[Any]:
+        """Give their receipts, up to a message that the client itself finds too large."""
+        receipts = []
+        with suppress(*_TOO_LARGE):
+            for each in messages:
+                key = each.part.encode() if each.part else None
+                value = each.payload.encode()
+                receipts.append(
+                    producer.send(self._topic, value=value, key=key, headers=STRUCTURED)
+                )
+        return receipts
+
+    def _leave_out(self, connection: Connection, message: Unpublished) -> None:
+        """Give up a message that no retry would get through, so that the others can follow."""
+        text = (
+            f"The message {json.loads(message.payload)['id']} has "
+            f"{len(message.payload.encode()):,} bytes, too many for {self._topic}, and was not "
+            "published. The API has what it was about. Raise the topic's max.message.bytes, or "
+            "FORESPARE_KAFKA_MAX_REQUEST_BYTES."
+        )
+        with connection.transaction():
+            mark_published(connection, [message.id])
+            troubles.report_incident(
+                connection, SOURCE, "message_too_large", text, place=self._topic, messages=1
+            )

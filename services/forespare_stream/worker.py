@@ -8,17 +8,21 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
 import faust
 
 from forespare.errors import UnavailableError
-from forespare.store import Store
+from forespare.runtime.background import repeating
+from forespare.store import Store, troubles
 from forespare.store.clock import hold_reviews
-from forespare.store.streaming import start_publishing, write_lag
+from forespare.store.streaming import SOURCE, start_publishing, write_lag
 from forespare_stream.agent import build_app, in_daemon_thread
 from forespare_stream.clients import ensure_topics
 from forespare_stream.publisher import publishing
 from forespare_stream.settings import KafkaSettings
+from forespare_stream.topic_check import TopicWatch
+from forespare_stream.worker_faults import SilenceError, WorkerFault, explain
 
 log = logging.getLogger(__name__)
 _TICK = 0.1
@@ -26,6 +30,7 @@ _REPORT_EVERY = 1.0
 _RESTART_AFTER = 2.0
 _SILENCE_LIMIT = 45.0
 _STOP_TIMEOUT = 3.0
+_FAULT_LASTS = 15.0
 HOLD_SECONDS = 5.0
 """Each hold is short, so that the reviews go on when a worker dies."""
 LONGEST_HOLD = 600.0
@@ -58,10 +63,14 @@ def running(store: Store, kafka: KafkaSettings) -> Iterator[None]:
     ensure_topics(kafka)
     with store.transaction() as connection:
         start_publishing(connection)
+        troubles.expect(connection, SOURCE)
+    topic = TopicWatch(store, kafka)
+    with suppress(UnavailableError):  # before any event is read; a failure is reported below
+        topic.check()
     hold_reviews(store, 2 * HOLD_SECONDS)
     worker = _Worker(store, kafka)
     thread = threading.Thread(target=worker.run, name="The Kafka worker", daemon=True)
-    with publishing(store, kafka):
+    with publishing(store, kafka), repeating("Checking the events topic", topic.check):
         thread.start()
         try:
             yield
@@ -78,7 +87,9 @@ class _Worker:
         self._behind = True
         self._lag: dict[int, int] = {}
         self._partitions: list[int] | None = None
-        self._fault = ""
+        self._fault: WorkerFault | None = None
+        self._reported: WorkerFault | None = None
+        self._heard = -math.inf
 
     def run(self) -> None:
         asyncio.run(self._supervise())
@@ -93,10 +104,11 @@ class _Worker:
                     await in_daemon_thread(lambda: ensure_topics(self._kafka))
                 await self._run_app(build_app(self._store, self._kafka))
             except Exception as error:
-                if str(error) != self._fault:
-                    log.error("The Kafka worker starts again: %s", error)
-                self._fault, self._behind, self._lag = str(error) or repr(error), True, {}
-                self._partitions = None
+                self._behind, self._lag, self._partitions = True, {}, None
+                fault = await in_daemon_thread(partial(explain, error, self._kafka))
+                if fault != self._fault:
+                    log.error("The Kafka worker starts again: %s", fault.message)
+                self._fault = fault
         reporting.cancel()
 
     async def _run_app(self, app: faust.App) -> None:
@@ -109,7 +121,7 @@ class _Worker:
                     if task.done():
                         task.result()
                 if app.crashed:
-                    raise UnavailableError(f"Faust stopped on {app.crash_reason!r}.")
+                    raise app.crash_reason or RuntimeError("Faust has stopped.")
         finally:
             watching.cancel()
             starting.cancel()
@@ -121,6 +133,8 @@ class _Worker:
         consumer, heard = app.consumer, time.monotonic()
         while time.monotonic() - heard < _SILENCE_LIMIT:
             await asyncio.sleep(_REPORT_EVERY / 2)
+            if error := consumer.group_error():
+                raise error
             if not app.rebalancing_count or app.rebalancing:
                 self._behind, self._lag = True, {}
                 continue
@@ -128,20 +142,21 @@ class _Worker:
             assigned, lag = consumer.assignment(), await consumer.lag()
             self._lag = {each.partition: messages for each, messages in lag.items()}
             if lag.keys() == assigned:
-                heard = time.monotonic()
+                heard = self._heard = time.monotonic()
                 stale = 1000 * (time.time() - STALE_AFTER)
                 waiting = (consumer.buffer.oldest(each) for each in assigned)
                 self._behind = any(each and (each.timestamp or 0) < stale for each in waiting)
                 self._log_assignment(sorted(self._lag))
             else:
                 self._behind = True
-        raise UnavailableError(f"Kafka at {self._kafka.address} has stopped answering.")
+        has_joined = app.rebalancing_count and not app.rebalancing
+        raise SilenceError(_SILENCE_LIMIT, has_joined=bool(has_joined))
 
     def _log_assignment(self, partitions: list[int]) -> None:
         if partitions != self._partitions:
             place = {"topic": self._kafka.events_topic, "partitions": partitions}
             log.info("Reading from Kafka", extra=place)
-        self._partitions, self._fault = partitions, ""
+        self._partitions, self._fault = partitions, None
 
     async def _keep_reporting(self) -> None:
         while True:
@@ -154,9 +169,19 @@ class _Worker:
     def _report(self) -> None:
         if self._backlog.holds_reviews(behind=self._behind, now=time.monotonic()):
             hold_reviews(self._store, HOLD_SECONDS)
-        if lag := self._lag:
-            with self._store.transaction() as connection:
+        fault, before = self._fault, self._reported
+        with self._store.transaction() as connection:
+            if lag := self._lag:
                 write_lag(connection, self._kafka.events_topic, lag)
+            if time.monotonic() - self._heard < 2 * _REPORT_EVERY:
+                troubles.beat(connection, SOURCE)
+            if before and before != fault:
+                troubles.end_condition(connection, SOURCE, before.cause)
+            if fault:
+                troubles.report_condition(
+                    connection, SOURCE, fault.cause, fault.message, seconds=_FAULT_LASTS
+                )
+        self._reported = fault
 
 
 async def _leave_group(app: faust.App) -> None:

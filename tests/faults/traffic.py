@@ -144,7 +144,9 @@ ordering.auto_approve_under = 1000000
         pack = chance.choice([1, 1, 25])
         messages = [
             (part, b"[%b]" % b",".join(group) if pack > 1 else group[0])
-            for part, group in batch_by_part(((json.loads(e)["subject"], e) for e in events), pack)
+            for part, group in batch_by_part(
+                ((json.loads(e)["subject"], e) for e in events), pack, 900_000
+            )
         ]
         unreadable = chance.choice([b'[{"cut off": %d', b"\xff\xfe %d", b"<event>%d"]) % number
         messages.insert(chance.randrange(len(messages)), (chance.choice(SPARES), unreadable))

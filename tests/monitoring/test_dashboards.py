@@ -133,6 +133,14 @@ def test_the_dashboard_files_are_current():
     assert files == generate.dashboards(), "run `python -m deploy.grafana.generate`"
 
 
+def test_the_dashboards_link_to_each_other_above_their_panels():
+    for text in generate.dashboards().values():
+        board = json.loads(text)
+        [link] = board["links"]
+        assert (link["type"], link["tags"]) == ("dashboards", board["tags"])
+        assert "placement" not in link
+
+
 def test_the_plant_dashboard_opens_with_fill_rate_and_backorders():
     assert [panel["title"] for panel in PANELS["plant"][:2]] == ["Fill rate", "Backorders"]
 

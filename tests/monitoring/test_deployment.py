@@ -117,6 +117,16 @@ def test_prometheus_and_the_simulated_plant_hold_tokens_that_the_api_knows(servi
     assert crew.may("viewer")
 
 
+def test_prometheus_can_read_its_token_whoever_owns_the_file(services):
+    [secret] = services["prometheus"]["secrets"]
+    assert secret["mode"] in (0o444, "0444")
+
+
+def test_the_manual_applies_the_manifests_in_the_way_that_takes_large_plant_files():
+    manual = (ROOT / "docs" / "deployment.md").read_text(encoding="utf-8")
+    assert re.findall(r"kubectl apply \S+", manual) == ["kubectl apply --server-side"]
+
+
 def test_compose_has_no_default_password(tmp_path):
     (tmp_path / "empty.env").touch()
     result = compose_config(tmp_path / "empty.env")

@@ -25,7 +25,13 @@ OURS = {"_try_commit", "_ends"}
 BORROWED = {
     "Faust's consumer": {"_new_consumer_thread", "_wait_next_records", "_thread"},
     "Faust's consumer thread": {"_create_worker_consumer", "_consumer"},
-    "aiokafka's consumer": {"_isolation_level", "_fetch_max_wait_ms", "_subscription"},
+    "aiokafka's consumer": {
+        "_isolation_level",
+        "_fetch_max_wait_ms",
+        "_subscription",
+        "_coordinator",
+    },
+    "aiokafka's coordinator": {"_pending_exception"},
     "kafka-python's producer": {"_closed", "_sender"},
 }
 
@@ -127,6 +133,7 @@ def test_the_worker_fetches_no_event_of_an_aborted_transaction(broker):
         client = app.consumer._thread._create_consumer(asyncio.get_running_loop())
         await client.start()
         try:
+            assert not missing("aiokafka's coordinator", client._coordinator)
             return client._fetcher._isolation_level, client._fetcher._fetch_max_wait_ms
         finally:
             await client.stop()

@@ -73,12 +73,12 @@ def test_lag_that_lasts_or_keeps_returning_cannot_hold_the_reviews_for_ever(ever
 @given(st.lists(st.tuples(st.sampled_from("ABC"), st.integers(1, 400_000))), st.integers(1, 5))
 def test_packing_keeps_each_parts_order_and_fits_a_message(sizes, most):
     events = [(part, b"%d" % index + bytes(size)) for index, (part, size) in enumerate(sizes)]
-    groups = list(producer.batch_by_part(events, most))
+    groups = list(producer.batch_by_part(events, most, 900_000))
     unpacked = [(part, event) for part, group in groups for event in group]
     assert sorted(unpacked, key=lambda each: each[0]) == sorted(events, key=lambda each: each[0])
     for _, group in groups:
         assert len(group) <= most
-        assert len(b",".join(group)) <= producer.MAX_MESSAGE_BYTES
+        assert len(b",".join(group)) <= 900_000
 
 
 def test_send_keys_by_part_and_names_the_lines_that_it_leaves_out(broker, tmp_path, cli_json):

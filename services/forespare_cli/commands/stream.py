@@ -85,10 +85,13 @@ def mqtt(
 def topics(kafka: "KafkaSettings", partitions: int, replicas: int | None, as_json: bool) -> None:
     """Create the topics that are missing, and list them. Existing ones are left as they are."""
     from forespare_stream.clients import ensure_topics
+    from forespare_stream.topic_check import topic_faults
 
-    found = ensure_topics(kafka, partitions, replicas)
+    found, faults = ensure_topics(kafka, partitions, replicas), topic_faults(kafka)
+    for fault in faults:
+        note(f"Warning: {fault.message}")
     if as_json:
-        print_json({"topics": found})
+        print_json({"topics": found, "warnings": faults})
     else:
         rows = ((t.name, t.partitions, "created" if t.created else "was there") for t in found)
         print_table("Topics", ("Topic", "Partitions", "State"), rows)

@@ -1,6 +1,6 @@
-"""What the Kafka workers keep in the database: their lag, and messages still to be published."""
+"""What the Kafka workers keep in the database: their progress, and messages to be published."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -52,6 +52,49 @@ def write_lag(connection: Connection, topic: str, by_partition: Mapping[int, int
         "DO UPDATE SET messages = excluded.messages, measured = excluded.measured",
         [topic, partitions, [by_partition[each] for each in partitions]],
     )
+
+
+def read_offsets(connection: Connection) -> dict[tuple[str, int], int]:
+    """Read the next offset to be stored, by topic and partition."""
+    rows = connection.execute("SELECT topic, partition, next_offset FROM stored_offsets")
+    return {(topic, partition): offset for topic, partition, offset in rows}
+
+
+def advance_offsets(connection: Connection, offsets: Mapping[tuple[str, int], int]) -> None:
+    """Note how far partitions are stored. Reading them again takes nothing back."""
+    rows = sorted((*partition, offset) for partition, offset in offsets.items())
+    connection.execute(
+        "INSERT INTO stored_offsets SELECT * FROM unnest(%s::text[], %s::integer[], %s::bigint[]) "
+        "ON CONFLICT (topic, partition) DO UPDATE SET next_offset = excluded.next_offset "
+        "WHERE excluded.next_offset > stored_offsets.next_offset",
+        [list(column) for column in zip(*rows, strict=True)],
+    )
+
+
+def move_offset(connection: Connection, topic: str, partition: int, offset: int) -> bool:
+    """Set where a partition goes on after a loss. False if it was there already."""
+    query = """INSERT INTO stored_offsets VALUES (%s, %s, %s) ON CONFLICT (topic, partition)
+        DO UPDATE SET next_offset = excluded.next_offset
+        WHERE excluded.next_offset <> stored_offsets.next_offset"""
+    return bool(connection.execute(query, [topic, partition, offset]).rowcount)
+
+
+def note_partitions(
+    connection: Connection, topic: str, partitions: Mapping[str, int], moved: Collection[str]
+) -> list[str]:
+    """Note where each part's events came. Gives the known parts that moved, or that `moved` has."""
+    rows = connection.execute(
+        """WITH noted AS (
+            INSERT INTO part_partitions SELECT %s, parts.part, partition
+            FROM unnest(%s::text[], %s::integer[]) AS w(part, partition) JOIN parts USING (part)
+            ORDER BY 2 ON CONFLICT (topic, part) DO UPDATE SET partition = excluded.partition
+            WHERE part_partitions.partition <> excluded.partition RETURNING part, xmax = 0 AS is_new
+        ) SELECT part FROM noted WHERE NOT is_new
+        UNION SELECT part FROM parts WHERE part = ANY(%s) ORDER BY part""",
+        [topic, list(partitions), list(partitions.values()), list(moved)],
+        prepare=False,
+    )
+    return [part for (part,) in rows]
 
 
 def unpublished_age(connection: Connection) -> float:
