@@ -154,7 +154,7 @@ PART_KEYS: dict[str, WhyIdle] = {
     "costs.predictive_removal": _given_way_to("costs.preventive"),
     "costs.reactive_removal": _given_way_to("costs.failure"),
     **_each("spares", "demand_per_year emergency_cost variance_to_mean", _spares),
-    **_each("spares", "service_target prior_years", _spares),
+    **_each("spares", "service_target prior_years order_cost insurance model", _spares),
 }
 
 
