@@ -51,10 +51,13 @@ class Case:
         learned = learn_duration(seen.ended, seen.unfinished, stated)
         if learned is None:
             return {}, []
-        blur = self.file.plant.shift_seconds / DAY / 2  # the models count whole shifts
+        blur = self.file.seconds(Span(0.5, "shifts")) / DAY  # the models count whole shifts
         learned = replace(learned, low=max(learned.low - blur, 0), high=learned.high + blur)
         if span is None or learned.rules_out(stated):
-            span = Span(rounded(learned.value, 3), "days")
+            has_closures = self.file.working != self.file.plant.calendar
+            unit = span.unit if span and span.is_worked and has_closures else "days"
+            days_each = self.file.seconds(Span(1, unit)) / DAY
+            span = Span(rounded(learned.value / days_each, 3), unit)
         return {key: str(span)}, [measured(label, learned, stated, "days")]
 
 

@@ -41,7 +41,7 @@ class FittedModel:
 
 
 def fit_model(case: Case) -> FittedModel:
-    lives = UnitLives(case.log, case.policy)
+    lives = UnitLives(case.log)
     since, notes = _start(case, lives)
     parts, fit = _fit(case, lives, since)
     after, drift_notes = case.after_drift()
@@ -62,7 +62,7 @@ def fit_model(case: Case) -> FittedModel:
     )
     estimates |= _settings(case.file, fit.wear)
     if not case.policy.part.machines:
-        estimates["machines"] = len(lives.machines)
+        estimates["machines"] = len(lives.places)
     policy = case.policy.with_settings(estimates, "The estimates")
     random = np.random.default_rng(case.seed)
     draws = [

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, time
 from forespare.core.books.purchase_orders import line_key
 from forespare.events.types import OrderFact, OrderLine, SupplierReturn
 from forespare.models.standing_events import Fact, take_back
+from forespare.plant.amounts import exact
 
 
 @dataclass(slots=True)
@@ -22,7 +23,7 @@ class CallOff:
 
     @property
     def received(self) -> float:
-        return sum(units for _, units in self.deliveries)
+        return exact(sum(units for _, units in self.deliveries))
 
 
 _Lines = dict[str, list[CallOff]]
@@ -72,10 +73,10 @@ def _calls_off_more(last: CallOff, instant: float, placed: OrderLine) -> bool:
 def _receive(lines: list[list[CallOff]], instant: float, quantity: float) -> None:
     for line in lines:
         last = line[-1]
-        room = 0 if last.is_cancelled else max(0, last.ordered - last.received)
+        room = 0 if last.is_cancelled else max(0, exact(last.ordered - last.received))
         if share := quantity if line is lines[-1] else min(quantity, room):
             last.deliveries.append((instant, share))
-            quantity -= share
+            quantity = exact(quantity - share)
 
 
 def _reverse(lines: list[list[CallOff]], returned: SupplierReturn) -> None:

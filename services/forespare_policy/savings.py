@@ -35,6 +35,7 @@ def search_options(case: Case, fitted: FittedModel) -> SearchOptions:
     runs = min(_MACHINE_SHIFTS / (scenario.machines * scenario.shifts), _WORK / scenario.work)
     return SearchOptions(
         runs=int(np.clip(runs, *_RUNS)),
+        limits=case.file.part.inspection.limits_beside,
         min_fill_rate=case.tuning.min_fill_rate,
         conditions=replace(conditions, years=scenario.shifts / fitted.policy.shifts_per_year),
     )

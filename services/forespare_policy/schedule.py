@@ -55,7 +55,7 @@ class Schedule:
         last = tuning_schedule.slice_end(connection, after, PARTS_AT_ONCE)
         if last is None:
             after, last = "", tuning_schedule.slice_end(connection, "", PARTS_AT_ONCE) or ""
-        every = timedelta(seconds=tuning.every.seconds(plant.site.shift_seconds))
+        every = timedelta(seconds=plant.site.working().seconds(tuning.every))
         queued: set[str] = set()
         for due in tuning_schedule.due_parts(
             connection,

@@ -9,6 +9,9 @@ from forespare.errors import ConflictError
 from forespare.events.parsing import parse_event
 from forespare.models.backtest.history import recorded_lives
 from forespare.models.standing_events import Fact, in_order_once, standing
+from forespare.plant import Policy
+from forespare.plant.part import Part
+from forespare.plant.site import Site
 from forespare.plant.tuning import TuningSettings
 from forespare.store import proposals, tuning_schedule
 from forespare.store.tuning_log import log_heads
@@ -45,7 +48,8 @@ def store(database_url, tmp_path):
 
 def log_of(*bodies):
     facts = in_order_once(Fact.of(e, e.time.timestamp()) for e in map(parse_event, bodies))
-    return part_log.PartLog(0, since=facts[0].time, until=facts[-1].time, facts=facts)
+    policy = Policy(name="DIE", plant=Site(), part=Part())
+    return part_log.PartLog(policy, since=facts[0].time, until=facts[-1].time, facts=facts)
 
 
 def ids_standing(*bodies):

@@ -36,7 +36,7 @@ def read(database_url, tmp_path):
                 policy = current_policy(connection, "DIE")
                 [standing] = log_heads(connection, "part", "DIE")
                 found = part_log.read_log(connection, standing, policy, clock)
-        return found, UnitLives(found, policy)
+        return found, UnitLives(found)
 
     return read
 

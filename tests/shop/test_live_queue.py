@@ -29,11 +29,14 @@ def test_the_example_holds_the_published_parts():
     assert len(load_plant(EXAMPLE / "plant.toml").parts) == 99
 
 
-@pytest.mark.parametrize("rule", RULES)
-def test_the_live_queue_picks_the_same_jobs_as_the_simulator(database_url, tmp_path, rule):
+@pytest.mark.parametrize(("rule", "batch"), [*((rule, 1) for rule in RULES), ("risk", 3)])
+def test_the_live_queue_picks_the_same_jobs_as_the_simulator(database_url, tmp_path, rule, batch):
     plant = shutil.copytree(EXAMPLE, tmp_path / "plant") / "plant.toml"
     plant.write_text(plant.read_text().replace('rule = "risk"', f'rule = "{rule}"'))
-    parts = read_shop_table(EXAMPLE / "parts.csv", TableOptions(), plan=EXAMPLE / "plan.csv").parts
+    table = plant.with_name("parts.csv")
+    header, *rows = table.read_text().splitlines()
+    table.write_text("\n".join([f"{header},repair_batch", *(f"{row},{batch}" for row in rows)]))
+    parts = read_shop_table(table, TableOptions(), plan=EXAMPLE / "plan.csv").parts
     # Fewer benches than the plant has, so that a queue forms within weeks.
     steps = trace(parts, working_day_shop(40, rule, rerank=True), Runs(1, days=50, warm_up_days=0))
     pending, seen = [], Counter()
@@ -53,7 +56,9 @@ def test_the_live_queue_picks_the_same_jobs_as_the_simulator(database_url, tmp_p
                 if rule == "due-date":
                     assert abs(top.due - step.job_due) < MOMENT, step
                 seen["picks"] += 1
+                seen["passed over"] += any("batch" in job.why for job in queue)
                 seen["out of turn"] += top.since > min(job.since for job in queue)
             pending.append(json.dumps(step.event).encode())
     assert seen["picks"] > 150
+    assert (seen["passed over"] > 50) == (batch > 1)
     assert seen["out of turn"] > 75

@@ -67,7 +67,7 @@ def simulated(policy, conditions):
         if kind := KINDS.get(event.type.removeprefix("forespare.")):
             shift = policy.plant.calendar.shift_at(event.time.timestamp())
             data = {key: getattr(event.data, key, None) for key in ("machine", "quantity")}
-            why = run.schedule[shift]
+            why = run.schedule[policy.working.shift_at(event.time.timestamp())]
             decisions.append(SimpleNamespace(kind=kind, shift=shift, why=why, **data))
     return SimpleNamespace(events=run.events, decisions=decisions)
 
@@ -92,7 +92,8 @@ def assert_same_positions(live, decided):
 
 def under(policy, inspection, **settings):
     rule = {"inspection.rule": inspection, "inspection.threshold": THRESHOLDS.get(inspection)}
-    return policy.with_settings(KEYS | rule | settings)
+    own = {key: value for key, value in KEYS.items() if inspection == "limits" or key not in BESIDE}
+    return policy.with_settings(own | rule | settings)
 
 
 def of_kind(decisions, kind):
@@ -156,11 +157,79 @@ def test_the_age_rule_plans_for_every_replacement_within_the_lead_time(electrode
     assert planned == [each.why["planned"] for each in of_kind(run.decisions, "reorder")]
 
 
+DAILY = {"predictor.every": "1 day"}
+MONTHLY = {"ordering.review": "1 month", "lead_time": "3 weeks"}
+MONDAYS = {"ordering.review": "1 week", "ordering.review_on": "Mon", "lead_time": "10 days"}
+PACKS = {"ordering.rule": "up_to", "ordering.multiple": 4, "ordering.minimum": 7}
+BESIDE = {"inspection.inspect_after": "25 shifts", "inspection.discard_at": "70 shifts"}
+IN_DAYS = {"inspection.inspect_after": "14 days", "inspection.discard_at": "70 days"}
+BY_CALENDAR = {
+    **{
+        f"{rule}, {ordering}": ("GPE", rule, {"ordering.rule": ordering})
+        for rule, ordering in product(SIMULATED_RULES, ("batch", "up_to"))
+    },
+    "daily window": ("GPE", "window", DAILY | MONDAYS),
+    "daily window that starts late": ("GPE", "window", DAILY | LATE_WINDOW),
+    "weekly window": ("GPE", "window", {"predictor.every": "1 week", "inspection.threshold": 0.4}),
+    "daily posterior": ("GPE", "posterior", DAILY | MONTHLY),
+    "monthly packs": ("GPE", "window", MONTHLY | PACKS),
+    "orders that arrive together": (
+        "GPE",
+        "window",
+        {"ordering.review": "1 day", "lead_time": "3 weeks"}
+        | PACKS
+        | {"ordering.multiple": 1, "ordering.minimum": 1},
+    ),
+    "repaired on Mondays": (
+        "PSV",
+        "window",
+        {"repair.review": "1 week", "repair.review_on": "Mon"},
+    ),
+    **{f"limits beside {rule}": ("GPE", rule, DAILY | BESIDE) for rule in SIMULATED_RULES},
+}
+
+
+@pytest.mark.parametrize("case", BY_CALENDAR)
+def test_they_agree_under_a_working_calendar(weekdays, case):
+    part, rule, settings = BY_CALENDAR[case]
+    policy = under(weekdays.policy(part), rule, machines=4, **settings)
+    run = simulated(policy, Conditions(years=0.85, on_hand=25))  # no order in shift 1
+    live, decided = replayed(weekdays, policy, run.events), run.decisions
+
+    assert parse_event(run.events[-1]).time > datetime(2026, 10, 26, tzinfo=UTC)
+    assert of_kind(decided, "reorder")
+    assert in_order(live) == in_order(decided)
+    assert_same_positions(live, decided)
+
+
+def test_they_order_alike_under_base_stock_and_a_working_calendar(weekdays):
+    settings = {"ordering.rule": "base_stock", "ordering.expected_ok": False}
+    policy = under(weekdays.policy("GPE"), "window", **settings)
+    run = simulated(policy, Conditions(years=0.85, on_hand=18 + policy.part.machines))
+    orders = {each.shift: each.quantity for each in of_kind(run.decisions, "reorder")}
+    assert len(orders) > 10
+    assert units_by_shift(policy, replayed(weekdays, policy, run.events)) == orders
+
+
+def test_a_limit_in_calendar_time_runs_through_closures(weekdays):
+    policy = under(weekdays.policy("GPE"), "limits", **IN_DAYS)
+    events = map(parse_event, simulated(policy, Conditions(years=1)).events)
+    seen, gaps = {}, set()
+    for event in events:
+        if event.type.endswith("part.inspected"):
+            gaps.add((event.time - seen[event.data.machine] + timedelta(hours=4)).days)
+        if event.type.endswith(("part.inspected", "part.installed")):
+            seen[event.data.machine] = event.time
+    assert min(gaps) == 14
+    assert 20 < max(gaps) < 31  # those that fell due in the shutdown
+
+
 def units_by_shift(policy, decisions):
     """The simulator places the orders for a shift's removals together, as the next one starts."""
     units, half_shift = Counter(), policy.plant.shift_seconds / 2
     for each in of_kind(decisions, "reorder"):
-        units[policy.plant.calendar.shift_at(each.time.timestamp() + half_shift)] += each.quantity
+        start = policy.working.start_of(policy.working.upcoming(each.time.timestamp() + half_shift))
+        units[policy.plant.calendar.shift_at(start)] += each.quantity
     return units
 
 
@@ -248,12 +317,28 @@ def lived(plant, policy, life):
 def test_the_backtest_does_to_a_life_what_the_live_core_would(electrodes, gpe, rule, first_shift):
     settings = {
         "inspection.threshold": 0.3 if rule == "window" else 0.002,
-        "inspection.inspect_after": "9 shifts",
+        "inspection.inspect_after": "9 shifts" if rule == "limits" else None,
         "inspection.wear_limit": f"{WEAR_LIMIT} shifts",
         "predictor.window": [f"{first_shift} shifts", "22 shifts"],
         "ordering.rule": "none",
     }
     policy, lives = under(gpe, rule, **settings), list(patchy_lives(30))
     tried = BACKTESTED[rule](RecordedLives(lives, WEAR_LIMIT), policy)
+    outcomes = np.column_stack([tried.inspections, tried.predictive, tried.shifts])
+    assert outcomes.tolist() == [list(lived(electrodes, policy, life)) for life in lives]
+
+
+@pytest.mark.parametrize(("rule", "first_shift"), [("window", 0), ("window", 4), ("posterior", 0)])
+def test_so_it_does_with_held_predictions_and_limits_beside(electrodes, gpe, rule, first_shift):
+    settings = {
+        "inspection.threshold": 0.3 if rule == "window" else 0.002,
+        "inspection.wear_limit": f"{WEAR_LIMIT} shifts",
+        "predictor.window": [f"{first_shift} shifts", "22 shifts"],
+        "ordering.rule": "none",
+    }
+    policy, lives = under(gpe, rule, **settings, **DAILY, **BESIDE), list(patchy_lives(30))
+    for life in lives:
+        life.marks[np.arange(len(life.marks)) % 3 != 1] = UNHEARD
+    tried = BACKTESTED[rule](RecordedLives(lives, WEAR_LIMIT, 3, (25, 70)), policy)
     outcomes = np.column_stack([tried.inspections, tried.predictive, tried.shifts])
     assert outcomes.tolist() == [list(lived(electrodes, policy, life)) for life in lives]

@@ -48,7 +48,7 @@ def command(
 
     policy, seed = study.policy, study.seed
     rejected: list[Rejected] = []
-    lives = recorded_lives(policy, _events(event_files, rejected))
+    lives = recorded_lives(policy, _events(event_files, rejected), study.resolve, note)
     for each in rejected[:_REJECTIONS_SHOWN]:
         note(f"{each.file}, line {each.line}: {each.reason}")
     if len(rejected) > _REJECTIONS_SHOWN:
@@ -98,4 +98,4 @@ def _show(result: "Backtest", currency: str, shown: str | None) -> None:
     for each in result.rules:
         if each.name == shown:
             for key, value in each.settings.items():
-                say(f"{key} = {as_toml(value)}")
+                say(f"# Remove {key}." if value is None else f"{key} = {as_toml(value)}")

@@ -131,4 +131,5 @@ def _show(proposal: "Proposal", currency: str) -> None:
     doubt = "" if proposal.is_sure_saving else " That is no clear gain."
     measure = proposal.measure.replace("_", " ")
     say(f"Saving in {measure}: {proposal.saving:,.0f} {currency} a year.{doubt}")
-    say(" ".join(f"--set {shlex.quote(f'{key}={new}')}" for key, new in proposal.settings.items()))
+    assigned = (f"{key}={'' if new is None else new}" for key, new in proposal.settings.items())
+    say(" ".join(f"--set {shlex.quote(each)}" for each in assigned))

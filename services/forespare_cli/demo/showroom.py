@@ -5,7 +5,7 @@ import threading
 from pathlib import Path
 
 from forespare.plant import load_plant
-from forespare.plant.durations import DAY
+from forespare.plant.durations import Span
 from forespare.runtime.logs import configure_logging
 from forespare_cli.client import Client
 from forespare_cli.demo.crew import Crew
@@ -54,7 +54,7 @@ def drive_showroom(url: str, kafka: str | None, days: int, pace: float, seed: in
 def _with_head_start(client: Client, days: int, seed: int, stopping: threading.Event) -> Crew:
     plant = load_plant(PLANT_FILE)
     crew = Crew(client, plant, seed)
-    shifts = round(days * DAY / plant.site.shift_seconds)
+    shifts = round(plant.site.calendar.shifts(Span(days, "days")))
     with progress(f"Simulating the first {days} days", shifts) as advance:
         while crew.plant.shift <= shifts and not stopping.is_set():
             crew.work_shift(is_watched=False)

@@ -11,7 +11,7 @@ from typing import Any
 from forespare.decisions.views import DecisionView
 from forespare.demo_plant import SimulatedPlant
 from forespare.plant import load_plant
-from forespare.plant.durations import DAY
+from forespare.plant.durations import Span
 from forespare.plant.tuning import TuningSettings
 from forespare_cli.client import Client
 from forespare_cli.commands.policy import print_proposal, wait_for_job
@@ -35,7 +35,7 @@ def run_year(days: int, seed: int, as_json: bool) -> None:
     plant = load_plant(PLANT_FILE)
     truth = {"predictor.recall": RECALL, "predictor.fallout": FALLOUT}
     simulated = SimulatedPlant(plant, seed, {MISJUDGED: truth})
-    shifts = round(days * DAY / plant.site.shift_seconds)
+    shifts = round(plant.site.calendar.shifts(Span(days, "days")))
     note(f"Running {days} simulated days of the {plant.site.name} plant through the service.")
     decisions: list[DecisionView] = []
     with tempfile.TemporaryDirectory(prefix="forespare-demo-") as folder:

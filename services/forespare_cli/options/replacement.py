@@ -11,6 +11,7 @@ from forespare.models.replacement.age import ReplacementCosts, ReplacementJob
 from forespare.models.replacement.plan import Fleet
 from forespare.models.replacement.stock import StockTarget
 from forespare.plant import Policy, load_plant, parse_assignments
+from forespare.plant.calendar import Calendar
 from forespare.plant.durations import YEAR, Span, parse_span
 from forespare.plant.lifetime import FAMILIES, PARAMETERS, Family, Lifetime, Mode
 from forespare.plant.section import read_toml, validated
@@ -113,21 +114,22 @@ def _fleet(given: Options, unit: str | None, policy: Policy | None) -> Fleet | N
     site = policy.plant if policy else Site()
     if given["shift"]:
         site = validated(Site, {"shift": given["shift"]}, "--shift")
+    working = site.working(policy.part.calendar if policy else None)
     fleet = from_policy.fleet_of(policy, holding_cost=given["holding_cost"]) if policy else None
     if fleet is None and given["machines"]:
         if unit is None:
             raise InputError("--machines needs --unit, the unit of the lifetime's parameters.")
-        fleet = Fleet(given["machines"], YEAR / Span(1, unit).seconds(site.shift_seconds))
+        fleet = Fleet(given["machines"], YEAR / working.seconds(Span(1, unit)))
     for_stock = ("review", "holding_cost", *_TARGETS)
     if fleet is None:
         _refuse(given, ("lead_time", *for_stock), "needs --machines")
         return None
     if given["lead_time"] is not None:
-        fleet = replace(fleet, lead_time_years=_years(given, "lead_time", site))
+        fleet = replace(fleet, lead_time_years=_years(given, "lead_time", working))
     if fleet.lead_time_years is None:
         _refuse(given, for_stock, "needs --lead-time")
     if given["review"] is not None:
-        fleet = replace(fleet, review_years=_years(given, "review", site))
+        fleet = replace(fleet, review_years=_years(given, "review", working))
     return replace(fleet, target=_target(given, policy) or fleet.target)
 
 
@@ -146,14 +148,14 @@ def _target(given: Options, policy: Policy | None) -> StockTarget | None:
     return StockTarget("cycle_service", given["service"]) if given["service"] else None
 
 
-def _years(given: Options, name: str, site: Site) -> float:
+def _years(given: Options, name: str, working: Calendar) -> float:
     try:
         span = parse_span(given[name])
     except InputError as error:
         raise InputError(f"{_flag(name)}: {error}") from None
     if span.is_usage:
         raise InputError(f"{_flag(name)}: '{span}' is not a length of time.")
-    return span.seconds(site.shift_seconds) / YEAR
+    return working.seconds(span) / YEAR
 
 
 def _refuse(given: Options, names: Iterable[str], cause: str) -> None:

@@ -37,6 +37,8 @@ class PartStudy:
     policy: Policy
     seed: int
     as_json: bool
+    resolve: Callable[[str], str]
+    """Gives the part that a number stands for."""
 
 
 def part_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,8 +53,9 @@ def part_options(command: Callable[..., Any]) -> Callable[..., Any]:
         as_json: bool,
         **others: Any,
     ) -> Any:
-        policy = load_plant(plant_file).policy(part).with_settings(parse_assignments(assignments))
-        return command(study=PartStudy(policy, seed, as_json), **others)
+        plant = load_plant(plant_file)
+        policy = plant.policy(part).with_settings(parse_assignments(assignments))
+        return command(study=PartStudy(policy, seed, as_json, plant.resolve), **others)
 
     part_option = click.option("--part", required=True, help="The part number.")
     return _together(plant_argument, part_option, set_option, seed_option, json_option)(gathered)
@@ -110,7 +113,9 @@ def in_brief(settings: Mapping[str, object]) -> str:
     return ", ".join(
         f"{key.partition('.')[2]} {value}"
         for key, value in settings.items()
-        if key != "inspection.rule" and key.startswith(("inspection.", "ordering."))
+        if value is not None
+        and key != "inspection.rule"
+        and key.startswith(("inspection.", "ordering."))
     )
 
 

@@ -40,7 +40,9 @@ def _in_own_units(
     converted = dict(settings)
     for key in settings.keys() & LIMIT_KEYS:
         present: Span | None = policy.get(key)
-        if present and present.is_usage and fitted.units_per_shift:
-            units = parse_span(str(settings[key])).amount * fitted.units_per_shift
+        if not (settings[key] and present and present.is_usage and fitted.units_per_shift):
+            continue
+        if not (found := parse_span(str(settings[key]))).is_usage:
+            units = found.amount * fitted.units_per_shift
             converted[key] = str(Span(max(int(units), 1), "units"))
     return converted

@@ -26,6 +26,9 @@ _TOLERANCE = 1.1
 """Shortages this far over their target are not yet a reason to buy stock."""
 _MOST_FIGURES = 40
 _JOBS_PER_PLAN = 5e6
+_LEVELS_ONLY = (
+    "demand cannot be learned from stock levels alone, as a repair between two counts hides a fall."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +48,8 @@ def learn_member(case: Case) -> Member:
     assert group
     if not case.log.events:
         return Member(policy, {}, [], [], 0, [])
+    if policy.get("repair.levels_only"):
+        return Member(policy, {}, [], [], 0, [f"{policy.name} keeps its figures: {_LEVELS_ONLY}"])
     since, notes = case.after_drift()
     months = max((case.log.until - since) / DAY / group.days_per_month, 1.0)
     count = round(sum(units for _, units in flows.demands(case.log, since)))
@@ -78,6 +83,8 @@ def study(
 
     So the figures in force stay until the log as a whole, or one part's, speaks against them.
     """
+    if all(member.policy.get("repair.levels_only") for member in members):
+        return Finding(evidence, _LEVELS_ONLY)
     demands = sum(member.demands for member in members)
     is_news = _is_news([each for member in members for each in member.surprises])
     evidence = _with_figures(evidence, members, demands, is_news)
@@ -120,7 +127,9 @@ def _part(policy: Policy) -> ShopPart:
     price, demand, shape, scale = (policy.need(key, _PURPOSE) for key in keys)
     stock = policy.need("repair.turnaround_stock", _PURPOSE)
     levels = Levels.of(stock, policy.get("repair.minimum_level"), policy.get("repair.threshold"))
-    return ShopPart(policy.name, price, demand, shape, scale, levels)
+    return ShopPart(
+        policy.name, price, demand, shape, scale, levels, policy.get("repair.batch") or 1
+    )
 
 
 def _shop(policy: Policy) -> Shop:

@@ -8,9 +8,10 @@ from forespare.models.learning.rates import ParameterEstimate
 from forespare.models.retirement.fitting import ToolFit
 from forespare.models.retirement.histories import ToolHistory
 from forespare.models.retirement.learning import compare, refit
+from forespare.models.unit_lives import Life
 from forespare.plant.tool import Tool
 from forespare_policy.case import Case, Finding, changes_to, measured
-from forespare_policy.lives import Life, UnitLives
+from forespare_policy.lives import UnitLives
 
 _SIGNIFICANT = 0.01
 
@@ -18,7 +19,7 @@ _SIGNIFICANT = 0.01
 def retune(case: Case) -> Finding:
     stated: Tool = case.file.need("tool", "re-tuning")
     current: Tool = case.policy.need("tool", "re-tuning")
-    lives, since = UnitLives(case.log, case.policy), max(case.since, case.log.usage_from)
+    lives, since = UnitLives(case.log), max(case.since, case.log.usage_from)
     counted = [life for life in lives.lives if life.is_new and life.stays[0].start >= since]
     histories = [history for life in counted if (history := _history(lives, life))]
     notes = lives.notes

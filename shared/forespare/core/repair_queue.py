@@ -54,9 +54,9 @@ def cover_of(part: LivePart) -> Cover:
     zone = part.rules.policy.plant.timezone
     shop, books = part.rules.shop, part.state.books
     net = int(net_stock(part) - part.state.reserved)
-    can_wait = net >= max(shop.minimum_level, 1) and not books.in_repair.quantity
-    awaits_batch = can_wait and books.awaiting_repair.quantity < shop.batch
-    return Cover(shop, net, books.in_repair.quantity, zone, awaits_batch)
+    waiting, in_repair = books.awaiting_repair.quantity, books.in_repair.quantity
+    is_held = ranking.awaits_batch(waiting, shop.batch, net, shop.minimum_level, in_repair)
+    return Cover(shop, net, in_repair, zone, is_held)
 
 
 def ranked(cover: Cover, in_turn: Iterable[Job]) -> Iterator[RankedJob]:

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forespare.demo_plant.shifts import worked_number
 from forespare.demo_plant.storeroom import Storeroom
 from forespare.models.lifetimes.distributions import life_pmf
 from forespare.models.posterior import alarm_chances, wear_limit_shifts
 from forespare.models.retirement.problem import problem_of
+from forespare.plant.durations import Span
 
 _PURPOSE = "a simulated plant"
 
@@ -31,6 +33,12 @@ class Machines:
         self.running: dict[str, InstalledPart | None] = {
             f"M{number}": None for number in range(1, (part.machines or 0) + 1)
         }
+        site = policy.plant
+        self._calendars = {
+            name: site.working(site.calendar_name(name) or part.calendar) for name in self.running
+        }
+        self.at_work: dict[str, int] = {}
+        """The machines that work this shift, each with the shift's number in its calendar."""
         self.inspections = self.early_removals = self.failures = self.shortage_shifts = 0
         self._alarms = alarm_chances(policy, _PURPOSE) if part.predictor else None
         if part.tool:
@@ -40,25 +48,36 @@ class Machines:
             unit = policy.lifetime_unit_shifts(_PURPOSE)
             self._lives = life_pmf(policy.need("lifetime", _PURPOSE), unit).cumsum()
 
+    def begin_shift(self, shift: int) -> None:
+        numbers = {
+            each: worked_number(self._policy, each, shift) for each in {*self._calendars.values()}
+        }
+        self.at_work = {
+            name: number
+            for name, calendar in self._calendars.items()
+            if (number := numbers[calendar]) is not None
+        }
+
     def commission(self) -> None:
         for name in self.running:
             self._install(name, self._storeroom.new_unit(), 0.0, from_stock=False)
 
     def predict(self) -> None:
-        for name, unit in self.running.items():
-            if unit and self._alarms:
+        held = self._policy.held_shifts
+        for name, unit in self._working():
+            if unit and self._alarms and (self.at_work[name] - 1) % held == 0:
                 chance = self._alarms[min(unit.left, len(self._alarms)) - 1]
                 fails = bool(self._random.random() < chance)
                 self._report(0.01, "prediction.made", {"machine": name, "fails": fails})
 
     def count_hours(self) -> None:
-        hours = self._policy.plant.shift_seconds / 3600
-        for name, unit in self.running.items():
+        hours = self._policy.plant.calendar.seconds(Span(1, "shifts")) / 3600
+        for name, unit in self._working():
             if unit and not (self._alarms or self._policy.part.tool):
                 self._report(0.01, "usage.counted", {"machine": name, "units": hours})
 
     def refill(self) -> None:
-        for name, unit in self.running.items():
+        for name, unit in self._working():
             if unit is None and self._storeroom.shelf:
                 self._install(name, self._storeroom.shelf.pop(0), 0.15, from_stock=True)
             elif unit is None:
@@ -80,7 +99,7 @@ class Machines:
 
     def run(self) -> None:
         tool = self._policy.part.tool
-        for name, unit in self.running.items():
+        for name, unit in self._working():
             if unit is None:
                 continue
             unit.left -= 1
@@ -96,6 +115,9 @@ class Machines:
             self.running[name] = InstalledPart(serial, life + defective, defective)
         else:
             self.running[name] = InstalledPart(serial, life, wear_limit_shifts(self._policy))
+
+    def _working(self) -> list[tuple[str, InstalledPart | None]]:
+        return [(name, self.running[name]) for name in self.at_work]
 
     def _install(self, name: str, serial: str, when: float, *, from_stock: bool) -> None:
         self.begin_life(name, serial)

@@ -8,11 +8,12 @@ import numpy as np
 
 from forespare.decisions.views import DecisionView
 from forespare.demo_plant.machines import Machines
+from forespare.demo_plant.shifts import is_worked
 from forespare.demo_plant.storeroom import Storeroom
 from forespare.events.parsing import make_event
 from forespare.events.types import Event, Installation, Removal, StockCount
 from forespare.plant import Plant, Policy
-from forespare.plant.durations import DAY
+from forespare.plant.durations import DAY, Span
 from forespare.plant.site import RepairGroup
 
 SOURCE = "/simulated-plant"
@@ -38,11 +39,14 @@ class Benches:
             if sum(done > shift for done, _, _ in self._jobs) == self._group.benches:
                 break
             policy = self._storerooms[part].policy
+            if not is_worked(policy, shift):
+                continue
             shape, scale = (
                 policy.need(f"repair.{key}", "a simulated shop") for key in ("shape", "scale_days")
             )
-            done = shift + self._random.gamma(shape, scale) * DAY / policy.plant.shift_seconds
-            self._jobs.append((done, done + policy.shifts(self._group.transport), part))
+            calendar, transport = policy.plant.calendar, policy.seconds(self._group.transport)
+            done = shift + calendar.shifts(Span(self._random.gamma(shape, scale), "days"))
+            self._jobs.append((done, done + calendar.shifts(Span(transport, "seconds")), part))
             self._storerooms[part].report(0.15, "repair.started", {"quantity": 1})
 
 
@@ -72,6 +76,7 @@ class SimulatedPlant:
         self._source = f"{SOURCE}/{seed}/{first_shift}"
         self._reports: list[tuple[float, str, str, dict[str, object]]] = []
         self._sent = 0
+        self._put_off: dict[str, DecisionView] = {}
         self._demand: dict[str, tuple[float, np.random.Generator]] = {}
         for name in plant.parts:
             policy = plant.policy(name).with_settings((truth or {}).get(name, {}))
@@ -79,6 +84,7 @@ class SimulatedPlant:
             storeroom = self.storerooms[name] = Storeroom(policy, partial(self._report, name))
             if policy.part.machines and (policy.part.lifetime or policy.part.tool):
                 self.machines[name] = Machines(storeroom, random)
+                self.machines[name].begin_shift(first_shift)
             else:
                 self._demand[name] = (_demand_per_shift(policy), random)
         self._benches = {
@@ -101,9 +107,10 @@ class SimulatedPlant:
     ) -> list[bytes]:
         """This shift's work, then the next one's predictions.
 
+        A shift that is not worked passes too, and its decisions wait for one that is.
         `queues` gives, for each repair group, the parts of its waiting jobs in turn.
         """
-        to_do = [each for each in decisions if each.status in ("open", "acknowledged", "approved")]
+        to_do = self._to_do(decisions)
         for decision in to_do:
             self.storerooms[decision.part].act_on(decision, self.shift)
         for storeroom in self.storerooms.values():
@@ -117,10 +124,12 @@ class SimulatedPlant:
                     machines.act_on(decision.kind, decision.machine)
             machines.run()
         for name, (rate, random) in self._demand.items():
-            if quantity := int(random.poisson(rate)):
+            is_open = is_worked(self.storerooms[name].policy, self.shift)
+            if is_open and (quantity := int(random.poisson(rate))):
                 self._report(name, 0.5, "stock.issued", {"quantity": quantity})
         self.shift += 1
         for machines in self.machines.values():
+            machines.begin_shift(self.shift)
             machines.predict()
             if self._counts_hours:
                 machines.count_hours()
@@ -139,6 +148,24 @@ class SimulatedPlant:
             case StockCount(on_hand=on_hand):
                 storeroom.restock(min(int(on_hand), _LARGEST_SHELF))
 
+    def _to_do(self, decisions: Iterable[DecisionView]) -> list[DecisionView]:
+        """Give the decisions for which someone is at work, and keep the others."""
+        waiting, self._put_off = self._put_off | {each.id: each for each in decisions}, {}
+        to_do = []
+        for each in waiting.values():
+            if each.status not in ("open", "acknowledged", "approved"):
+                continue
+            machines = self.machines.get(each.part)
+            if machines and each.machine in machines.running:
+                is_manned = each.machine in machines.at_work
+            else:
+                is_manned = is_worked(self.storerooms[each.part].policy, self.shift)
+            if is_manned:
+                to_do.append(each)
+            else:
+                self._put_off[each.id] = each
+        return to_do
+
     def _report(self, part: str, share: float, kind: str, data: dict[str, object]) -> None:
         start, end = (self._calendar.start_of(shift) for shift in (self.shift, self.shift + 1))
         self._reports.append((start + share * (end - start), part, kind, data))
@@ -156,5 +183,7 @@ class SimulatedPlant:
 
 def _demand_per_shift(policy: Policy) -> float:
     if policy.group and (monthly := policy.get("repair.demand_per_month")):
-        return float(monthly) / policy.group.days_per_month * policy.plant.shift_seconds / DAY
+        return (
+            float(monthly) / policy.group.days_per_month * policy.seconds(Span(1, "shifts")) / DAY
+        )
     return float(policy.get("spares.demand_per_year") or 0) / policy.shifts_per_year

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import count
 
 from forespare.decisions.views import DecisionView
+from forespare.demo_plant.shifts import is_worked, shift_after
 from forespare.models.rules import order_rule
 from forespare.plant import Policy
 
@@ -44,10 +45,10 @@ class Storeroom:
             order = f"PO-{decision.id[:8].upper()}"
             line = {"order": order, "quantity": quantity, "suggestion": decision.id}
             self.report(0.1, "order.placed", line)
-            self._orders[shift + self._shifts("lead_time")].append((order, quantity))
+            self._orders[self._due("lead_time", shift)].append((order, quantity))
         elif decision.kind == "send_to_repair":
             batch, self._awaiting_repair[:quantity] = self._awaiting_repair[:quantity], []
-            self._repairs[shift + self._shifts("repair.lead_time")] += batch
+            self._repairs[self._due("repair.lead_time", shift)] += batch
             for serial in batch:
                 self.report(0.1, "repair.started", {"serial": serial})
 
@@ -65,5 +66,9 @@ class Storeroom:
         if repair and repair.by == "supplier" and self._cycles[serial] != repair.max_cycles:
             self._awaiting_repair.append(serial)
 
-    def _shifts(self, key: str) -> int:
-        return math.floor(self.policy.shifts(self.policy.need(key, "a simulated plant")) + 1e-6)
+    def _due(self, key: str, shift: int) -> int:
+        """The worked shift in which something arrives: a closed plant takes no goods in."""
+        due = shift_after(self.policy, shift, self.policy.need(key, "a simulated plant"))
+        while not is_worked(self.policy, due):
+            due += 1
+        return due

@@ -135,6 +135,11 @@ class Finding(Movement):
             raise ValueError("needs 'machine', or 'serial' for an inspection on the bench")
         return self
 
+    @property
+    def leaves_stock(self) -> bool:
+        """Whether a unit on the bench goes to repair or scrap."""
+        return self.result == "worn" if self.to is None else self.to != "stock"
+
 
 class Removal(Movement):
     machine: Name

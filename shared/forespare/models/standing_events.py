@@ -1,15 +1,19 @@
 """What a list of events comes to once voids, repeats and returns are taken off, as in the core."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from forespare.events.types import PREFIX, Event, EventVoided
+from forespare.events.types import PREFIX, Event, EventVoided, Removal
+from forespare.plant.amounts import exact
 
 T = TypeVar("T")
+Place = tuple[str, str | None]
+"""A machine, and the position in it."""
 _Key = tuple[str, str, str]
 # Of things logged at one instant, the part that comes out goes before the one that goes in.
 _TURN = {"part.inspected": -2, "part.removed": -1, "order.placed": -1, "repair.started": -1}
+_BACK_IN_USE = ("stock", "inspection")
 
 
 class Fact(NamedTuple):
@@ -64,20 +68,44 @@ def in_order_once(facts: Iterable[Fact]) -> list[Fact]:
     """Sort facts by time, and keep one of a removal or an installation that is reported twice.
 
     The first removal counts, and the last installation: it may have been sent to mend the date.
+    Each removal is given the position of the unit that it means.
     """
     ordered = sorted(facts, key=lambda fact: (fact.time, _TURN.get(fact.kind, 0)))
     kept: dict[int, Fact] = {}
-    last_change: dict[str, int] = {}
-    for place, fact in enumerate(ordered):
-        if fact.kind in ("part.installed", "part.removed"):
-            before = last_change.get(fact.data.machine)
-            if before is not None and _repeats(fact, kept[before]):
-                if fact.kind == "part.removed":
-                    continue
-                del kept[before]
-            last_change[fact.data.machine] = place
-        kept[place] = fact
+    last_change: dict[Place, int] = {}
+    running: dict[str, dict[str | None, str | None]] = defaultdict(dict)
+    for index, fact in enumerate(ordered):
+        if fact.kind not in ("part.installed", "part.removed"):
+            kept[index] = fact
+            continue
+        change, serials = fact, running[fact.data.machine]
+        if fact.kind == "part.removed":
+            change = fact._replace(data=_with_position(fact.data, serials))
+            serials.pop(change.data.position, None)
+        else:
+            serials[fact.data.position] = fact.data.serial
+        place = (change.data.machine, change.data.position)
+        before = last_change.get(place)
+        if before is not None and _repeats(change, kept[before]):
+            if change.kind == "part.removed":
+                continue
+            del kept[before]
+        last_change[place], kept[index] = index, change
     return list(kept.values())
+
+
+def _with_position(removal: Removal, serials: dict[str | None, str | None]) -> Removal:
+    """`serials` are those of the machine's running units, by position."""
+    position = removal.position
+    named = [each for each, serial in serials.items() if serial and serial == removal.serial]
+    if position is None and named:
+        position = named[0]
+    elif position not in serials and None in serials:
+        position = None
+    elif position is None and None not in serials:
+        position = next(iter(serials), None)
+    is_same = position == removal.position
+    return removal if is_same else removal.model_copy(update={"position": position})
 
 
 def _repeats(change: Fact, before: Fact) -> bool:
@@ -91,12 +119,17 @@ def _repeats(change: Fact, before: Fact) -> bool:
 
 
 def net_demands(facts: Sequence[Fact]) -> list[tuple[float, float]]:
-    """Each demand's time and units. A swap is one, at its removal; returns undo the latest."""
+    """Each demand's time and units. A swap is one, at its removal; returns undo the latest.
+
+    A unit that goes back to stock or to the bench is none, until a finding takes it out of use.
+    """
     found: list[tuple[float, float]] = []
     for instant, kind, data in facts:
         if kind == "stock.issued":
             found.append((instant, data.quantity))
-        elif kind == "part.removed" and data.needs_part and data.to != "stock":
+        elif (kind == "part.removed" and data.needs_part and data.to not in _BACK_IN_USE) or (
+            kind == "part.inspected" and data.machine is None and data.leaves_stock
+        ):
             found.append((instant, 1))
         elif kind == "stock.returned":
             take_back(found, data.quantity)
@@ -108,6 +141,6 @@ def take_back(movements: list[tuple[float, float]], quantity: float) -> float:
     while quantity and movements:
         instant, units = movements.pop()
         if units > quantity:
-            movements.append((instant, units - quantity))
-        quantity = max(0, quantity - units)
+            movements.append((instant, exact(units - quantity)))
+        quantity = max(0, exact(quantity - units))
     return quantity

@@ -55,6 +55,9 @@ class Calendar:
         self._last = (self.start_of(shift), self.start_of(shift + 1), shift)
         return shift
 
+    def end_of(self, shift: int) -> float:
+        return self.start_of(shift + 1)
+
     def worked(self, instant: float) -> float:
         """Read a clock of seconds that runs only in worked shifts."""
         return instant
@@ -82,6 +85,10 @@ class Calendar:
         if span.is_worked:
             return span.amount * (self.shifts_a_day if span.unit == WORKING_DAYS else 1)
         return span.amount * SECONDS[span.unit] * self.worked_share / self.shift_seconds
+
+    def in_shifts(self, worked: float) -> float:
+        """Convert seconds on the clock of worked time."""
+        return worked / self.shift_seconds
 
     def seconds(self, span: Span) -> float:
         """Convert a span to calendar time; worked time goes by an ordinary week."""

@@ -116,7 +116,10 @@ class Policy(Section):
 
     @property
     def shifts_per_year(self) -> float:
-        return YEAR * self.working.worked_share / self.plant.shift_seconds
+        """The worked shifts of the plant's first year, so less its holidays and closures."""
+        if (working := self.working) == self.plant.calendar:
+            return YEAR / self.plant.shift_seconds
+        return max(1, working.shift_at(working.start_of(1) + YEAR - 1))
 
     def _whole(self, span: Span, key: str) -> int:
         shifts = self.shifts(span)
@@ -135,7 +138,10 @@ def _is_whole(shifts: float) -> bool:
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
-    """KEY=VALUE words with TOML values. What is not TOML is text, as shells strip quotes."""
+    """KEY=VALUE words with TOML values. What is not TOML is text, as shells strip quotes.
+
+    KEY= with no value clears the key.
+    """
     settings: dict[str, object] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -144,5 +150,5 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
         try:
             settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
-            settings[key.strip()] = text.strip()
+            settings[key.strip()] = text.strip() or None
     return settings

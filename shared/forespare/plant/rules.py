@@ -141,6 +141,14 @@ class Inspection(Section):
     def traits(self) -> InspectionTraits:
         return INSPECTION_RULES[self.rule]
 
+    @property
+    def limits_beside(self) -> dict[str, Span | None]:
+        """The limits that hold whatever the rule. Those of the limits rule are its own."""
+        limits = {
+            f"inspection.{key}": getattr(self, key) for key in ("inspect_after", "discard_at")
+        }
+        return dict.fromkeys(limits) if self.rule == "limits" else limits
+
 
 class Reviewed(Section):
     """A section with reviews. `review = "Monday"` is short for every week on that day."""

@@ -1,12 +1,12 @@
 """What re-tuning reads of a part. Nothing is locked: the log only grows at its end."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from psycopg import Connection
 
 from forespare.events.parsing import parse_logged
-from forespare.events.types import Event
+from forespare.events.types import Event, Supersession
 from forespare.plant.rules import PREDICTION_RULES
 from forespare.store.engine.log_reading import logged_events
 from forespare.store.event_types import IS_VOID, OF_NOTE, STANDS
@@ -33,6 +33,19 @@ def log_heads(connection: Connection, scope: str, name: str) -> list[LogHead]:
         [name],
     )
     return [LogHead(*row) for row in rows]
+
+
+def events_with_earlier_numbers(
+    connection: Connection, head: LogHead, most: int, most_of_note: int
+) -> Iterator[tuple[Event, float]]:
+    """Yield the part's `recent_events`, then those of each number whose log it has taken over."""
+    heads = [head]
+    for each in heads:
+        for event, instant in recent_events(connection, each, most, most_of_note):
+            old = event.data
+            if isinstance(old, Supersession) and all(old.number != known.part for known in heads):
+                heads.append(replace(head, part=old.number, seq=old.until))
+            yield event, instant
 
 
 def recent_events(

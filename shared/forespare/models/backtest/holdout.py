@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import cast
 
 import numpy as np
 
@@ -14,11 +15,18 @@ from forespare.models.backtest.history import QUIET, Life
 from forespare.models.backtest.outcomes import Outcomes, RecordedLives
 from forespare.models.estimate import Estimate
 from forespare.models.lifetimes.lives import NoFitError
-from forespare.models.search.space import POSTERIOR_THRESHOLDS, whole_steps, window_thresholds
+from forespare.models.search.space import (
+    POSTERIOR_THRESHOLDS,
+    restored_limits,
+    whole_steps,
+    window_thresholds,
+)
 from forespare.models.simulation.costs import ActionCosts
+from forespare.models.simulation.records import UNLIMITED
 from forespare.models.simulation.runs import Progress, check_size, no_progress
+from forespare.models.simulation.scenario import limit_shifts
 from forespare.plant.policy import Policy
-from forespare.plant.rules import BACKTESTS
+from forespare.plant.rules import BACKTESTS, InspectionRuleName
 
 PURPOSE = "a backtest"
 FEWEST_FAILURES = 5
@@ -74,10 +82,12 @@ def backtest(
     notes = []
     if (failures := sum(life.fails for life in scoring)) < _ROUGH_BELOW:
         notes.append(f"With {failures} failed or worn parts to score on, the figures are rough.")
-    sides = RecordedLives(tuning, wear_limit), RecordedLives(scoring, wear_limit)
-    tuner, trials = _Tuner(policy, tuning, *sides, notes), {}
+    held, limits = policy.held_shifts, _limits_beside(policy, notes)
+    sides = [RecordedLives(each, wear_limit, held, limits) for each in (tuning, scoring)]
+    tuner, trials = _Tuner(policy, tuning, sides[0], sides[1], notes), {}
     for name, settings, outcomes in tuner.trials():
-        trials[name] = settings, outcomes
+        rule = cast("InspectionRuleName", settings["inspection.rule"])
+        trials[name] = settings | restored_limits(policy, rule), outcomes
         progress(1 / len(BACKTESTS))
     window_costs = tuner.maintenance(trials["window"][1])
     scores = [
@@ -94,6 +104,20 @@ def backtest(
         for name, (settings, outcomes) in trials.items()
     ]
     return Backtest(policy.name, len(tuning), len(scoring), scores, notes)
+
+
+def _limits_beside(policy: Policy, notes: list[str]) -> tuple[int, int]:
+    """The planner's `inspect_after` and `discard_at` in shifts, which every rule keeps to."""
+    limits = []
+    for key, span in policy.part.inspection.limits_beside.items():
+        if span and span.is_usage:
+            notes.append(
+                f"{key} is left out: {PURPOSE} counts shifts. Give it in those with --set."
+            )
+        limits.append(
+            max(1, limit_shifts(policy, key)) if span and not span.is_usage else UNLIMITED
+        )
+    return limits[0], limits[1]
 
 
 def _split(
@@ -143,7 +167,11 @@ class _Tuner:
 
     def trials(self) -> Iterator[Trial]:
         low, high = self.policy.window(PURPOSE)
-        yield "run_to_failure", {"inspection.rule": "none"}, self.scoring.under_limits()
+        yield (
+            "run_to_failure",
+            {"inspection.rule": "none"},
+            self.scoring.under_limits(*self.scoring.limits),
+        )
         yield self._limits()
         yield self._window(low, high)
         alarms, lifetime = Alarms.of(self.lives), self._lifetime()
@@ -160,7 +188,9 @@ class _Tuner:
         oldest = int((self.tuning.first_ages + self.tuning.lengths).max())
         ages = sorted({*whole_steps(oldest, 20), *range(oldest, 0, -(oldest // 30 + 1))})
         inspect_after, discard_at = min(
-            product(ages[::-1], repeat=2),
+            product(
+                *(sorted({min(age, most) for age in ages})[::-1] for most in self.tuning.limits)
+            ),
             key=lambda limits: self.yearly_cost(self.tuning.under_limits(*limits)),
         )
         settings: Settings = {

@@ -24,9 +24,20 @@ class Outcomes:
 
 
 class RecordedLives:
-    """Lives laid end to end, so that a rule is tried on all of them at once."""
+    """Lives laid end to end, so that a rule is tried on all of them at once.
 
-    def __init__(self, lives: Sequence[Life], wear_limit: int) -> None:
+    A prediction stands for `held` shifts. `limits` are `inspect_after` and `discard_at` in shifts,
+    which hold beside the rules that go by predictions.
+    """
+
+    def __init__(
+        self,
+        lives: Sequence[Life],
+        wear_limit: int,
+        held: int = 1,
+        limits: tuple[int, int] = (UNLIMITED, UNLIMITED),
+    ) -> None:
+        self.held, self.limits = held, limits
         self.marks = np.concatenate([life.marks for life in lives])
         self.lengths = np.array([len(life.marks) for life in lives])
         self.first_ages = np.array([life.first_age for life in lives])
@@ -48,50 +59,82 @@ class RecordedLives:
         return Outcomes(inspections, found | discarded, self.fails & ~found & ~discarded, shifts)
 
     def under_window(self, low: int, high: int, threshold: float) -> Outcomes:
-        before = np.concatenate(([0], np.cumsum(self.marks == ALARM)))
+        places = np.arange(len(self.marks))
+        latest = np.maximum.accumulate(
+            np.where((self.marks >= QUIET) | (self._run == 0), places, 0)
+        )
+        stands = (self.marks[latest] == ALARM) & (places - latest < self.held)
+        before = np.concatenate(([0], np.cumsum(stands)))
         start = self._each_shift(self._starts)
         last, first = (start + np.maximum(self._run + 1 - back, 0) for back in (low, high))
         due = before[last] - before[first] >= alarms_needed(threshold, low, high)
         # As live, a part is judged at each prediction, and when a delayed alarm starts to count.
-        alarm_counts = (self._run >= low) & np.roll(self.marks == ALARM, low)
-        return self._inspecting(due & ((self.marks != UNHEARD) | alarm_counts))
+        due &= (self.marks != UNHEARD) | ((self._run >= low) & np.roll(stands, low))
+        if self.held > 1 or self.limits[0] < UNLIMITED:
+            lives = (self.marks, self.lengths, self.first_ages)
+            _follow_inspections(lives, self.held > 1, self.limits[0], due)
+        return self._inspecting(due)
 
     def under_posterior(self, model: posterior.Model, threshold: float) -> Outcomes:
         due, belief = np.zeros(len(self.marks), bool), np.zeros(len(model.alarm))
         lives = (self.marks, self.lengths, self.first_ages)
-        _mark_due(as_arrays(model), belief, float(threshold), lives, due)
+        _mark_due(as_arrays(model), belief, float(threshold), lives, self.limits[0], due)
         return self._inspecting(due)
 
     def _inspecting(self, due: Array) -> Outcomes:
         """`due` marks inspections as if all were clean; the first that is not ends the life."""
+        discard_at = self.limits[1]
+        stay = np.minimum(self.lengths, np.maximum(discard_at - self.first_ages, 1))
+        if discard_at < UNLIMITED:
+            due = due & (self._run < self._each_shift(discard_at - self.first_ages))
         finds = due & (self._run >= self._each_shift(self._worn_from))
         found_at = np.minimum.reduceat(np.where(finds, self._run, UNLIMITED), self._starts)
         made = due & (self._run <= self._each_shift(found_at))
-        found, shifts = found_at < UNLIMITED, np.minimum(found_at + 1, self.lengths)
+        in_time = (found_at < UNLIMITED) | (stay < self.lengths)
         inspections = np.add.reduceat(made, self._starts, dtype=int)
-        return Outcomes(inspections, found, self.fails & ~found, shifts)
+        return Outcomes(inspections, in_time, self.fails & ~in_time, np.minimum(found_at + 1, stay))
 
     def _each_shift(self, per_life: Array) -> Array:
         return np.repeat(per_life, self.lengths)
 
 
 @compiled
+def _follow_inspections(lives: Array, is_held: bool, inspect_after: int, due: Array) -> None:
+    """Add the inspections that the limit calls for. A held prediction calls for one at most."""
+    marks, lengths, first_ages = lives
+    at = 0
+    for life in range(len(lengths)):
+        limit, is_news = inspect_after, False
+        for age in range(first_ages[life], first_ages[life] + lengths[life]):
+            is_news = is_news or not is_held or marks[at] != UNHEARD
+            due[at] = age >= limit or (due[at] and is_news)
+            if due[at]:
+                limit, is_news = age + inspect_after, False
+            at += 1
+
+
+@compiled
 def _mark_due(
-    model: posterior.Model, belief: Array, threshold: float, lives: Array, due: Array
+    model: posterior.Model,
+    belief: Array,
+    threshold: float,
+    lives: Array,
+    inspect_after: int,
+    due: Array,
 ) -> None:
     """Mark the inspections. As live, a part is judged as it goes in and at each prediction."""
     marks, lengths, first_ages = lives
     at = 0
     for life in range(len(lengths)):
-        first_age = first_ages[life]
+        first_age, limit = first_ages[life], inspect_after
         posterior.restart(model, belief, first_age)
         due[at] = posterior.chance_of_failure(belief) >= threshold
         for age in range(first_age, first_age + lengths[life]):
             if marks[at] >= QUIET:
                 posterior.weigh(model, belief, marks[at] == ALARM)
             is_likely = posterior.chance_of_failure(belief) >= threshold
-            if due[at] or (is_likely and marks[at] != UNHEARD):
-                due[at] = True
+            if due[at] or age >= limit or (is_likely and marks[at] != UNHEARD):
+                due[at], limit = True, age + inspect_after
                 posterior.pass_inspection(model, belief)
             posterior.survive(model, belief, age)
             at += 1

@@ -40,6 +40,8 @@ class SearchOptions:
     hold: frozenset[str] = frozenset()
     """Dotted keys that keep their present value."""
     conditions: Conditions = field(default_factory=Conditions)
+    limits: Mapping[str, Span | None] | None = None
+    """The planner's limits, which no rule loosens; by default those beside the present rule."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +59,8 @@ class Space:
     rule: InspectionRuleName
     axes: tuple[Axis, ...]
     top_bounds: tuple[float, float]
+    fixed: Mapping[str, object] = field(default_factory=dict)
+    """The settings that go with the rule, at every point."""
 
     @property
     def start(self) -> Point:
@@ -84,7 +88,7 @@ class Space:
             if axis.above_level:
                 low, high = self.top_bounds
                 numbers[TOP] = round(max(0, low, min(numbers[LEVEL] + numbers[TOP], high)))
-        return {"inspection.rule": self.rule} | {
+        return {"inspection.rule": self.rule, **self.fixed} | {
             key: str(Span(value, "shifts")) if key in DURATIONS else value
             for key, value in numbers.items()
         }
@@ -100,7 +104,20 @@ def space_of(policy: Policy, rule: InspectionRuleName, options: SearchOptions) -
     if why_ordering_stays(policy, options) is None:
         axes += _ordering_axes(policy, options)
     tuned = tuple(axis for axis in axes if axis.key not in options.hold)
-    return Space(rule, tuned, options.bounds.get(TOP, (0, math.inf)))
+    fixed = restored_limits(policy, rule, options.limits)
+    fixed = {key: value for key, value in fixed.items() if key not in options.hold}
+    return Space(rule, tuned, options.bounds.get(TOP, (0, math.inf)), fixed)
+
+
+def restored_limits(
+    policy: Policy, rule: InspectionRuleName, limits: Mapping[str, Span | None] | None = None
+) -> dict[str, object]:
+    """The settings that put the planner's limits, or none, in place of the limits rule's own."""
+    return {
+        key: limit and str(limit)
+        for key, limit in (limits or policy.part.inspection.limits_beside).items()
+        if key not in rules.INSPECTION_RULES[rule].limits and policy.get(key) != limit
+    }
 
 
 def why_ordering_stays(policy: Policy, options: SearchOptions) -> str | None:
@@ -144,11 +161,17 @@ def _inspection_axes(
         truth = options.conditions.truth or policy
         oldest = last_age(truth.need("lifetime", PURPOSE), 1e-4)
         ages = whole_steps(min(oldest * truth.lifetime_unit_shifts(PURPOSE), 1e6), 100)
+        planned = policy.with_settings(restored_limits(policy, "none", options.limits))
         for key in traits.limits:
-            shifts = ages[-1]
+            shifts, longest = ages[-1], 10**6
             if in_use and policy.get(key):
                 shifts = limit_shifts(policy, key, options.conditions.units_per_shift)
-            yield _axis(key, ages, max(1, min(shifts, 10**6)), options)
+            if key in policy.part.inspection.limits_beside and planned.get(key):
+                longest = min(
+                    longest, limit_shifts(planned, key, options.conditions.units_per_shift)
+                )
+            allowed = [age for age in ages if age <= longest]
+            yield _axis(key, allowed, max(1, min(shifts, longest)), options)
 
 
 def _ordering_axes(policy: Policy, options: SearchOptions) -> Iterator[Axis]:

@@ -113,9 +113,11 @@ def _part(name: str, row: Row, levels: dict[str, int]) -> ShopPart:
                 column, f"must be from {lowest:g} to {highest:,.0f}, not {numbers[column]:g}."
             )
     stock, minimum_level = levels.get("turnaround_stock", 0), levels.get("minimum_level", 0)
-    part = ShopPart(
-        name, **numbers, levels=Levels.of(stock, minimum_level, levels.get("threshold"))
-    )
+    batch = 1 if row.blank("repair_batch") else row.integer("repair_batch")
+    if not 1 <= batch <= _MAX_LEVEL:
+        raise row.error("repair_batch", f"must be from 1 to {_MAX_LEVEL:,}, not {batch:,}.")
+    agreed = Levels.of(stock, minimum_level, levels.get("threshold"))
+    part = ShopPart(name, **numbers, levels=agreed, repair_batch=batch)
     if part.mean_repair_days > _MAX_REPAIR_DAYS:
         raise row.error(
             "repair_scale_days",

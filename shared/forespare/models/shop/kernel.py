@@ -15,13 +15,20 @@ from forespare.models.arrays import Floats, Integers
 from forespare.models.jit import Function, compile_cached
 from forespare.models.shop import heap, ranking
 from forespare.models.shop.heap import drop_first, push
-from forespare.models.shop.ranking import band, is_expedited, lead_time_days, risk_index
+from forespare.models.shop.ranking import (
+    awaits_batch,
+    band,
+    is_expedited,
+    lead_time_days,
+    risk_index,
+)
 
 FIXED_BANDS, DUE_DATE, LIVE_BANDS, RISK = range(4)
 _REMEMBERED_RISKS = 64
 """A part's risk index depends only on its jobs waiting; it is kept for up to this many."""
 
 for _rule in (
+    ranking.awaits_batch,
     ranking.band,
     ranking.chance_of_at_least,
     ranking.emergency_days,
@@ -53,6 +60,7 @@ class Catalogue(NamedTuple):
     demand_per_month: Floats
     demand_per_day: Floats
     mean_repair_days: Floats
+    batch: Integers
 
 
 class RepairSchedule(NamedTuple):
@@ -78,7 +86,7 @@ def dispatch(
 ) -> RepairSchedule:
     """Run the shop until `end`. Jobs get the agreement's due date under every rule."""
     arrival, part_of, repair_days = jobs
-    stock, threshold, minimum_level, per_month, per_day, mean_repair = parts
+    stock, threshold, minimum_level, per_month, per_day, mean_repair, batch = parts
     count = len(arrival)
     started, back, due = np.full(count, np.inf), np.full(count, np.inf), np.full(count, np.inf)
     expedited, due_later = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
@@ -90,6 +98,8 @@ def dispatch(
     scores, queue = np.empty(3 * count + 1), np.empty(3 * count + 1, np.int64)
     ends, on_bench = np.empty(count + 1), np.empty(count + 1, np.int64)
     risks = np.full((len(stock), _REMEMBERED_RISKS), np.nan)
+    passed_ranks, passed_jobs = np.empty_like(scores), np.empty_like(queue)
+    has_batches, passed = batch.max() > 1, 0
     moving = rule >= LIVE_BANDS
     arrived = aged = finished = returned = queued = entries = busy = 0
 
@@ -104,6 +114,10 @@ def dispatch(
                 risks[part, line] = risk_index(cover, per_day[part], mean_repair[part], transport)
             score[part] = -risks[part, line]
         return int(push(scores, queue, size, score[part], first[part]))
+
+    def is_held(part: int) -> bool:
+        in_repair = stock[part] - net[part] - waiting[part]
+        return awaits_batch(waiting[part], batch[part], net[part], minimum_level[part], in_repair)
 
     def no_longer_due_later(job: int) -> None:
         if due_later[job]:
@@ -160,11 +174,22 @@ def dispatch(
                 continue  # with no transport, the part is on the shelf before the next pick
 
         while queued and busy < benches:
-            rank, job = scores[0], queue[0]
-            entries = drop_first(scores, queue, entries)
-            part = part_of[job]
-            if moving and (started[job] <= now or rank != score[part]):
-                continue
+            if entries:
+                rank, job = scores[0], queue[0]
+                entries = drop_first(scores, queue, entries)
+                part = part_of[job]
+                if moving and (started[job] <= now or rank != score[part]):
+                    continue
+                if has_batches and is_held(part):
+                    passed_ranks[passed], passed_jobs[passed] = rank, job
+                    passed += 1
+                    continue
+            else:  # all that wait await a batch, and no bench stands idle for that
+                job, part = passed_jobs[0], part_of[passed_jobs[0]]
+            for each in range(passed):
+                if passed_jobs[each] != job:
+                    entries = push(scores, queue, entries, passed_ranks[each], passed_jobs[each])
+            passed = 0
             started[job] = now
             busy = push(ends, on_bench, busy, now + repair_days[job], job)
             queued -= 1

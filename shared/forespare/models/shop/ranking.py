@@ -27,6 +27,11 @@ def band(net_stock: float, minimum_level: float, demand_per_month: float) -> int
     return LOWEST_BAND
 
 
+def awaits_batch(waiting: int, batch: int, net_stock: int, minimum: int, in_repair: int) -> bool:
+    """Whether a part's jobs go behind the others, until enough of them wait to fill a batch."""
+    return waiting < batch and net_stock >= max(minimum, 1) and in_repair == 0
+
+
 def default_threshold(turnaround_stock: int, minimum_level: int) -> int:
     """How many jobs may be on the regular lead time where no threshold is agreed."""
     return max(turnaround_stock - minimum_level, 0)

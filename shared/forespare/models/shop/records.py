@@ -41,6 +41,7 @@ class ShopPart:
     repair_shape: float
     repair_scale_days: float
     levels: Levels = Levels(0, 0, 0)
+    repair_batch: int = 1
 
     @property
     def mean_repair_days(self) -> float:

@@ -161,6 +161,7 @@ def catalogue(parts: Sequence[ShopPart], shop: Shop) -> Catalogue:
         demand_per_month=np.array([part.demand_per_month for part in parts], float),
         demand_per_day=np.array([shop.demand_per_day(part) for part in parts], float),
         mean_repair_days=np.array([part.mean_repair_days for part in parts], float),
+        batch=np.array([part.repair_batch for part in parts], np.int64),
     )
 
 

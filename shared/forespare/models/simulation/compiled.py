@@ -28,6 +28,7 @@ def compiled(function: Function) -> Function:
 for _shared in (
     rules.chance_ok,
     rules.order_quantity,
+    rules.packed,
     posterior.chance_of_failure,
     posterior.chance_to_outlast,
     posterior.hazard_at,

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from forespare.models.simulation.records import COUNTS, Array
 from forespare.models.simulation.scenario import Scenario
+from forespare.models.simulation.timetable import years_of
 from forespare.plant.part import Costs
 from forespare.plant.policy import Policy
 from forespare.plant.rules import INSPECTION_RULES, InspectionRuleName
@@ -49,9 +50,10 @@ def yearly_figures(scenario: Scenario, tallies: Array) -> Figures:
     """Counts and costs a year, with the mean stock and the fill rate."""
     truth, prices = scenario.truth, ActionCosts.of(scenario.truth)
     costs, price = truth.part.costs or Costs(), truth.part.price or 0.0
-    years = scenario.shifts / truth.shifts_per_year
+    years = years_of(truth, scenario.shifts)
+    shelf_time = int(scenario.timetable.shelf_time[1:].sum())
     is_ample = scenario.conditions.ample_stock
-    on_hand = tallies["stock_shifts"] * (0.0 if is_ample else 1 / scenario.shifts)
+    on_hand = tallies["stock_shifts"] * (0.0 if is_ample else 1 / shelf_time)
     counts = {name: tallies[name] / years for name in COUNTS.split()}
     missed = (tallies["demands"] - tallies["covered"]) / np.maximum(tallies["demands"], 1)
     charges = {

@@ -1,6 +1,6 @@
 """One run's stock, shift by shift. numba compiles all of it into `simulate_runs`."""
 
-from forespare.models.rules import order_quantity
+from forespare.models.rules import order_quantity, packed
 from forespare.models.simulation.compiled import compiled, jitable
 from forespare.models.simulation.draws import derived
 from forespare.models.simulation.life import log, simulate_life
@@ -23,7 +23,7 @@ def simulate_runs(run: Run, seed: int, first: int, tallies: Array) -> None:
                 _fill_machines(run, tally)
             if today.removals:
                 _empty_machines(run, tally)
-            tally.stock_shifts += _on_hand(books)
+            tally.stock_shifts += _on_hand(books) * run.timetable.shelf_time[shift]
 
 
 @jitable
@@ -31,7 +31,7 @@ def _reset(run: Run, key: int) -> None:
     books = run.books
     books.key, books.new, books.waiting = key, run.settings.first_stock, len(run.machines)
     books.on_order = books.removed = books.sent = books.returned = books.reused = books.logged = 0
-    books.next_review, books.next_repair = run.settings.review, run.settings.repair_review
+    books.next_review, books.next_repair = run.timetable.review[0], run.timetable.repair_review[0]
     for index in range(len(run.machines)):
         machine = run.machines[index]
         machine.last_shift = machine.installations = 0
@@ -44,19 +44,21 @@ def _reset(run: Run, key: int) -> None:
 @jitable
 def _review(run: Run, tally: Record, today: Record) -> None:
     settings, books = run.settings, run.books
-    books.next_review += settings.review
+    books.next_review = run.timetable.review[books.shift]
     if settings.ok_horizon and not _is_reviewed_live(run, today):
         return
-    in_repair = (books.removed if settings.counts_awaiting else books.sent) - books.returned
+    in_repair = (books.removed if settings.is_continuous else books.sent) - books.returned
     supply = _on_hand(books) + books.on_order + in_repair
     demand = books.waiting + today.planned
     position = supply - demand + today.expected_ok
     level, top = settings.reorder_level, settings.order_up_to
-    quantity = order_quantity(position, level, settings.batch, top)
+    shortfall = order_quantity(position, level, settings.batch, top)
+    quantity = packed(shortfall, settings.multiple, settings.minimum)
     books.on_order += quantity
     tally.orders += quantity > 0
-    if books.shift + settings.lead_time <= settings.shifts:
-        run.schedule[books.shift + settings.lead_time].deliveries = quantity
+    due = run.timetable.delivery[books.shift]
+    if due <= settings.shifts:
+        run.schedule[due].deliveries += quantity
     today.position = position
     log(run, books.shift, LogKind.REVIEWED, -1, quantity)
 
@@ -66,7 +68,7 @@ def _is_reviewed_live(run: Run, today: Record) -> bool:
     """Whether the live core reviews now. Even a continuous rule ignores mere drift in E[OK]."""
     shift, before = run.books.shift, run.schedule[run.books.shift - 1]
     has_fallen = shift == 1 or before.removals > 0 or today.planned > before.planned
-    return bool(has_fallen or shift % run.settings.ok_horizon == 0)
+    return bool(has_fallen or shift == run.timetable.periodic_review[shift - 1])
 
 
 @jitable
@@ -78,13 +80,14 @@ def _receive_and_repair(run: Run, tally: Record, today: Record) -> None:
         tally.received += today.deliveries
         log(run, books.shift, LogKind.RECEIVED, -1, today.deliveries)
     if books.shift == books.next_repair:
-        books.next_repair += settings.repair_review
+        books.next_repair = run.timetable.repair_review[books.shift]
         awaiting = books.removed - books.sent
         if awaiting >= settings.minimum_batch:
             books.sent += awaiting
             tally.repairs += awaiting
-            if books.shift + settings.repair_time <= settings.shifts:
-                run.schedule[books.shift + settings.repair_time].returns = awaiting
+            due = run.timetable.repair[books.shift]
+            if due <= settings.shifts:
+                run.schedule[due].returns += awaiting
             log(run, books.shift, LogKind.SENT, -1, awaiting)
     if today.returns:
         books.returned += today.returns

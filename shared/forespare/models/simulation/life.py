@@ -26,17 +26,20 @@ def simulate_life(run: Run, tally: Record, machine: int, key: int) -> tuple[int,
     settings, start = run.settings, run.books.shift
     life = draw_life(run.life_cdf, key)
     log(run, start, LogKind.INSTALLED, machine, life)
-    stay = min(life, settings.discard_at)
+    stay = min(life, run.timetable.discard[start] - start)
     ages = min(stay, settings.shifts + 1 - start)
-    if settings.predicts:
+    if settings.predicts and settings.held == 1:
         _predict(run.history, run.alarm, key, life, ages)
+    elif settings.predicts:
+        _predict_and_hold(run, key, life, ages)
     if settings.uses_posterior:
         worn_at = _follow_belief(run, tally, machine, life, ages)
     else:
         worn_at = _follow_counts(run, tally, machine, life, ages)
-        _count_at_reviews(run, min(worn_at + 1, ages))
+        if settings.replace_at or settings.ok_horizon:
+            _count_at_reviews(run, min(worn_at + 1, ages))
     if len(run.log) and settings.predicts:
-        for age in range(1, min(worn_at + 1, ages)):
+        for age in range(_next_prediction(run, 0), min(worn_at + 1, ages), settings.held):
             log(run, start + age, LogKind.PREDICTED, machine, _alarms(run.history, age - 1, age))
     if worn_at < ages:
         return start + worn_at, Ending.WORN
@@ -50,6 +53,35 @@ def _predict(history: Array, chances: Array, key: int, life: int, ages: int) -> 
     for age in range(1, ages):
         alarms += uniform(key, age) < chances[max(min(life - age, len(chances)) - 1, 0)]
         history[age] = alarms
+
+
+@jitable
+def _predict_and_hold(run: Run, key: int, life: int, ages: int) -> None:
+    """Draw the alarms of a predictor that skips shifts. Each stands until the next is due."""
+    alarms, stands, predicted_at = 0, False, _next_prediction(run, 0)
+    for age in range(1, ages):
+        if age == predicted_at:
+            stands = uniform(key, age) < run.alarm[max(min(life - age, len(run.alarm)) - 1, 0)]
+            predicted_at += run.settings.held
+        alarms += stands
+        run.history[age] = alarms
+
+
+@jitable
+def _next_prediction(run: Run, age: int) -> int:
+    """The age at the first prediction after this age. They fall in shift 1 and every `held`."""
+    held: int = run.settings.held
+    if held == 1:
+        return age + 1
+    since: int = (run.books.shift + age - 1) % held
+    return age + held - since
+
+
+@jitable
+def _next_by_limit(run: Run, age: int) -> int:
+    """The age at which `inspect_after` has passed since an installation or an inspection."""
+    due: int = run.timetable.inspection[run.books.shift + age] - run.books.shift
+    return due
 
 
 @jitable
@@ -71,10 +103,11 @@ def _follow_counts(run: Run, tally: Record, machine: int, life: int, ages: int) 
     """The window and limits rules. Gives the age of a worn part's removal, or else `ages`."""
     settings, age = run.settings, 0
     while True:
-        if settings.alarms_needed:
-            age = _next_full_window(run.history, settings, age + 1, ages)
+        latest = min(_next_by_limit(run, age), ages)
+        if settings.alarms_needed:  # an inspection has seen to all predictions before it
+            age = _next_full_window(run.history, settings, _next_prediction(run, age), latest)
         else:
-            age = min(age + settings.inspect_after, ages)
+            age = latest
         if age == ages or _is_found_worn(run, tally, machine, life, age):
             return age
 
@@ -90,17 +123,20 @@ def _next_full_window(history: Array, settings: Record, first_age: int, ages: in
 
 @jitable
 def _count_at_reviews(run: Run, ages: int) -> None:
-    settings, start = run.settings, run.books.shift
+    settings, timetable, start = run.settings, run.timetable, run.books.shift
     values = (settings.base_rate, settings.after_alarm, settings.after_silence)
-    for age in range(run.books.next_review - start, ages, settings.review):
-        review = run.schedule[start + age]
-        if settings.plans_replacements:  # its own, and its successors' within the lead time
-            review.planned += (age + settings.lead_time) // settings.discard_at
+    shift, unheard = run.books.next_review, _next_prediction(run, 0) - 1
+    while shift - start < ages:
+        review, age = run.schedule[shift], shift - start
+        if settings.replace_at:  # its own, and its successors' within the lead time
+            ahead = timetable.delivery[shift] - timetable.replacement[start]
+            review.planned += max(0, 1 + ahead // settings.replace_at)
         if settings.ok_horizon:
-            after_age = max(age - (settings.high - settings.ok_horizon), 0)
-            last_age = max(age - max(settings.low - settings.ok_horizon, 0), 0)
-            alarms = _alarms(run.history, after_age, last_age)
+            after_age = max(age - (settings.high - settings.ok_horizon), unheard)
+            last_age = max(age - max(settings.low - settings.ok_horizon, 0), after_age)
+            alarms = _alarms(run.history, after_age, last_age) if last_age > after_age else 0
             review.expected_ok += chance_ok(alarms, last_age - after_age, values)
+        shift = shift + 1 if settings.is_continuous else timetable.review[shift]
 
 
 @jitable
@@ -108,17 +144,23 @@ def _follow_belief(run: Run, tally: Record, machine: int, life: int, ages: int) 
     """The posterior rule. Gives the age of a worn part's removal, or else `ages`."""
     settings, model, belief = run.settings, run.model, run.belief
     review = run.books.next_review
+    predicted_at, limit = _next_prediction(run, 0), _next_by_limit(run, 0)
     posterior.restart(model, belief, 0)
     for age in range(ages):
-        if age:
+        is_judged = age == predicted_at or not age
+        if age == predicted_at:
+            predicted_at += settings.held
             posterior.weigh(model, belief, _alarms(run.history, age - 1, age) > 0)
         if settings.ok_horizon and run.books.shift + age == review:
             chance = posterior.chance_to_outlast(model, belief, age, settings.ok_horizon)
             run.schedule[review].expected_ok += chance
-            review += settings.review
-        if posterior.chance_of_failure(belief) >= settings.threshold:
+            review = run.timetable.review[review]
+        if age == limit or (
+            is_judged and posterior.chance_of_failure(belief) >= settings.threshold
+        ):
             if _is_found_worn(run, tally, machine, life, age):
                 return age
             posterior.pass_inspection(model, belief)
+            limit = _next_by_limit(run, age)
         posterior.survive(model, belief, age)
     return ages

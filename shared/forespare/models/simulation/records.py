@@ -21,12 +21,15 @@ UNLIMITED = 2**60
 """A number of shifts or repairs that is not reached."""
 
 SETTINGS = _record(
-    "shifts first_stock wear_limit predicts uses_posterior low high alarms_needed inspect_after "
-    "discard_at plans_replacements review lead_time reorder_level batch order_up_to ok_horizon "
-    "counts_awaiting max_cycles repair_review minimum_batch repair_time",
+    "shifts first_stock wear_limit predicts held uses_posterior low high alarms_needed "
+    "replace_at reorder_level batch order_up_to multiple minimum ok_horizon is_continuous "
+    "max_cycles minimum_batch",
     "threshold base_rate after_alarm after_silence",
 )
-"""`ok_horizon` is the shifts that E[OK] looks ahead. Unused numbers are 0, and limits UNLIMITED."""
+"""`ok_horizon` is the shifts that E[OK] looks ahead, and `held` those that a prediction stands.
+
+Unused numbers are 0. `replace_at` is set where replacements are planned for.
+"""
 MACHINE = _record("last_shift ending cycles installations")
 """A machine is empty after `last_shift`, in which its latest part is removed."""
 SHIFT = _record("deliveries returns removals planned", "expected_ok position")
@@ -63,10 +66,28 @@ class Ending(IntEnum):
     DISCARDED = 2
 
 
+class Timetable(NamedTuple):
+    """By shift, the shift in which something next falls due. What never does is UNLIMITED away."""
+
+    review: Array
+    periodic_review: Array
+    """The same, unless the rule is continuous and so reviews in every shift."""
+    repair_review: Array
+    delivery: Array
+    """Of an order that is placed in this shift; the others likewise."""
+    repair: Array
+    inspection: Array
+    discard: Array
+    replacement: Array
+    shelf_time: Array
+    """No shift, but how many pass until the next worked one."""
+
+
 class Run(NamedTuple):
     """All that a run reads and writes, apart from its tally. Each thread has its own."""
 
     settings: Record
+    timetable: Timetable
     life_cdf: Array
     alarm: Array
     """The true chance of an alarm by remaining life; `model` holds what the rule assumes."""
@@ -74,7 +95,7 @@ class Run(NamedTuple):
     books: Record
     machines: Array
     history: Array
-    """A part's alarms so far, by its age."""
+    """By a part's age, the shifts so far in which an alarm stood."""
     belief: Array
     schedule: Array
     cycles: Array

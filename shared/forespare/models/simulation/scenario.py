@@ -9,8 +9,8 @@ import numpy as np
 from forespare.errors import InputError
 from forespare.models import posterior, rules
 from forespare.models.lifetimes.distributions import life_pmf
-from forespare.models.simulation import records
-from forespare.models.simulation.records import UNLIMITED, Array, Run
+from forespare.models.simulation import records, timetable
+from forespare.models.simulation.records import UNLIMITED, Array, Run, Timetable
 from forespare.plant.durations import Span
 from forespare.plant.lifetime import Lifetime
 from forespare.plant.policy import Policy
@@ -52,6 +52,7 @@ class Scenario:
     truth: Policy
     machines: int
     settings: Numbers
+    timetable: Timetable
     life_cdf: Array
     alarm: Array
     model: posterior.Model
@@ -74,6 +75,7 @@ class Scenario:
         removals = self.machines * self.shifts if settings["max_cycles"] else 0
         return Run(
             settings=settings,
+            timetable=self.timetable,
             life_cdf=self.life_cdf,
             alarm=self.alarm,
             model=as_arrays(self.model),
@@ -110,10 +112,11 @@ def scenario_of(policy: Policy, conditions: Conditions) -> Scenario:
         section = policy.get(key)
         if why := section.traits.not_simulated:
             raise InputError(f"parts.{policy.name}.{key}.rule: the {section.rule} rule {why}.")
-    settings = _inspection(policy, conditions) | _repair(policy, truth)
+    settings = _inspection(policy) | _repair(policy, truth)
     settings |= {"shifts": shifts, "wear_limit": posterior.wear_limit_shifts(truth)}
+    settings["held"] = truth.held_shifts
     if conditions.ample_stock:
-        settings |= {"review": UNLIMITED, "first_stock": machines * shifts}
+        settings["first_stock"] = machines * shifts
     else:
         settings |= _ordering(policy, truth)
         level = max(0, settings.get("reorder_level", 0), settings.get("order_up_to", 0))
@@ -126,6 +129,7 @@ def scenario_of(policy: Policy, conditions: Conditions) -> Scenario:
         truth=truth,
         machines=machines,
         settings=settings | {"predicts": bool(predicts)},
+        timetable=_timetable(policy, truth, conditions, shifts),
         life_cdf=_life_cdf(truth.part.lifetime, truth.lifetime_unit_shifts(PURPOSE), longest),
         alarm=np.array(alarm, dtype=float),
         model=posterior.model_of(policy) if settings.get("uses_posterior") else _NO_MODEL,
@@ -163,13 +167,38 @@ def _life_cdf(lifetime: Lifetime, unit_shifts: float, longest: int) -> Array:
     return np.cumsum(life_pmf(lifetime, unit_shifts, longest))
 
 
-def _inspection(policy: Policy, conditions: Conditions) -> Numbers:
+def _timetable(policy: Policy, truth: Policy, conditions: Conditions, shifts: int) -> Timetable:
+    def due(of: Policy, key: str, least: int = 0) -> Array:
+        wait = limit_shifts(of, key, conditions.units_per_shift)
+        return timetable.due(of, key, shifts, max(least, wait))
+
+    def reviews(section: str) -> Array:
+        return timetable.reviews(policy.schedule(section, PURPOSE), shifts)
+
+    never, always = timetable.after(shifts, UNLIMITED), timetable.after(shifts, 1)
+    rule = None if conditions.ample_stock else rules.order_rule(policy)
+    periodic = reviews("ordering") if rule and rules.review_shifts(policy) else never
+    repair, traits = policy.part.repair, policy.part.inspection.traits
+    replacement = due(policy, traits.discard_at, 1) if traits.discard_at else never
+    return Timetable(
+        review=always if rule and rule.is_continuous else periodic,
+        periodic_review=periodic,
+        repair_review=(reviews("repair") if repair.review else always) if repair else never,
+        delivery=due(truth, "lead_time") if rule else never,
+        repair=due(truth, "repair.lead_time") if repair else never,
+        inspection=due(policy, "inspection.inspect_after", 1),
+        discard=np.minimum(due(policy, "inspection.discard_at", 1), replacement),
+        replacement=replacement,
+        shelf_time=timetable.shelf_time(truth, shifts),
+    )
+
+
+def _inspection(policy: Policy) -> Numbers:
     traits = policy.part.inspection.traits
     rules.check_inspection_keys(policy)
-    numbers: Numbers = {"plans_replacements": traits.plans_replacements}
-    for name, key in (("inspect_after", traits.inspect_after), ("discard_at", traits.discard_at)):
-        shifts = limit_shifts(policy, key, conditions.units_per_shift) if key else UNLIMITED
-        numbers[name] = max(1, shifts)
+    numbers: Numbers = {}
+    if traits.plans_replacements and traits.discard_at:
+        numbers["replace_at"] = max(1, limit_shifts(policy, traits.discard_at))
     threshold = policy.get(THRESHOLD)
     match traits.measure:
         case "alarm_share":
@@ -183,16 +212,21 @@ def _inspection(policy: Policy, conditions: Conditions) -> Numbers:
 
 def _ordering(policy: Policy, truth: Policy) -> Numbers:
     rule, review = rules.order_rule(policy), rules.review_shifts(policy)
+    if policy.part.decimals:
+        raise InputError(
+            f"parts.{policy.name}.decimals: {PURPOSE} counts stock in whole units, one for each "
+            "machine. Give --set decimals=0, or leave stock out with --ample-stock."
+        )
     if rule is None:
-        return {"review": UNLIMITED, "reorder_level": policy.part.ordering.reorder_level or 0}
+        return {"reorder_level": policy.part.ordering.reorder_level or 0}
     truth.need("lead_time", f"the {rule.name} rule")
     return _expected_ok(policy, review) | {
-        "review": 1 if rule.is_continuous or review is None else review,
-        "lead_time": limit_shifts(truth, "lead_time"),
         "reorder_level": rule.reorder_level,
-        "counts_awaiting": rule.is_continuous,
+        "is_continuous": rule.is_continuous,
         "batch": rule.batch,
         "order_up_to": rule.order_up_to,
+        "multiple": rule.multiple or 1,
+        "minimum": rule.minimum,
     }
 
 
@@ -211,7 +245,7 @@ def _expected_ok(policy: Policy, review: int | None) -> Numbers:
 def _repair(policy: Policy, truth: Policy) -> Numbers:
     repair = policy.part.repair
     if repair is None:
-        return {"repair_review": UNLIMITED}
+        return {}
     if repair.by == "shop":
         raise InputError(
             f"parts.{policy.name}.repair.by: parts that share your own shop are simulated "
@@ -219,10 +253,4 @@ def _repair(policy: Policy, truth: Policy) -> Numbers:
         )
     purpose = "repair by a supplier"
     truth.need("repair.lead_time", purpose)
-    review = policy.whole_shifts("repair.review", purpose) if repair.review else 1
-    return {
-        "max_cycles": repair.max_cycles or UNLIMITED,
-        "repair_review": max(1, review),
-        "minimum_batch": repair.minimum_batch,
-        "repair_time": limit_shifts(truth, "repair.lead_time"),
-    }
+    return {"max_cycles": repair.max_cycles or UNLIMITED, "minimum_batch": repair.minimum_batch}

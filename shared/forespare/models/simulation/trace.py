@@ -1,5 +1,6 @@
 """One simulated run as the events that a plant would send."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,6 +13,7 @@ from forespare.models.simulation.costs import yearly_figures
 from forespare.models.simulation.kernel import simulate_runs
 from forespare.models.simulation.records import TALLY, Array, Ending, LogKind, Run
 from forespare.models.simulation.scenario import Conditions, scenario_of
+from forespare.plant.durations import Span
 from forespare.plant.policy import Policy
 
 MAX_TRACED_MACHINE_SHIFTS = 1_000_000
@@ -61,11 +63,21 @@ def _history(
 ) -> Iterator[tuple[float, str, dict[str, object]]]:
     books, shifts = run.books, int(run.settings["shifts"])
     first_stock = int(run.settings["first_stock"])
-    yield policy.plant.calendar.start_of(1), "stock.counted", {"on_hand": first_stock}
+    yield policy.working.start_of(1), "stock.counted", {"on_hand": first_stock}
+    arriving: dict[int, list[dict[str, object]]] = defaultdict(list)
     for line in lines:
         shift, log_kind, _, amount = line
-        if amount or log_kind != LogKind.REVIEWED:
-            yield _time(policy, shift, log_kind), *_event(policy, run, line)
+        time = _time(policy, shift, log_kind)
+        if log_kind == LogKind.RECEIVED:
+            yield from ((time, "order.received", order) for order in arriving.pop(shift))
+        elif log_kind != LogKind.REVIEWED:
+            yield time, *_event(line)
+        elif amount:
+            arrival = int(run.timetable.delivery[shift])
+            order: dict[str, object] = {"order": f"PO-{shift}", "quantity": amount}
+            arriving[arrival].append(order)
+            due = datetime.fromtimestamp(policy.working.start_of(arrival + 1), UTC)
+            yield time, "order.placed", order | {"due": due}
     last_stock = int(books["new"] + books["returned"] - books["reused"])
     yield _time(policy, shifts, len(LogKind)), "stock.counted", {"on_hand": last_stock}
 
@@ -73,24 +85,20 @@ def _history(
 def _time(policy: Policy, shift: int, log_kind: int) -> float:
     """Predictions come before the shift's review; all else follows it, in the model's order."""
     site = policy.plant
-    start, end = site.calendar.start_of(shift), site.calendar.start_of(shift + 1)
-    delay = min(policy.seconds(site.review_delay), site.shift_seconds / 2, end - start)
+    start, end = policy.working.start_of(shift), policy.working.end_of(shift)
+    half_shift = site.calendar.seconds(Span(0.5, "shifts"))
+    delay = min(site.calendar.seconds(site.review_delay), half_shift, end - start)
     if log_kind == LogKind.PREDICTED:
         return start + delay / 3
     return start + delay + (end - start - delay) * log_kind / (len(LogKind) + 1)
 
 
-def _event(policy: Policy, run: Run, line: Line) -> tuple[str, dict[str, object]]:
-    shift, log_kind, index, amount = line
-    machine, lead_time = f"M{index + 1}", int(run.settings["lead_time"])
+def _event(line: Line) -> tuple[str, dict[str, object]]:
+    _, log_kind, index, amount = line
+    machine = f"M{index + 1}"
     match log_kind:
         case LogKind.PREDICTED:
             return "prediction.made", {"machine": machine, "fails": bool(amount)}
-        case LogKind.REVIEWED:
-            due = datetime.fromtimestamp(policy.plant.calendar.start_of(shift + lead_time + 1), UTC)
-            return "order.placed", {"order": f"PO-{shift}", "quantity": amount, "due": due}
-        case LogKind.RECEIVED:
-            return "order.received", {"order": f"PO-{shift - lead_time}", "quantity": amount}
         case LogKind.SENT:
             return "repair.started", {"quantity": amount}
         case LogKind.RETURNED:

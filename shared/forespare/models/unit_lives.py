@@ -1,0 +1,204 @@
+"""From installations, findings and removals to the life of each unit."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from forespare.events.types import Finding, Installation, Removal
+from forespare.models.arrays import Floats
+from forespare.models.machine_log import ALARM, READ_ALARM, READ_QUIET, MachineLog, Reports
+from forespare.models.machine_time import machine_clocks
+from forespare.models.standing_events import Place
+from forespare.plant.durations import Span
+
+_DOUBTS = {
+    "unknown": "Removals with no installation on record, left out as their age is unknown",
+    "displaced": "Parts replaced with no removal on record, counted up to their last sign of life",
+    "no_rate": "Used parts with an age in units, left out as no usage count turns that into shifts",
+}
+
+
+@dataclass(slots=True)
+class Stay:
+    """A unit's time in one place. Its age in a running shift is that shift's number less `born`."""
+
+    place: Place
+    start: float
+    end: float
+    born: int
+
+
+@dataclass(slots=True)
+class Life:
+    """A unit that moves between machines under its serial number has one life."""
+
+    serial: str | None
+    is_new: bool
+    units_before: float = 0.0
+    """What a used part had made when it first went in."""
+    stays: list[Stay] = field(default_factory=list)
+    findings: list[tuple[float, str]] = field(default_factory=list)
+    removal: Removal | None = None
+    is_lost: bool = False
+    """Its successor went in with no word of its removal."""
+
+    @property
+    def reason(self) -> str | None:
+        return self.removal.reason if self.removal else None
+
+
+class RecordedUnits:
+    """Every life whose start is on record. `notes` says what had to be left out."""
+
+    def __init__(self, log: MachineLog) -> None:
+        self.lives: list[Life] = []
+        self._log, self._policy = log, log.policy
+        self._running: dict[str, dict[str | None, Life]] = defaultdict(dict)
+        self._by_serial: dict[str, Life] = {}
+        self._doubts: Counter[str] = Counter()
+        filled = {(d.machine, d.position) for _, kind, d in log.facts if kind == "part.installed"}
+        self._heard, self._used = (_by_place(each, filled) for each in (log.predictions, log.usage))
+        names = {name for name, _ in filled}
+        self.places = filled | {
+            each for each in (*log.predictions, *log.usage) if each[0] not in names
+        }
+        self._clocks = machine_clocks(self._policy, names, log.facts)
+        for instant, kind, data in log.facts:
+            if kind == "part.installed":
+                self._install(instant, data)
+            elif kind == "part.removed":
+                self._remove(instant, data)
+            elif kind == "part.inspected":
+                self._inspect(instant, data)
+            elif kind == "repair.finished" and self._shelved(data.serial):
+                del self._by_serial[data.serial]
+        self._age_used_parts()
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{_DOUBTS[kind]}: {count:,}." for kind, count in self._doubts.items()]
+
+    def units_made(self, life: Life, until: float = np.inf) -> float:
+        """Count what it has made on record."""
+        total = 0.0
+        for stay in life.stays:
+            times, units = self._used[stay.place]
+            first, last = np.searchsorted(times, [stay.start, min(stay.end, until)], "right")
+            total += float(units[first:last].sum())
+        return total
+
+    def units_per_shift(self) -> float | None:
+        counted = [life for life in self.lives if life.stays[0].start >= self._log.usage_from]
+        shifts = sum(
+            self._clocks[stay.place[0]].shifts_between(stay.start, stay.end)
+            for life in counted
+            for stay in life.stays
+        )
+        units = sum(map(self.units_made, counted))
+        return units / shifts if units and shifts else None
+
+    def first_age(self, stay: Stay) -> int:
+        return self._clocks[stay.place[0]].upcoming(stay.start) - stay.born
+
+    def age_in(self, stay: Stay, instant: float) -> int:
+        """The unit's age at an instant, or at the nearer end of its stay."""
+        shift = self._clocks[stay.place[0]].shift_at(min(instant, stay.end))
+        return max(shift - stay.born, self.first_age(stay))
+
+    def age(self, life: Life, instant: float) -> int:
+        stay = next((each for each in life.stays[::-1] if each.start <= instant), life.stays[0])
+        return self.age_in(stay, instant)
+
+    def marks(self, life: Life, stay: Stay, since: float = -np.inf) -> dict[int, bool]:
+        """By age. A later prediction corrects its shift's; any reading past a limit is an alarm."""
+        marks: dict[int, bool] = {}
+        (times, values), clock = self._heard[stay.place], self._clocks[stay.place[0]]
+        has_ended = stay is not life.stays[-1] or life.removal or life.is_lost
+        end, last = (stay.end, self.age_in(stay, stay.end)) if has_ended else (np.inf, np.inf)
+        within = slice(*np.searchsorted(times, [max(stay.start, since), end]))
+        for instant, mark in zip(times[within].tolist(), values[within].tolist(), strict=True):
+            age = clock.upcoming(instant) - stay.born
+            if age <= last and not clock.is_stopped(instant):
+                stands = mark == READ_QUIET and marks.get(age, False)
+                marks[age] = stands or mark in (ALARM, READ_ALARM)
+        return marks
+
+    def _shelved(self, serial: str | None) -> Life | None:
+        life = self._by_serial.get(serial or "")
+        return life if life and life.removal else None
+
+    def _install(self, instant: float, given: Installation) -> None:
+        running, clock = self._running[given.machine], self._clocks[given.machine]
+        if displaced := running.pop(given.position, None):
+            self._doubts["displaced"] += 1
+            displaced.stays[-1].end, displaced.is_lost = instant, True
+        life = self._shelved(given.serial)
+        if life and given.age is None:
+            age, life.removal = self.age(life, life.stays[-1].end), None
+        else:
+            stated = given.age if isinstance(given.age, Span) else Span(given.age or 0, "shifts")
+            units = stated.amount if stated.is_usage else 0.0
+            age = 0 if stated.is_usage else round(clock.calendar.shifts(stated))
+            life = Life(given.serial, is_new=not (age or units), units_before=units)
+            self.lives.append(life)
+        place, born = (given.machine, given.position), clock.upcoming(instant) - age
+        life.stays.append(Stay(place, instant, self._log.until, born))
+        running[given.position] = life
+        if given.serial:
+            self._by_serial[given.serial] = life
+
+    def _remove(self, instant: float, removal: Removal) -> None:
+        life = self._running[removal.machine].pop(removal.position, None)
+        if life is None:
+            self._doubts["unknown"] += 1
+            return
+        self._by_serial.pop(life.serial or "", None)
+        life.stays[-1].end, life.removal = instant, removal
+        life.serial = removal.serial or life.serial
+        is_renewed = removal.to == "repair" or (removal.to is None and self._policy.part.repair)
+        if life.serial and removal.reason in ("preventive", "other") and not is_renewed:
+            self._by_serial[life.serial] = life
+
+    def _inspect(self, instant: float, finding: Finding) -> None:
+        """A finding follows its serial. Without that or a position, it is for the whole machine."""
+        running = self._running[finding.machine or ""]
+        if life := self._by_serial.get(finding.serial or ""):
+            found = [life]
+        elif finding.position is None and None not in running:
+            found = list(running.values())
+        else:
+            life = running.get(finding.position) or running.get(None)
+            found = [life] if life else []
+        for life in found:
+            life.findings.append((instant, finding.result))
+            if life.removal and finding.leaves_stock:
+                del self._by_serial[finding.serial or ""]
+
+    def _age_used_parts(self) -> None:
+        """Turn an age in units into shifts, at the rate at which the machines make them."""
+        used = [life for life in self.lives if life.units_before]
+        if used and (rate := self.units_per_shift()):
+            for life in used:
+                for stay in life.stays:
+                    stay.born -= round(min(life.units_before / rate, 1e6))
+        elif used:
+            self._doubts["no_rate"] = len(used)
+            self.lives = [life for life in self.lives if not life.units_before]
+
+
+def _by_place(
+    reports: dict[Place, Reports], filled: set[Place]
+) -> dict[Place, tuple[Floats, Floats]]:
+    """Give each place its own signals and its machine's.
+
+    Where the part went in with no position, one on a signal only says where the sensor is.
+    """
+    own: dict[Place, list[Reports]] = defaultdict(list)
+    for place, each in reports.items():
+        own[place if place in filled else (place[0], None)].append(each)
+    found = {}
+    for machine, position in filled:
+        shared = reports.get((machine, None)) if position is not None else None
+        found[machine, position] = Reports.in_order(filter(None, [shared, *own[machine, position]]))
+    return found
