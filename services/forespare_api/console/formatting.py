@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from forespare.decisions.outcomes import SUGGESTIONS
 from forespare.decisions.views import DecisionView
+from forespare.plant.amounts import MAX_DECIMALS
 from forespare.store.attention import MOST_COUNTED
 
 NOTHING = "–"
@@ -30,6 +31,12 @@ def number(value: float | None, decimals: int = 1) -> str:
         return NOTHING
     text = f"{round(value, decimals) + 0:,.{decimals}f}"
     return (text.rstrip("0").rstrip(".") if decimals else text).replace("-", "−")
+
+
+def quantity(value: float | None, unit: str | None = None) -> str:
+    """Format a quantity with all its decimals, and its unit if it has one."""
+    text = number(value, MAX_DECIMALS)
+    return f"{text} {unit}" if unit and value is not None else text
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
@@ -102,7 +109,7 @@ def sentence(decision: DecisionView) -> str:
     """A decision's sentence. A suggestion's names the quantity as it stands now."""
     if decision.kind not in SUGGESTIONS:
         return decision.sentence
-    return re.sub(r"^(Order|Send) \d+", rf"\1 {decision.quantity}", decision.sentence)
+    return re.sub(r"^(Order|Send) \d+(?:\.\d+)?", rf"\1 {decision.quantity}", decision.sentence)
 
 
 def anchor(*names: object) -> str:

@@ -1,5 +1,6 @@
 """Reading forms, and the limits on uploaded files and on the work that they cause."""
 
+import re
 import threading
 from collections.abc import AsyncIterator, Collection, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from starlette.datastructures import FormData, UploadFile
 
 from forespare.errors import InputError
 from forespare.importing import Upload
+from forespare.plant.amounts import MAX_DECIMALS, exact, fits
 from forespare.tables import TableOptions
 from forespare_api.console.formatting import label
 
@@ -18,6 +20,8 @@ MAX_UPLOAD_BYTES = 16 * 2**20
 MAX_FILES = 20
 LONGEST_NOTE = 2000
 _HEAVY_WORK = threading.BoundedSemaphore(2)
+_AMOUNT = re.compile(r"[0-9]*[.,]?[0-9]+")
+_MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3}|\.[0-9]{2}0)")
 ChoiceT = TypeVar("ChoiceT", bound=str)
 
 
@@ -67,6 +71,22 @@ class Form:
             field = label(name.partition(":")[0])
             raise InputError(f"{field}: give a whole number of {least} or more, not '{text}'.")
         return int(text)
+
+    def amount(self, name: str, decimals: int = MAX_DECIMALS, *, or_zero: bool = False) -> float:
+        """A quantity with a decimal point or comma. One that may mean thousands is refused."""
+        text, field = self.typed(name) or "", label(name.partition(":")[0])
+        if not decimals:
+            return self.count(name, least=0 if or_zero else 1)
+        if _MAYBE_THOUSANDS.fullmatch(text):
+            whole, small = re.sub("[.,]", "", text), exact(float(text.replace(",", ".")))
+            raise InputError(f"{field}: '{text}' can be read in two ways. Type {whole} or {small}.")
+        value = float(text.replace(",", ".")) if _AMOUNT.fullmatch(text) else -1
+        if not (0 <= value <= 10**9 and (value or or_zero) and fits(value, decimals)):
+            least = "of 0 or more" if or_zero else "above 0"
+            raise InputError(
+                f"{field}: give a number {least} with at most {decimals} decimal(s), not '{text}'."
+            )
+        return exact(value)
 
     def files(self, name: str) -> list[Upload]:
         chosen = (each for each in self._fields.getlist(name) if isinstance(each, UploadFile))

@@ -41,9 +41,18 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    simple = ("number", "percent", "capped", "plural", "label", "plain", "anchor", "sentence")
-    addresses = ("part_url", "undo_url")
-    environment.filters |= {name: getattr(formatting, name) for name in simple + addresses} | {
+    simple = (
+        "number",
+        "percent",
+        "capped",
+        "plural",
+        "label",
+        "plain",
+        "anchor",
+        "sentence",
+    )
+    others = ("quantity", "part_url", "undo_url")
+    environment.filters |= {name: getattr(formatting, name) for name in simple + others} | {
         "survival_chart": charts.survival_chart,
         "chart_json": lambda chart: msgspec.json.encode(chart).decode(),
         "money": pass_context(lambda page, amount: formatting.money(amount, page["site"].currency)),

@@ -24,6 +24,9 @@ _LEVELS = {
 }
 _OF_PLANT = _LEVELS | {
     "fill_rate": "The share of all recorded demand that was met from the shelf.",
+    "reserved": "Units reserved for planned work that is due soon enough to count.",
+    "on_bench": "Units on the inspection bench.",
+    "to_inspect": "Units that await inspection, on the bench or the shelf.",
     "parts": "Parts in the plant file.",
     "parts_short": "Parts that have backorders.",
     "stock_value": "Units on the shelf times their price, in the plant's currency.",

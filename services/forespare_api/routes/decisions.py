@@ -10,6 +10,7 @@ from forespare.decisions.views import DecisionView
 from forespare.errors import InputError
 from forespare.events.types import Answer, Name, Note, Quantity
 from forespare.store import answers, decisions, discrepancies
+from forespare.store.aliases import resolve
 from forespare.store.queries import Page
 from forespare_api.access import Planner, Viewer, signed_by
 from forespare_api.context import Limit, NumberCursor, StoreDep
@@ -60,8 +61,9 @@ def list_decisions(
     cursor: NumberCursor = None,
 ) -> Page[DecisionView]:
     """In order of issue. The status `active` stands for open, acknowledged and approved."""
-    wanted = decisions.DecisionFilter(kind or (), status or (), part, machine)
     with store.transaction() as connection:
+        part = part and resolve(connection, part)
+        wanted = decisions.DecisionFilter(kind or (), status or (), part, machine)
         return decisions.list_decisions(
             connection,
             wanted,

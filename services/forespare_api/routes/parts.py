@@ -1,14 +1,26 @@
 """Parts, and what belongs to one: machines, orders, reviews, policy versions and its log."""
 
-from fastapi import APIRouter
+from typing import Annotated
 
+from fastapi import APIRouter, Depends
+
+from forespare.core.slots import slot
 from forespare.errors import NotFoundError
-from forespare.store import decisions, parts, policies
+from forespare.store import aliases, bench, decisions, parts, policies, stock
 from forespare.store.queries import Page
 from forespare_api.access import Viewer
 from forespare_api.context import Limit, NameCursor, NumberCursor, StoreDep
 
 router = APIRouter(prefix="/v1/parts", tags=["parts"])
+
+
+def _part_number(_: Viewer, part: str, store: StoreDep) -> str:
+    with store.transaction() as connection:
+        return aliases.resolve(connection, part)
+
+
+PartNumber = Annotated[str, Depends(_part_number)]
+"""The part that a path names, also by a superseded number or its material number."""
 
 
 @router.get("")
@@ -21,30 +33,52 @@ def list_parts(
 
 # A part number may hold slashes, so the longer paths come first.
 @router.get("/{part:path}/machines/{machine:path}")
-def get_machine(part: str, machine: str, store: StoreDep, _: Viewer) -> parts.MachineView:
+def get_machine(
+    part: PartNumber, machine: str, store: StoreDep, _: Viewer, position: str | None = None
+) -> parts.MachineView:
     with store.transaction() as connection:
-        if found := parts.list_machines(connection, part, only=machine).items:
+        if found := parts.list_machines(connection, part, only=slot(machine, position)).items:
             return found[0]
     raise NotFoundError(f"Part '{part}' has no machine '{machine}'.")
 
 
 @router.get("/{part:path}/machines")
 def list_machines(
-    part: str, store: StoreDep, _: Viewer, limit: Limit = 100, cursor: NameCursor = ""
+    part: PartNumber, store: StoreDep, _: Viewer, limit: Limit = 100, cursor: NameCursor = ""
 ) -> Page[parts.MachineView]:
     with store.transaction() as connection:
         return parts.list_machines(connection, part, limit=limit, cursor=cursor)
 
 
 @router.get("/{part:path}/orders")
-def list_open_orders(part: str, store: StoreDep, _: Viewer) -> Page[parts.OpenOrder]:
+def list_open_orders(part: PartNumber, store: StoreDep, _: Viewer) -> Page[parts.OpenOrder]:
     with store.transaction() as connection:
         return Page(parts.open_orders(connection, part), None)
 
 
+@router.get("/{part:path}/storerooms")
+def list_holdings(part: PartNumber, store: StoreDep, _: Viewer) -> Page[stock.Holding]:
+    """The stock on hand, by storeroom and superseded number."""
+    with store.transaction() as connection:
+        return Page(stock.holdings(parts.read_state(connection, part)), None)
+
+
+@router.get("/{part:path}/reservations")
+def list_reservations(part: PartNumber, store: StoreDep, _: Viewer) -> Page[stock.ReservationView]:
+    with store.transaction() as connection:
+        return Page(stock.reservations(parts.read_state(connection, part)), None)
+
+
+@router.get("/{part:path}/units-to-install")
+def list_units_to_install(part: PartNumber, store: StoreDep, _: Viewer) -> Page[bench.UnitView]:
+    """Sound units on the shelf, the most repaired or worn first."""
+    with store.transaction() as connection:
+        return Page(bench.units_to_install(connection, part), None)
+
+
 @router.get("/{part:path}/reviews")
 def list_reviews(
-    part: str, store: StoreDep, _: Viewer, limit: Limit = 20
+    part: PartNumber, store: StoreDep, _: Viewer, limit: Limit = 20
 ) -> Page[decisions.ReviewView]:
     """The latest reviews, newest first, with why each did or did not order."""
     with store.transaction() as connection:
@@ -53,7 +87,9 @@ def list_reviews(
 
 
 @router.get("/{part:path}/policies")
-def list_policy_versions(part: str, store: StoreDep, _: Viewer) -> Page[policies.PolicyVersion]:
+def list_policy_versions(
+    part: PartNumber, store: StoreDep, _: Viewer
+) -> Page[policies.PolicyVersion]:
     with store.transaction() as connection:
         parts.get_part(connection, part)
         return Page(policies.policy_versions(connection, part), None)
@@ -61,7 +97,7 @@ def list_policy_versions(part: str, store: StoreDep, _: Viewer) -> Page[policies
 
 @router.get("/{part:path}/events")
 def list_events(
-    part: str,
+    part: PartNumber,
     store: StoreDep,
     _: Viewer,
     limit: Limit = 100,
@@ -75,6 +111,6 @@ def list_events(
 
 
 @router.get("/{part:path}")
-def get_part(part: str, store: StoreDep, _: Viewer) -> parts.PartView:
+def get_part(part: PartNumber, store: StoreDep, _: Viewer) -> parts.PartView:
     with store.transaction() as connection:
         return parts.get_part(connection, part)

@@ -6,6 +6,8 @@ from typing import Literal
 
 from psycopg import Connection
 
+from forespare.plant.amounts import Amount
+from forespare.store.aliases import resolve
 from forespare.store.queries import Page, fetch_all, page_of
 
 Sort = Literal["part", "description", "price", "on_hand", "backorders", "fill_rate"]
@@ -27,12 +29,12 @@ class PartRow:
     part: str
     description: str
     price: float | None
-    on_hand: int
-    on_order: int
-    waiting: int
-    backorders: int
+    on_hand: Amount
+    on_order: Amount
+    waiting: Amount
+    backorders: Amount
     position: float
-    reorder_level: int | None
+    reorder_level: Amount | None
     fill_rate: float | None
 
 
@@ -61,6 +63,8 @@ def find_parts(
     names = _names(connection, search, limit + 1, after, glance=True)
     if search.words and len(names) <= limit:
         names = _names(connection, search, limit + 1, after, glance=False)
+    if not names and not after and (number := search.text.strip()):
+        names = list(read_part_rows(connection, {resolve(connection, number)} - {number}))
     parts = read_part_rows(connection, names)
     return page_of([(name, parts[name]) for name in names], limit)
 

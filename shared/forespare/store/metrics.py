@@ -10,8 +10,9 @@ from psycopg import Connection
 from forespare.store.queries import fetch_dicts, fetch_value
 
 _SUMMED = "backorders on_hand on_order awaiting_repair in_repair expected_ok position"
+_OF_PLANT = [*_SUMMED.split(), "reserved", "on_bench", "to_inspect"]
 _TOTALS = f"""
-    SELECT {", ".join(f"coalesce(sum({name}), 0) AS {name}" for name in _SUMMED.split())},
+    SELECT {", ".join(f"coalesce(sum({name}), 0) AS {name}" for name in _OF_PLANT)},
         sum(filled) / nullif(sum(demand), 0) AS fill_rate,
         count(*) AS parts,
         count(*) FILTER (WHERE backorders > 0) AS parts_short,

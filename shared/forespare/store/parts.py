@@ -1,6 +1,6 @@
 """Reading parts, their machines and their logs."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -127,12 +127,16 @@ def list_machines(
     cursor: str = "",
     only: str | None = None,
 ) -> Page[MachineView]:
-    """List machines by name, as of the part's latest event or review. `only` picks one."""
+    """List machines by name, as of the part's latest event or review. `only` picks one.
+
+    A machine stands for all its positions.
+    """
     state, rules = read_state(connection, part), Rules(current_policy(connection, part))
     rows = connection.execute(
         "SELECT name, state FROM records WHERE part = %s AND kind = %s AND name > %s "
-        "AND (%s::text IS NULL OR name = %s) ORDER BY name LIMIT %s",
-        [part, MACHINE, cursor, only, only, limit + 1],
+        "AND (%s::text IS NULL OR name = %s OR starts_with(name, %s::text || chr(31))) "
+        "ORDER BY name LIMIT %s",
+        [part, MACHINE, cursor, only, only, only, limit + 1],
         prepare=False,
     )
     now = max(state.latest, state.clock)
@@ -148,20 +152,23 @@ def list_events(
     cursor: int | None = None,
     signals: bool = False,
 ) -> Page[LoggedEvent]:
-    """List a part's log, newest first. Predictions, readings, use and ticks need `signals`."""
+    """List a part's log and those it took over, newest first. Signals and ticks need `signals`."""
     before = 2**62 if cursor is None else cursor
-    rows: Iterable[tuple[Any, ...]] = (
-        rows_before(connection, part, before, limit + 1)
-        if signals
-        else connection.execute(
-            "SELECT seq, received, time, body, voided IS TRUE FROM events WHERE part = %s "
-            f"AND seq < %s AND {OF_NOTE} ORDER BY seq DESC LIMIT %s".encode(),
-            [part, before, limit + 1],
+    rows: list[tuple[Any, ...]] = []
+    for number in (part, *read_state(connection, part).superseded):
+        rows += (
+            rows_before(connection, number, before, limit + 1)
+            if signals
+            else connection.execute(
+                "SELECT seq, received, time, body, voided IS TRUE FROM events WHERE part = %s "
+                f"AND seq < %s AND {OF_NOTE} ORDER BY seq DESC LIMIT %s".encode(),
+                [number, before, limit + 1],
+            )
         )
-    )
+    rows.sort(key=lambda row: -row[0])
     events = [
         (seq, LoggedEvent(seq, received, plain_fields(body), voided))
-        for seq, received, _, body, voided in rows
+        for seq, received, _, body, voided in rows[: limit + 1]
     ]
     return page_of(events, limit)
 

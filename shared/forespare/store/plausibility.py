@@ -5,12 +5,14 @@ from typing import Any
 
 from psycopg import Connection
 
+from forespare.core.books import storerooms
 from forespare.core.books.purchase_orders import line_key
 from forespare.core.rules import Rules
-from forespare.core.state import NEVER, Line
+from forespare.core.state import NEVER, Line, Room
 from forespare.events.near_misses import KnownNames
 from forespare.events.types import PREFIX, OrderFact
-from forespare.store.engine.part_source import MACHINE, ORDER, PartSource
+from forespare.plant.amounts import exact
+from forespare.store.engine.part_source import MACHINE, ORDER, UNIT, PartSource
 from forespare.store.parts import list_events, read_state
 from forespare.store.policies import current_policy
 
@@ -34,10 +36,12 @@ class Plausibility:
 
     def of_fact(self, kind: str, data: Mapping[str, Any]) -> list[str]:
         doubts = []
+        if kind == "part.installed" and "serial" in data:
+            doubts.append(self._of_unit(data["serial"]))
         if "machine" in data:
             doubts.append(self._of_machine(data["machine"]))
         if kind == "stock.counted":
-            doubts.append(self._of_count(data["on_hand"]))
+            doubts.append(self._of_count(data["on_hand"], data.get("storeroom")))
         elif kind.startswith("order."):
             doubts += self._of_order(kind, data)
         elif data.get("quantity"):
@@ -67,7 +71,7 @@ class Plausibility:
         recent = list_events(self._connection, self._part, limit=_RECENT).items
         events = (each.event for each in recent if not each.voided)
         given = (each["data"].get(field) for each in events if each["type"] == PREFIX + kind)
-        return max((abs(int(each)) for each in given if isinstance(each, int | float)), default=0)
+        return max((abs(each) for each in given if isinstance(each, int | float)), default=0)
 
     def _too_many(self, quantity: float, usual: float) -> str | None:
         settings = self._rules.policy.part
@@ -86,16 +90,22 @@ class Plausibility:
         policy = self._rules.policy
         value = quantity * (policy.part.price or 0)
         worth = f" (worth {policy.plant.currency} {value:,.0f})" if value >= 1 else ""
-        return f"{quantity:,} {self._part}{worth}"
+        unit = f" {policy.part.unit}" if policy.part.unit else ""
+        return f"{quantity:,}{unit} {self._part}{worth}"
 
-    def _of_count(self, counted: float) -> str | None:
+    def _of_count(self, counted: float, storeroom: str | None) -> str | None:
         stock = self._state.books.stock
         usual = max(stock.on_hand, self._level, self._largest("stock.counted", "on_hand"))
         if stock.counted_at == NEVER:  # a shelf that no rule has kept may hold much more
             return self._too_many(counted, usual) if counted > _WITH_NOTHING_TO_GO_BY else None
-        missing = stock.on_hand - counted
-        if missing > _TIMES_USUAL and counted * _TIMES_USUAL < stock.on_hand:
-            return f"The books show {stock.on_hand:,}, so {self._amount(missing)} would be missing."
+        booked = stock.on_hand
+        if storeroom:
+            booked = stock.rooms.get("", {}).get(storeroom, Room()).quantity
+        elif stock.rooms:
+            booked = storerooms.total(stock, "")
+        missing = exact(booked - counted)
+        if missing > _TIMES_USUAL and counted * _TIMES_USUAL < booked:
+            return f"The books show {booked:,}, so {self._amount(missing)} would be missing."
         return self._too_many(counted, usual)
 
     def _of_movement(self, kind: str, signed: float) -> str | None:
@@ -107,7 +117,15 @@ class Plausibility:
             return f"{self._amount(quantity)} is more than the {books.stock.on_hand:,} on hand."
         if kind.startswith("repair."):
             usual = max(usual, books.awaiting_repair.quantity, books.in_repair.quantity)
+        if kind == "stock.moved":
+            usual = max(usual, books.stock.on_hand)
         return self._too_many(quantity, usual or self._level)
+
+    def _of_unit(self, serial: str) -> str | None:
+        unit = self._source.records(UNIT, serial).get(serial)
+        if unit and unit.awaits_inspection:
+            return f"{self._part} {serial} has not been inspected since it came out."
+        return None
 
     def _of_machine(self, name: str) -> str | None:
         if any(each.is_known for each in self._source.records(MACHINE, name).values()):
@@ -140,7 +158,7 @@ class Plausibility:
             most, what = sum(each.open for each in meant), "still to come"
             if kind == "order.returned":
                 most, what = sum(each.received - each.returned for each in meant), "received"
-            if quantity > most:
+            if quantity > (most := exact(most)):
                 doubts.append(
                     f"{self._amount(quantity)} is more than the {most:,} {what} on {order}."
                 )

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
+from itertools import count
 
 from psycopg import Connection
 
@@ -17,7 +18,7 @@ from forespare.decisions.views import DecisionView
 from forespare.errors import ConflictError, NotFoundError
 from forespare.events.parsing import make_event, parse_event, plain_fields
 from forespare.events.types import PLANT_TYPES, EventKey
-from forespare.store import parts
+from forespare.store import aliases, parts
 from forespare.store.decisions import decisions_by_id
 from forespare.store.engine.packs import find_packed
 from forespare.store.engine.stored_part import PartCache
@@ -29,7 +30,8 @@ CONSOLE = "/console"
 """The source of what people book. A booking's events have the ids `<booking>-0`, `<booking>-1`."""
 TICK = 0.001
 _BOOKED = re.compile(r"([0-9a-f]{32})-\d+")
-_MOST_IN_A_BOOKING = 10
+_LOOKED_UP_AT_ONCE = 50
+_FOR_SEVERAL_PARTS = ("forespare.machine.stopped", "forespare.machine.started")
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,10 +65,13 @@ def booking_id(*entries: object) -> str:
 
 def find_booking(connection: Connection, key: EventKey) -> list[LoggedEvent]:
     """Find an event and those that were booked with it, in the order of their entry."""
-    ids = [key.id]
+    found = parts.find_events(connection, [(key.source, key.id)])
     if key.source == CONSOLE and (booked := _BOOKED.fullmatch(key.id)):
-        ids += [f"{booked[1]}-{place}" for place in range(_MOST_IN_A_BOOKING)]
-    found = parts.find_events(connection, {(key.source, id) for id in ids})
+        for first in count(0, _LOOKED_UP_AT_ONCE):
+            ids = (f"{booked[1]}-{first + place}" for place in range(_LOOKED_UP_AT_ONCE))
+            found |= (more := parts.find_events(connection, [(CONSOLE, id) for id in ids]))
+            if len(more) < _LOOKED_UP_AT_ONCE:
+                break
     if (key.source, key.id) not in found:
         if packed := find_packed(connection, key.source, key.id):
             seq, received, body = packed.reading
@@ -75,7 +80,11 @@ def find_booking(connection: Connection, key: EventKey) -> list[LoggedEvent]:
     event = found[key.source, key.id].event
     if event["type"] not in PLANT_TYPES:
         raise ConflictError("Only what a plant sends can be undone, not Forespare's own steps.")
-    together = (each for each in found.values() if each.event["subject"] == event["subject"])
+    together = (
+        each
+        for each in found.values()
+        if each.event["subject"] == event["subject"] or each.event["type"] in _FOR_SEVERAL_PARTS
+    )
     return sorted(together, key=lambda each: each.seq)
 
 
@@ -93,8 +102,10 @@ def undo(store: Store, wanted: Undo) -> tuple[int, list[DecisionView]]:
     """Void in one transaction. Gives how many voids that took, and the decisions that followed."""
 
     def record(work: UnitOfWork) -> tuple[int, UnitOfWork]:
-        part = work.part(_part_of(work.connection, wanted.event))
-        return _apply_voids(store, work.connection, part, wanted, work.log), work
+        connection = work.connection
+        names = {_owner(connection, each) for each in find_booking(connection, wanted.event)}
+        locked = [work.part(name) for name in sorted(names)]
+        return sum(_apply_voids(store, connection, part, wanted, work.log) for part in locked), work
 
     voids, work = store.write(record)
     return voids, work.made
@@ -126,7 +137,11 @@ def preview(store: Store, wanted: Undo) -> Preview | None:
 
 
 def _part_of(connection: Connection, key: EventKey) -> str:
-    return str(find_booking(connection, key)[0].event["subject"])
+    return _owner(connection, find_booking(connection, key)[0])
+
+
+def _owner(connection: Connection, logged: LoggedEvent) -> str:
+    return aliases.resolve(connection, str(logged.event["subject"]))
 
 
 def _apply_voids(
@@ -137,10 +152,12 @@ def _apply_voids(
     log: Callable[[LivePart, bytes], None],
 ) -> int:
     """Void what still stands, as read under the part's lock, so that two people void it once."""
-    id = booking_id(wanted.entry, wanted.event, wanted.restore)
+    id = booking_id(wanted.entry, wanted.event, wanted.restore, part.name)
     if parts.find_events(connection, [(CONSOLE, f"{id}-0")]):
         return 0
-    targets = _targets(part, find_booking(connection, wanted.event), wanted.restore)
+    booking = find_booking(connection, wanted.event)
+    own = [each for each in booking if _owner(connection, each) == part.name]
+    targets = _targets(part, own, wanted.restore)
     present = present_of(store, connection, part.state)
     for place, target in enumerate(targets):
         data = {"event": target.model_dump(), "by": wanted.by}

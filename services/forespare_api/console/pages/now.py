@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 
 from forespare.decisions.views import DecisionView
 from forespare.store.attention import UNANSWERED, active_decisions, shortages
+from forespare.store.bench import count_awaiting_inspection
 from forespare.store.catalogue import read_part_rows
 from forespare.store.queries import Page
 from forespare.store.trends import read_days, read_totals
@@ -44,6 +45,7 @@ def show_now(
             connection, {each.part for page in groups.values() for each in page.items}
         )
         days, events = read_days(connection), read_totals(connection)["events"]
+        to_inspect = count_awaiting_inspection(connection)
     today = datetime.now(store.zone).date()
     latest = days[-1].day if days else today
     until = max(latest, today) if store.clock == "wall" else latest
@@ -52,6 +54,7 @@ def show_now(
         show=show,
         groups=groups,
         short=short,
+        to_inspect=to_inspect,
         parts=parts,
         service=service_of(days, until, store.zone),
         has_events=any(not kind.endswith((".changed", ".ticked")) for kind in events),

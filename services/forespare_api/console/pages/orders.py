@@ -117,8 +117,8 @@ def _read_answer(
     """Read the answer to one decision. An approval names the quantity that the person saw."""
     if not (decision.isprintable() and 0 < len(decision) <= 200):
         raise InputError("That is not a decision's id.")
-    quantity = form.count(field) if action in ("approve", "change") else None
-    seen = form.count(f"seen:{decision}") if quantity and form.every(f"seen:{decision}") else None
+    quantity = form.amount(field) if action in ("approve", "change") else None
+    seen = form.amount(f"seen:{decision}") if quantity and form.every(f"seen:{decision}") else None
     return Answer(
         decision=decision,
         action=action,

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Response
 
 from forespare.core.rules import Rules
-from forespare.store import decisions, discrepancies, parts, policies, trends
+from forespare.store import aliases, decisions, discrepancies, parts, policies, stock, trends
 from forespare.store.catalogue import PartRow, Search, Sort, find_parts
 from forespare_api.console.charts import levels_chart
 from forespare_api.console.forms import heavy_work
@@ -54,10 +54,12 @@ def show_part(
     signals: bool = False,
 ) -> Response:
     """`part` is for the numbers that cannot stand in a path."""
-    name, zone = number or part, context.store.zone
-    active = decisions.DecisionFilter(statuses=["active"], part=name)
-    short = decisions.DecisionFilter(["shortage"], ["active"], name)
+    zone = context.store.zone
     with context.store.transaction() as connection:
+        name = aliases.resolve(connection, number or part)
+        active = decisions.DecisionFilter(statuses=["active"], part=name)
+        short = decisions.DecisionFilter(["shortage"], ["active"], name)
+        state = parts.read_state(connection, name)
         view, policy = parts.get_part(connection, name), policies.current_policy(connection, name)
         events = parts.list_events(
             connection, name, limit=_EVENTS, cursor=events_before, signals=signals
@@ -70,6 +72,9 @@ def show_part(
             "through": discrepancies.latest_discrepancy(connection),
             "levels": levels_chart(trends.read_levels(connection, name, _LEVELS)),
             "reviews": decisions.latest_reviews(connection, name, 6),
+            "holdings": stock.holdings(state),
+            "storerooms": stock.known_storerooms(state),
+            "reservations": stock.reservations(state),
             "orders": parts.open_orders(connection, name),
             "active": decisions.list_decisions(
                 connection, active, zone, limit=8, newest_first=True

@@ -1,0 +1,37 @@
+"""Tool swaps, and the units that await inspection."""
+
+from fastapi import APIRouter, Response
+
+from forespare.core.slots import slot
+from forespare.errors import ConflictError
+from forespare.store import bench, parts, stock
+from forespare_api.console.pages.parts import Text
+from forespare_api.console.request_context import Acting, Viewing
+from forespare_api.routes.bench import UnitCursor
+
+router = APIRouter()
+
+
+@router.get("/bench")
+def show_bench(context: Viewing, after: UnitCursor = "") -> Response:
+    with context.store.transaction() as connection:
+        found = bench.awaiting_inspection(connection, limit=50, cursor=after)
+    return context.page("bench", found=found)
+
+
+@router.get("/swap")
+def show_swap(context: Acting, part: Text, machine: Text, position: Text = "") -> Response:
+    with context.store.transaction() as connection:
+        state = parts.read_state(connection, part)
+        found = parts.list_machines(connection, part, only=slot(machine, position or None)).items
+        if not found or found[0].position != (position or None) or found[0].state != "running":
+            raise ConflictError(f"The books show no {part} in {machine} to swap.")
+        advised = bench.units_to_install(connection, part)
+    return context.page(
+        "swap",
+        part=part,
+        machine=found[0],
+        advised=advised[:10],
+        on_hand=state.books.stock.on_hand,
+        storerooms=stock.known_storerooms(state),
+    )
