@@ -1,9 +1,11 @@
 """200,000 simulated events through Kafka, under 100 faults, checked against `replay`.
 
-Two workers, the relay, a policy worker, PostgreSQL (fsync on) and the broker are real processes;
-the ERP is the SAP stand-in. Some events are mistakes and their voids, and a simulated planner's
-approvals race with those. A fault comes only after events have been stored since the last one,
-with a new burst on its way. The harness is in tests/faults. A run that fails keeps its folder.
+Two workers, the relay, a policy worker, the MQTT bridge, PostgreSQL (fsync on) and both brokers are
+real processes; the ERP is the SAP stand-in.
+
+Some events are mistakes and their voids, and a simulated planner's approvals race with those. A
+fault comes only after events have been stored since the last one, with a new burst on its way. The
+harness is in tests/faults. A run that fails keeps its folder.
 """
 
 import argparse
@@ -47,6 +49,7 @@ def print_counts(run: Run) -> None:
     print(
         f"\n{len(expected.events):,} events of {len(expected.positions)} parts, with "
         f"{expected.repeats:,} repeats and {len(expected.rejected):,} poison messages on top\n"
+        f"{len(expected.predictions):,} predictions over MQTT\n"
         f"{len(observed.decisions):,} decisions; {messages:,} messages published, and "
         f"{len(observed.published) - messages:,} repeats of them\n"
         f"{len(approved):,} approved suggestions, {due:,} of them still due an order; "

@@ -8,6 +8,7 @@ from functools import partial
 
 import psutil
 
+from tests.faults.gateway import STORED_NUMBERS
 from tests.faults.rig import is_up
 from tests.support.workers import stalled_commits
 
@@ -115,6 +116,35 @@ def _erp_refuses(rig, chance):
     rig.sap.required = required
 
 
+@contextmanager
+def _restart_mqtt_broker(rig, chance, *, kill):
+    """With messages on their way, which the bridge has received and may not have stored."""
+    gateway = rig.gateway
+    rig.wait_until(lambda: _bridge_has_caught_up(rig), "the bridge to catch up")
+    with stalled_commits(rig.database.url, "mqtt_packets") as waiting:
+        yield
+        rig.wait_until(waiting, "the bridge to be about to acknowledge")
+        if kill:
+            gateway.have_broker_save()
+    time.sleep(chance.uniform(0, _LONGEST_DELAY))
+    if kill:
+        gateway.mosquitto.kill()
+    gateway.mosquitto.restart()
+
+
+@contextmanager
+def _kill_bridge(rig, chance):
+    rig.wait_until(lambda: _bridge_has_caught_up(rig), "the bridge to catch up")
+    with stalled_commits(rig.database.url, "mqtt_packets") as waiting:
+        yield
+        rig.wait_until(waiting, "the bridge to be about to acknowledge")
+        _kill_and_start(rig.bridge)
+
+
+def _bridge_has_caught_up(rig):
+    return len(rig.rows(STORED_NUMBERS)) >= rig.gateway.acknowledged
+
+
 def _kill_and_start(process):
     process.kill()
     process.start()
@@ -123,8 +153,8 @@ def _kill_and_start(process):
 # The short form goes through them in this order. Restarts come before any job is requested,
 # because a job that meets an outage rightly waits half a minute.
 FAULTS = (
-    Fault("PostgreSQL restarts cleanly", 9, partial(_restart_database, immediate=False)),
-    Fault("PostgreSQL stops at once and recovers", 11, partial(_restart_database, immediate=True)),
+    Fault("PostgreSQL restarts cleanly", 7, partial(_restart_database, immediate=False)),
+    Fault("PostgreSQL stops at once and recovers", 10, partial(_restart_database, immediate=True)),
     Fault("the ERP loses a request", 4, partial(_spoil_a_request, how="lost_request")),
     Fault("the ERP answers 500", 4, partial(_spoil_a_request, how="server_error")),
     Fault("the ERP's answer is lost", 5, partial(_spoil_a_request, how="lost_answer")),
@@ -134,10 +164,13 @@ FAULTS = (
     Fault("the ERP refuses an order", 4, _erp_refuses),
     Fault("the ERP orders after the time-out", 4, _erp_orders_late),
     Fault("kill -9 of a job", 6, partial(_kill_job, with_its_worker=False)),
-    Fault("kill -9 of the relay in a request", 8, _kill_relay_in_a_request),
+    Fault("kill -9 of the relay in a request", 7, _kill_relay_in_a_request),
     Fault("kill -9 of a job and its policy worker", 5, partial(_kill_job, with_its_worker=True)),
-    Fault("kill -9 of the relay", 7, _kill_relay),
-    Fault("kill -9 of a worker", 16, _kill_a_worker),
+    Fault("kill -9 of the relay", 5, _kill_relay),
+    Fault("the MQTT broker restarts cleanly", 3, partial(_restart_mqtt_broker, kill=False)),
+    Fault("kill -9 of the MQTT broker", 4, partial(_restart_mqtt_broker, kill=True)),
+    Fault("kill -9 of the MQTT bridge in a batch", 3, _kill_bridge),
+    Fault("kill -9 of a worker", 12, _kill_a_worker),
     Fault("kill -9 of both workers in a batch", 5, _kill_both_workers),
 )
 

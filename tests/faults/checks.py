@@ -17,6 +17,10 @@ def events_are_stored_once(expected, observed):
     yield from _differences("event", expected.events, observed.events)
 
 
+def mqtt_messages_are_stored_once(expected, observed):
+    yield from _differences("prediction", expected.predictions, observed.predictions)
+
+
 def poison_is_set_aside_once(expected, observed):
     yield from _differences("rejection", expected.rejected, observed.rejected)
     told = {each["id"] for each in observed.published if each["type"] == EVENT_REJECTED}
@@ -155,6 +159,7 @@ def no_process_ends_by_itself(expected, observed):
 
 CHECKS = (
     events_are_stored_once,
+    mqtt_messages_are_stored_once,
     poison_is_set_aside_once,
     decisions_are_those_of_replay,
     stock_is_that_of_replay,

@@ -10,6 +10,7 @@ from forespare.core.position import Position
 from forespare.decisions.proposals import JobView
 from forespare.decisions.views import DecisionView
 from forespare.store import decisions, parts, tuning_jobs
+from tests.faults.gateway import GAUGE, STORED_NUMBERS
 from tests.faults.rig import PATIENCE
 from tests.faults.traffic import SLIPS
 from tests.support.servers import wait_until
@@ -20,6 +21,8 @@ _ALL = 10**7
 @dataclass(frozen=True)
 class Expected:
     events: set[tuple[str, str]]
+    predictions: set[int]
+    """The numbers of those that the MQTT broker acknowledged."""
     repeats: int
     rejected: set[bytes]
     decisions: list[DecisionView]
@@ -37,6 +40,7 @@ class Expected:
 @dataclass(frozen=True)
 class Observed:
     events: list[tuple[str, str]]
+    predictions: list[int]
     rejected: list[bytes]
     decisions: list[DecisionView]
     positions: dict[str, Position]
@@ -54,13 +58,15 @@ class Observed:
     crashes: list[str]
 
 
-def expect(plant_file, bursts, clean, planner):
+def expect(rig, bursts, clean, planner):
+    plant_file = rig.plant_file
     bodies = [body for burst in bursts for body in burst.events]
     result = replay(load_plant(plant_file), bodies)
     refused = {bodies[each.line - 1] for each in result.rejected}
     events = (json.loads(body) for body in bodies if body not in refused)
     return Expected(
         events={(each["source"], each["id"]) for each in events},
+        predictions=set(range(rig.gateway.acknowledged)),
         repeats=result.duplicates,
         rejected=refused | {burst.unreadable for burst in bursts},
         decisions=result.decisions,
@@ -69,7 +75,7 @@ def expect(plant_file, bursts, clean, planner):
         voids=len({body for body in bodies if b"forespare.event.voided" in body}),
         approved=planner.approved,
         too_late=planner.too_late,
-        raced={*SLIPS, *(each.part for each in result.decisions if _lost_its_need(each))},
+        raced={GAUGE, *SLIPS, *(each.part for each in result.decisions if _lost_its_need(each))},
     )
 
 
@@ -96,7 +102,11 @@ def observe(rig):
 
         every = decisions.DecisionFilter()
         return Observed(
-            events=rig.rows("SELECT source, id FROM events WHERE source !~ '^/forespare/'"),
+            events=rig.rows(
+                "SELECT source, id FROM events "
+                f"WHERE source !~ '^/forespare/' AND part <> '{GAUGE}'"
+            ),
+            predictions=column(STORED_NUMBERS),
             rejected=column("SELECT body FROM rejected"),
             decisions=decisions.list_decisions(connection, every, rig.store.zone, limit=_ALL).items,
             positions={

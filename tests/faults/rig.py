@@ -7,8 +7,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from forespare.store import deliveries, tuning_jobs
 from forespare.store.embedded import EmbeddedDatabase
 from forespare_stream.clients import ensure_topics
+from tests.faults.gateway import IS_GATEWAYS, Gateway
 from tests.faults.traffic import SPARES
 from tests.support.live import stored, write_plant
+from tests.support.mosquitto import running_mosquitto
 from tests.support.relaying import sap_section
 from tests.support.sap import Sap
 from tests.support.servers import wait_until
@@ -17,9 +19,9 @@ from tests.support.workers import CommandProcess, WorkerProcess, own_topics
 PARTITIONS = 6
 PATIENCE = 120
 """Seconds for any one wait. A job that an outage has hit twice waits 60 before its last try."""
-STORED_EVENTS = """
-    SELECT coalesce(sum(value), 0)::bigint FROM totals
-    WHERE name = 'events' AND label !~ 'clock|policy|decision|suggestion'
+STORED_EVENTS = f"""
+    SELECT coalesce(sum(value), 0)::bigint - (SELECT count(*) FROM events WHERE {IS_GATEWAYS})
+    FROM totals WHERE name = 'events' AND label !~ 'clock|policy|decision|suggestion'
 """
 # A late request outlasts the time-out, and is over well within the settle time.
 _LATE_SECONDS = 2
@@ -50,7 +52,9 @@ class Rig:
         self.folder, self.kafka = folder, own_topics(broker)
         self.sap = enter(WatchedSap())
         relay = sap_section(self.sap, more=_ERP_TIMES)
-        self.plant_file = write_plant(folder, parts_section + _TUNING + relay)
+        self.gateway = Gateway(enter(running_mosquitto()))
+        sections = parts_section + self.gateway.plant_section + _TUNING + relay
+        self.plant_file = write_plant(folder, sections)
         self.database = enter(EmbeddedDatabase(folder / "data", durable=True))
         self.store = enter(stored(self.database.url, self.plant_file))
         ensure_topics(self.kafka, PARTITIONS)
@@ -60,6 +64,7 @@ class Rig:
         ]
         self.relay = enter(self.command("relay", "run", self.plant_file))
         self.policy = enter(self.command("policy", "worker", self.plant_file))
+        self.bridge = enter(self.command("stream", "mqtt", self.plant_file))
         self.jobs = {}
         """Each requested job, and how many faults came while it was unfinished."""
         self.crashes = []
@@ -100,7 +105,7 @@ class Rig:
                 deliveries.retry_delivery(connection, delivery)
 
     def _revive(self):
-        for process in (*self.workers, self.relay, self.policy):
+        for process in (*self.workers, self.relay, self.policy, self.bridge):
             with suppress(subprocess.TimeoutExpired):
                 status = process.wait(0)
                 # One that finds the database away as it starts is right to say so and exit.
@@ -115,11 +120,12 @@ def is_up(process):
 
 @contextmanager
 def running_rig(broker, folder, parts_section):
-    """Ready once both workers share the partitions."""
+    """Ready once both workers share the partitions, and the bridge has subscribed."""
     with ExitStack() as stack:
         rig = Rig(stack, broker, folder, parts_section)
         rig.wait_until(
             lambda: all(0 < len(each.partitions() or ()) < PARTITIONS for each in rig.workers),
             "two workers to share the partitions",
         )
+        rig.wait_until(lambda: is_up(rig.bridge), "the bridge to subscribe")
         yield rig

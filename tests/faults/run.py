@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from forespare_stream.clients import open_producer, translate_errors
 from tests.faults.evidence import Expected, Observed, expect, observe
+from tests.faults.gateway import STORED_NUMBERS
 from tests.faults.people import Planner
 from tests.faults.rig import Rig, running_rig
 from tests.faults.traffic import POISON_A_BURST, Traffic
@@ -51,7 +52,7 @@ class _Sender:
         return sum(burst.new for burst in self.bursts)
 
     def send(self, burst):
-        """Returns once the broker has acknowledged every message."""
+        """Returns once the brokers have acknowledged every message."""
         kafka = self._rig.kafka
         with translate_errors(kafka):
             receipts = [
@@ -60,6 +61,7 @@ class _Sender:
             ]
             for receipt in receipts:
                 receipt.get()
+        self._rig.gateway.send()
         self.bursts.append(burst)
 
     def send_until_flowing(self, burst):
@@ -93,7 +95,7 @@ def fault_run(broker, folder, events, faults, seed, on_blow=lambda blow: None):
             rig.wait_until(lambda: _is_calm(rig, sender.bursts), "all work to be finished")
         except TimeoutError as error:
             stall = str(error)
-        expected = expect(rig.plant_file, sender.bursts, traffic.clean(sender.bursts), planner)
+        expected = expect(rig, sender.bursts, traffic.clean(sender.bursts), planner)
         yield Run(rig, blows, expected, observe(rig), stall)
 
 
@@ -116,6 +118,7 @@ def _is_calm(rig, bursts):
     return (
         rig.events_stored() >= sum(burst.new for burst in bursts)
         and rig.rows("SELECT count(*) FROM rejected")[0][0] >= POISON_A_BURST * len(bursts)
+        and len(rig.rows(STORED_NUMBERS)) >= rig.gateway.acknowledged
         and not rig.rows(_UNFINISHED)
         and not rig.sap.faults
     )

@@ -46,7 +46,8 @@ def test_the_run_had_something_to_lose(run):
     assert len(run.expected.events) == EVENTS
     assert run.expected.repeats > 30
     assert len(run.observed.requisitions) >= 99
-    assert any(job.attempts > 1 and job.proposal for job in run.observed.jobs)
+    jobs = run.observed.jobs
+    assert any(job.attempts > 1 and job.proposal for job in jobs), [job.outcome for job in jobs]
     assert not run.rig.sap.faults
     assert run.expected.voids > 150
     assert run.expected.approved
@@ -63,6 +64,13 @@ def test_an_event_that_is_gone_from_the_database_is_noticed(run):
     found = breaches(run.expected, observe(run.rig))
     assert found.keys() == {"events_are_stored_once", "state_follows_from_the_log"}
     assert found["events_are_stored_once"] == ["event ('/test', 'use-7') is missing"]
+
+
+def test_a_lost_or_doubled_mqtt_message_is_noticed(run):
+    stored = run.observed.predictions
+    assert len(stored) > 500
+    for planted in (stored[1:], [*stored, stored[0]]):
+        assert noticed(run, predictions=planted) == {"mqtt_messages_are_stored_once"}
 
 
 def test_a_doubled_or_missing_document_is_noticed(run):

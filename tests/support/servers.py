@@ -99,6 +99,10 @@ class ServerProcess:
     def address(self):
         return f"{self.host}:{self.port}"
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def is_ready(self):
         return is_listening(self.port)
 

@@ -1,0 +1,56 @@
+"""A gateway that publishes numbered predictions over MQTT, for a part that nothing else touches."""
+
+import json
+import os
+import signal
+from datetime import timedelta
+
+from paho.mqtt import publish as paho
+
+from tests.support.live import at
+from tests.support.servers import wait_until
+
+GAUGE = "GAUGE"
+_A_BURST = 20
+IS_GATEWAYS = f"part = '{GAUGE}' AND type = 'forespare.prediction.made'"
+STORED_NUMBERS = f"""
+    SELECT extract(epoch FROM time - '{at(1).isoformat()}')::integer FROM events WHERE {IS_GATEWAYS}
+"""
+
+
+class Gateway:
+    """Each prediction is dated as many seconds into the first shift as its number."""
+
+    def __init__(self, mosquitto):
+        self.mosquitto = mosquitto
+        self.acknowledged = 0
+
+    @property
+    def plant_section(self):
+        return f"""
+[parts.{GAUGE}]
+[mqtt]
+host = "{self.mosquitto.host}"
+port = {self.mosquitto.port}
+[[mqtt.topics]]
+topic = "gauges/{{machine}}"
+kind = "prediction"
+part = "{GAUGE}"
+value = "fails"
+time = "ts"
+"""
+
+    def send(self):
+        """Returns once the broker has acknowledged every message."""
+        numbers = range(self.acknowledged, self.acknowledged + _A_BURST)
+        times = ((at(1) + timedelta(seconds=each)).isoformat() for each in numbers)
+        messages = [("gauges/G1", json.dumps({"ts": ts, "fails": False}), 1) for ts in times]
+        paho.multiple(messages, self.mosquitto.host, self.mosquitto.port)
+        self.acknowledged += _A_BURST
+
+    def have_broker_save(self):
+        """Mosquitto acknowledges from memory, so a kill would take what it has not saved since."""
+        saved = self.mosquitto.log.with_name("mosquitto.db")
+        saved.unlink(missing_ok=True)
+        os.kill(self.mosquitto.pid, signal.SIGUSR1)
+        wait_until(saved.exists, "Mosquitto to save its messages")
