@@ -12,7 +12,7 @@ from kafka import KafkaProducer, errors
 
 from forespare.errors import InputError
 from forespare.store import rejected, retries
-from forespare.store.ingest import ingest
+from forespare.store.ingest import ingest, ingest_unreadable
 from forespare.store.mqtt import kept_message
 from forespare.store.streaming import start_publishing
 from forespare_stream import producer
@@ -157,3 +157,11 @@ def test_a_retry_leaves_an_unreadable_mqtt_message_its_own_reason(database_url):
             retries.retry(store, id, "planner")
         with store.transaction() as connection:
             assert [each.reason for each in rejected.list_rejected(connection).items] == [kept[1]]
+
+
+def test_a_retry_of_all_leaves_an_avro_message_its_own_reason(database_url):
+    with stored(database_url, PRESS_SHOP) as store:
+        ingest_unreadable(store, b"Obj\x01", "kafka (events, partition 0, offset 7)", "It is Avro.")
+        retries.retry_all(store, "planner")
+        with store.transaction() as connection:
+            assert rejected.list_rejected(connection).items[0].reason == "It is Avro."

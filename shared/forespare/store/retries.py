@@ -8,6 +8,8 @@ from forespare.store.mqtt import is_kept_message
 from forespare.store.store import Store
 
 _BATCH = 200
+_WHOLE_KAFKA_MESSAGE = r"^kafka .*, offset \d+\)$"
+"""The origin of one that was not even split into events, such as Avro."""
 
 
 def retry(store: Store, rejection: int, by: str, corrected: bytes | None = None) -> Receipt:
@@ -36,8 +38,8 @@ def retry_all(store: Store, by: str) -> Receipt:
         with store.transaction() as connection:
             rows = connection.execute(
                 "SELECT id, body FROM rejected WHERE status = 'open' AND id > %s "
-                "AND length(body) <= 65536 ORDER BY id LIMIT %s",
-                [cursor, _BATCH],
+                "AND length(body) <= 65536 AND origin !~ %s ORDER BY id LIMIT %s",
+                [cursor, _WHOLE_KAFKA_MESSAGE, _BATCH],
             ).fetchall()
         if not rows:
             return Receipt(accepted, duplicates, refusals, [])
