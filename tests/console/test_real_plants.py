@@ -59,6 +59,7 @@ def test_a_swapped_tool_is_inspected_on_the_bench_and_then_advised(client, page)
     record(client, "machine", "DIE", work="installed", serial="A", age="900 units", **place)
     for total in (1000, 1100):
         record(client, "meter", "DIE", total=total, **place)
+    assert [each["position"] for each in items(client, "parts/DIE/machines")] == ["left"]
     assert "M1 (left)" in text_of(client.get("/parts/DIE?machine=M1"))
     page.goto(f"{client.base_url}/swap?part=DIE&machine=M1&position=left")
     page.get_by_label("Serial going in").fill("B")

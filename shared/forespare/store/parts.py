@@ -140,8 +140,14 @@ def list_machines(
         prepare=False,
     )
     now = max(state.latest, state.clock)
-    views = [(name, machine_view(name, decode_machine(body), rules, now)) for name, body in rows]
-    return page_of(views, limit)
+    page = page_of([(name, (name, decode_machine(body))) for name, body in rows], limit)
+    places = (each for each in page.items if is_a_place(each[1]))
+    return Page([machine_view(name, machine, rules, now) for name, machine in places], page.next)
+
+
+def is_a_place(machine: Machine) -> bool:
+    """Whether a part can sit in it. A record that only lists a machine's positions is none."""
+    return bool(machine.running or machine.waiting or not machine.positions)
 
 
 def list_events(

@@ -204,6 +204,8 @@ def _machines(
     """Compare the copy's machines with the stored ones."""
     now, pairs = max(part.state.latest, part.state.clock), []
     for name in sorted(part.machines.changed):
+        if not parts.is_a_place(part.machines.read(name)):
+            continue
         after = parts.machine_view(name, part.machines.read(name), part.rules, now)
         before = next(iter(parts.list_machines(connection, part.name, only=name).items), None)
         shown = ("state", "serial", "since", "units", "predictions")
