@@ -135,6 +135,7 @@ def _decisions(health: dashboard.Dashboard) -> None:
             {
                 "{{status}}": value("deliveries", "status"),
                 "Failing destinations": value("destinations_failing"),
+                "Stale ERPs": value("stale_erps"),
             },
         ),
     )

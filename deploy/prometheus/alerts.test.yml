@@ -190,6 +190,20 @@ tests:
             exp_annotations:
               summary: "The relay gave up on 1 message(s) or order(s). They wait for a retry."
 
+  - name: an ERP that is no longer read
+    interval: 1m
+    input_series:
+      - series: forespare_stale_erps{job="forespare", instance="a"}
+        values: 0x9 1x5
+    alert_rule_test:
+      - {alertname: ForespareErpStale, eval_time: 9m, exp_alerts: []}
+      - alertname: ForespareErpStale
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {job: forespare, severity: critical}
+            exp_annotations:
+              summary: An ERP has not been read for too long. Nothing is approved automatically.
+
   - name: a tuning job that no worker finishes
     interval: 1m
     input_series:

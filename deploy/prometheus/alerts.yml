@@ -102,6 +102,13 @@ groups:
         annotations:
           summary: "The relay gave up on {{ $value }} message(s) or order(s). They wait for a retry."
 
+      - alert: ForespareErpStale
+        expr: max by (job) (forespare_stale_erps) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: An ERP has not been read for too long. Nothing is approved automatically.
+
       - alert: ForespareTuningStuck
         expr: max by (job) (forespare_tuning_wait_seconds) > 6 * 3600
         for: 5m

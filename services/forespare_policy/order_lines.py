@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
 
 from forespare.core.books.purchase_orders import line_key
-from forespare.events.types import OrderFact, OrderLine, SupplierReturn
+from forespare.events.types import OrderFact, OrderLine, OrderListing, SupplierReturn
 from forespare.models.standing_events import Fact, take_back
 from forespare.plant.amounts import exact
 
@@ -35,6 +35,8 @@ def call_offs(facts: Iterable[Fact]) -> list[CallOff]:
     for instant, kind, data in facts:
         if kind == "order.placed":
             _place(orders[data.order].setdefault(line_key(data), []), instant, data)
+        elif kind == "order.listed":
+            _restate(orders, instant, data)
         elif kind == "order.received":
             _receive(_lines_meant(orders[data.order], data), instant, data.quantity)
         elif kind == "order.returned" and data.reopen:
@@ -56,6 +58,21 @@ def _place(line: list[CallOff], instant: float, placed: OrderLine) -> None:
         line.append(CallOff(instant, placed.quantity, placed.due))
     else:
         line[-1].ordered, line[-1].due = placed.quantity, placed.due or line[-1].due
+
+
+def _restate(orders: dict[str, _Lines], instant: float, listing: OrderListing) -> None:
+    """Follow the ERP's list. A line that is not new in it was placed at an unknown time."""
+    listed = {(each.order, line_key(each)): each for each in listing.orders}
+    for (number, key), each in listed.items():
+        if each.is_new:
+            orders[number].setdefault(key, [CallOff(instant, each.open, each.due)])
+    for number in orders if listing.complete else {number for number, _ in listed}:
+        for key, (*_, last) in orders[number].items():
+            row = listed.get((number, key))
+            if row and row.open:
+                last.ordered, last.is_cancelled = last.received + row.open, False
+            elif row or listing.complete:
+                last.is_cancelled |= last.received < last.ordered
 
 
 def _calls_off_more(last: CallOff, instant: float, placed: OrderLine) -> bool:

@@ -3,11 +3,12 @@
 import logging
 import random
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 
 from forespare.errors import InternalError
 from forespare.store.delivery_queue import Delivery, DeliveryQueue, DestinationState, Document
 from forespare.store.error_policy import STORE_ERRORS, LockedError
+from forespare.store.sync import Synchroniser
 from forespare_relay.destinations.base import Channel
 from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 
@@ -18,8 +19,10 @@ _WHILE_LOCKED = 1.0
 
 
 class DeliveryWorker:
-    def __init__(self, queue: DeliveryQueue, channel: Channel) -> None:
-        self._queue, self._channel = queue, channel
+    def __init__(
+        self, queue: DeliveryQueue, channel: Channel, sync: Synchroniser | None = None
+    ) -> None:
+        self._queue, self._channel, self._sync = queue, channel, sync
 
     def step(self) -> float:
         """Do the next thing that is due; gives the seconds until there is more."""
@@ -29,11 +32,14 @@ class DeliveryWorker:
             if state.disabled:
                 self._queue.fail_while_disabled(f"The destination is disabled. {state.error}")
                 return IDLE
+            until_reading = self._read_if_due(state)  # first, as the need may have been met there
+            if until_reading is None:
+                return 0.0
             due = self._queue.seconds_until_due()
             until_sending = IDLE if due is None else max(due, state.paused_for)
             if until_sending <= 0 and not self._deliver(state):
                 return 0.0
-            return min(until_sending, self._follow_if_due(state), IDLE)
+            return min(until_sending, until_reading, IDLE)
 
     def _deliver(self, state: DestinationState) -> bool:
         """Attempt the next batch. False if the destination has been disabled."""
@@ -96,6 +102,8 @@ class DeliveryWorker:
         self._done(batch, document)
 
     def _done(self, batch: Sequence[Delivery], document: Document) -> None:
+        is_followed = self._sync and "orders" in self._sync.settings.reads
+        document = replace(document, following=(document.following or {}) if is_followed else None)
         self._queue.delivered(batch, document, self._channel.rest_seconds)
         level = logging.INFO if batch[0].is_order else logging.DEBUG
         log.log(level, "Delivered", extra=self._fields(batch) | {"document": document.number})
@@ -124,30 +132,29 @@ class DeliveryWorker:
         doubled = settings.first_pause.seconds(0) * 2.0 ** min(failures, 40)
         return min(doubled, settings.longest_pause.seconds(0)) * random.uniform(0.8, 1.0)
 
-    def _follow_if_due(self, state: DestinationState) -> float:
-        every = self._channel.follow_seconds
-        if every is None:
+    def _read_if_due(self, state: DestinationState) -> float | None:
+        """Gives the seconds until the next round, or None if the destination has been disabled."""
+        if self._sync is None:
             return IDLE
+        every = self._sync.settings.follow_every.seconds(0)
         if state.since_followed is not None and state.since_followed < every:
             return every - state.since_followed
-        problem = None
+        problem, is_disabled = None, False
         try:
-            for update in self._channel.follow(self._queue.followed(self._channel.address)):
-                with suppress(LockedError):  # the next look finds the same update
-                    self._queue.record(update)
-        except InternalError as error:  # the next look finds the same events; deliveries go on
+            self._sync.run_round()
+        except InternalError as error:  # the next round finds the same records; deliveries go on
             problem = str(error)
             log.exception("What the ERP reports cannot be stored: %s", problem)
         except STORE_ERRORS:
             raise
         except Exception as error:
             problem = self._channel.secrets.explain(error)
-            if isinstance(error, DisabledError):
+            if is_disabled := isinstance(error, DisabledError):
                 self._queue.disable(problem)
             fields = {"destination": self._channel.name}
-            log.warning("Orders cannot be followed: %s", problem, extra=fields)
+            log.warning("The ERP cannot be read: %s", problem, extra=fields)
         self._queue.mark_followed(problem)
-        return every
+        return None if is_disabled else every
 
     def _fields(self, batch: Sequence[Delivery]) -> dict[str, object]:
         first = batch[0]

@@ -9,12 +9,14 @@ from contextlib import closing, contextmanager
 from psycopg import Connection
 
 from forespare.plant import Plant
+from forespare.plant.relay import Source
 from forespare.runtime.background import repeating
 from forespare.store import Store, deliveries, outbox
 from forespare.store import delivery_routing as routing
 from forespare.store.delivery_orders import OrderQueue, release_not_taken
 from forespare.store.delivery_queue import DeliveryQueue
 from forespare.store.plant_watcher import PlantWatcher
+from forespare.store.sync import Synchroniser
 from forespare_relay.delivery_worker import DeliveryWorker
 from forespare_relay.destinations import open_channel
 from forespare_relay.destinations.base import Channel
@@ -39,11 +41,11 @@ def running(store: Store, watcher: PlantWatcher) -> Iterator[None]:
 
 
 class _Worker(threading.Thread):
-    def __init__(self, store: Store, channel: Channel) -> None:
+    def __init__(self, store: Store, watcher: PlantWatcher, channel: Channel) -> None:
         super().__init__(name=f"The relay to {channel.name}", daemon=True)
         self.channel = channel
         self.woken = threading.Event()
-        self._store = store
+        self._store, self._watcher = store, watcher
         self._stopping = threading.Event()
         self._fault = ""
 
@@ -69,11 +71,19 @@ class _Worker(threading.Thread):
                 queue: DeliveryQueue = OrderQueue(self._store, connection, self.channel.name)
             else:
                 queue = DeliveryQueue(connection, self.channel.name)
-            worker = DeliveryWorker(queue, self.channel)
+            worker = DeliveryWorker(queue, self.channel, self._synchroniser())
             while not self._stopping.is_set():
                 pause, self._fault = worker.step(), ""
                 if self.woken.wait(max(0.0, pause)):
                     self.woken.clear()
+
+    def _synchroniser(self) -> Synchroniser | None:
+        channel, settings = self.channel, self.channel.settings
+        if not (isinstance(settings, Source) and settings.reads and (reader := channel.reader())):
+            return None
+        return Synchroniser(
+            self._store, self._watcher, channel.name, settings, reader, channel.address
+        )
 
 
 class _Dispatcher:
@@ -128,7 +138,7 @@ class _Dispatcher:
                 self._workers.pop(name).stop()
         for name in wanted.keys() - self._workers.keys():
             channel = open_channel(name, wanted[name], lambda: self._watcher.plant)
-            self._workers[name] = _Worker(self._store, channel)
+            self._workers[name] = _Worker(self._store, self._watcher, channel)
             self._workers[name].start()
 
     def _listen(self) -> Connection:

@@ -1,31 +1,18 @@
 import subprocess
 import sys
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from decimal import Decimal
 
-import psycopg
 import pytest
 
-from forespare.store.delivery_queue import DeliveryQueue
-from forespare_relay.destinations import tryton_events
 from forespare_relay.service import running
 from tests.support.live import eventually
-from tests.support.relaying import OIL, QUICK
-from tests.support.tryton_buyer import decimal
+from tests.support.relaying import OIL
 
 
 @pytest.fixture
-def section(tryton, monkeypatch):
-    monkeypatch.setenv("TRYTON_PASSWORD", tryton.password)
-    return f"""
-[relay.tryton.erp]
-url = "{tryton.url}"
-database = "{tryton.database}"
-user = "{tryton.user}"
-password = {{ env = "TRYTON_PASSWORD" }}
-supplier = "{tryton.supplier}"
-follow_every = "0.3 seconds"
-{QUICK}"""
+def start(start_with_tryton):
+    return start_with_tryton
 
 
 def purchase_of(planner, tryton, suggestion):
@@ -92,13 +79,7 @@ def test_a_draft_has_the_parts_product_a_price_and_a_date(start, tryton, section
 
 def test_the_suppliers_price_in_tryton_comes_before_the_plant_files(start, tryton, section):
     planner, buyer = start(section), tryton.buyer
-    buyer.create(
-        "purchase.product_supplier",
-        template=buyer.find("product.template", code="DIE"),
-        party=buyer.find("party.party", code=tryton.supplier),
-        currency=buyer.find("currency.currency", code=tryton.currency),
-        prices=[["create", [{"quantity": 0, "unit_price": decimal("812.50")}]]],
-    )
+    buyer.offer("DIE", "812.50")
     planner.answer(suggestion := planner.suggestion("DIE"), "approve", quantity=2)
     [line] = buyer.lines(purchase_of(planner, tryton, suggestion))
     assert (line["quantity"], line["unit_price"]) == (2, Decimal("812.50"))
@@ -163,31 +144,6 @@ def test_a_purchase_confirmed_and_received_between_two_looks_raises_no_doubt(
     assert planner.get("decisions", kind="discrepancy")["items"] == []
 
 
-def test_a_confirmation_told_again_hours_after_a_crash_is_no_reused_id(
-    start, tryton, section, monkeypatch
-):
-    record, records = DeliveryQueue.record, []
-
-    class Earlier(datetime):
-        @classmethod
-        def now(cls, tz=None):
-            return datetime.now(tz) - timedelta(hours=0 if records else 2)
-
-    def lose_the_first_commit(queue, update):
-        if update.events:
-            records.append(update)
-            if len(records) == 1:
-                raise psycopg.OperationalError("the connection is lost")
-        record(queue, update)
-
-    monkeypatch.setattr(tryton_events, "datetime", Earlier)
-    monkeypatch.setattr(DeliveryQueue, "record", lose_the_first_commit)
-    planner = start(section)
-    tryton.buyer.confirm(purchase_of(planner, tryton, planner.suggestion()))
-    eventually(lambda: len(records) == 2)
-    assert planner.get("decisions", kind="discrepancy")["items"] == []
-
-
 def test_an_unknown_supplier_fails_the_order_by_name(start, tryton, section, cli_json):
     planner = start(section.replace(tryton.supplier, "NOBODY"))
     failed = planner.delivery(suggestion := planner.suggestion(), "failed")
@@ -215,9 +171,11 @@ def test_decimals_go_out_and_come_back_exactly_and_our_figures_stay_off_the_orde
 ):
     buyer = tryton.buyer
     buyer.add_product("OIL", unit="Liter")
+    buyer.stock_up("OIL", 20)
     planner = start(section + OIL)
-    planner.send("stock.counted", "OIL", on_hand=20)
-    purchase = purchase_of(planner, tryton, planner.suggestion("OIL", 5.5))
+    buyer.consume("OIL", 5.5)
+    [delivery] = eventually(lambda: planner.deliveries(status="delivered"))
+    purchase = purchase_of(planner, tryton, delivery["decision"])
     assert buyer.lines(purchase)[0]["quantity"] == 5.5
     assert not buyer.read("purchase.purchase", purchase, "comment")["comment"]
     buyer.confirm(purchase)

@@ -19,11 +19,12 @@ _SERVICE = ("running", "demand", "filled", "fill_rate")
 def history(seed, length=300, name="e"):
     """Events of every type but voids, in order of time, no two at one instant."""
     chance = random.Random(f"{name}{seed}")
+    erp = random.Random(f"erp {name}{seed}")
     offset = 0 if name == "e" else 0.5
     return [
         event(kind, at(1, minute + offset), chance.choice(PARTS), id=f"{name}{minute}", **data)
         for minute in sorted(chance.sample(range(SHIFTS * 480), length))
-        for kind, data in [_any_happening(chance)]
+        for kind, data in [_with_an_erp(erp, *_any_happening(chance))]
     ]
 
 
@@ -61,6 +62,7 @@ def _ending(part):
     position, present = Position.of(part), part.rules.calendar.shift_at(at(SHIFTS).timestamp())
     return {
         **{key: getattr(position, key) for key in (*_BOOKS, *_SERVICE)},
+        "swaps": part.state.books.swaps,
         "service": part.state.books.service,
         "stock": (storerooms.holdings(part.state.books.stock), part.state.books.reservations),
         "orders": sorted(map(structs.astuple, open_lines(part))),
@@ -81,6 +83,22 @@ def _ending(part):
             if machine.running
         },
     }
+
+
+def _with_an_erp(chance, kind, data):
+    """Name work orders, and turn some issues, counts and orders into an ERP's."""
+    if kind in ("part.installed", "part.removed", "stock.issued"):
+        data = data | {"work_order": chance.choice([None, None, "W1", "W2"])}
+    if chance.random() < 0.6:
+        return kind, data
+    if kind == "stock.issued":
+        return kind, data | {"handed_over": True}
+    if kind == "stock.counted":
+        return "stock.listed", {"levels": [data], "reconciles": True}
+    if kind == "order.placed":
+        row = {"order": data["order"], "line": data["line"], "open": chance.randint(0, 4)}
+        return "order.listed", {"orders": [row], "complete": chance.random() < 0.5}
+    return kind, data
 
 
 def _any_happening(chance):

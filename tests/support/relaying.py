@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from forespare import load_plant
-from forespare.store.policies import adopt_plant
+from forespare.store.sources import list_sources
 from tests.support.live import event, eventually, post_events, served, write_plant
 from tests.support.loopback import LoopbackServer
 
@@ -74,6 +74,18 @@ def sap_section(sap, name="sap", more='settle_time = "0 seconds"', *, reads=Fals
     )
 
 
+def tryton_section(tryton):
+    return f"""
+[relay.tryton.erp]
+url = "{tryton.url}"
+database = "{tryton.database}"
+user = "{tryton.user}"
+password = {{ env = "TRYTON_PASSWORD" }}
+supplier = "{tryton.supplier}"
+follow_every = "0.3 seconds"
+{QUICK}"""
+
+
 class Planner:
     """What a planner does and sees, through the API."""
 
@@ -108,10 +120,19 @@ class Planner:
     def wait_until_idle(self):
         eventually(lambda: self.get("deliveries/status")["oldest_undelivered_seconds"] == 0)
 
+    def wait_for_a_round(self, rounds=1):
+        """Wait until the ERP has been read to the end so many more times."""
+
+        def heard():
+            with self.store.transaction() as connection:
+                return list_sources(connection)[0].heard
+
+        for _ in range(rounds):
+            eventually(lambda before=heard(): heard() != before)  # noqa: B008
+
     def change_relay(self, relay):
         """Without the watcher's wait for the file to stand still."""
-        self.watcher.plant = load_plant(write_plant(self.file.parent, PARTS + relay))
-        adopt_plant(self.store, self.watcher.plant)
+        self.watcher.adopt(load_plant(write_plant(self.file.parent, PARTS + relay)))
         names = sorted(self.watcher.plant.relay.destinations) if self.watcher.plant.relay else []
         eventually(
             lambda: (

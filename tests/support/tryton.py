@@ -29,7 +29,7 @@ from tests.support.tryton_buyer import PRODUCTS, SUPPLIER, Buyer, decimal
 
 MODULES = ("purchase_request", "stock_supply")
 # Raise this when the seeded records change.
-SEED_VERSION = 1
+SEED_VERSION = 2
 _CACHE = ROOT / ".tryton_cache"
 _LIST_VERSIONS = (
     "from importlib.metadata import distributions\n"
@@ -51,7 +51,8 @@ class Tryton(ServerProcess):
         port = free_port()
         self.file = folder / f"{self.database}.sqlite"
         self.url = f"http://{HOST}:{port}"
-        self.rpc_url = f"{self.url}/{self.database}/rpc/"
+        [installed] = python.parents[1].glob("lib/*/site-packages/trytond-*.dist-info")
+        self.version = tuple(map(int, installed.name.split("-")[1].split(".")[:2]))
         self.config = folder / "trytond.conf"
         self.config.write_text(
             f"[database]\nuri = sqlite://\npath = {folder}\n[web]\nlisten = {HOST}:{port}\n"
@@ -61,7 +62,7 @@ class Tryton(ServerProcess):
 
     @cached_property
     def buyer(self):
-        return Buyer(self.rpc_url, self.user, self.password)
+        return Buyer(f"{self.url}/{self.database}/", self.user, self.password, self.version)
 
 
 def _find_python():
@@ -118,6 +119,13 @@ def _seed(buyer):
         account_payable=payable,
         addresses=[["create", [{}]]],
     )
+    buyer.create("stock.location", name="Maintenance", code="USED", type="lost_found")
+    losses = buyer.create("stock.location", name="Losses", code="LOST", type="lost_found")
+    warehouse = buyer.find("stock.location", code="WH")
+    buyer.call("stock.location", "write", [warehouse], {"lost_found_location": losses})
+    pieces = buyer.read("product.uom", buyer.find("product.uom", name="Unit"), "category")
+    box = {"factor": 10, "rate": 0.1, "rounding": 1, "digits": 0, "category": pieces["category"]}
+    buyer.create("product.uom", name="Box", symbol="box", **box)
     for code, price in PRODUCTS.items():
         buyer.add_product(code, price)
 

@@ -156,6 +156,24 @@ def test_an_order_made_after_the_backup_is_not_made_again(
         assert [each["sentence"][:7] for each in orders_are(client, "delivered")] == ["Order 1"]
 
 
+def test_a_restore_holds_an_erp_that_was_added_after_the_backup(
+    cli_json, database_url, empty_url, tmp_path
+):
+    plant_file, drop = write_plant(tmp_path, AUTOMATIC), tmp_path / "orders"
+    drop.mkdir()
+    with served(database_url, plant_file, without=["policy", "relay"]) as client:
+        post_events(client, [counted(1, 4)])
+        cli_json("db", "backup", tmp_path / "night.zip", "--database", database_url)
+    assert cli_json("db", "restore", tmp_path / "night.zip", "--database", empty_url)["held"] == []
+    with served(empty_url, plant_file, without=["policy"]) as client:
+        post_events(client, [issued(2, 3)])
+        [held] = eventually(lambda: client.get("/v1/deliveries?status=failed").json()["items"])
+        assert "was restored" in held["error"]
+        assert not list(drop.glob("*.csv"))
+        client.post("/v1/deliveries/retry").raise_for_status()
+        eventually(lambda: list(drop.glob("*.csv")))
+
+
 def test_a_restore_changes_no_database_that_is_in_use(cli, backup, plant_url):
     before = everything(plant_url)
     assert "not empty" in refusal(cli("db", "restore", backup, "--database", plant_url))

@@ -19,6 +19,9 @@ _TITLES = {
     "backfill.marked": "Late history",
     "event.conflicted": "Sent again, changed",
     "books.carried": "Books carried over",
+    "approval.held": "Automatic approval",
+    "stock.listed": "Stock in the ERP",
+    "order.listed": "Open orders in the ERP",
     "clock.ticked": "Review",
 }
 _DISPATCH = {
@@ -26,8 +29,8 @@ _DISPATCH = {
     "sent": "It has reached the ERP.",
     "unsent": "It has not reached the ERP.",
 }
-_UNSHOWN = ("by", "decision", "suggestion", "present", "seen_quantity")
-_DATED_BY_ARRIVAL = ("decision.answered", "job.marked", "suggestion.dispatched")
+_UNSHOWN = ("by", "decision", "suggestion", "present", "seen_quantity", "is_new")
+_DATED_BY_ARRIVAL = ("approval.held", "decision.answered", "job.marked", "suggestion.dispatched")
 _Key = tuple[str, str]
 
 
@@ -107,6 +110,12 @@ def _details(event: Mapping[str, Any]) -> str:
             return _DISPATCH[data["step"]] + document
         case "backfill.marked":
             return "Many old events are coming in." if data["is_open"] else "They are all booked."
+        case "approval.held":
+            return f"Held. {data['reason']}" if data.get("reason") else "No longer held."
+        case "stock.listed" | "order.listed":
+            rows = data.get("levels") or data.get("orders") or ()
+            shown = ({key: row[key] for key in row if key not in _UNSHOWN} for row in rows)
+            return "; ".join(map(plain, shown)) or "None."
         case "books.carried":
             return "The figures from before the upgrade were kept."
     return plain({key: value for key, value in data.items() if key not in _UNSHOWN})

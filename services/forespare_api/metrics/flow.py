@@ -13,7 +13,16 @@ from forespare.core.clock import Clock
 from forespare.decisions.outcomes import ALERTS, SUGGESTIONS, WARNINGS, Kind
 from forespare.events.types import EVENT_TYPES
 from forespare.events.types import PREFIX as EVENT_PREFIX
-from forespare.store import decisions, deliveries, proposals, rejected, streaming, trends, troubles
+from forespare.store import (
+    decisions,
+    deliveries,
+    proposals,
+    rejected,
+    sources,
+    streaming,
+    trends,
+    troubles,
+)
 from forespare.store import metrics as queries
 from forespare_api.metrics.families import PREFIX, counter, counters, gauge, gauges
 
@@ -30,6 +39,7 @@ def metrics(connection: Connection, clock: Clock, database_time: datetime) -> It
     yield from _lag(connection, database_time, silences.get(streaming.SOURCE, 0))
     yield from _sources(connection, silences)
     yield from _deliveries(connection)
+    yield from _erps(connection)
     yield from _tuning(connection)
     yield gauge(
         "reviews_overdue",
@@ -129,6 +139,21 @@ def _sources(connection: Connection, silences: Mapping[str, float]) -> Iterator[
         "The time since a source last worked; 0 if it is not in use.",
         "source",
         dict.fromkeys(_SOURCES, 0.0) | dict(silences),
+    )
+
+
+def _erps(connection: Connection) -> Iterator[Metric]:
+    found = sources.list_sources(connection)
+    yield gauges(
+        "erp_silence_seconds",
+        "Since an ERP was last read to the end.",
+        "source",
+        {each.name: each.silent_seconds for each in found},
+    )
+    yield gauge(
+        "stale_erps",
+        "ERPs not read for longer than their stale_after, which stops automatic approval.",
+        sum(each.is_stale for each in found),
     )
 
 

@@ -72,9 +72,10 @@ def restore(file: Path, database: DatabaseChoice, hold_orders: bool, as_json: bo
         print_json(_summary(contents) | {"held": held})
     else:
         say(f"Restored {_extent(contents)}, as of {contents.taken:%Y-%m-%d %H:%M:%S} UTC.")
-    if held:
+    if hold_orders:
         note(
-            f"Nothing is sent to {', '.join(held)} until `forespare relay retry --all`. "
+            f"Nothing is sent to {', '.join(held) or 'an ERP'} until "
+            "`forespare relay retry --all`. "
             "First send the events and enter the orders that came after the backup."
         )
 

@@ -2,14 +2,14 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from forespare.plant import Plant
 from forespare.plant.amounts import MAX_DECIMALS, Amount, exact
 from forespare.plant.relay import Destination
-from forespare.store.delivery_queue import Delivery, Document, OrderUpdate, TrackedOrder
+from forespare.store.delivery_queue import Delivery, Document
 from forespare.sync.reader import Reader
 from forespare_relay.errors import RefusedError
 from forespare_relay.secrets import Secrets
@@ -64,20 +64,12 @@ class Channel(ABC):
         """The pause after each success."""
         return 0.0
 
-    @property
-    def follow_seconds(self) -> float | None:
-        return None
-
     def reference(self, delivery: Delivery) -> str:
         return str(delivery.payload["id"])
 
     def find(self, delivery: Delivery, reference: str) -> Document | None:
         """Look up what the destination already has under this reference."""
         return None
-
-    def follow(self, orders: Sequence[TrackedOrder]) -> Iterator[OrderUpdate]:
-        """Yield what has happened to these documents since the last look."""
-        return iter(())
 
     def reader(self) -> Reader | None:
         """Give what reads the ERP back, for a destination whose settings are a `Source`."""

@@ -1,19 +1,18 @@
-"""Tryton: a draft purchase for each approved suggestion, which is then followed."""
+"""Tryton: a draft purchase for each approved suggestion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 
 from forespare.plant.relay import Tryton
-from forespare.store.delivery_queue import Delivery, Document, OrderUpdate, TrackedOrder
-from forespare_relay.destinations import tryton_events, tryton_units
+from forespare.store.delivery_queue import Delivery, Document
+from forespare_relay.destinations import tryton_units
 from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel
+from forespare_relay.destinations.tryton_purchases import PURCHASE, name_of
+from forespare_relay.destinations.tryton_reader import TrytonReader
 from forespare_relay.destinations.tryton_rpc import Record, TrytonSession
-from forespare_relay.errors import DeliveryError, RefusedError
-
-_PURCHASE = "purchase.purchase"
-_FOLLOWED_AT_ONCE = 100
+from forespare_relay.errors import RefusedError
 
 
 class TrytonChannel(ErpChannel):
@@ -23,16 +22,13 @@ class TrytonChannel(ErpChannel):
     def address(self) -> str:
         return f"{self.settings.url.rstrip('/')}/{self.settings.database}"
 
-    @property
-    def follow_seconds(self) -> float:
-        return self.settings.follow_every.seconds(0)
+    def reader(self) -> TrytonReader:
+        return TrytonReader(self._session, self.settings, self.plant)
 
     def find(self, delivery: Delivery, reference: str) -> Document | None:
         domain = [["reference", "=", reference]]
-        for found in self._session.search(_PURCHASE, domain, ["number", "lines.product"]):
-            product = next(filter(None, (line["product"] for line in found["lines."])), None)
-            return self._document(found["id"], found["number"], product, reference)
-        return None
+        found = self._session.search(PURCHASE, domain, ["number"])
+        return self._document(found[0]) if found else None
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
         order = self.order_of(batch[0])
@@ -41,58 +37,27 @@ class TrytonChannel(ErpChannel):
         purchase["lines"] = [["create", [line]]]
 
         def create() -> Document:
-            [created] = self._session.call(_PURCHASE, "create", [purchase])
-            return self._document(created, None, line["product"], reference)
+            [created] = self._session.call(PURCHASE, "create", [purchase])
+            return self._document({"id": created, "number": None})
 
         return create
 
     def check(self) -> str:
         self._session.search(
-            _PURCHASE, [["reference", "=", f"{self.settings.reference_prefix}test"]]
+            PURCHASE, [["reference", "=", f"{self.settings.reference_prefix}test"]]
         )
         if self.settings.supplier:
             self._by_code("party.party", self.settings.supplier, "supplier")
         return "Signed in and searched the purchases."
 
-    def follow(self, orders: Sequence[TrackedOrder]) -> Iterator[OrderUpdate]:
-        zone, strays = self.plant().site.calendar.zone, []
-        for start in range(0, len(orders), _FOLLOWED_AT_ONCE):
-            some = orders[start : start + _FOLLOWED_AT_ONCE]
-            domain = [["id", "in", [each.following["purchase"] for each in some]]]
-            found = {
-                p["id"]: p for p in self._session.search(_PURCHASE, domain, tryton_events.FIELDS)
-            }
-            for order in some:
-                purchase = found.get(order.following["purchase"])
-                if not self._is_ours(order, purchase):
-                    strays.append(order.document)
-                elif update := tryton_events.update_of(order, purchase, self._origin, zone):
-                    yield update
-        if strays:
-            raise DeliveryError(
-                f"{len(strays)} purchase(s), such as {strays[0]}, were made in another database or "
-                "company and cannot be followed here."
-            )
-
     @cached_property
     def _session(self) -> TrytonSession:
         return TrytonSession(self.settings, self.http, self.secrets)
 
-    @property
-    def _origin(self) -> str:
-        return f"{self.address} company {self._session.company}"
-
-    def _is_ours(self, order: TrackedOrder, purchase: Record | None) -> bool:
-        """Tell whether the purchase is the one we made. Elsewhere, its id means another."""
-        if order.following["origin"] == self._origin:
-            return True
-        return purchase is not None and purchase["reference"] == order.following["reference"]
-
-    def _document(
-        self, purchase: int, number: str | None, product: int | None, reference: str
-    ) -> Document:
-        known = {"purchase": purchase, "product": product, "reference": reference}
-        return Document(number or f"draft {purchase}", known | {"origin": self._origin})
+    def _document(self, purchase: Record) -> Document:
+        return Document(
+            name_of(purchase), {"purchase": purchase["id"], "origin": self._session.origin}
+        )
 
     def _header(self, order: Order) -> Record:
         code = order.erp.get("supplier", self.settings.supplier)
@@ -105,7 +70,7 @@ class TrytonChannel(ErpChannel):
         if warehouse := order.erp.get("warehouse", self.settings.warehouse):
             header["warehouse"] = self._by_code("stock.location", warehouse, "warehouse")["id"]
         wanted = ("invoice_address", "payment_term", "currency", "invoice_method")
-        return header | self._filled_in(_PURCHASE, header, "party", wanted)
+        return header | self._filled_in(PURCHASE, header, "party", wanted)
 
     def _line(self, order: Order, purchase: Record) -> Record:
         code = order.erp.get("product", order.part)

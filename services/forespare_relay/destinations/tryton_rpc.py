@@ -3,7 +3,7 @@
 import base64
 import json
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 from urllib.parse import quote
@@ -14,6 +14,7 @@ from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
 from forespare_relay.secrets import Secrets
 
 Record = dict[str, Any]
+_PAGE = 250
 _DAY = ("year", "month", "day")
 _MOMENT = (*_DAY, "hour", "minute", "second", "microsecond")
 
@@ -23,7 +24,8 @@ class TrytonSession:
 
     def __init__(self, settings: Tryton, web: HttpClient, secrets: Secrets) -> None:
         self._settings, self._http, self._secrets = settings, web, secrets
-        self._url = f"{settings.url.rstrip('/')}/{quote(settings.database, safe='')}/rpc/"
+        self._url = f"{settings.url.rstrip('/')}/{quote(settings.database, safe='')}/"
+        self._path = "rpc/"
         self._headers: dict[str, str] = {}
         self._context: Record = {}
 
@@ -33,9 +35,14 @@ class TrytonSession:
             self._sign_in()
         return int(self._context["company"])
 
-    def call(self, model: str, method: str, *arguments: Any) -> Any:
+    @property
+    def origin(self) -> str:
+        """Where ids mean the same."""
+        return f"{self._settings.url.rstrip('/')}/{self._settings.database} company {self.company}"
+
+    def call(self, model: str, method: str, *arguments: Any, more: Record | None = None) -> Any:
         for _ in range(2):
-            context = {"company": self.company}
+            context = {"company": self.company, **(more or {})}
             answer = self._post(f"model.{model}.{method}", [*arguments, context], self._headers)
             if answer.status != 401:
                 break
@@ -43,13 +50,42 @@ class TrytonSession:
         return _result(answer)
 
     def search(
-        self, model: str, domain: list[Any], fields: Sequence[str] = ("id",)
+        self,
+        model: str,
+        domain: list[Any],
+        fields: Sequence[str] = ("id",),
+        *,
+        limit: int | None = None,
+        more: Record | None = None,
     ) -> list[Record]:
-        return list(self.call(model, "search_read", domain, 0, None, [["id", "ASC"]], fields))
+        """Read the records in a domain, page by page. `more` adds to the context."""
+        found: list[Record] = []
+        while True:
+            beyond = [domain, ["id", ">", found[-1]["id"]]] if found else domain
+            page = self.call(
+                model, "search_read", beyond, 0, limit or _PAGE, [["id", "ASC"]], fields, more=more
+            )
+            found += page
+            if limit or len(page) < _PAGE:
+                return found
+
+    def read(
+        self, model: str, ids: Sequence[int], fields: Sequence[str], more: Record | None = None
+    ) -> list[Record]:
+        """Read those of the records that still exist and may be read."""
+        pages = (list(ids[start : start + _PAGE]) for start in range(0, len(ids), _PAGE))
+        return [
+            e for page in pages for e in self.search(model, [["id", "in", page]], fields, more=more)
+        ]
 
     def _sign_in(self) -> None:
         user, password = self._settings.user, self._secrets.read(self._settings.password)
         answer = self._post("common.db.login", [user, {"password": password}], {})
+        if answer.status == 405:  # up to Tryton 7 it is the database's own address
+            self._path = "" if self._path else "rpc/"
+            answer = self._post("common.db.login", [user, {"password": password}], {})
+        if answer.status == 405:
+            raise answer.failure("Tryton", "Is the url the root of a Tryton 7.0 or later?")
         if answer.status == 401:
             raise DisabledError(f"Tryton refused the password of {user}.")
         if answer.status == 404:
@@ -65,7 +101,7 @@ class TrytonSession:
     def _post(self, method: str, parameters: list[Any], headers: dict[str, str]) -> HttpResponse:
         body = json.dumps({"id": 1, "method": method, "params": parameters}, default=_encoded)
         headers = headers | {"Content-Type": "application/json"}
-        return self._http.request("POST", self._url, content=body, headers=headers)
+        return self._http.request("POST", self._url + self._path, content=body, headers=headers)
 
 
 def _result(answer: HttpResponse) -> Any:
@@ -87,6 +123,8 @@ def _result(answer: HttpResponse) -> Any:
 def _encoded(value: Decimal | date) -> Record:
     if isinstance(value, Decimal):
         return {"__class__": "Decimal", "decimal": str(value)}
+    if isinstance(value, datetime):
+        return {"__class__": "datetime"} | {name: getattr(value, name) for name in _MOMENT}
     return {"__class__": "date"} | {name: getattr(value, name) for name in _DAY}
 
 
@@ -94,6 +132,8 @@ def _decoded(value: Record) -> Any:
     match value.get("__class__"):
         case "Decimal":
             return Decimal(value["decimal"])
+        case "timedelta":
+            return timedelta(seconds=value["seconds"])
         case "date":
             return date(**{name: value[name] for name in _DAY})
         case "datetime":

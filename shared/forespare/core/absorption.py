@@ -1,15 +1,18 @@
 """What the ERP's and the shop's news means for open suggestions, at the time that it is entered."""
 
-from forespare.core import suggestions
+from forespare.core import reorder_review, suggestions
 from forespare.core.books.purchase_orders import line_key
 from forespare.core.part import LivePart, key_of
+from forespare.core.position import open_lines
 from forespare.core.state import NEVER, Suggestion
 from forespare.core.surplus import ORDERS, SUGGESTIONS
 from forespare.events.types import (
     Cancellation,
     Event,
+    ListedOrder,
     OrderCancelled,
     OrderLine,
+    OrderListing,
     OrderPlaced,
     OrderReceived,
 )
@@ -29,6 +32,49 @@ def follow_fact(part: LivePart, event: Event) -> None:
         repair = part.rules.policy.part.repair
         if repair and repair.lead_time:
             part.wake_at(part.now + part.rules.policy.delay(repair.lead_time))
+
+
+def open_quantities(part: LivePart) -> dict[tuple[str, str], float]:
+    return {(line.order, line.line): line.open for line in open_lines(part)}
+
+
+def follow_list(
+    part: LivePart, listing: OrderListing, before: dict[tuple[str, str], float]
+) -> None:
+    """Set what a list has added against what it has closed, as buyers merge and copy orders.
+
+    The rise answers first the suggestions that it names, then those whose drafts have gone, then
+    the oldest. A fall is a buyer's no.
+    """
+    book = part.state.suggestions
+    grown = [
+        line for line in open_lines(part) if line.open > before.get((line.order, line.line), 0)
+    ]
+    rise = exact(sum(open_quantities(part).values()) - sum(before.values()))
+    note, count = f"Ordered as {grown[0].label}." if grown else "", len(book)
+    is_refused = False
+    for listed in sorted(listing.orders, key=lambda listed: not listed.open):
+        lines = part.orders.read(listed.order).lines.values()
+        is_ordered = listed.open or any(line.received for line in lines)
+        for decision in _named(book, listed):
+            rise = exact(rise - book[decision].quantity)
+            is_refused |= rise < 0
+            if is_ordered or rise >= 0:
+                words = f"Ordered as {listed.order}." if is_ordered else note
+                suggestions.settle(part, book, decision, "ordered", words)
+            else:
+                words = f"Order {listed.order} was cancelled."
+                suggestions.settle(part, book, decision, "cancelled", words)
+    taken = suggestions.absorb_oldest(part, book, rise, "ordered", note, spare=listing.drafts)
+    for line in grown:
+        order = part.orders.edit(line.order)
+        order.absorbed[line.line] = line.ordered
+        if taken or len(book) < count:
+            order.was_suggested, part.state.held_by = True, None
+            _hand_on_surplus(part, line.label)
+    # An order also leaves a list by being delivered, but that leaves no need.
+    if rise < 0 and (is_refused or reorder_review.need(part)):
+        hold_approval(part)
 
 
 def follow_orders(part: LivePart) -> None:
@@ -61,10 +107,15 @@ def _placed(part: LivePart, placed: OrderLine) -> None:
         order.was_suggested, part.state.held_by = True, None
         if fresh < 0:  # the buyer has cut it
             hold_approval(part)
+    _hand_on_surplus(part, line.label)
+
+
+def _hand_on_surplus(part: LivePart, label: str) -> None:
+    """Keep the discrepancy of a needless suggestion open for the order that it has become."""
     standing = part.state.notices.get(SUGGESTIONS, {})
-    for decision in standing.keys() - book.keys():
-        if line.label not in part.state.notices.setdefault(ORDERS, {}):
-            part.state.notices[ORDERS][line.label] = standing.pop(decision)
+    for decision in sorted(standing.keys() - part.state.suggestions.keys()):
+        if label not in part.state.notices.setdefault(ORDERS, {}):
+            part.state.notices[ORDERS][label] = standing.pop(decision)
 
 
 def _received(part: LivePart, receipt: OrderLine) -> None:
@@ -118,7 +169,7 @@ def _cancelled(part: LivePart, cancellation: Cancellation) -> None:
         suggestions.reduce(part, book, decision, quantity, "cancelled", note)
 
 
-def _named(book: dict[str, Suggestion], fact: OrderLine | Cancellation) -> list[str]:
+def _named(book: dict[str, Suggestion], fact: OrderLine | Cancellation | ListedOrder) -> list[str]:
     """Find the suggestions that an event quotes, with any prefix or by their ERP document."""
     quoted = f"{fact.suggestion} {fact.order}".lower()
     return [

@@ -28,13 +28,17 @@ from forespare.core.position import Position, open_lines
 from forespare.core.state import NEVER, NOT_DUE
 from forespare.decisions.outcomes import Review
 from forespare.events.types import (
+    ApprovalHeld,
+    ApprovalHold,
     Backfill,
     DecisionAnswered,
     Event,
     JobMarked,
     OrderPlaced,
+    OrdersListed,
     PartSuperseded,
     StockCounted,
+    StockListed,
 )
 from forespare.plant.durations import DAY
 
@@ -70,11 +74,14 @@ def apply(part: LivePart, event: Event, now: float) -> None:
         _begin(part)
         state.latest = now
     position, ok, reported = _position(part), state.ok, len(part.outcomes)
+    ordered = absorption.open_quantities(part) if isinstance(event, OrdersListed) else None
     if role != "signal":
         _handle(part, event)
-    if part.is_backfilling:
+    if part.is_backfilling or isinstance(event, ApprovalHeld):
         return
     _follow_books(part)
+    if ordered is not None:
+        absorption.follow_list(part, event.data, ordered)
     reservations.follow(part)
     if role != "tick":
         state.reviewed_ok += state.ok - ok
@@ -84,6 +91,11 @@ def apply(part: LivePart, event: Event, now: float) -> None:
 @handles("backfill.marked")
 def _mark_backfill(part: LivePart, backfill: Backfill) -> None:
     part.is_backfilling = backfill.is_open
+
+
+@handles("approval.held")
+def _hold_approval(part: LivePart, hold: ApprovalHold) -> None:
+    part.state.approval_hold = hold.reason
 
 
 def _begin(part: LivePart) -> None:
@@ -139,7 +151,7 @@ def _follow_position(part: LivePart, before: float | None, reported: int) -> Non
         has_fallen = before is not None and after is not None and after < before
         # A dismissal lowers the position too, but is not to be undone on the spot.
         is_due = has_fallen and not isinstance(event, DecisionAnswered)
-        is_due |= isinstance(event, StockCounted) and rules.pool_size is None
+        is_due |= isinstance(event, StockCounted | StockListed) and rules.pool_size is None
         is_due |= before is None and reorder_review.need(part) > 0
         if is_due and not any(isinstance(each, Review) for each in part.outcomes[reported:]):
             reorder_review.review(part)

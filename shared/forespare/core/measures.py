@@ -5,28 +5,50 @@ from typing import NoReturn
 from forespare.core import discrepancies
 from forespare.core.part import Doubt, LivePart
 from forespare.errors import InputError, did_you_mean
-from forespare.events.types import Event, Measured
+from forespare.events.types import (
+    Event,
+    ListedLevel,
+    ListedOrder,
+    Measured,
+    Message,
+    OrderListing,
+    StockListing,
+)
 from forespare.plant.amounts import exact, fits
 from forespare.plant.part import Part
 
-_AMOUNTS = ("quantity", "on_hand")
+_AMOUNTS = ("quantity", "on_hand", "open")
 _NEARLY_WHOLE = 0.01
 
 
 def in_own_unit(settings: Part, event: Event) -> Event:
     """Convert a fact's quantity. Raises InputError for one that the part cannot be counted in."""
     data = event.data
-    if not isinstance(data, Measured):
+    if isinstance(data, Measured):
+        converted = _converted(settings, data, "data")
+    elif isinstance(data, OrderListing | StockListing):
+        key = "orders" if isinstance(data, OrderListing) else "levels"
+        rows = tuple(_converted(settings, row, f"data.{key}") for row in getattr(data, key))
+        converted = data.model_copy(update={key: rows})
+    else:
         return event
-    size = 1.0
-    if data.unit is not None and (settings.unit or settings.units):
-        size = settings.unit_size(data.unit) or _refuse_unit(settings, data.unit)
+    return event if converted is data else event.model_copy(update={"data": converted})
+
+
+def _converted(settings: Part, row: Measured | ListedOrder | ListedLevel, place: str) -> Message:
     for key in _AMOUNTS:
-        if given := getattr(data, key, None):
-            amount = checked(settings, given * size, f"data.{key}", is_converted=size != 1)
-            if amount != given:
-                return event.model_copy(update={"data": data.model_copy(update={key: amount})})
-    return event
+        given = getattr(row, key, None)
+        if given and (amount := convert(settings, given, row.unit, f"{place}.{key}")) != given:
+            return row.model_copy(update={key: amount})
+    convert(settings, 0, row.unit, place)  # an unknown unit is refused at any quantity
+    return row
+
+
+def convert(settings: Part, amount: float, unit: str | None, place: str) -> float:
+    size = 1.0
+    if unit is not None and (settings.unit or settings.units):
+        size = settings.unit_size(unit) or _refuse_unit(settings, unit)
+    return checked(settings, amount * size, place, is_converted=size != 1) if amount else 0
 
 
 def in_own_unit_if_possible(settings: Part, event: Event) -> Event:

@@ -45,7 +45,7 @@ class Position:
         on_order = exact(suggested + sum(line.open for line in open_lines(part)))
         awaiting, in_repair = books.awaiting_repair.quantity, books.in_repair.quantity
         returning = in_repair + books.on_bench + (awaiting if part.rules.counts_awaiting else 0)
-        waiting = exact(books.waiting_machines + books.stock.owed)
+        waiting = exact(books.unserved_machines + books.stock.owed)
         planned = exact(state.planned + state.reserved)
         expected_ok = state.ok / OK_SCALE
         certain = exact(on_hand + on_order + returning - waiting - planned - state.wearing_out)
@@ -75,7 +75,7 @@ class Position:
 def net_stock(part: LivePart) -> float:
     """What is on the shelf less what is waiting for it."""
     books = part.state.books
-    return exact(max(0, books.stock.on_hand) - books.stock.owed - books.waiting_machines)
+    return exact(max(0, books.stock.on_hand) - books.stock.owed - books.unserved_machines)
 
 
 def open_lines(part: LivePart) -> list[Line]:

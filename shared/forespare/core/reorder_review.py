@@ -93,6 +93,7 @@ def _why_held(part: LivePart) -> str | None:
     state = part.state
     reasons = (
         (part.in_history, "It was made from old history."),
+        (state.approval_hold, state.approval_hold),
         (not part.rules.policy.part.price, "The part has no price."),
         (state.books.stock.counted_at == NEVER, "The stock has never been counted."),
         (state.stock_doubts, "A discrepancy about the stock is open."),

@@ -11,6 +11,7 @@ from typing import Literal
 from msgspec import Raw, Struct, field
 
 from forespare.events.meters import Meter
+from forespare.events.pairing import Unpaired
 from forespare.plant.amounts import Amount
 from forespare.plant.calendar import Calendar
 
@@ -307,6 +308,16 @@ class ServiceTotals(Struct, array_like=True, gc=False):
     """Of the latest demand. A return takes this back first."""
 
 
+class Swaps(Struct, array_like=True):
+    """What goods issues or machines' events have told of lately, and the other side has not."""
+
+    demand: Unpaired = field(default_factory=list)
+    stock: Unpaired = field(default_factory=list)
+    repair: Unpaired = field(default_factory=list)
+    under_way: int = 0
+    """Waiting machines whose unit has left the store."""
+
+
 class Books(Struct, array_like=True):
     """The totals that follow from the facts alone, taken in the order of their time."""
 
@@ -328,6 +339,11 @@ class Books(Struct, array_like=True):
     on_bench: int = 0
     to_inspect: int = 0
     """Units on the bench, and those on the shelf that have not been seen since they came out."""
+    swaps: Swaps = field(default_factory=Swaps)
+
+    @property
+    def unserved_machines(self) -> int:
+        return self.waiting_machines - self.swaps.under_way
 
 
 class PartState(Struct):
@@ -371,6 +387,8 @@ class PartState(Struct):
     """Open discrepancies about its stock."""
     held_by: str | None = None
     """The event after which the next suggestion waits for a person."""
+    approval_hold: str | None = None
+    """Why automatic approval is held for the whole plant."""
     review_at: float = NOT_DUE
     """Under a rule without reviews, when to look again at a need that has nothing open."""
     short_since: float = NOT_DUE

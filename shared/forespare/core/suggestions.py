@@ -1,5 +1,7 @@
 """Open suggestions, to order or to send for repair, until something absorbs them."""
 
+from collections.abc import Collection
+
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER, Suggestion
 from forespare.decisions.outcomes import FROM_HISTORY, Status
@@ -53,12 +55,17 @@ def could_answer(part: LivePart, suggestion: Suggestion) -> bool:
 
 
 def absorb_oldest(
-    part: LivePart, book: dict[str, Suggestion], quantity: float, status: Status, note: str
+    part: LivePart,
+    book: dict[str, Suggestion],
+    quantity: float,
+    status: Status,
+    note: str,
+    spare: Collection[str] = (),
 ) -> float:
     """Take up to `quantity` off the oldest suggestions. Gives how much was taken."""
     left = quantity
     for decision, suggestion in list(book.items()):
-        if left > 0 and could_answer(part, suggestion):
+        if left > 0 and decision not in spare and could_answer(part, suggestion):
             taken = min(left, suggestion.quantity)
             left = exact(left - taken)
             reduce(part, book, decision, taken, status, note)

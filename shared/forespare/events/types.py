@@ -233,6 +233,48 @@ class Cancellation(OrderFact):
     suggestion: Name | None = None
 
 
+class ListedOrder(Message):
+    """Entries for one line are summed."""
+
+    order: Name
+    line: Name | None = None
+    open: Stock
+    """What is still to come."""
+    unit: Name | None = None
+    due: Due | None = None
+    suggestion: Name | None = None
+    is_new: bool = False
+    """It was placed at about this time, so its lead time can be learned from."""
+
+
+class OrderListing(Fact):
+    """The part's open orders, as the ERP has them."""
+
+    orders: Annotated[tuple[ListedOrder, ...], Field(max_length=5000)]
+    complete: bool = True
+    """These and no others: what is not listed is closed."""
+    drafts: tuple[Name, ...] = ()
+    """Suggestions whose own drafts still stand in the ERP, so that no other order absorbs them."""
+    reconciles: bool = False
+    """The books should agree already, so a difference is reported."""
+
+
+class ListedLevel(Message):
+    """Entries for one storeroom are summed."""
+
+    storeroom: Name | None = None
+    on_hand: Annotated[Signed, BeforeValidator(_not_a_flag)]
+    unit: Name | None = None
+
+
+class StockListing(Fact):
+    """All the part's stock, as the ERP has it. A storeroom that is not listed has none."""
+
+    levels: Annotated[tuple[ListedLevel, ...], Field(max_length=5000)]
+    reconciles: bool = False
+    """The books should agree already, so a difference is reported."""
+
+
 class RepairStep(Movement):
     quantity: Whole | None = None
     serial: Name | None = None
@@ -292,6 +334,12 @@ class Dispatch(Message):
     step: DispatchStep
     present: float | None = None
     document: Note | None = None
+
+
+class ApprovalHold(Message):
+    """Automatic approval is held for the whole plant, or with no reason is released."""
+
+    reason: Note | None = None
 
 
 class Backfill(Message):
@@ -375,6 +423,16 @@ class Event(Message):
 class StockCounted(Event):
     type: Literal["forespare.stock.counted"]
     data: StockCount
+
+
+class StockListed(Event):
+    type: Literal["forespare.stock.listed"]
+    data: StockListing
+
+
+class OrdersListed(Event):
+    type: Literal["forespare.order.listed"]
+    data: OrderListing
 
 
 class OrderPlaced(Event):
@@ -492,6 +550,12 @@ class SuggestionDispatched(Event):
     role = "command"
     type: Literal["forespare.suggestion.dispatched"]
     data: Dispatch
+
+
+class ApprovalHeld(Event):
+    role = "command"
+    type: Literal["forespare.approval.held"]
+    data: ApprovalHold
 
 
 class BackfillMarked(Event):

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+from forespare.events import pairing
 from forespare.events.types import PREFIX, Event, EventVoided, Removal
 from forespare.plant.amounts import exact
 
@@ -124,15 +125,22 @@ def net_demands(facts: Sequence[Fact]) -> list[tuple[float, float]]:
     A unit that goes back to stock or to the bench is none, until a finding takes it out of use.
     """
     found: list[tuple[float, float]] = []
+    unpaired: pairing.Unpaired = []
     for instant, kind, data in facts:
+        units = 0.0
         if kind == "stock.issued":
-            found.append((instant, data.quantity))
+            units = data.quantity
+            if data.handed_over:
+                units = exact(units - pairing.pair(unpaired, units, data.work_order, instant))
         elif (kind == "part.removed" and data.needs_part and data.to not in _BACK_IN_USE) or (
             kind == "part.inspected" and data.machine is None and data.leaves_stock
         ):
-            found.append((instant, 1))
+            units = 1 - pairing.pair(unpaired, -1, data.work_order, instant)
         elif kind == "stock.returned":
+            pairing.take(unpaired, -data.quantity, data.work_order, instant)
             take_back(found, data.quantity)
+        if units:
+            found.append((instant, units))
     return found
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,11 @@ class Plant:
     """By part, those of `default_keys` that it gives a value of its own."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """The part that each superseded number and each `erp.material` stands for."""
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    own_keys: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """By part, the top-level keys that its section or a part table sets."""
+    from_erp: frozenset[str] = frozenset()
+    """The parts that have master data from an ERP."""
 
     def inherits(self, name: str, key: str) -> bool:
         return key in self.default_keys and key not in self.overrides.get(name, ())
@@ -94,6 +99,7 @@ def load_plant(path: Path | str) -> Plant:
     defaults = [dotted(each) for each in stated]
     _check_calendars(file.plant, parts, places)
     aliases = _supersede(parts, places)
+    alike: dict[frozenset[str], frozenset[str]] = {}
     return Plant(
         aliases=_materials(parts) | aliases,
         site=file.plant,
@@ -110,7 +116,23 @@ def load_plant(path: Path | str) -> Plant:
             for steps in (1, 2)
         ),
         overrides=_overrides(given, defaults),
+        defaults=file.defaults,
+        own_keys={
+            name: alike.setdefault(keys, keys)
+            for name, each in given.items()
+            for keys in [frozenset(each)]
+        },
     )
+
+
+def with_parts(plant: Plant, parts: Mapping[str, Part]) -> Plant:
+    """Give a copy in which these parts are added or replaced."""
+    groups = _repair_groups(plant.repair_groups, parts, plant.sources[0])
+    return replace(plant, parts={**plant.parts, **parts}, repair_groups=groups)
+
+
+def is_part_number(name: str) -> bool:
+    return _PART_NUMBER.fullmatch(name) is not None
 
 
 def _overrides(
@@ -130,7 +152,7 @@ def _overrides(
 
 def _part(name: str, settings: dict[str, Any], place: str, shared: dict[str, object]) -> Part:
     """Equal sections become one object, which keeps a catalogue of 100,000 parts small."""
-    if not _PART_NUMBER.fullmatch(name):
+    if not is_part_number(name):
         raise InputError(
             f"{place}: part number {name[:60]!r} must be 1 to 200 characters, "
             "with no control characters and no space at either end."

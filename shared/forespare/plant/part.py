@@ -180,6 +180,8 @@ class Part(Section):
         """How many of the part's own unit another one holds, whatever its letter case."""
         sizes = {**(self.units or {}), **({self.unit: 1} if self.unit else {})}
         key = unit.strip().casefold()
+        if key.upper() in PIECES and (self.unit or "").upper() in PIECES:
+            sizes.setdefault(key, 1)
         return next((size for name, size in sizes.items() if name.casefold() == key), None)
 
     @property

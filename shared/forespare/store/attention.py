@@ -30,6 +30,7 @@ _COUNTED = {
     "policies": "proposals WHERE status = 'open' ORDER BY id",
     "failed": "deliveries WHERE status = 'failed' ORDER BY id",
     "troubles": troubles.OPEN,
+    "stale": "approval_holds WHERE starts <= now() AND name LIKE 'source %'",
 }
 _COUNTS = " UNION ALL ".join(
     [
@@ -71,7 +72,8 @@ def count_attention(connection: Connection) -> Counter[str]:
     )
     counts["orders"] = sum(counts[kind] for kind in SUGGESTIONS)
     counts["health"] = sum(
-        counts[name] for name in ("troubles", "rejected", "failed", "discrepancy", "silent")
+        counts[name]
+        for name in ("troubles", "stale", "rejected", "failed", "discrepancy", "silent")
     )
     return counts
 

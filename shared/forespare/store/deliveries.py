@@ -15,6 +15,8 @@ DeliveryStatus = Literal["pending", "delivered", "failed", "unrouted", "skipped"
 UNFINISHED = ("pending", "failed", "unrouted")
 CHANNEL = "forespare_deliveries"
 """Notified when there is something new to deliver."""
+RESTORE_HOLD = "restore hold"
+"""The setting that holds, from a restore to the first retry, ERPs that the backup did not know."""
 NOWHERE = ""
 """The destination of an approved suggestion that no ERP has taken."""
 # Whatever stopped an order, the person who takes it over must know that the ERP may have it.
@@ -165,6 +167,7 @@ def retry_delivery(connection: Connection, delivery: int) -> DeliveryView:
     if not any(connection.execute(each.encode(), [delivery]).rowcount for each in (query, hurry)):
         raise ConflictError(f"Delivery {delivery} is already {before.status}.")
     connection.execute(f"{_WAKE} WHERE name = %s".encode(), [before.destination])
+    _end_restore_hold(connection)
     notify(connection)
     return get_delivery(connection, delivery)
 
@@ -184,6 +187,7 @@ def retry_failed(
     if destination and not (enabled.rowcount or retried):
         raise NotFoundError(f"There is no destination '{destination}'.")
     end_pauses(connection, destination)
+    _end_restore_hold(connection)
     notify(connection)
     return retried
 
@@ -219,6 +223,10 @@ def end_pauses(connection: Connection, destination: str | None) -> None:
 
 def notify(connection: Connection) -> None:
     connection.execute(f"NOTIFY {CHANNEL}".encode())
+
+
+def _end_restore_hold(connection: Connection) -> None:
+    connection.execute("DELETE FROM settings WHERE key = %s", [RESTORE_HOLD])
 
 
 def _select(connection: Connection, condition: str, *values: object) -> list[DeliveryView]:

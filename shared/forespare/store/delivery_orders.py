@@ -6,23 +6,19 @@ one transaction checks the need, marks the suggestion as sent and records the at
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import TypeVar
 
 from psycopg import Connection
 
-from forespare.events.parsing import parse_logged
 from forespare.store.answers import record_dispatch
 from forespare.store.delivery_queue import (
     Delivery,
     DeliveryQueue,
     Document,
-    OrderUpdate,
     skip_unwanted,
 )
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import LockedError
-from forespare.store.ingest import ingest
 from forespare.store.store import Store
 
 ResultT = TypeVar("ResultT")
@@ -60,37 +56,20 @@ class OrderQueue(DeliveryQueue):
         return self._write(check)
 
     def delivered(self, batch: Sequence[Delivery], document: Document, rest: float) -> None:
-        record = partial(super().delivered, batch, document, rest)
-        self._name_document(batch[0].part or "", batch[0].decision or "", document, record)
+        order, record = batch[0], super().delivered
+
+        def name(work: UnitOfWork) -> None:
+            part, decision = order.part or "", order.decision or ""
+            record_dispatch(self._store, work, part, decision, "sent", document.number)
+            record(batch, document, rest)
+
+        self._write(name)
 
     def attempt_failed(self, batch: Sequence[Delivery], *, in_doubt: bool) -> None:
         super().attempt_failed(batch, in_doubt=in_doubt)
         if not in_doubt:
             order = batch[0]
             _release(self._store, self._connection, order.id, order.part or "")
-
-    def record(self, update: OrderUpdate) -> None:
-        """Store the events first: they have fixed ids, so a crash in between loses none."""
-        order = update.delivery
-        # Told again later, an event bears a later time, and would count as a reused id.
-        if news := [body for body in update.events if not self._is_stored(body)]:
-            self._write(lambda work: work.lock([order.part]))  # as ingest would wait for it
-            ingest(self._store, news, f"relay {self._name}")
-        record = partial(super().record, update)
-        self._name_document(order.part, order.decision, update.document, record)
-
-    def _is_stored(self, body: bytes) -> bool:
-        event, query = parse_logged(body), "SELECT FROM events WHERE id = %s AND source = %s"
-        return self._connection.execute(query, [event.id, event.source]).rowcount > 0
-
-    def _name_document(
-        self, part: str, decision: str, document: Document, record: Callable[[], None]
-    ) -> None:
-        def name(work: UnitOfWork) -> None:
-            record_dispatch(self._store, work, part, decision, "sent", document.number)
-            record()
-
-        self._write(name)
 
     def _write(self, change: Callable[[UnitOfWork], ResultT]) -> ResultT:
         def with_usual_plans(work: UnitOfWork) -> ResultT:

@@ -58,27 +58,6 @@ class Document:
 
 
 @dataclass(frozen=True, slots=True)
-class TrackedOrder:
-    """A delivered order whose document is still being watched."""
-
-    id: int
-    part: str
-    decision: str
-    document: str
-    following: dict[str, Any]
-
-
-@dataclass(frozen=True, slots=True)
-class OrderUpdate:
-    """Events to ingest, and the document as it stands once they are stored."""
-
-    delivery: TrackedOrder
-    events: list[bytes]
-    document: Document
-    cancelled: bool
-
-
-@dataclass(frozen=True, slots=True)
 class DestinationState:
     """How a destination stands. Times are in seconds."""
 
@@ -203,26 +182,6 @@ class DeliveryQueue:
     def disable(self, error: str) -> None:
         query = "UPDATE destinations SET disabled = true, error = %s WHERE name = %s"
         self._connection.execute(query, [error, self._name])
-
-    def followed(self, address: str) -> list[TrackedOrder]:
-        """List the tracked orders, also those sent to this address under a name that is gone."""
-        query = """SELECT id, part, decision, document, following FROM deliveries
-            WHERE following IS NOT NULL AND (destination = %s OR sent_to = %s
-            AND destination NOT IN (SELECT name FROM destinations)) ORDER BY id"""
-        return fetch_all(self._connection, TrackedOrder, query, [self._name, address])
-
-    def record(self, update: OrderUpdate) -> None:
-        number, run = update.document.number, self._connection.execute
-        with self._connection.transaction():
-            query = "UPDATE decisions SET document = %s WHERE id = %s"
-            run(query, [number, update.delivery.decision])
-            run(
-                "UPDATE deliveries SET document = %s, following = %s WHERE id = %s",
-                [number, _json(update.document), update.delivery.id],
-            )
-            if update.cancelled:  # which is what the warning about a late dismissal asks for
-                query = "UPDATE deliveries SET status = 'delivered', error = NULL WHERE id = %s"
-                run(query, [update.delivery.id])
 
     def mark_followed(self, error: str | None) -> None:
         query = "UPDATE destinations SET followed = now(), follow_error = %s WHERE name = %s"

@@ -10,6 +10,7 @@ from forespare.plant import Plant
 from forespare.plant.relay import DESTINATION_TYPES, RelaySettings
 from forespare.store import deliveries, delivery_queue, outbox
 from forespare.store.engine.bulk import as_json
+from forespare.store.store import read_setting
 
 _LOCK = 0x52656C61
 _AT_ONCE = 500
@@ -62,11 +63,13 @@ def route(connection: Connection, plant: Plant) -> bool:
 def sync_destinations(connection: Connection, plant: Plant, removed: Collection[str]) -> None:
     """Record which destinations exist, and fail what waits for one that does not."""
     type_names = {model: name for name, model in DESTINATION_TYPES.items()}
+    restored = read_setting(connection, deliveries.RESTORE_HOLD)
     for name, each in settings_of(plant).destinations.items():
+        held = restored if each.takes_orders else None
         connection.execute(
-            "INSERT INTO destinations (name, type) VALUES (%s, %s) "
+            "INSERT INTO destinations (name, type, disabled, error) VALUES (%s, %s, %s, %s) "
             "ON CONFLICT (name) DO UPDATE SET type = excluded.type, seen = now()",
-            [name, type_names[type(each)]],
+            [name, type_names[type(each)], held is not None, held],
         )
     # The minute of grace is for another relay that has read a newer plant file first.
     connection.execute(

@@ -1,6 +1,7 @@
-"""Keeping a running service in step with its plant file."""
+"""Keeping a running service in step with its plant file and the ERP's master data."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +9,8 @@ from pathlib import Path
 from forespare.errors import InputError
 from forespare.plant import Plant, load_plant
 from forespare.plant.warnings import warnings_about
-from forespare.store.policies import adopt_plant
+from forespare.store.policies import adopt_merged, with_stored_masters
+from forespare.store.sources import master_version
 from forespare.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -18,16 +20,36 @@ _Stamp = list[tuple[int, int] | None]
 
 
 class PlantWatcher:
-    """`plant` is the last usable plant file. `problem` says why a newer one is not in use."""
+    """`plant_file` is the last usable one, and `plant` is that with the ERP's master data.
+
+    `problem` says why a newer file is not in use.
+    """
 
     def __init__(
         self, store: Store, plant: Plant, advance: Callable[[float], None] | None = None
     ) -> None:
-        self.plant = plant
+        self.plant = self.plant_file = plant
         self.problem: str | None = None
         self._store, self._next_try = store, 0.0
         self._adopted = self._seen = self._stamp()
-        adopt_plant(store, plant, advance)
+        self._adopting = threading.RLock()
+        self._master_version: str | None = None
+        self.adopt(plant, advance)
+
+    def adopt(self, plant_file: Plant, advance: Callable[[float], None] | None = None) -> int:
+        """Put a plant file in effect. Gives the number of new policy versions."""
+        with self._adopting:
+            version = self._stored_version()
+            plant = with_stored_masters(self._store, plant_file)
+            versions = adopt_merged(self._store, plant, advance)
+            self.plant_file, self.plant, self._master_version = plant_file, plant, version
+            return versions
+
+    def follow_master_data(self) -> None:
+        """Adopt master data that this process or another has stored."""
+        with self._adopting:
+            if self._stored_version() != self._master_version:
+                self.adopt(self.plant_file)
 
     def step(self) -> float:
         """Adopt the files once they have changed and then stood still, so none is half written."""
@@ -38,6 +60,7 @@ class PlantWatcher:
             self._next_try = time.monotonic() + _RETRY_EVERY
             self._reload()
             self._adopted = self._seen
+        self.follow_master_data()
         return _LOOK_EVERY
 
     def _reload(self) -> None:
@@ -45,16 +68,20 @@ class PlantWatcher:
             plant = load_plant(self.plant.sources[0])
             if not plant.parts:
                 raise InputError(f"{plant.sources[0]}: it names no parts.")
-            versions = adopt_plant(self._store, plant)
+            versions = self.adopt(plant)
         except (InputError, OSError) as error:
             if str(error) != self.problem:
                 log.error("The changed plant file is not used; the last good one stays. %s", error)
             self.problem = str(error)
         else:
-            self.plant, self.problem = plant, None
+            self.problem = None
             log.info("The changed plant file is in effect", extra={"new_policy_versions": versions})
             for warning in warnings_about(plant):
                 log.warning("%s", warning)
+
+    def _stored_version(self) -> str | None:
+        with self._store.transaction() as connection:
+            return master_version(connection)
 
     def _stamp(self) -> _Stamp:
         return [_stamp_of(path) for path in self.plant.sources]

@@ -18,12 +18,17 @@ from forespare.events.parsing import make_event
 from forespare.events.types import OWN_SOURCE, PolicyChange, PolicyChanged
 from forespare.plant import Plant, Policy
 from forespare.plant.section import dotted
+from forespare.store import sources
 from forespare.store.aliases import save_aliases
 from forespare.store.engine.unit_of_work import UnitOfWork, current_changes, file_digest
 from forespare.store.store import Store, write_setting
+from forespare.sync.master_data import with_master_data
+from forespare.sync.materials import sources_of
 
 log = logging.getLogger(__name__)
 PLANT_FILE = "plant file"
+ERP = "ERP"
+_MASTER_KEYS = {"description", "price", "lead_time", "unit", "units", "decimals"}
 _PARTS_AT_ONCE = 2000
 
 
@@ -42,8 +47,18 @@ class PolicyVersion:
 def adopt_plant(store: Store, plant: Plant, advance: Callable[[float], None] | None = None) -> int:
     """Give each part whose settings differ from the stored ones a new version. Gives how many.
 
-    Nothing is changed unless every part's settings are complete.
+    The ERP's master data is laid in. Nothing is changed unless every part's settings are complete.
     """
+    return adopt_merged(store, with_stored_masters(store, plant), advance)
+
+
+def with_stored_masters(store: Store, plant: Plant) -> Plant:
+    with store.transaction() as connection:
+        return with_master_data(plant, sources.read_masters(connection))
+
+
+def adopt_merged(store: Store, plant: Plant, advance: Callable[[float], None] | None = None) -> int:
+    """Do what `adopt_plant` does, for a plant that has its master data."""
     with store.transaction() as connection:
         stored: dict[str, str] = dict(
             connection.execute(
@@ -64,6 +79,7 @@ def adopt_plant(store: Store, plant: Plant, advance: Callable[[float], None] | N
     with store.transaction() as connection:
         write_setting(connection, "site", plant.site.model_dump(mode="json"))
         save_aliases(connection, plant.aliases)
+        sources.keep_only(connection, sources_of(plant))
     store.site = plant.site
     names = sorted([*changed, *(stored.keys() - plant.parts.keys())])
     versions = 0
@@ -136,6 +152,8 @@ def _adopt(store: Store, plant: Plant, names: Sequence[str], work: UnitOfWork) -
         before = current.get(name)
         if name in plant.parts:
             change = _from_file(_file(plant, name), before)
+            if _is_the_erps(plant, name, change, before):
+                change = change.model_copy(update={"by": ERP})
         elif before is not None:
             gone = {"active": False, "by": PLANT_FILE, "reason": "Left the plant file."}
             change = before.model_copy(update=gone)
@@ -144,6 +162,17 @@ def _adopt(store: Store, plant: Plant, names: Sequence[str], work: UnitOfWork) -
             _record(store, work, name, change)
             versions += 1
     return versions
+
+
+def _is_the_erps(
+    plant: Plant, name: str, change: PolicyChange, before: PolicyChange | None
+) -> bool:
+    """Whether a change adds one of the ERP's parts, or touches only what follows the ERP."""
+    if name not in plant.from_erp or before is None:
+        return name not in plant.own_keys and name in plant.from_erp
+    old, new = before.file["part"], change.file["part"]
+    edited = {key for key in old.keys() | new.keys() if old.get(key) != new.get(key)}
+    return bool(edited) and edited <= _MASTER_KEYS - plant.own_keys.get(name, frozenset())
 
 
 def _take_over(name: str, numbers: Sequence[str], work: UnitOfWork) -> None:

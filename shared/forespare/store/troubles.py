@@ -12,11 +12,13 @@ from datetime import datetime
 from psycopg import Connection
 
 from forespare.errors import ConflictError, NotFoundError
+from forespare.store import holds
 from forespare.store.queries import fetch_dicts, fetch_value, storable
 
 log = logging.getLogger(__name__)
 SILENT_SECONDS = 120
 CONDITION_SECONDS = 120.0
+_HOLD = "lost events"
 _LONGEST_MESSAGE = 1000
 _RECORDED = "troubles WHERE acknowledged IS NULL AND (until IS NULL OR until > now())"
 OPEN = f"""(
@@ -108,6 +110,7 @@ def report_incident(
     """Record and log something that a person must see. Those of a cause and place add up."""
     if _record(connection, (source, cause, place), message, is_loss, messages, None):
         log.error("%s", message, extra={"source": source, "cause": cause})
+    _hold_for_losses(connection)
 
 
 def list_open(connection: Connection) -> list[Trouble]:
@@ -130,6 +133,16 @@ def acknowledge(connection: Connection, trouble: int, by: str, note: str | None 
         "WHERE id = %s AND acknowledged IS NULL",
         [by, note and storable(note), trouble],
     )
+    _hold_for_losses(connection)
+
+
+def _hold_for_losses(connection: Connection) -> None:
+    # One at a time, or an acknowledgement could release the hold of a loss that it cannot see.
+    connection.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [_HOLD])
+    if source := fetch_value(connection, f"SELECT source FROM {_RECORDED} AND is_loss LIMIT 1"):
+        holds.hold_approval(connection, _HOLD, f"Events from {source} may have been lost.")
+    else:
+        holds.release_approval(connection, _HOLD)
 
 
 def _record(

@@ -40,6 +40,12 @@ class Movement:
     reopen: bool = True
     """For a negative receipt: the goods are on order again."""
     work_order: str | None = None
+    reverses: str | None = None
+    """Only where the ERP cannot say that the original took effect: its id. If that is unknown,
+    the part is reconciled instead."""
+    posted: date | None = None
+    """Only where `time` may be that of a later edit. If this is before the part's figures were
+    first adopted, it is reconciled instead."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +67,8 @@ class OrderLine:
     """A draft or requisition. One of ours that is unchanged leaves its suggestion `approved`."""
     quotes: tuple[str, ...] = ()
     """What may tie it to a suggestion: its reference, and the requisition or draft it came from."""
+    was: str | None = None
+    """The order's name before it had a number."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +90,10 @@ class StockList:
     """None for what was read just now."""
     materials: Collection[str] | None = None
     """By default, every part of the source."""
+    never_kept: Collection[str] = ()
+    """Materials that have never moved in the ERP. A count made elsewhere stands for them."""
+    reconciles: bool = True
+    """False where the source reports no movements, so that a difference is no surprise."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,7 +125,7 @@ class PartMaster:
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """What is stored in one transaction, with the bookmark after it.
+    """What is stored before the bookmark moves on.
 
     Read order lines before the movements of the same batch: a receipt in between then counts twice
     for one round, and not never, which would order again.
@@ -134,7 +146,7 @@ class Batch:
 
 @dataclass(frozen=True, slots=True)
 class SentOrder:
-    """A suggestion that is still open, and the document that the relay has made of it."""
+    """A suggestion, and the draft or requisition that the relay has made of it."""
 
     suggestion: str
     material: str
@@ -167,6 +179,11 @@ class Reader(ABC):
         is fresh as of its latest batch: yield an empty one if the ERP says that nothing is new,
         and none if nothing was heard.
         """
+
+    @property
+    def can_be_asked(self) -> bool:
+        """Whether it reads present figures. A part's movements then count from the first ones."""
+        return type(self).stock is not Reader.stock
 
     def stock(self, scope: Scope) -> StockList | None:
         """Read the present stock, if the source can be asked for it."""

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from forespare.errors import InputError
 from forespare.events.parsing import MAX_EVENT_BYTES
-from forespare.store import deliveries, discrepancies, rejected, retries, troubles
+from forespare.store import deliveries, discrepancies, rejected, retries, sources, troubles
 from forespare.store.attention import UNANSWERED, active_decisions
 from forespare.store.ingest import Receipt
 from forespare.store.parts import get_part
@@ -51,6 +51,7 @@ def show_data_health(
         groups = rejected.list_groups(connection)
         open_troubles = troubles.list_open(connection)
         destinations = deliveries.list_destinations(connection)
+        erps = sources.list_sources(connection)
         problems = discrepancies.open_problems(connection)
         through = discrepancies.latest_discrepancy(connection)
     return context.page(
@@ -61,6 +62,7 @@ def show_data_health(
         like=like,
         troubles=open_troubles,
         destinations=destinations,
+        erps=erps,
         problems=problems,
         through=through,
     )

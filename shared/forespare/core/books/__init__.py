@@ -4,4 +4,4 @@ Nothing here issues a decision, so any fact can be taken back and booked again. 
 package registers the facts' handlers.
 """
 
-from forespare.core.books import carry_over, issues, machines, purchase_orders, repairs  # noqa: F401
+from forespare.core.books import carry_over, erp_lists, issues, machines, purchase_orders, repairs  # noqa: F401

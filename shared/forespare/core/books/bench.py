@@ -2,7 +2,7 @@
 
 from copy import copy
 
-from forespare.core.books import pool, repairs, serials, stock, undo
+from forespare.core.books import pool, repairs, serials, stock, swaps, undo
 from forespare.core.part import LivePart
 from forespare.core.state import Wear
 from forespare.events.types import Finding, Removal
@@ -12,6 +12,11 @@ def send_on(part: LivePart, removal: Removal, serial: str | None) -> None:
     destination = removal.to or _out_of_service(part, serial)
     if serial is not None:
         undo.edit_unit(part, serial).removed_at = part.now
+    if removal.needs_part and swaps.is_repair_booked(part, removal):
+        # The goods issue took a unit to be coming for repair. The removal knows better.
+        has_started = not repairs.call_back(part, 1)
+        if has_started and destination == "repair":
+            return
     if destination == "inspection" and serial is not None:
         serials.lay(part, serial, "bench", removal.storeroom, awaits_inspection=True)
     elif destination in ("stock", "inspection"):

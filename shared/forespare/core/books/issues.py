@@ -1,6 +1,6 @@
 """The store's own facts: counts, issues, returns, adjustments, transfers and reservations."""
 
-from forespare.core.books import pool, repairs, stock, storerooms
+from forespare.core.books import pool, repairs, stock, storerooms, swaps
 from forespare.core.part import LivePart, handles
 from forespare.events.types import Adjustment, Issue, Reservation, StockCount, StockReturn, Transfer
 from forespare.plant.amounts import exact
@@ -9,11 +9,7 @@ from forespare.plant.amounts import exact
 @handles("stock.counted")
 def count(part: LivePart, counted: StockCount) -> None:
     belied = storerooms.count(part, counted.storeroom, counted.on_hand)
-    if counted.on_hand:  # stock on the shelf shows that no issue is still waiting for it
-        part.state.books.stock.owed = 0
-    if part.rules.policy.get("repair.levels_only") and part.rules.pool_size is not None:
-        repairs.infer_from_level(part)
-    elif belied is not None:
+    if not follow_count(part, counted.on_hand) and belied is not None:
         where = f" in {counted.storeroom}" if counted.storeroom else ""
         part.doubt(
             "count_differs",
@@ -25,16 +21,30 @@ def count(part: LivePart, counted: StockCount) -> None:
         )
 
 
+def follow_count(part: LivePart, on_hand: float) -> bool:
+    """Draw what follows from a stock figure. True if levels are all that the part reports."""
+    if on_hand > 0:  # stock on the shelf shows that no issue is still waiting for it
+        part.state.books.stock.owed = 0
+    levels_only = part.rules.policy.get("repair.levels_only") and part.rules.pool_size is not None
+    if levels_only:
+        repairs.infer_from_level(part)
+    return bool(levels_only)
+
+
 @handles("stock.issued")
 def issue(part: LivePart, issued: Issue) -> None:
-    quantity = issued.quantity
-    stock.meet_demand(part, quantity, is_met=issued.handed_over)
+    quantity = to_repair = issued.quantity
     if issued.handed_over:
-        stock.take_out(part, quantity, issued.storeroom, f"{quantity} {part.name} were handed over")
+        demand, taken, to_repair = swaps.pair_issue(part, issued, quantity)
+        if demand:
+            stock.meet_demand(part, demand, is_met=True)
+        if taken:
+            stock.take_out(part, taken, issued.storeroom, f"{taken} {part.name} were handed over")
     else:
+        stock.meet_demand(part, quantity)
         stock.request(part, quantity, issued.storeroom)
-    if part.rules.repairer is not None:
-        repairs.arrive(part, int(quantity))
+    if part.rules.repairer is not None and to_repair:
+        repairs.arrive(part, int(to_repair))
     reservations = part.state.books.reservations
     if issued.reservation in reservations:
         reserved, due = reservations.pop(issued.reservation)
@@ -44,6 +54,7 @@ def issue(part: LivePart, issued: Issue) -> None:
 
 @handles("stock.returned")
 def return_to_store(part: LivePart, returned: StockReturn) -> None:
+    swaps.unpair_issue(part, returned, returned.quantity)
     stock.take_back_demand(part, returned.quantity)
     stock.put_in(part, returned.quantity, returned.storeroom)
     repairs.call_back(part, int(returned.quantity))

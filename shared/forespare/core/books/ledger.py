@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import msgspec
 
-from forespare.core.books import pool, stock, undo
+from forespare.core.books import pool, stock, swaps, undo
 from forespare.core.part import HANDLERS, LivePart
 from forespare.core.position import net_stock
 from forespare.core.state import Before, Entry, Served
@@ -85,6 +85,7 @@ def _book(part: LivePart, entry: Entry) -> None:
     stock.account_for_time(part)
     pool.resize(part)
     HANDLERS[entry.type](part, data)
+    swaps.limit_under_way(part)
     pool.limit_losses(part)
     if entry.ahead or data.model_extra:
         _doubt_form(part, entry, data)

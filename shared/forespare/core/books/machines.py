@@ -1,7 +1,7 @@
 """A part's life in a machine: installed, inspected, removed."""
 
 from forespare.core import slots
-from forespare.core.books import bench, positions, serials, stock, undo, usage
+from forespare.core.books import bench, positions, serials, stock, swaps, undo, usage
 from forespare.core.part import LivePart, handles
 from forespare.core.slots import label
 from forespare.core.state import NEVER, Machine, Unit, Wear
@@ -33,7 +33,7 @@ def install(part: LivePart, installation: Installation) -> None:
             about_stock=installation.from_stock,
         )
     if installation.from_stock and not is_repeat:
-        if not machine.waiting:
+        if not (machine.waiting or swaps.is_demand_booked(part, installation)):
             stock.meet_demand(part, 1)
         _take_from_stock(part, name, installation)
     displaced = (machine.running, machine.serial)
@@ -81,7 +81,10 @@ def remove(part: LivePart, removal: Removal) -> None:
     serial = machine.serial
     _end_life(part, name, machine)
     if removal.needs_part and not machine.waiting:
-        stock.meet_demand(part, 1)
+        if swaps.is_demand_booked(part, removal):
+            part.state.books.swaps.under_way += 1
+        else:
+            stock.meet_demand(part, 1)
     _set_waiting(part, machine, removal.needs_part)
     machine.changed_at = part.now
     if not was_emptied:  # else it is the same removal again, or a unit that never left stock
@@ -153,7 +156,8 @@ def _doubt_position(part: LivePart, names: list[str], what: str, taken: str) -> 
 
 def _take_from_stock(part: LivePart, name: str, installation: Installation) -> None:
     unit = part.units.edit(installation.serial) if installation.serial else Unit()
-    if unit.place != "bench":  # which is no part of the stock on hand
+    # The bench is no part of the stock on hand.
+    if unit.place != "bench" and not swaps.is_unit_taken(part, installation):
         what = f"{part.name} went from stock into {label(name)}"
         stock.take_out(part, 1, installation.storeroom or unit.storeroom, what, name)
 

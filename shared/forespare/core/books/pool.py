@@ -32,7 +32,7 @@ def limit_losses(part: LivePart) -> None:
 def units(part: LivePart) -> float:
     books = part.state.books
     away = books.awaiting_repair.quantity + books.in_repair.quantity + books.on_bench
-    return books.stock.on_hand - books.stock.owed - books.waiting_machines + away
+    return books.stock.on_hand - books.stock.owed - books.unserved_machines + away
 
 
 def unaccounted(part: LivePart) -> float:

@@ -6,7 +6,7 @@ from forespare.core.books import pool, stock, undo
 from forespare.core.part import LivePart, handles
 from forespare.core.state import NEVER, NOT_DUE, Line, Order
 from forespare.events.near_misses import is_one_slip, plain
-from forespare.events.types import Cancellation, OrderFact, OrderLine, SupplierReturn
+from forespare.events.types import Cancellation, ListedOrder, OrderFact, OrderLine, SupplierReturn
 from forespare.plant.amounts import exact
 
 
@@ -104,7 +104,7 @@ def cancel(part: LivePart, cancellation: Cancellation) -> None:
     undo.list_open_lines(part, cancellation.order, order.lines)
 
 
-def line_key(fact: OrderFact) -> str:
+def line_key(fact: OrderFact | ListedOrder) -> str:
     """Name a line without the zeros that an ERP pads it with."""
     return "" if fact.line is None else fact.line.strip().lstrip("0") or "0"
 

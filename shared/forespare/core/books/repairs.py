@@ -26,10 +26,10 @@ def arrive(part: LivePart, quantity: int, serial: str | None = None) -> None:
         jobs.add(part, AWAITING, job)
 
 
-def call_back(part: LivePart, quantity: int) -> None:
-    """Drop the jobs of issues that were returned unused, as no unit came out for them."""
+def call_back(part: LivePart, quantity: int) -> int:
+    """Drop the jobs of issues for which no unit came out. Gives how many still waited."""
     latest = jobs.in_turn(part, AWAITING, only=lambda job: not job.serial, newest_first=True)
-    _take(part, AWAITING, latest, quantity)
+    return sum(job.quantity for job in _take(part, AWAITING, latest, quantity))
 
 
 def infer_from_level(part: LivePart) -> None:

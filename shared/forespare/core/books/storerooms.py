@@ -4,6 +4,7 @@ What moves with no storeroom named is kept as unplaced, and may be negative. A s
 first settles that, so the plant's total is right whichever movements name their storeroom.
 """
 
+from collections.abc import Mapping
 from datetime import time
 
 from forespare.core.part import LivePart
@@ -57,6 +58,22 @@ def count(part: LivePart, storeroom: str | None, counted: float) -> float | None
     lost = exact(before - total(stock, number))
     stock.on_hand = exact(stock.on_hand - lost)
     return exact(counted + lost) if was_counted and lost else None
+
+
+def restate(part: LivePart, levels: Mapping[str | None, float]) -> float:
+    """Set all the stock under the fact's number, storeroom by storeroom. Gives what it was."""
+    stock, number = part.state.books.stock, part.entry.subject
+    before = stock.on_hand
+    if stock.rooms or number or any(levels):
+        for storeroom in (None, *levels):
+            _room(part, number, storeroom)
+        before = total(stock, number)
+        for room in stock.rooms[number].values():
+            room.quantity, room.counted_at = 0, part.now
+    stock.on_hand, stock.counted_at = exact(stock.on_hand - before), part.now
+    for storeroom, quantity in levels.items():
+        add(part, storeroom, quantity)
+    return before
 
 
 def total(stock: Stock, number: str) -> float:

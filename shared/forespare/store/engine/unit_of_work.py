@@ -5,6 +5,7 @@ from collections.abc import Collection
 from datetime import tzinfo
 from hashlib import blake2b
 from typing import Any
+from uuid import uuid4
 
 import msgspec
 from psycopg import Connection
@@ -17,8 +18,9 @@ from forespare.core.state import NEVER, PartState
 from forespare.decisions.outcomes import Decision, Outcome
 from forespare.decisions.views import DecisionView
 from forespare.errors import NotFoundError
-from forespare.events.parsing import parse_logged
-from forespare.events.types import PolicyChange, PolicyChanged
+from forespare.events.parsing import make_event, parse_logged
+from forespare.events.types import OWN_SOURCE, PolicyChange, PolicyChanged
+from forespare.store import holds
 from forespare.store.decisions import save_outcomes
 from forespare.store.engine.bulk import copy_rows
 from forespare.store.engine.packs import take_out
@@ -73,6 +75,7 @@ class UnitOfWork:
         self._policies: list[tuple[str, int, int, str]] = []
         self._outcomes: list[Outcome] = []
         self._moved: dict[str, StoredPart] = {}
+        self._approval_hold: str | None = None
         self._not_before: dict[str, float] = {}
 
     def lock(self, names: Collection[str]) -> None:
@@ -85,7 +88,7 @@ class UnitOfWork:
         if self._may_queue:
             self.connection.execute("SET LOCAL lock_timeout = '100ms'")
         rows = self.connection.execute(
-            "SELECT part, revision, seq, policy_version, state "
+            f"SELECT part, revision, seq, policy_version, state, ({holds.REASON}) "
             f"FROM parts WHERE part = ANY(%s) ORDER BY part FOR UPDATE {waiting}".encode(),
             [[name for name in names if name not in self.parts]],
             binary=True,
@@ -100,7 +103,8 @@ class UnitOfWork:
             if name in cached and not ((part := cached[name]) and part.revision == revision)
         ]
         changes = current_changes(self.connection, unknown)
-        for name, revision, seq, version, state in rows:
+        for name, revision, seq, version, state, hold in rows:
+            self._approval_hold = hold
             if not version:
                 continue
             part = cached[name]
@@ -109,6 +113,8 @@ class UnitOfWork:
                     Rules(policy_of(changes[name])), decode_state(state), revision, seq
                 )
             self._hold(part)
+            if part.rules.policy.part.ordering.auto_approve_under is not None:
+                self._tell_of_hold(part)
 
     def part(self, name: str) -> StoredPart:
         if name not in self.parts:
@@ -123,6 +129,8 @@ class UnitOfWork:
         if isinstance(event, PolicyChanged) and event.subject not in self.parts:
             self._hold(StoredPart(Rules(policy_of(event.data)), PartState(), 0, 0))
         part = self.parts[event.subject]
+        if isinstance(event, PolicyChanged) and part.state.policy_version:
+            self._tell_of_hold(part)  # the new policy may approve by itself
         apply(part, event, event.time.timestamp())
         self.log(part, body)
         if isinstance(event, PolicyChanged):
@@ -176,6 +184,17 @@ class UnitOfWork:
         live = sum(not each.history for each in decisions)
         self.trends.add_latency(time.time() - self.received, live)
         self.trends.save(connection)
+
+    def _tell_of_hold(self, part: StoredPart) -> None:
+        if part.state.approval_hold != self._approval_hold:
+            present, data = (
+                max(part.state.latest, part.state.clock),
+                {"reason": self._approval_hold},
+            )
+            when, source = present if present > NEVER else time.time(), f"{OWN_SOURCE}holds"
+            self.apply_own(
+                make_event("approval.held", part.name, when, data, source=source, id=uuid4().hex)
+            )
 
     def _hold(self, part: StoredPart) -> None:
         part.source.connection, part.source.unsaved = self.connection, self.find_unsaved

@@ -18,9 +18,11 @@ from pydantic import AwareDatetime, BaseModel
 
 from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.plant.relay import DESTINATION_TYPES
+from forespare.store.deliveries import RESTORE_HOLD
 from forespare.store.engine.database import CONNECT_SECONDS
 from forespare.store.engine.migrations import migrate, migrations
 from forespare.store.error_policy import first_line
+from forespare.store.store import write_setting
 
 _SESSION = """
     SET client_encoding = 'UTF8'; SET timezone = 'UTC'; SET datestyle = 'ISO';
@@ -233,6 +235,7 @@ def restore_snapshot(
             f"A backup of {snapshot.contents.taken:%Y-%m-%d %H:%M} UTC was restored. Enter the "
             "orders made since, dismiss the suggestions that they cover, then retry."
         )
+        write_setting(connection, RESTORE_HOLD, reason)
         harmless = [name for name, each in DESTINATION_TYPES.items() if not each.may_take_orders]
         return sorted(name for (name,) in connection.execute(_DISABLE, [reason, harmless]))
 

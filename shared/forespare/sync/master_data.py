@@ -1,0 +1,94 @@
+"""The ERP's master data, laid over the plant file's defaults and under a part's own settings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from forespare.core.rules import Rules
+from forespare.errors import InputError
+from forespare.plant import Plant
+from forespare.plant.amounts import MAX_DECIMALS, exact
+from forespare.plant.file import with_parts
+from forespare.plant.part import Part
+from forespare.plant.section import overlaid, validated
+from forespare.sync.materials import sources_of
+from forespare.sync.reader import PartMaster
+
+
+def with_master_data(plant: Plant, masters: Mapping[str, PartMaster]) -> Plant:
+    """Give the plant with the ERP's values and parts. Master data that does not fit is left out."""
+    sources = [each for each in sources_of(plant).values() if "parts" in each.reads]
+    parts = {}
+    for name, master in masters.items():
+        if name in plant.parts:
+            is_taken = any(each.takes_part(name) for each in sources)
+        else:
+            is_taken = plant.resolve(name) == name and any(s.takes_new_part(name) for s in sources)
+        if is_taken and (part := fitted(plant, name, master)[0]):
+            parts[name] = part
+    return replace(with_parts(plant, parts), from_erp=frozenset(parts)) if parts else plant
+
+
+def fitted(plant: Plant, name: str, master: PartMaster) -> tuple[Part | None, str | None]:
+    """Give a part's settings with as much of its master data as fits, and why the rest does not."""
+    problem = None
+    for some in (
+        master,
+        PartMaster(master.material, master.description, None, master.lead_time_days),
+    ):
+        try:
+            part = validated(Part, _settings(plant, name, some), "The ERP's master data", name)
+            alone = replace(plant, parts={}, aliases={})
+            Rules(with_parts(alone, {name: part}).policy(name))
+        except InputError as error:
+            problem = problem or str(error)
+        else:
+            return part, problem
+    return None, problem
+
+
+def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:
+    part, own = plant.parts.get(name), plant.own_keys.get(name, frozenset())
+    base = part.model_dump(mode="json", exclude_unset=True) if part else _new(plant, master)
+    stated: dict[str, Any] = {"description": (master.description or "")[:500] or None}
+    if master.lead_time_days:
+        stated["lead_time"] = f"{master.lead_time_days:.6g} days"
+    sizes = {**(master.units or {}), **({master.unit: 1} if master.unit else {})}
+    size = _size(part, own, sizes)
+    if size is None:
+        raise InputError(
+            f"The ERP counts {name} in {master.unit}, which is not among the part's 'units'."
+        )
+    if master.price:
+        stated["price"] = round(master.price / size, 8)
+    if size == 1:
+        stated["unit"] = master.unit
+        if master.decimals and not base.get("repair"):
+            stated["decimals"] = min(master.decimals, MAX_DECIMALS)
+    settings = base | {key: value for key, value in stated.items() if value and key not in own}
+    known = {unit.casefold() for unit in (settings.get("unit") or "", *(base.get("units") or ()))}
+    more = {unit: each * size for unit, each in sizes.items() if unit.casefold() not in known}
+    return overlaid(settings, {"units": more}) if more else settings
+
+
+def _size(part: Part | None, own: frozenset[str], sizes: Mapping[str, float]) -> float | None:
+    """How many of the part's unit the ERP's holds. A part that names none takes the ERP's."""
+    if part is None or not sizes or not own & {"unit", "units"}:
+        return 1
+    for unit, size in sorted(sizes.items(), key=lambda item: item[1] != 1):
+        if ours := part.unit_size(unit):
+            return ours / size
+    return None if "unit" in own else 1
+
+
+def _new(plant: Plant, master: PartMaster) -> dict[str, Any]:
+    """Give what a part that only the ERP knows starts from. With no price, a person approves."""
+    settings = {"price": 0, **plant.defaults}
+    if master.reorder_level is None or not master.order_up_to:
+        return settings
+    levels = {
+        "rule": "up_to",
+        "reorder_level": exact(master.reorder_level),
+        "order_up_to": exact(master.order_up_to),
+    }
+    return settings | {"ordering": {"review": "1 day", **settings.get("ordering", {}), **levels}}
