@@ -7,10 +7,10 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
-from forespare.store.answers import dispatch
 from forespare_api.console.formatting import undo_url
 from tests.support import live
 from tests.support.console import BROWSER, DIE, send, submit, text_of
+from tests.support.mistakes import dispatch
 
 BELT = """
 [parts.BELT]

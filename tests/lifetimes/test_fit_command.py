@@ -123,3 +123,31 @@ def test_the_chart_shows_every_fit_against_the_lives(cli, tmp_path):
     drawn = (tmp_path / "fit.svg").read_text()
     assert "113 lives with 51 failures" in result.stdout
     assert all(word in drawn for word in ("probability plot", "Kaplan-Meier", "lognormal, AIC"))
+
+
+CENSORED = [f"{age},0" for age in (400, 900, 1300, 2100)] + [
+    f"{age},1" for age in (500, 700, 1500, 1800, 2500, 2600, 3000, 3200)
+]
+
+
+@pytest.mark.parametrize(
+    "name", ["censored", "Suspended", "still_running", "IsCensored", "not failed"]
+)
+def test_a_column_in_which_one_means_running_is_never_read_as_failures(cli, cli_json, table, name):
+    given = ("fit", table(f"hours,{name}", *CENSORED), "--time", "hours", "--family", "weibull")
+    assert "--censored" in cli(*given, "--event", name).stderr
+    [fit] = cli_json(*given, "--censored", name)["fits"]
+    assert (fit["shape"], fit["scale"]) == pytest.approx((1.29835, 4166.43), rel=1e-5)
+
+
+def test_a_column_of_failures_is_not_read_as_censored_and_words_keep_their_meaning(cli, table):
+    lives = table("age,failed,censored", "1,1,F", "2,1,F", "3,1,failed", "4,0,running")
+    assert "--event failed" in cli("fit", lives, "--time", "age", "--censored", "failed").stderr
+    for option in ("--event", "--censored"):
+        assert "3 failures" in cli("fit", lives, "--time", "age", option, "censored").stdout
+
+
+def test_failures_at_one_age_can_be_fitted_if_others_have_outlived_it(cli_json, table):
+    lives = table("age,state", *["100,1"] * 3, "150,0", "200,0", "300,0")
+    [fit] = cli_json("fit", lives, *COLUMNS, "--family", "weibull")["fits"]
+    assert (fit["shape"], fit["scale"]) == pytest.approx((1.5199, 262.82), rel=1e-4)

@@ -122,3 +122,14 @@ def test_a_repairable_part_spreads_its_price_over_its_lives():
 def test_a_missing_section_is_named():
     with pytest.raises(InputError, match=r"parts\.SEAL-40\.lifetime is missing"):
         plan_for_policy(SEAL.with_settings({"lifetime": None}))
+
+
+def test_downtime_and_availability_follow_from_the_hours_of_each_replacement(cli, cli_json):
+    given = f"--family exponential --scale 100 {COSTS} --failure-downtime 24"
+    downtime = cli_json(*words(f"{given} --unit days"))["downtime"]["run_to_failure"]
+    assert downtime == pytest.approx({"availability": 100 / 101, "hours_a_year": 87.66}, rel=1e-3)
+    assert "need --unit" in cli(*words(given)).stderr
+    worn = words(f"{STUDY} {COSTS} --unit weeks --preventive-downtime 1 --failure-downtime 24")
+    best, never = (each["availability"] for each in cli_json(*worn)["downtime"].values())
+    assert best > never
+    assert f"{best:.3%}" in cli(*worn).stdout

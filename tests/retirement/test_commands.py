@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from scipy.stats import poisson
 
 from forespare.models.retirement.files import load_tool
 from forespare.models.retirement.histories import LogColumns, ToolHistory, read_histories
@@ -109,3 +110,22 @@ def test_an_unusable_log_is_refused_with_its_row(cli, tmp_path, rows, message):
 def test_the_live_look_ups_load_neither_scipy_nor_numba():
     script = "import sys, forespare.models.retirement; print({'scipy', 'numba'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_stock_of_tools_follows_from_the_output(cli, cli_json):
+    plan = cli_json("plan", "retirement", EXAMPLE / "plant.toml", "--products-per-year", 2e7)
+    demand = 2e7 / plan["expected_products"]
+    assert plan["stock"]["demand_per_year"] == pytest.approx(demand)
+    assert plan["stock"]["order_up_to"] == poisson.ppf(0.95, demand * 14 / 365.25)
+    assert "--lead-time" in cli("plan", "retirement", CASE, "--products-per-year", 9).stderr
+    assert "--products-per-year" in cli("plan", "retirement", CASE, "--service", 0.9).stderr
+
+
+def test_a_varied_key_gives_the_plan_that_setting_it_gives(cli, cli_json):
+    plan = cli_json("plan", "retirement", CASE, "--vary", "salvage=10,20")
+    lower, same = plan["variations"]
+    assert lower["value"] == pytest.approx(30.3632, abs=5e-5)
+    assert (same["value"], same["loss_if_kept"]) == pytest.approx((plan["value"], 0))
+    assert lower["loss_if_kept"] > 0
+    assert "salvage 10" in cli("plan", "retirement", CASE, "--vary", "salvage=10").stdout
+    assert "--vary" in cli("plan", "retirement", CASE, "--vary", "salvge=10").stderr

@@ -181,3 +181,15 @@ def test_a_rule_may_still_inspect_a_part_that_the_records_show_removed_as_worn(g
     reached_only_then = posterior.chance_of_failure(belief) - 1e-9
     outcomes = RecordedLives([found_worn], wear_limit=3).under_posterior(model, reached_only_then)
     assert (outcomes.predictive.tolist(), outcomes.shifts.tolist()) == ([True], [121])
+
+
+def test_costs_by_which_nothing_can_be_saved_are_refused(gpe):
+    free = gpe.with_settings({"costs.reactive_removal": 0, "costs.predictive_removal": 0})
+    with pytest.raises(InputError, match="no rule could save anything"):
+        backtest(free, [])
+
+
+def test_a_threshold_at_the_edge_of_its_search_is_pointed_out(gpe):
+    last_moment = Life(np.array([QUIET] * 60 + [ALARM] + [QUIET] * 2, np.int8), 0, True)
+    notes = backtest(gpe, [last_moment] * 12).notes
+    assert any(note.startswith("window:") and "the lowest" in note for note in notes)

@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from forespare.errors import ConflictError
-from forespare.store import answers
 from forespare.store.clock import run_due_ticks
 from forespare.store.upkeep.retention import parse_keep, prune
 from tests.support.live import (
@@ -21,7 +20,7 @@ from tests.support.live import (
     removed,
     time_passes,
 )
-from tests.support.mistakes import void_of
+from tests.support.mistakes import dispatch, void_of
 
 PART = '[parts.DIE]\nprice = 100\nlead_time = "9 shifts"\n'
 BASE_STOCK = PART + 'ordering = { rule = "base_stock", base_stock = 5 }'
@@ -73,9 +72,9 @@ def test_a_sent_suggestion_stays_on_order_and_its_document_is_named(running):
     typo = issued(2, 50)
     [made] = running.send(counted(1, 5), typo)
     running.answer(made, "approve")
-    assert answers.dispatch(running.store, made.id, "sending").status == "approved"
+    assert dispatch(running.store, made.id, "sending").status == "approved"
     running.send(void_of(typo, time=at(3)))
-    answers.dispatch(running.store, made.id, "sent", "4500017")
+    dispatch(running.store, made.id, "sent", "4500017")
     [warning] = running.active("discrepancy")
     assert warning.sentence == (
         "Document 4500017 is in the ERP for 50 DIE, but none is needed any more: cancel it there."
@@ -89,9 +88,9 @@ def test_a_suggestion_that_the_erp_surely_refused_can_expire_again(running):
     typo = issued(2, 50)
     [made] = running.send(counted(1, 5), typo)
     running.answer(made, "approve")
-    answers.dispatch(running.store, made.id, "sending")
+    dispatch(running.store, made.id, "sending")
     running.send(void_of(typo, time=at(3)))
-    assert answers.dispatch(running.store, made.id, "unsent").status == "expired"
+    assert dispatch(running.store, made.id, "unsent").status == "expired"
     assert running.active() == []
 
 

@@ -8,6 +8,8 @@ from msgspec import structs
 from forespare import make_event
 from forespare.core.books import jobs, storerooms
 from forespare.core.position import Position, open_lines
+from forespare.store.answers import record_dispatch
+from forespare.store.decisions import get_decision
 from tests.support.histories import PARTS, happening
 from tests.support.live import at, event
 
@@ -143,3 +145,15 @@ def _any_happening(chance):
             ("part.installed", {"machine": "M4", "position": chance.choice(["left", "right"])}),
         ]
     )
+
+
+def dispatch(store, decision, step, document=None):
+    """Record a step on the way to the ERP as the relay does, and give the suggestion after it."""
+
+    def read():
+        with store.transaction() as connection:
+            return get_decision(connection, decision, store.zone)
+
+    part = read().part
+    store.write(lambda work: record_dispatch(store, work, part, decision, step, document))
+    return read()

@@ -1,31 +1,25 @@
 """forespare backtest"""
 
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from forespare.core.replay import Rejected
-from forespare.errors import InputError
-from forespare.events.files import read_events
-from forespare.events.parsing import parse_event
-from forespare.events.types import Event
 from forespare.plant.rules import BACKTESTS
 from forespare_cli.options.common import EXISTING_FILE, Number
 from forespare_cli.options.simulation import PartStudy, as_toml, in_brief, part_options
 from forespare_cli.output import note, print_json, print_table, progress, say
+from forespare_cli.recorded_events import RecordedEvents
 
 if TYPE_CHECKING:
     from forespare.models.backtest.holdout import Backtest
 
-_REJECTIONS_SHOWN = 10
-
 
 @click.command()
 @part_options
-@click.argument("event_files", metavar="EVENTS...", nargs=-1, required=True, type=EXISTING_FILE)
+@click.argument("event_files", metavar="[EVENTS]...", nargs=-1, type=EXISTING_FILE)
+@click.option("--url", help="A running service, to read the log from instead of EVENTS.")
 @click.option(
     "--tune-share",
     type=Number(0, 1, min_open=True, max_open=True),
@@ -38,6 +32,7 @@ _REJECTIONS_SHOWN = 10
 def command(
     study: PartStudy,
     event_files: tuple[Path, ...],
+    url: str | None,
     tune_share: float,
     shuffle: bool,
     show: str | None,
@@ -47,12 +42,8 @@ def command(
     from forespare.models.backtest.holdout import backtest
 
     policy, seed = study.policy, study.seed
-    rejected: list[Rejected] = []
-    lives = recorded_lives(policy, _events(event_files, rejected), study.resolve, note)
-    for each in rejected[:_REJECTIONS_SHOWN]:
-        note(f"{each.file}, line {each.line}: {each.reason}")
-    if len(rejected) > _REJECTIONS_SHOWN:
-        note(f"In all, {len(rejected):,} events were rejected.")
+    events = RecordedEvents(policy.name, event_files, url)
+    lives, rejected = recorded_lives(policy, events, study.resolve, note), events.rejected
     with progress("Tuning", 1) as advance:
         result = backtest(policy, lives, tune_share, seed if shuffle else None, advance)
     for message in result.notes:
@@ -63,16 +54,6 @@ def command(
         _show(result, policy.plant.currency, show)
     if rejected:
         raise SystemExit(1)
-
-
-def _events(files: tuple[Path, ...], rejected: list[Rejected]) -> Iterator[Event]:
-    with progress("Reading", sum(file.stat().st_size for file in files)) as advance:
-        for file in files:
-            for line, body in read_events(file, advance):
-                try:
-                    yield parse_event(body)
-                except InputError as error:
-                    rejected.append(Rejected(str(file), line, str(error)))
 
 
 def _show(result: "Backtest", currency: str, shown: str | None) -> None:

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 
 from forespare.errors import InputError
+from forespare.plant import load_plant
 from forespare.plant.lifetime import FAMILIES, Family, Lifetime, Mode
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, chart_option, json_option
 from forespare_cli.options.tables import table_options
 from forespare_cli.output import note, print_json, print_table, progress, say
+from forespare_cli.recorded_events import RecordedEvents
 
 if TYPE_CHECKING:
     from forespare.models.lifetimes.fit import Fit
@@ -24,8 +26,12 @@ UNITS = get_args(Lifetime.model_fields["unit"].annotation)
 
 @click.command("fit")
 @click.argument("file", type=EXISTING_FILE)
-@click.option("--time", metavar="COL", required=True, help="The age at failure, or when last seen.")
+@click.argument("event_files", metavar="[EVENTS]...", nargs=-1, type=EXISTING_FILE)
+@click.option("--part", help="If FILE is a plant file: the part whose lives the log holds.")
+@click.option("--url", help="A running service, to read the log from instead of EVENTS.")
+@click.option("--time", metavar="COL", help="The age at failure, or when last seen.")
 @click.option("--event", metavar="COL", help="Whether it failed: 1/0, true/false, failed/running.")
+@click.option("--censored", metavar="COL", help="Instead of --event, where 1 means still running.")
 @click.option("--entry", metavar="COL", help="The age at which the records of the part begin.")
 @click.option("--last-ok", metavar="COL", help="For a failure found later: the age last seen good.")
 @click.option("--count", metavar="COL", help="How many parts the row stands for.")
@@ -57,6 +63,9 @@ UNITS = get_args(Lifetime.model_fields["unit"].annotation)
 @table_options
 def command(
     file: Path,
+    event_files: tuple[Path, ...],
+    part: str | None,
+    url: str | None,
     population: int | None,
     families: tuple[Family, ...],
     mixture: bool,
@@ -71,21 +80,25 @@ def command(
     """Fit lifetime distributions to a table of lives, and rank them by AIC.
 
     List the parts that still run or were removed early too: without them, lives seem too short.
+    FILE may instead be a plant file, with --part and an event log.
     """
-    from forespare.models.lifetimes.files import Columns, read_lives, write_fitted_file
+    from forespare.models.lifetimes.files import write_fitted_file
     from forespare.models.lifetimes.lives import NoFitError
     from forespare.models.lifetimes.ranking import rank_families
 
-    unit = unit or _unit_in(columns["time"])
-    if out and unit is None:
-        raise InputError(f"--out needs the unit of the ages. Add --unit: {', '.join(UNITS)}.")
-    lives, assumed = read_lives(file, Columns(**columns), table_options, population)
-    for line in assumed:
-        note(line)
-    if columns["event"] is None:
-        note("Without --event, every row counts as a failure.")
-    if columns["cause"] is not None and not lives.causes:
-        note(f"No failure has a cause in column {columns['cause']}.")
+    events = RecordedEvents(part or "", event_files, url)
+    if part or event_files or url or file.suffix.lower() == ".toml":
+        for name, value in (columns | {"population": population, "unit": unit}).items():
+            if value is not None and (name, value) != ("unit", "shifts"):
+                raise InputError(f"--{name.replace('_', '-')} is for a table, not an event log.")
+        lives, unit = _logged_lives(file, events, mixture), "shifts"
+    else:
+        if columns["time"] is None:
+            raise InputError("Name the column of the ages with --time.")
+        unit = unit or _unit_in(columns["time"])
+        if out and unit is None:
+            raise InputError(f"--out needs the unit of the ages. Add --unit: {', '.join(UNITS)}.")
+        lives = _listed_lives(file, columns, table_options, population)
     families = families or (("weibull",) if method == "rank" else tuple(FAMILIES))
     try:
         with progress("Fitting", len(families) + (mixture or bool(lives.causes))) as advance:
@@ -109,6 +122,37 @@ def command(
         note(f"Not fitted, {name}: {why}")
     for warning in ranking.warnings:
         note(warning)
+    if events.rejected:
+        raise SystemExit(1)
+
+
+def _listed_lives(
+    file: Path, columns: dict[str, Any], options: TableOptions, population: int | None
+) -> Lives:
+    from forespare.models.lifetimes.files import Columns, read_lives
+
+    lives, assumed = read_lives(file, Columns(**columns), options, population)
+    for line in assumed:
+        note(line)
+    if columns["event"] is None and columns["censored"] is None:
+        note("Without --event, every row counts as a failure.")
+    if columns["cause"] is not None and not lives.causes:
+        note(f"No failure has a cause in column {columns['cause']}.")
+    return lives
+
+
+def _logged_lives(plant_file: Path, events: RecordedEvents, causes: bool) -> Lives:
+    from forespare.models.lifetimes.from_log import lives_of
+    from forespare.models.unit_lives import recorded_units
+
+    if not events.part or plant_file.suffix.lower() != ".toml":
+        raise InputError("For an event log, write: fit PLANT.toml EVENTS --part PART.")
+    plant = load_plant(plant_file)
+    units = recorded_units(plant.policy(events.part), events, plant.resolve)
+    lives, notes = lives_of(units, events.part, causes=causes)
+    for line in notes:
+        note(line)
+    return lives
 
 
 def _unit_in(column: str) -> str | None:
@@ -154,7 +198,14 @@ def _print(lives: Lives, ranking: Ranking, unit: str | None) -> None:
     best = ranking.best
     print_table(
         f"{lives.parts:,} lives with {lives.failures:,} failures",
-        ["Family", "Parameters", "Mean life", "Log-likelihood", "AIC", "Gap to Kaplan-Meier"],
+        [
+            "Family",
+            "Parameters",
+            "Mean life",
+            "Log-likelihood",
+            "AIC",
+            f"Gap to {ranking.curve.name}",
+        ],
         [
             [
                 fit.family,

@@ -1,18 +1,23 @@
 """forespare plan retirement: when to inspect or retire a tool with a hidden defect."""
 
 import math
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, chart_option, json_option
+from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, Number, chart_option, json_option
+from forespare_cli.options.variations import combinations
 from forespare_cli.output import note, print_json, print_table, say
 
 if TYPE_CHECKING:
     from forespare.models.retirement.plan import RetirementPlan, Thresholds
+    from forespare.models.retirement.stock import ToolSupply
+    from forespare.plant.tool import Tool
 
 SHOWN_THRESHOLDS = 25
+_SHARE = Number(0, 1, min_open=True, max_open=True)
 COLUMNS = ("last_clean", "inspect_after", "run_if_defective", "retire_after", "policy")
 
 
@@ -26,6 +31,18 @@ COLUMNS = ("last_clean", "inspect_after", "run_if_defective", "retire_after", "p
     metavar="KEY=VALUE",
     help="Override one key of the tool with a TOML value, such as salvage=10.",
 )
+@click.option(
+    "--vary", multiple=True, metavar="KEY=A,B,...", help="Plan again for each value of a key."
+)
+@click.option(
+    "--products-per-year",
+    type=Number(0, 1e15, min_open=True),
+    help="What all machines make with this tool. Adds the stock that is needed.",
+)
+@click.option("--lead-time", metavar="DURATION", help="For the stock; by default the part's.")
+@click.option("--review", metavar="DURATION", help="Time between orders; by default the part's.")
+@click.option("--service", type=_SHARE, help="The chance of no shortage in a cycle (default 0.95).")
+@click.option("--fill-rate", type=_SHARE, help="Instead: the share of demand met at once.")
 @click.option("--out", type=NEW_FILE, help="Write the whole threshold table: .csv or .xlsx.")
 @chart_option
 @json_option
@@ -36,18 +53,26 @@ def command(
     out: Path | None,
     chart: Path | None,
     as_json: bool,
+    vary: tuple[str, ...],
+    **supplied: Any,
 ) -> None:
     """When to inspect or retire a tool with a hidden defect.
 
     FILE is a problem file, or a plant file with a part that has a tool section.
     """
-    from forespare.models.retirement.files import load_tool
+    from forespare.models.retirement.files import load_tool_and_policy
     from forespare.models.retirement.plan import plan_retirement
     from forespare.plant import parse_assignments
+    from forespare_cli.options.tool_supply import read_supply
 
     settings = parse_assignments(each.removeprefix("tool.") for each in assignments)
-    tool = load_tool(file, part).with_settings(settings)
+    tool, policy = load_tool_and_policy(file, part)
+    tool, supply = tool.with_settings(settings), read_supply(supplied, policy)
+    varied = combinations(vary, "salvage=100,300", lambda key: key.removeprefix("tool."))
+    others = [tool.with_settings(changes, "--vary") for changes in varied]
     plan = plan_retirement(tool)
+    stock = supply and supply.stock(plan.expected_products)
+    variations = [_variation(tool, *each, supply) for each in zip(others, varied, strict=True)]
     if chart:
         from forespare.charts.retirement import draw_policy_map
 
@@ -59,11 +84,57 @@ def command(
         write_table(out, COLUMNS, [(*_counts(row), _bands(row)) for row in plan.thresholds])
         note(f"Wrote the threshold table to {out}.")
     if as_json:
-        print_json(plan)
-    else:
-        _print_values(plan)
-        _print_schedule(plan)
-        _print_thresholds(plan)
+        print_json(asdict(plan) | {"stock": stock, "variations": variations})
+        return
+    _print_values(plan)
+    if stock:
+        say(
+            f"That uses {stock.demand_per_year:,.1f} tools a year. Order up to "
+            f"{stock.order_up_to:,}: cycle service {stock.cycle_service:.2%}, fill rate "
+            f"{stock.fill_rate:.2%}, {stock.on_hand:,.1f} on hand on average.\n"
+        )
+    _print_schedule(plan)
+    _print_thresholds(plan)
+    if variations:
+        _print_variations(variations)
+
+
+def _variation(
+    planned: "Tool", other: "Tool", changes: dict[str, object], supply: "ToolSupply | None"
+) -> dict[str, Any]:
+    from forespare.models.retirement.problem import problem_of
+    from forespare.models.retirement.schedule import outcome, schedule, value_under
+
+    stops = schedule(other)
+    best = outcome(stops, problem_of(other))
+    products = best.steps * other.step
+    kept = value_under(planned, other) if planned.step == other.step else None
+    return {
+        "settings": changes,
+        "value": best.value,
+        "first_stop": stops[0].step * other.step,
+        "expected_products": products,
+        "loss_if_kept": None if kept is None else max(best.value - kept, 0.0),
+        "order_up_to": supply and supply.stock(products).order_up_to,
+    }
+
+
+def _print_variations(variations: list[dict[str, Any]]) -> None:
+    print_table(
+        "If a setting is different",
+        ("Settings", "Value", "First stop", "Products", "Loss from keeping this plan", "Stock"),
+        [
+            (
+                ", ".join(f"{key} {value}" for key, value in each["settings"].items()),
+                f"{each['value']:,.2f}",
+                _count(each["first_stop"]),
+                f"{each['expected_products']:,.1f}",
+                None if each["loss_if_kept"] is None else f"{each['loss_if_kept']:,.2f}",
+                _count(each["order_up_to"]),
+            )
+            for each in variations
+        ],
+    )
 
 
 def _print_values(plan: "RetirementPlan") -> None:

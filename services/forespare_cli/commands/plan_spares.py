@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -14,6 +12,7 @@ import click
 from forespare.errors import InputError
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, Number, chart_option, json_option
 from forespare_cli.options.tables import table_options
+from forespare_cli.options.variations import combinations
 from forespare_cli.output import note, print_json, progress
 
 if TYPE_CHECKING:
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
 
     Planner = Callable[[dict[str, object]], SparesPlan]
 
-MOST_VARIATIONS = 25
 _AIMS = ("budget", "service")
 _RULES = {"base-stock": "base_stock", "min-max": "up_to", "batch": "batch"}
 _SHORT_KEYS = {
@@ -179,24 +177,16 @@ def _overrides(given: dict[str, Any]) -> dict[str, object]:
 def _varied(words: Sequence[str]) -> list[dict[str, object]]:
     """Every combination of the values of --vary."""
     from forespare.models.spares.settings import load_settings
-    from forespare.plant.policy import parse_assignments
 
-    values: dict[str, list[object]] = {}
-    for word in words:
-        key, _, listed = (each.strip() for each in word.partition("="))
-        key = _SHORT_KEYS.get(key.replace("-", "_"), key)
-        if not (key and listed) or key in values:
-            raise InputError(f"--vary {word}: write each key once, as in holding.rate=0.1,0.2.")
-        values[key] = [parse_assignments([f"one={each}"])["one"] for each in listed.split(",")]
-        for value in values[key]:
-            if key not in _AIMS:
-                load_settings(None, {key: value}, "--vary")
-            elif not isinstance(value, int | float):
-                raise InputError(f"--vary {word}: '{value}' is not a number.")
-    if (count := math.prod(map(len, values.values()))) > MOST_VARIATIONS:
-        raise InputError(f"--vary asks for {count:,} plans; the limit is {MOST_VARIATIONS}.")
-    combinations = itertools.product(*values.values()) if values else ()
-    return [dict(zip(values, each, strict=True)) for each in combinations]
+    varied = combinations(
+        words, "holding.rate=0.1,0.2", lambda key: _SHORT_KEYS.get(key.replace("-", "_"), key)
+    )
+    for key, value in (each for changes in varied for each in changes.items()):
+        if key not in _AIMS:
+            load_settings(None, {key: value}, "--vary")
+        elif not isinstance(value, int | float):
+            raise InputError(f"--vary {key}: '{value}' is not a number.")
+    return varied
 
 
 def _variation(plan: SparesPlan, planner: Planner, changes: dict[str, object]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from forespare.errors import InputError
 from forespare.models.lifetimes.files import fitted_lifetime
 from forespare.models.replacement import from_policy
-from forespare.models.replacement.age import ReplacementCosts, ReplacementJob
+from forespare.models.replacement.age import Downtime, ReplacementCosts, ReplacementJob
 from forespare.models.replacement.plan import Fleet
 from forespare.models.replacement.stock import StockTarget
 from forespare.plant import Policy, load_plant, parse_assignments
@@ -32,21 +32,22 @@ class ReplacementInputs:
     current_age: float | None
     fleet: Fleet | None
     policy: Policy | None
+    downtime: Downtime | None
 
 
 def read_inputs(given: Options) -> ReplacementInputs:
     policy = None
     if given["file"] is None:
-        _refuse(given, ("part",), "needs a plant file")
+        refuse(given, ("part",), "needs a plant file")
         lifetime, unit = _stated_lifetime(given), given["unit"]
     else:
-        _refuse(given, (*PARAMETERS, "family", "unit"), "clashes with the lifetime in the file")
+        refuse(given, (*PARAMETERS, "family", "unit"), "clashes with the lifetime in the file")
         policy, lifetime = _from_file(given)
         unit = lifetime.unit
     if given["assignments"] and policy is None:
         raise InputError("--set needs a plant file and --part.")
     if given["preventive_cost"] is not None and given["failure_cost"] is not None:
-        _refuse(given, ("price", *_RATES.values()), "has no effect when both costs are given whole")
+        refuse(given, ("price", *_RATES.values()), "has no effect when both costs are given whole")
     preventive, failure = _cost(given, "preventive", policy), _cost(given, "failure", policy)
     step, current_age = given["step"], given["current_age"]
     if policy is None:
@@ -56,7 +57,9 @@ def read_inputs(given: Options) -> ReplacementInputs:
         step = step or from_policy.round_step(policy, costs)
         current_age = current_age or from_policy.current_age_of(policy)
     fleet = _fleet(given, unit, policy)
-    return ReplacementInputs(lifetime, unit, costs, step, current_age, fleet, policy)
+    return ReplacementInputs(
+        lifetime, unit, costs, step, current_age, fleet, policy, _downtime(given, unit, policy)
+    )
 
 
 def _stated_lifetime(given: Options) -> Lifetime:
@@ -75,9 +78,9 @@ def _from_file(given: Options) -> tuple[Policy | None, Lifetime]:
     path, name = given["file"], given["part"]
     content = read_toml(path)
     if "lifetime" in content:
-        _refuse(given, ("part",), f"needs a plant file, and {path} is a fitted file")
+        refuse(given, ("part",), f"needs a plant file, and {path} is a fitted file")
         return None, fitted_lifetime(content, str(path))
-    _refuse(given, ("shift",), "clashes with the plant file")
+    refuse(given, ("shift",), "clashes with the plant file")
     plant = load_plant(path)
     if not plant.parts:
         raise InputError(f"{path} holds neither a fitted lifetime nor any parts.")
@@ -93,10 +96,11 @@ def _from_file(given: Options) -> tuple[Policy | None, Lifetime]:
 def _cost(given: Options, kind: str, policy: Policy | None) -> float | None:
     """A cost as stated or built from its pieces; None leaves it to the plant file."""
     pieces = [f"{kind}_{piece}" for piece in (*_RATES, "fee")]
+    priced = pieces[given["downtime_rate"] is None :]  # hours alone only give the availability
     if given[f"{kind}_cost"] is not None:
-        _refuse(given, pieces, f"clashes with --{kind}-cost, which is the whole cost")
+        refuse(given, priced, f"clashes with --{kind}-cost, which is the whole cost")
         return float(given[f"{kind}_cost"])
-    if all(given[name] is None for name in (*pieces, "price")):
+    if all(given[name] is None for name in (*priced, "price")):
         if policy is None:
             raise InputError(
                 f"Give --{kind}-cost, or build it from --price, {', '.join(map(_flag, pieces))}."
@@ -104,17 +108,33 @@ def _cost(given: Options, kind: str, policy: Policy | None) -> float | None:
         return None
     for piece, rate in _RATES.items():
         if given[rate] is None:
-            _refuse(given, (f"{kind}_{piece}",), f"is in hours, and needs {_flag(rate)}")
+            refuse(given, (f"{kind}_{piece}",), f"is in hours, and needs {_flag(rate)}")
     job = ReplacementJob(*(given[name] or 0.0 for name in pieces))
     price = policy.part.price if policy and given["price"] is None else given["price"]
     return job.cost(price or 0.0, given["downtime_rate"] or 0.0, given["labour_rate"] or 0.0)
 
 
-def _fleet(given: Options, unit: str | None, policy: Policy | None) -> Fleet | None:
-    site = policy.plant if policy else Site()
+def _downtime(given: Options, unit: str | None, policy: Policy | None) -> Downtime | None:
+    hours = given["preventive_downtime"], given["failure_downtime"]
+    if hours == (None, None):
+        return None
+    if unit is None:
+        if given["downtime_rate"] is None:
+            raise InputError("Downtime and availability need --unit, the unit of the lifetime.")
+        return None
+    calendar = _working(given, policy)
+    unit_hours = calendar.shifts(Span(1, unit)) * calendar.shift_seconds / 3600
+    return Downtime(hours[0] or 0.0, hours[1] or 0.0, unit_hours, calendar.worked_share)
+
+
+def _working(given: Options, policy: Policy | None) -> Calendar:
     if given["shift"]:
-        site = validated(Site, {"shift": given["shift"]}, "--shift")
-    working = site.working(policy.part.calendar if policy else None)
+        return validated(Site, {"shift": given["shift"]}, "--shift").calendar
+    return policy.working if policy else Site().calendar
+
+
+def _fleet(given: Options, unit: str | None, policy: Policy | None) -> Fleet | None:
+    working = _working(given, policy)
     fleet = from_policy.fleet_of(policy, holding_cost=given["holding_cost"]) if policy else None
     if fleet is None and given["machines"]:
         if unit is None:
@@ -122,14 +142,14 @@ def _fleet(given: Options, unit: str | None, policy: Policy | None) -> Fleet | N
         fleet = Fleet(given["machines"], YEAR / working.seconds(Span(1, unit)))
     for_stock = ("review", "holding_cost", *_TARGETS)
     if fleet is None:
-        _refuse(given, ("lead_time", *for_stock), "needs --machines")
+        refuse(given, ("lead_time", *for_stock), "needs --machines")
         return None
     if given["lead_time"] is not None:
-        fleet = replace(fleet, lead_time_years=_years(given, "lead_time", working))
+        fleet = replace(fleet, lead_time_years=years_of(given, "lead_time", working))
     if fleet.lead_time_years is None:
-        _refuse(given, for_stock, "needs --lead-time")
+        refuse(given, for_stock, "needs --lead-time")
     if given["review"] is not None:
-        fleet = replace(fleet, review_years=_years(given, "review", working))
+        fleet = replace(fleet, review_years=years_of(given, "review", working))
     return replace(fleet, target=_target(given, policy) or fleet.target)
 
 
@@ -142,13 +162,17 @@ def _target(given: Options, policy: Policy | None) -> StockTarget | None:
             raise InputError("--shortage-cost needs --holding-cost.")
         return StockTarget("shortage_cost", given["shortage_cost"], holding)
     if policy is None:
-        _refuse(given, ("holding_cost",), "needs --shortage-cost")
+        refuse(given, ("holding_cost",), "needs --shortage-cost")
+    return service_target(given)
+
+
+def service_target(given: Options) -> StockTarget | None:
     if given["fill_rate"]:
         return StockTarget("fill_rate", given["fill_rate"])
     return StockTarget("cycle_service", given["service"]) if given["service"] else None
 
 
-def _years(given: Options, name: str, working: Calendar) -> float:
+def years_of(given: Options, name: str, working: Calendar) -> float:
     try:
         span = parse_span(given[name])
     except InputError as error:
@@ -158,7 +182,7 @@ def _years(given: Options, name: str, working: Calendar) -> float:
     return working.seconds(span) / YEAR
 
 
-def _refuse(given: Options, names: Iterable[str], cause: str) -> None:
+def refuse(given: Options, names: Iterable[str], cause: str) -> None:
     """Refuse these options if given, because they would be ignored."""
     for name in names:
         if given[name] is not None:

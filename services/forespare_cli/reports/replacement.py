@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from forespare.models.replacement.age import AgePerformance, Sensitivity
+from forespare.models.replacement.age import AgePerformance, Availability, Sensitivity
 from forespare.models.replacement.from_policy import settings_of
 from forespare.models.replacement.plan import ReplacementPlan
 from forespare_cli.options.replacement import ReplacementInputs
 from forespare_cli.output import print_table, say
+
+_POLICIES = {"best": "As planned", "current": "As today", "run_to_failure": "On failure only"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,18 @@ class Report:
         policy = self.inputs.policy
         return None if policy is None else settings_of(policy, self.plan)
 
+    @property
+    def downtime(self) -> dict[str, Availability] | None:
+        plan, downtime = self.plan, self.inputs.downtime
+        outcomes = {
+            "best": plan.best,
+            "current": plan.current,
+            "run_to_failure": plan.run_to_failure,
+        }
+        if downtime is None:
+            return None
+        return {name: downtime.at(each) for name, each in outcomes.items() if each}
+
     def as_json(self) -> dict[str, object]:
         plan, best = self.plan, self.plan.best
         return {
@@ -41,6 +55,7 @@ class Report:
             "current": plan.current,
             "demand_per_year": plan.per_year(best.demand_rate),
             "cost_per_year": plan.per_year(best.cost_rate),
+            "downtime": self.downtime,
             "stock": plan.stock,
             "live_stock": plan.live_stock,
             "settings": self.settings,
@@ -55,6 +70,15 @@ class Report:
             keys = (f"{key} = {value!r}".replace("'", '"') for key, value in self.settings.items())
             say("\n  ".join(("In the plant file:", *keys)))
         say()
+        if downtime := self.downtime:
+            print_table(
+                "Downtime of one machine",
+                ["Replacing", "Hours a year", "Availability"],
+                [
+                    (_POLICIES[name], f"{each.hours_a_year:,.2f}", f"{each.availability:.3%}")
+                    for name, each in downtime.items()
+                ],
+            )
         per = f"Cost per {self.unit}"
         print_table(
             "Cost by replacement age",

@@ -54,7 +54,7 @@ def _survival_plot(axes: Axes, lives: Lives, ranking: Ranking) -> None:
         [1.0, *(point[name] for point in points), points[-1][name]]
         for name in ("survival", "low", "high")
     )
-    axes.step(ages, alive, where="post", color="black", linewidth=1, label="Kaplan-Meier")
+    axes.step(ages, alive, where="post", color="black", linewidth=1, label=curve.name)
     axes.fill_between(ages, low, high, step="post", color="0.88", label="95% band")
     span = np.linspace(curve.start, oldest, 200)
     for fit, line in zip(ranking.fits, _LINES, strict=False):

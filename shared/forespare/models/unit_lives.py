@@ -1,16 +1,18 @@
 """From installations, findings and removals to the life of each unit."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from forespare.events.types import Finding, Installation, Removal
+from forespare.events.types import Event, Finding, Installation, Removal
 from forespare.models.arrays import Floats
-from forespare.models.machine_log import ALARM, READ_ALARM, READ_QUIET, MachineLog, Reports
+from forespare.models.machine_log import ALARM, READ_ALARM, READ_QUIET, MachineLog, Reports, digest
 from forespare.models.machine_time import machine_clocks
-from forespare.models.standing_events import Place
+from forespare.models.standing_events import Place, standing
 from forespare.plant.durations import Span
+from forespare.plant.policy import Policy
 
 _DOUBTS = {
     "unknown": "Removals with no installation on record, left out as their age is unknown",
@@ -78,6 +80,12 @@ class RecordedUnits:
     @property
     def notes(self) -> list[str]:
         return [f"{_DOUBTS[kind]}: {count:,}." for kind, count in self._doubts.items()]
+
+    @staticmethod
+    def ended_worn(life: Life) -> bool:
+        """Whether it came out worn, or was found so on the bench."""
+        on_bench = [result for at, result in life.findings if at >= life.stays[-1].end]
+        return life.reason == "worn" or (life.reason != "failed" and on_bench[-1:] == ["worn"])
 
     def units_made(self, life: Life, until: float = np.inf) -> float:
         """Count what it has made on record."""
@@ -185,6 +193,22 @@ class RecordedUnits:
         elif used:
             self._doubts["no_rate"] = len(used)
             self.lives = [life for life in self.lives if not life.units_before]
+
+
+def recorded_units(
+    policy: Policy, events: Iterable[Event], resolve: Callable[[str], str] = str
+) -> RecordedUnits:
+    """Find a part's lives in events of any order. `resolve` gives the part that a number means."""
+    own = (
+        event if event.subject == policy.name else event.model_copy(update={"subject": policy.name})
+        for event in events
+        if resolve(event.subject) == policy.name
+    )
+    log = MachineLog(policy)
+    for entry in standing(own, lambda event: digest(policy, event, event.time.timestamp())):
+        log.add(entry)
+    log.settle()
+    return RecordedUnits(log)
 
 
 def _by_place(

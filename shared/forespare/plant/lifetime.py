@@ -39,8 +39,8 @@ class Mode(Section):
     scale: Positive | None = None
     mean: Positive | None = None
     sd: Positive | None = None
-    mu: Annotated[float, Field(ge=-40, le=40)] | None = None
-    sigma: Annotated[float, Field(gt=0, le=20)] | None = None
+    mu: Annotated[float, Field(ge=-200, le=200)] | None = None
+    sigma: Annotated[float, Field(gt=0, le=30)] | None = None
 
     @model_validator(mode="after")
     def _has_its_own_parameters(self) -> Self:

@@ -52,24 +52,6 @@ def record_answer(store: Store, work: UnitOfWork, part: str, given: Answer) -> N
     work.apply_own(_event("decision.answered", part, dated))
 
 
-def dispatch(
-    store: Store, decision: str, step: DispatchStep, document: str | None = None
-) -> DecisionView:
-    """Record a step of an approved suggestion's way to the ERP, and give it as it then stands.
-
-    Commit "sending" before any attempt, and send only if it is still approved: that checks the
-    need under the part's lock, and from then on it no longer expires.
-    """
-
-    def record(work: UnitOfWork) -> None:
-        part = get_decision(work.connection, decision, store.zone).part
-        record_dispatch(store, work, part, decision, step, document)
-
-    store.write(record)
-    with store.transaction() as connection:
-        return get_decision(connection, decision, store.zone)
-
-
 def record_dispatch(
     store: Store,
     work: UnitOfWork,
@@ -78,7 +60,11 @@ def record_dispatch(
     step: DispatchStep,
     document: str | None = None,
 ) -> None:
-    """Do what `dispatch` does, within the caller's transaction."""
+    """Record a step of an approved suggestion's way to the ERP.
+
+    Commit "sending" before any attempt, and send only if it is still approved: that checks the
+    need under the part's lock, and from then on it no longer expires.
+    """
     known = work.part(part).state.suggestions.get(decision)
     if known and (known.sent != (step != "unsent") or document not in (None, known.document)):
         given = Dispatch(decision=decision, step=step, document=document, present=_present(store))

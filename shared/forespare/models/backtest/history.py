@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from forespare.errors import InputError
 from forespare.events.types import Event
 from forespare.models import unit_lives
-from forespare.models.machine_log import MachineLog, digest
 from forespare.models.posterior import wear_limit_shifts
-from forespare.models.standing_events import standing
 from forespare.plant.policy import Policy
 
 CUT_OFF, UNHEARD, QUIET, ALARM = -1, 0, 1, 2
@@ -51,16 +49,7 @@ def recorded_lives(
 
     `resolve` gives the part that a number stands for, and `note` is told what was left out.
     """
-    own = (
-        event if event.subject == policy.name else event.model_copy(update={"subject": policy.name})
-        for event in events
-        if resolve(event.subject) == policy.name
-    )
-    log = MachineLog(policy)
-    for entry in standing(own, lambda event: digest(policy, event, event.time.timestamp())):
-        log.add(entry)
-    log.settle()
-    units = unit_lives.RecordedUnits(log)
+    units = unit_lives.recorded_units(policy, events, resolve)
     for each in units.notes:
         note(each)
     # A part found worn had from 1 to `wear_limit` shifts left: take the middle.
@@ -74,8 +63,7 @@ def recorded_lives(
 
 def _stays(units: unit_lives.RecordedUnits, life: unit_lives.Life, cut_off: int) -> Iterator[_Stay]:
     """One with no removal counts up to its last prediction."""
-    on_bench = [result for at, result in life.findings if at >= life.stays[-1].end]
-    is_worn = life.reason == "worn" or (life.reason != "failed" and on_bench[-1:] == ["worn"])
+    is_worn = units.ended_worn(life)
     for stay in life.stays:
         alarms, first = units.marks(life, stay), units.first_age(stay)
         last = units.age_in(stay, stay.end)

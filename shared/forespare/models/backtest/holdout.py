@@ -73,6 +73,12 @@ def backtest(
 ) -> Backtest:
     """Tune each rule on the first lives and score it on the rest. A seed shuffles them first."""
     policy.need("costs", PURPOSE)
+    if (prices := ActionCosts.of(policy)).reactive <= prices.predictive:
+        raise InputError(
+            f"parts.{policy.name}.costs: a failure costs {prices.reactive:g} and a removal in time "
+            f"{prices.predictive:g}, so no rule could save anything. Set reactive_removal and "
+            "predictive_removal."
+        )
     if not (wear_limit := posterior.wear_limit_shifts(policy)):
         raise InputError(
             f"parts.{policy.name}.inspection.wear_limit is under one shift, so no inspection "
@@ -202,7 +208,9 @@ class _Tuner:
 
     def _window(self, low: int, high: int) -> Trial:
         thresholds = window_thresholds(low, high)[:: -(1 + (high - low) // 100)]
-        threshold = self._best(thresholds, lambda each: self.tuning.under_window(low, high, each))
+        threshold = self._best(
+            "window", thresholds, lambda each: self.tuning.under_window(low, high, each)
+        )
         settings: Settings = {"inspection.rule": "window", "inspection.threshold": threshold}
         return "window", settings, self.scoring.under_window(low, high, threshold)
 
@@ -211,18 +219,32 @@ class _Tuner:
         model = posterior.model_of(taught)
         check_size(len(POSTERIOR_THRESHOLDS) * len(self.tuning.marks) * len(model.alarm) / 3)
         threshold = self._best(
-            POSTERIOR_THRESHOLDS, lambda each: self.tuning.under_posterior(model, each), smooth=2
+            name,
+            POSTERIOR_THRESHOLDS,
+            lambda each: self.tuning.under_posterior(model, each),
+            smooth=2,
         )
         settings: Settings = {"inspection.rule": "posterior", "inspection.threshold": threshold}
         return name, settings | learned, self.scoring.under_posterior(model, threshold)
 
     def _best(
-        self, thresholds: Sequence[float], tried: Callable[[float], Outcomes], smooth: int = 0
+        self,
+        name: str,
+        thresholds: Sequence[float],
+        tried: Callable[[float], Outcomes],
+        smooth: int = 0,
     ) -> float:
         """On a fine grid, costs are averaged with their neighbours': a lone dip is luck."""
         costs = np.array([self.maintenance(tried(each)).sum() for each in thresholds])
         sums = np.convolve(np.pad(costs, smooth, mode="edge"), np.ones(2 * smooth + 1), "valid")
-        return thresholds[int(sums.argmin())]
+        best = thresholds[int(sums.argmin())]
+        if len(thresholds) > 1 and best in (min(thresholds), max(thresholds)):
+            self.notes.append(
+                f"{name}: the best threshold, {best:g}, is the "
+                f"{'lowest' if best == min(thresholds) else 'highest'} that was tried. The rule "
+                "may not suit these predictions; check the window, the wear limit and the costs."
+            )
+        return best
 
     def _lifetime(self) -> Settings:
         try:

@@ -7,7 +7,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from forespare.errors import InputError
@@ -24,12 +24,18 @@ _UNFAILED = (
 _WORDS = dict.fromkeys(_FAILED.split(", "), True) | dict.fromkeys(_UNFAILED.split(", "), False)
 # "F" is a failure beside "S" for suspended, but false beside "T".
 _FALSE_BESIDE = "t"
+_NAMES_FAILED = re.compile(r"fail|broke|\bdead|defe[ck]t|ausgefallen|ausfall")
+_NAMES_UNFAILED = re.compile(
+    r"\bcens|uncens|rightcens|suspen|running|surviv|alive|working|\bactive|in service|in use|\bok\b"
+    r"|zensiert|in betrieb|intakt|läuft"
+)
+_NEGATION = re.compile(r"\b(not|no|non|nicht|kein)\b|\bun(cens|fail|broke|zens)")
 _NO_CAUSE = frozenset(("", "-", "?", "na", "n/a", "#n/a", "none", "null", "unknown"))
 
 
 @dataclass(frozen=True, slots=True)
 class Columns:
-    """Which column holds what. Without `event`, every row is a failure."""
+    """Which column holds what. Without `event` or `censored`, every row is a failure."""
 
     time: str
     event: str | None = None
@@ -37,11 +43,12 @@ class Columns:
     last_ok: str | None = None
     count: str | None = None
     cause: str | None = None
+    censored: str | None = None
+    """The reverse of `event`: 1 means that the part had not failed."""
 
     @property
     def named(self) -> list[str]:
-        every = (self.time, self.event, self.entry, self.last_ok, self.count, self.cause)
-        return [column for column in every if column is not None]
+        return [column for column in astuple(self) if column is not None]
 
 
 def read_lives(
@@ -51,12 +58,15 @@ def read_lives(
 
     The parts of a `population` that the table does not list are running, at its oldest age.
     """
+    if columns.event and columns.censored:
+        raise InputError("Give --event or --censored, not both: each tells which parts failed.")
     table = read_table(source, expect=columns.named, options=options)
     rows = table.rows
     if not rows:
         raise InputError(f"{table.name}: there are no rows under the header.")
     time = [row.number(columns.time) for row in rows]
-    failed = _events(table, columns.event) if columns.event else [True] * len(rows)
+    status = columns.event or columns.censored
+    failed = _events(table, status, bool(columns.censored)) if status else [True] * len(rows)
     entry = [_number(row, columns.entry, 0.0) for row in rows]
     last_ok = [_number(row, columns.last_ok, age) for row, age in zip(rows, time, strict=True)]
     count = [row.integer(columns.count) if columns.count else 1 for row in rows]
@@ -81,13 +91,18 @@ def _number(row: Row, column: str | None, if_blank: float) -> float:
     return if_blank if column is None or row.blank(column) else row.number(column)
 
 
-def _events(table: Table, column: str) -> list[bool]:
+def _events(table: Table, column: str, is_reversed: bool) -> list[bool]:
+    """Whether each part failed. A word such as "running" means the same in either column."""
     words = [_word(row.text(column)) for row in table.rows]
-    meanings = _WORDS | ({"f": False} if _FALSE_BESIDE in words else {})
+    meanings = {
+        key: each for key, each in _WORDS.items() if key != "f" or _FALSE_BESIDE not in words
+    }
+    if not meanings.keys() >= set(words):
+        _refuse_reversed(table, column, is_reversed)
     for row, word in zip(table.rows, words, strict=True):
         if word not in meanings:
             try:
-                meanings[word] = row.flag(column)
+                meanings[word] = row.flag(column) != is_reversed
             except InputError:
                 raise row.error(
                     column,
@@ -95,6 +110,21 @@ def _events(table: Table, column: str) -> list[bool]:
                     "Write 1 or 0, true or false, failed or running.",
                 ) from None
     return [meanings[word] for word in words]
+
+
+def _refuse_reversed(table: Table, column: str, is_reversed: bool) -> None:
+    """Refuse a yes-or-no column whose name says the opposite of how it would be read."""
+    name = _word(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column))
+    failed, unfailed = (bool(each.search(name)) for each in (_NAMES_FAILED, _NAMES_UNFAILED))
+    if failed == unfailed:
+        return
+    means_failed = failed != bool(_NEGATION.search(name))
+    if means_failed == is_reversed:
+        meaning, option = ("failed", "event") if means_failed else ("has not failed", "censored")
+        raise InputError(
+            f"{table.name}, column {column}: by its name, 1 or yes means that the part {meaning}. "
+            f"Give it as --{option} {column}, or rename the column if it means the opposite."
+        )
 
 
 def _causes(table: Table, column: str) -> list[str | None]:

@@ -28,6 +28,7 @@ class KaplanMeier:
     survival: Floats
     low: Floats
     high: Floats
+    name: str = "Kaplan-Meier"
 
     @property
     def before(self) -> Floats:

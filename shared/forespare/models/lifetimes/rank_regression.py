@@ -5,9 +5,9 @@ import numpy as np
 from forespare.models.arrays import Floats
 from forespare.models.lifetimes.families import DISTRIBUTIONS
 from forespare.models.lifetimes.fit import Fit, require_failures
-from forespare.models.lifetimes.kaplan_meier import kaplan_meier
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture
 from forespare.models.lifetimes.lives import Lives, NoFitError
+from forespare.models.lifetimes.turnbull import observed_survival
 from forespare.plant.lifetime import FAMILIES, Family
 
 MAX_POINTS = 2_000_000
@@ -19,7 +19,7 @@ def plotting_positions(lives: Lives) -> tuple[Floats, Floats]:
     The i-th failure of n stands at (i - 0.5)/n, the middle of its own Kaplan-Meier step, which
     carries over to censored lives. Counts per interval stand at the top of their common step.
     """
-    curve = kaplan_meier(lives)
+    curve = observed_survival(lives)
     if lives.in_interval.any() or lives.failures > MAX_POINTS:
         return curve.time[curve.survival > 0], 1 - curve.survival[curve.survival > 0]
     tied = curve.failures.astype(int)

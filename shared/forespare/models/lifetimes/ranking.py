@@ -7,7 +7,7 @@ import numpy as np
 
 from forespare.errors import InputError
 from forespare.models.lifetimes.fit import Fit, fit_family, require_failures
-from forespare.models.lifetimes.kaplan_meier import KaplanMeier, kaplan_meier
+from forespare.models.lifetimes.kaplan_meier import KaplanMeier
 from forespare.models.lifetimes.lives import Lives, NoFitError
 from forespare.models.lifetimes.mixture import (
     fit_by_cause,
@@ -15,6 +15,7 @@ from forespare.models.lifetimes.mixture import (
     with_independent_causes,
 )
 from forespare.models.lifetimes.rank_regression import fit_by_rank
+from forespare.models.lifetimes.turnbull import observed_survival
 from forespare.plant.lifetime import FAMILIES, Family
 
 MAX_MIXTURE_AGES = 50_000
@@ -53,10 +54,12 @@ def rank_families(
     mixture = mixture or bool(lives.causes)
     if by_rank and mixture:
         raise InputError("Rank regression fits one family; a mixture needs the likelihood method.")
-    curve = kaplan_meier(lives)
-    if curve.time.size < 2 and any(len(FAMILIES[each].parameters) > 1 for each in families):
+    curve = observed_survival(lives)
+    ages = np.unique(lives.time[lives.failed & (lives.count > 0)])
+    has_spread = ages.size > 1 or (not by_rank and lives.time[lives.count > 0].max() > ages[0])
+    if not has_spread and any(len(FAMILIES[each].parameters) > 1 for each in families):
         raise NoFitError(
-            f"Every failure is at age {curve.time[0]:g}, which says nothing about the spread of "
+            f"Every failure is at age {ages[0]:g}, which says nothing about the spread of "
             "lives. Only the exponential family can be fitted to that."
         )
     fits, not_fitted = [], {}
@@ -98,7 +101,7 @@ def _warnings(fits: Sequence[Fit], lives: Lives, curve: KaplanMeier) -> tuple[st
         warnings.append(f"The mean life lies beyond the oldest age on record, {oldest:,.6g}.")
     if (outside := curve.share_outside(best.lifetime())) > _STRAYS_ABOVE:
         warnings.append(
-            f"The best fit is outside the Kaplan-Meier band at {outside:.0%} of the failures. "
+            f"The best fit is outside the {curve.name} band at {outside:.0%} of the failures. "
             "There may be more than one way to fail."
         )
     return tuple(warnings)

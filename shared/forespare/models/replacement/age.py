@@ -18,6 +18,7 @@ from forespare.models.lifetimes.distributions import (
     last_age,
     time_in_service,
 )
+from forespare.plant.durations import YEAR
 from forespare.plant.lifetime import Lifetime
 
 # A smaller saving comes from an age that next to no part reaches.
@@ -64,6 +65,31 @@ class AgePerformance:
     demand_rate: float
     failure_share: float
     """Of the replacements, those that follow a failure."""
+
+
+@dataclass(frozen=True, slots=True)
+class Availability:
+    """`hours_a_year` is the downtime of one machine in a year of running."""
+
+    hours_a_year: float
+    availability: float
+
+
+@dataclass(frozen=True, slots=True)
+class Downtime:
+    """Hours that a machine is down for one replacement, and that a unit of the lifetime lasts."""
+
+    preventive: float
+    failure: float
+    unit_hours: float
+    worked_share: float = 1.0
+    """Of the year."""
+
+    def at(self, outcome: AgePerformance) -> Availability:
+        """A part does not age while its machine is down, and a spare is taken to be at hand."""
+        each = self.preventive + (self.failure - self.preventive) * outcome.failure_share
+        share = each * outcome.demand_rate / self.unit_hours
+        return Availability(share * self.worked_share * YEAR / 3600, 1 / (1 + share))
 
 
 @dataclass(frozen=True, slots=True)

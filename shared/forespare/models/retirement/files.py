@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from forespare.errors import InputError
-from forespare.plant import load_plant
+from forespare.plant import Policy, load_plant
 from forespare.plant.section import dotted, read_toml, validated
 from forespare.plant.tool import Tool
 
@@ -12,12 +12,16 @@ MONEY_KEYS = ("reward", "salvage", "inspection_cost", "defect_loss")
 
 
 def load_tool(path: Path, part: str | None = None) -> Tool:
-    """A problem file, or a part's tool in a plant file. A plant's only tool needs no `part`."""
+    return load_tool_and_policy(path, part)[0]
+
+
+def load_tool_and_policy(path: Path, part: str | None = None) -> tuple[Tool, Policy | None]:
+    """Read a problem file, or a part in a plant file. A plant's only tool needs no `part`."""
     given = read_toml(path)
     if not given.keys() & {"plant", "parts", "part_tables"}:
         if part is not None:
             raise InputError(f"{path} is not a plant file, so --part does not apply.")
-        return validated(Tool, given, str(path))
+        return validated(Tool, given, str(path)), None
     plant = load_plant(path)
     if part is None:
         names = [name for name, each in plant.parts.items() if each.tool is not None]
@@ -26,8 +30,8 @@ def load_tool(path: Path, part: str | None = None) -> Tool:
         if len(names) > 1:
             raise InputError(f"{path}: choose a tool with --part, such as {', '.join(names[:5])}.")
         part = names[0]
-    tool: Tool = plant.policy(part).need("tool", "tool retirement")
-    return tool
+    policy = plant.policy(part)
+    return policy.need("tool", "tool retirement"), policy
 
 
 def money_of(tool: Tool) -> dict[str, float]:
