@@ -8,8 +8,9 @@ from forespare.plant.relay import Sap
 from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel
+from forespare_relay.destinations.sap_materials import LONGEST_MATERIAL
 from forespare_relay.destinations.sap_odata import REQUISITIONS, Row, v2_day
-from forespare_relay.destinations.sap_reader import LONGEST_MATERIAL, SapReader
+from forespare_relay.destinations.sap_reader import SapReader
 from forespare_relay.destinations.sap_session import SapSession
 from forespare_relay.errors import RefusedError
 

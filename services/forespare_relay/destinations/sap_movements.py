@@ -1,11 +1,11 @@
 """SAP's material documents, and what each of their items does to the stock."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, time, timedelta, tzinfo
+from datetime import datetime
 from typing import Literal
 
 from forespare.sync.reader import Movement
-from forespare_relay.destinations.sap_odata import Row, day, number, time_of_day, under, v2_set
+from forespare_relay.destinations.sap_odata import Row, number, under, v2_set
 
 Kind = Literal["receipt", "issue", "adjustment"]
 _SERVICE = "API_MATERIAL_DOCUMENT_SRV"
@@ -66,25 +66,6 @@ def is_available(row: Row) -> bool:
     kind = row["InventoryStockType"]
     is_usable = kind in ("01", "02") if kind else bool(row["StorageLocation"])
     return is_usable and row["InventorySpecialStockType"] in ("", "K")
-
-
-def entered(document: Row) -> datetime:
-    """When a document was entered, by SAP's clock and without a zone."""
-    if (entry_day := day(document["CreationDate"])) is None:
-        raise ValueError("a material document has no CreationDate")
-    return datetime.combine(entry_day, time()) + time_of_day(document["CreationTime"])
-
-
-def entered_since(moment: datetime) -> str:
-    midnight = f"datetime'{moment:%Y-%m-%d}T00:00:00'"
-    that_day = f"CreationDate eq {midnight} and CreationTime ge time'PT{moment:%HH%MM%SS}'"
-    return f"CreationDate gt {midnight} or ({that_day})"
-
-
-def repeated_time(moment: datetime, zone: tzinfo) -> timedelta:
-    """By how much the clocks go back, if this time of day comes twice."""
-    first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-    return timedelta(seconds=max(0.0, second - first))
 
 
 def received(item: Row, effect: Effect | None) -> float:

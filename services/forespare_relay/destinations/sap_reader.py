@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from forespare.plant import Plant
@@ -24,6 +24,14 @@ from forespare.sync.reader import (
 from forespare_relay.destinations import sap_movements as movements
 from forespare_relay.destinations import sap_orders as orders
 from forespare_relay.destinations import sap_products as products
+from forespare_relay.destinations.sap_journal import (
+    OVERLAP,
+    DocumentJournal,
+    document_name,
+    entered,
+    past,
+)
+from forespare_relay.destinations.sap_materials import OurMaterials, plain
 from forespare_relay.destinations.sap_odata import (
     REQUISITIONS,
     EntitySet,
@@ -32,13 +40,11 @@ from forespare_relay.destinations.sap_odata import (
     changed_since,
     equals,
     number,
-    related,
     v2_set,
 )
 from forespare_relay.destinations.sap_session import SapSession
 from forespare_relay.errors import DeliveryError
 
-LONGEST_MATERIAL = 40
 _STOCK = v2_set(
     "API_MATERIAL_STOCK_SRV",
     "A_MatlStkInAcctMod",
@@ -47,54 +53,17 @@ _STOCK = v2_set(
     *("InventorySpecialStockType", "InventoryStockType"),
 )
 _ON_HAND = "MatlWrhsStkQtyInMatlBaseUnit"
-_OVERLAP = timedelta(minutes=10)
-"""A document is stamped before it is committed, so each read goes back this far."""
-_CLOCK_CHANGE = timedelta(hours=1)
 _TRIES = 4
 
 
-def _plain(material: str) -> str:
-    return unpadded(material).upper()
-
-
-class _Ours:
-    """Which rows are about our parts, each in its own plant."""
-
-    def __init__(self, scope: Scope, settings: Sap, plant: Plant) -> None:
-        elsewhere = {
-            _plain(part.erp.get("material", name)): other
-            for name, part in plant.parts.items()
-            if (other := part.erp.get("plant") or part.erp.get("Plant"))
-        }
-        self._numbers = {_plain(each): each for each in scope.materials}
-        self._plants = {each: elsewhere.get(each, settings.plant) for each in self._numbers}
-        self.materials = [each for each in self._plants if len(each) <= LONGEST_MATERIAL]
-        self.plants = {settings.plant, *self._plants.values()}
-
-    def plant_of(self, material: str) -> str | None:
-        return self._plants.get(_plain(material))
-
-    def among(self, rows: Iterable[Row]) -> list[Row]:
-        """Pick our rows, with the material written as the scope has it."""
-        return [
-            row | {"Material": self._numbers[_plain(row["Material"])]}
-            for row in rows
-            if self.plant_of(row["Material"]) == row["Plant"]
-        ]
-
-
 class SapReader(Reader):
-    """Its bookmark holds:
-
-    - `read`: when the last round began, by our clock;
-    - `entered`: the latest entry time of a material document, by SAP's;
-    - `seen`: the documents that the overlap will bring again, each with its entry time.
-    """
+    """Its bookmark holds a `DocumentJournal`'s place, and as `read` when the last round began."""
 
     def __init__(self, session: SapSession, settings: Sap, plant: Callable[[], Plant]) -> None:
         self._session, self._settings, self._plant = session, settings, plant
         self._requisitions = REQUISITIONS[settings.odata]
         self._zone = ZoneInfo(settings.system_timezone)
+        self._journal = DocumentJournal(session, self._zone)
         own = {name: movements.EFFECTS.get(like) for name, like in settings.movement_types.items()}
         self._effects: Mapping[str, movements.Effect | None] = {**movements.EFFECTS, **own}
 
@@ -114,18 +83,18 @@ class SapReader(Reader):
         ours, began, reads = self._ours(scope), datetime.now(UTC), self._settings.reads
         last_read = datetime.fromisoformat(bookmark["read"]) if bookmark else began
         after = {"read": began.isoformat()}
-        parts = self._changed_parts(ours, last_read - _OVERLAP) if "parts" in reads else []
+        parts = self._changed_parts(ours, last_read - OVERLAP) if "parts" in reads else []
         if not {"orders", "stock"} & set(reads):
             yield Batch(after, parts=parts)
             return
         if "entered" not in bookmark:
-            bookmark = self._start(ours)
-        documents, lines = self._new_documents(ours, bookmark), list[OrderLine]()
+            bookmark = self._journal.end(ours)
+        documents, lines = self._journal.after(ours, bookmark), list[OrderLine]()
         if "orders" in reads:
             documents, lines = self._with_lines(ours, scope, bookmark, documents, last_read)
         moved, set_aside = self._movements(documents, last_read)
         yield Batch(
-            _past(bookmark, documents) | after,
+            past(bookmark, documents) | after,
             parts=parts,
             movements=moved,
             lines=lines,
@@ -170,8 +139,8 @@ class SapReader(Reader):
         ours = self._ours(scope)
         return self._part_masters(ours, [*ours.materials, *others])
 
-    def _ours(self, scope: Scope) -> _Ours:
-        return _Ours(scope, self._settings, self._plant())
+    def _ours(self, scope: Scope) -> OurMaterials:
+        return OurMaterials(scope, self._settings, self._plant())
 
     def _by(
         self, entities: EntitySet, field: str, values: Iterable[str], fields: Collection[str]
@@ -184,38 +153,22 @@ class SapReader(Reader):
         rows = (row for each in filters for row in self._session.rows(entities, each, fields))
         return list({tuple(row[field] for field in entities.key): row for row in rows}.values())
 
-    def _in_plants(self, ours: _Ours, condition: str) -> list[str]:
+    def _in_plants(self, ours: OurMaterials, condition: str) -> list[str]:
         return [f"{each} and {condition}" for each in any_of("Plant", ours.plants)]
 
-    def _start(self, ours: _Ours) -> Bookmark:
-        """Make the bookmark that lies after every document there is."""
-        newest_first = ",".join(f"{field} desc" for field in movements.ENTRY_FIELDS)
-        newest = self._session.first(movements.DOCUMENTS, movements.ENTRY_FIELDS, newest_first)
-        entered = movements.entered(newest).isoformat() if newest else "2000-01-01T00:00:00"
-        bookmark: Bookmark = {"entered": entered, "seen": {}}
-        return _past(bookmark, self._new_documents(ours, bookmark))
-
-    def _new_documents(self, ours: _Ours, bookmark: Bookmark) -> list[Row]:
-        entered = datetime.fromisoformat(bookmark["entered"])
-        since = entered - _OVERLAP - movements.repeated_time(entered, self._zone)
-        rows = self._session.rows(
-            movements.DOCUMENTS, movements.entered_since(since), movements.DOCUMENT_FIELDS
-        )
-        new = [row for row in rows if _name(row) not in bookmark["seen"]]
-        for row in new:
-            items = related(row, movements.TO_ITEMS)
-            row["in_our_plants"] = any(item["Plant"] in ours.plants for item in items)
-            row[movements.TO_ITEMS] = ours.among(items)
-        return new
-
     def _with_lines(
-        self, ours: _Ours, scope: Scope, bookmark: Bookmark, documents: list[Row], since: datetime
+        self,
+        ours: OurMaterials,
+        scope: Scope,
+        bookmark: Bookmark,
+        documents: list[Row],
+        since: datetime,
     ) -> tuple[list[Row], list[OrderLine]]:
         """Read the changed lines, and the documents as they stood at that very moment.
 
         A requisition is read before the orders, so that one converted in between is not missed.
         """
-        since -= _OVERLAP
+        since -= OVERLAP
         for _ in range(_TRIES):
             changed = self._in_plants(ours, changed_since(self._requisitions.items, since))
             lines = self._requisition_lines(ours, scope, changed)
@@ -226,13 +179,13 @@ class SapReader(Reader):
             filters += any_of("PurchaseRequisition", _numbers(each.document for each in scope.sent))
             ordered = self._order_lines(ours, filters)
             if ordered:
-                documents = self._new_documents(ours, bookmark)
+                documents = self._journal.after(ours, bookmark)
             if _on_orders(documents) == delivered:
                 return documents, lines + ordered
         raise DeliveryError("Goods kept arriving while the orders were read.")
 
     def _requisition_lines(
-        self, ours: _Ours, scope: Scope, filters: list[str], also: Collection[str] = ()
+        self, ours: OurMaterials, scope: Scope, filters: list[str], also: Collection[str] = ()
     ) -> list[OrderLine]:
         service, sent = self._requisitions, {each.document: each for each in scope.sent}
         rows = self._matching(
@@ -255,7 +208,7 @@ class SapReader(Reader):
             if (name, each.material) not in found
         ]
 
-    def _order_lines(self, ours: _Ours, filters: Iterable[str]) -> list[OrderLine]:
+    def _order_lines(self, ours: OurMaterials, filters: Iterable[str]) -> list[OrderLine]:
         """An item does not say what has arrived on it, so that is summed from the documents."""
         items = ours.among(self._matching(orders.ITEMS, filters, orders.ITEM_FIELDS))
         awaited = [item for item in items if orders.brings_stock(item)]
@@ -264,12 +217,12 @@ class SapReader(Reader):
         for row in self._by(movements.ITEMS, "PurchaseOrder", numbers, movements.RECEIPT_FIELDS):
             effect = self._effects.get(row["GoodsMovementType"])
             received[_order_item(row)] += movements.received(row, effect)
-        materials = (_plain(item["Material"]) for item in awaited)
+        materials = (plain(item["Material"]) for item in awaited)
         found = self._by(products.PRODUCTS, "Product", materials, products.UNIT_FIELDS)
-        masters = {_plain(each["Product"]): each for each in found}
+        masters = {plain(each["Product"]): each for each in found}
         return [
             orders.order_line(
-                item, received[_order_item(item)], masters.get(_plain(item["Material"]))
+                item, received[_order_item(item)], masters.get(plain(item["Material"]))
             )
             for item in items
         ]
@@ -278,9 +231,9 @@ class SapReader(Reader):
         self, documents: list[Row], last_read: datetime
     ) -> tuple[list[Movement], list[tuple[bytes, str]]]:
         moved, set_aside, now = [], [], datetime.now(UTC)
-        for document in sorted(documents, key=movements.entered):
+        for document in sorted(documents, key=entered):
             # It was not there at the last read, whatever SAP's clock and its whole seconds say.
-            when = min(max(movements.entered(document).replace(tzinfo=self._zone), last_read), now)
+            when = min(max(entered(document).replace(tzinfo=self._zone), last_read), now)
             sides = []
             for item in document[movements.TO_ITEMS]:
                 if not (effect := self._effects.get(kind := item["GoodsMovementType"])):
@@ -291,14 +244,14 @@ class SapReader(Reader):
             moved += movements.with_transfers(sides)
         return moved, set_aside
 
-    def _changed_parts(self, ours: _Ours, since: datetime) -> list[PartMaster]:
+    def _changed_parts(self, ours: OurMaterials, since: datetime) -> list[PartMaster]:
         rows = self._session.rows(products.PRODUCTS, changed_since(products.PRODUCTS, since), ())
         return self._part_masters(ours, [each["Product"] for each in rows])
 
-    def _part_masters(self, ours: _Ours, numbers: Iterable[str]) -> list[PartMaster]:
+    def _part_masters(self, ours: OurMaterials, numbers: Iterable[str]) -> list[PartMaster]:
         settings, currency = self._settings, self._plant().site.currency
         wanted = (
-            _plain(each)
+            plain(each)
             for each in numbers
             if ours.plant_of(each) or settings.takes_new_part(unpadded(each))
         )
@@ -309,10 +262,6 @@ class SapReader(Reader):
         ]
 
 
-def _name(document: Row) -> str:
-    return "-".join(document[field] for field in movements.DOCUMENTS.key)
-
-
 def _order_item(row: Row) -> tuple[str, str]:
     return row["PurchaseOrder"], row["PurchaseOrderItem"].lstrip("0")
 
@@ -320,7 +269,7 @@ def _order_item(row: Row) -> tuple[str, str]:
 def _on_orders(documents: list[Row]) -> dict[tuple[str, str], str]:
     """Give the purchase order of each item that names one."""
     return {
-        (_name(document), item["MaterialDocumentItem"]): item["PurchaseOrder"]
+        (document_name(document), item["MaterialDocumentItem"]): item["PurchaseOrder"]
         for document in documents
         for item in document[movements.TO_ITEMS]
         if item["PurchaseOrder"]
@@ -330,12 +279,3 @@ def _on_orders(documents: list[Row]) -> dict[tuple[str, str], str]:
 def _numbers(documents: Iterable[str]) -> list[str]:
     """Leave out what cannot be one of SAP's numbers, for which it would refuse the whole query."""
     return [each for each in documents if len(each) <= 10]
-
-
-def _past(bookmark: Bookmark, documents: list[Row]) -> Bookmark:
-    """Move a bookmark past these documents."""
-    times = [(each, movements.entered(each).isoformat()) for each in documents]
-    entered = max([bookmark["entered"], *(time for _, time in times)])
-    kept_from = (datetime.fromisoformat(entered) - _OVERLAP - _CLOCK_CHANGE).isoformat()
-    seen = bookmark["seen"] | {_name(each): time for each, time in times if each["in_our_plants"]}
-    return {"entered": entered, "seen": {n: time for n, time in seen.items() if time >= kept_from}}
