@@ -14,6 +14,7 @@ BASE_STOCK = 30
 MATERIALS = {"DIE": "DIE", "BEARING": "100200", "OIL": "OIL"}
 PLANT_FILE = """
 [defaults]
+price = 1
 ordering = {{ rule = "base_stock", base_stock = {level}, auto_approve_under = 10000 }}
 
 [parts.DIE]
@@ -134,7 +135,7 @@ def upset(sap, relay, staff, burst):
         sap.expire_tokens()
         sap.faults.append("lost_answer")
     relay.wait_until(lambda: not left[0], "a round")
-    if burst % 5 == 2:
+    if burst in (3, 8):
         relay.kill()
         relay.start()
 

@@ -206,7 +206,7 @@ class Sap(LoopbackServer):
             self.notifications.append(document | key | {"MaintNotifExtReferenceNumber": reference})
             return key
         made = self.books.request(
-            item["Material"],
+            re.sub(r"^0+(?=\d+$)", "", item["Material"]),
             item["RequestedQuantity"],
             document["PurReqnDescription"],
             item.get("BaseUnit"),
