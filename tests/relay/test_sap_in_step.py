@@ -21,7 +21,6 @@ ordering = {{ rule = "base_stock", base_stock = {level}, auto_approve_under = 10
 [parts.BEARING]
 erp = {{ material = "000000000000100200" }}
 [parts.OIL]
-decimals = 1
 
 [relay.sap.sap]
 url = "{sap.url}"
@@ -104,7 +103,7 @@ def test_stock_and_open_orders_equal_saps_and_no_need_is_requisitioned_twice(
             CommandProcess(["relay", "run", file], tmp_path / "relay.log", environment) as relay,
         ):
             planner = Planner(client, file)
-            for burst in range(13):
+            for burst in range(9):
                 if burst:
                     upset(sap, relay, staff, burst)
                 catch_up(planner, sap, relay)
@@ -119,8 +118,8 @@ def test_stock_and_open_orders_equal_saps_and_no_need_is_requisitioned_twice(
 
 
 def upset(sap, relay, staff, burst):
-    """Ten actions, some of them in the middle of a round, and a fault."""
-    for _ in range(7):
+    """Fifteen actions, some of them in the middle of a round, and a fault."""
+    for _ in range(12):
         sap.let_act(staff)
     left, reads_apart = [3], staff.chance.random
 
@@ -135,7 +134,7 @@ def upset(sap, relay, staff, burst):
         sap.expire_tokens()
         sap.faults.append("lost_answer")
     relay.wait_until(lambda: not left[0], "a round")
-    if burst in (3, 8):
+    if burst in (3, 7):
         relay.kill()
         relay.start()
 

@@ -219,7 +219,7 @@ def test_the_part_master_has_the_price_of_one_and_exact_unit_fractions(rounds, b
     books.add_product("CAP", price=0, days=0)
     parts = {each.material: each for each in rounds('new_parts = ["NEW-*"]').reader.parts(SCOPE)}
     assert parts.keys() == {"NEW-1", *SCOPE.materials}
-    expected = PartMaster("NEW-1", "Part NEW-1", 2.5, 14, "M", {"ROL": 12.5}, None, 4, 9)
+    expected = PartMaster("NEW-1", "Part NEW-1", 2.5, 14, "M", {"ROL": 12.5}, 3, 4, 9)
     assert parts["NEW-1"] == expected
     assert (parts["CAP"].price, parts["CAP"].lead_time_days) == (None, None)
 

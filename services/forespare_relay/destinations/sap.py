@@ -9,7 +9,7 @@ from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel
 from forespare_relay.destinations.sap_materials import LONGEST_MATERIAL
-from forespare_relay.destinations.sap_odata import REQUISITIONS, Row, v2_day
+from forespare_relay.destinations.sap_odata import DECIMALS, REQUISITIONS, Row, v2_day
 from forespare_relay.destinations.sap_reader import SapReader
 from forespare_relay.destinations.sap_session import SapSession
 from forespare_relay.errors import RefusedError
@@ -72,7 +72,7 @@ class SapChannel(ErpChannel):
             "DeliveryDate": order.due and (order.due.isoformat() if is_v4 else v2_day(order.due)),
         }
         digits = f"{Decimal(str(order.quantity)):f}"
-        if len(digits.partition(".")[2]) > 3:
+        if len(digits.partition(".")[2]) > DECIMALS:
             raise RefusedError(
                 f"SAP takes three decimals, and {digits} has more: set the 'decimals' or "
                 f"ordering.multiple of {order.part}."

@@ -4,7 +4,15 @@ from datetime import date
 
 from forespare.plant.amounts import exact
 from forespare.sync.reader import OrderLine
-from forespare_relay.destinations.sap_odata import Row, day, number, related, under, v2_set
+from forespare_relay.destinations.sap_odata import (
+    DECIMALS,
+    Row,
+    day,
+    number,
+    related,
+    under,
+    v2_set,
+)
 from forespare_relay.destinations.sap_products import units_of
 
 _SERVICE = "API_PURCHASEORDER_PROCESS_SRV"
@@ -63,7 +71,7 @@ def order_line(item: Row, received: float, product: Row | None) -> OrderLine:
     if not brings_stock(item):
         left, unit = 0, None
     elif product and unit in sizes:
-        left = max(0, exact(round(quantity * sizes[unit] - received, 3)))
+        left = max(0, exact(round(quantity * sizes[unit] - received, DECIMALS)))
         received, unit = received / sizes[unit], product["BaseUnit"]
     else:  # the part's own `units` may know it
         received = 0

@@ -1,7 +1,8 @@
 """SAP's product master, as a part's master data."""
 
+from forespare.plant.part import MEASURES
 from forespare.sync.reader import PartMaster
-from forespare_relay.destinations.sap_odata import Row, number, related, under, v2_set
+from forespare_relay.destinations.sap_odata import DECIMALS, Row, number, related, under, v2_set
 
 _SERVICE = "API_PRODUCT_SRV"
 PRODUCTS = v2_set(_SERVICE, "A_Product", "Product")
@@ -64,6 +65,7 @@ def part_master(product: Row, plant: str, currency: str | None) -> PartMaster:
         lead_time_days=delivery + number(planning["GoodsReceiptDuration"]) if delivery else None,
         unit=product["BaseUnit"],
         units=units_of(product),
+        decimals=DECIMALS if product["BaseUnit"] in MEASURES else None,
         reorder_level=level if level or up_to else None,
         order_up_to=up_to or None,
     )

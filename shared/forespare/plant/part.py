@@ -13,7 +13,7 @@ from forespare.plant.section import Count, Money, Positive, PositiveCount, Secti
 from forespare.plant.tool import Tool
 
 PIECES = frozenset({"PC", "PCS", "PCE", "PIECE", "EA", "EACH", "ST", "STK", "U", "UN", "UNIT"})
-_MEASURES = frozenset({"L", "ML", "GAL", "KG", "G", "LB", "M", "MM", "FT", "M2", "M3"})
+MEASURES = frozenset({"L", "ML", "GAL", "KG", "G", "LB", "M", "MM", "FT", "M2", "M3"})
 """A part that names no unit is taken to be counted in its `erp.unit`, unless that may be a pack."""
 
 
@@ -168,7 +168,7 @@ class Part(Section):
         unit = self.erp.get("unit")
         if unit is None or self.unit_size(unit):
             return None
-        is_plain = unit.strip().upper() in (PIECES if self.units else PIECES | _MEASURES)
+        is_plain = unit.strip().upper() in (PIECES if self.units else PIECES | MEASURES)
         if is_plain and self.unit is None:
             return None
         return (
