@@ -102,6 +102,8 @@ def test_a_movement_type_of_ones_own_is_set_aside_once_unless_it_is_declared(rou
     assert "Z61" in reason
     assert not plain.next().set_aside
     assert told.moves() == [("issue", 2)]
+    with pytest.raises(DeliveryError, match="216 is not a known"):
+        rounds('movement_types = { Z61 = "216" }').reader.check()
 
 
 def test_a_document_that_is_committed_late_is_still_read(rounds, books):

@@ -25,7 +25,8 @@ class OurMaterials:
             if (other := part.erp.get("plant") or part.erp.get("Plant"))
         }
         self._numbers = {plain(each): each for each in scope.materials}
-        self._plants = {each: elsewhere.get(each, settings.plant) for each in self._numbers}
+        usual = str(settings.item_fields.get("Plant", settings.plant))
+        self._plants = {each: elsewhere.get(each, usual) for each in self._numbers}
         self.materials = [each for each in self._plants if len(each) <= LONGEST_MATERIAL]
         self.plants = {settings.plant, *self._plants.values()}
 

@@ -69,6 +69,9 @@ class SapReader(Reader):
 
     def check(self) -> str:
         """Read one row of each service that `reads` needs."""
+        for name, like in self._settings.movement_types.items():
+            if like not in movements.EFFECTS:
+                raise DeliveryError(f"movement_types.{name}: {like} is not a known movement type.")
         needs = {
             "orders": (orders.ITEMS, movements.DOCUMENTS, products.PRODUCTS),
             "stock": (_STOCK, movements.DOCUMENTS),
