@@ -2,6 +2,7 @@
 
 import os
 import random
+import time
 
 from tests.support.files import public_data
 from tests.support.live import served, write_plant
@@ -140,8 +141,12 @@ def upset(sap, relay, staff, burst):
 
 
 def catch_up(planner, sap, relay):
+    def agree():
+        time.sleep(0.2)  # the stand-in answers from this process too
+        return not differences(planner, sap)
+
     try:
-        relay.wait_until(lambda: not differences(planner, sap), "the books to equal SAP's", 20)
+        relay.wait_until(agree, "the books to equal SAP's", 60)
     except TimeoutError as error:
         raise AssertionError(differences(planner, sap)) from error
     with sap.lock:
