@@ -4,7 +4,17 @@ import pytest
 
 from forespare.store import rejected, troubles
 from forespare.store.ingest import ingest
-from tests.support.live import PRESS_SHOP, at, counted, event, outbox_of, post_events, served
+from tests.support.live import (
+    PRESS_SHOP,
+    at,
+    counted,
+    event,
+    issued,
+    outbox_of,
+    post_events,
+    served,
+    write_plant,
+)
 
 
 @pytest.fixture
@@ -52,6 +62,28 @@ def test_a_loss_shows_everywhere_until_a_person_acknowledges_it(client):
     assert again["messages"] == 1
     client.post(f"/data-health/troubles/{again['id']}", data={"note": "Counted the stock"})
     assert causes(client) == []
+
+
+def test_automatic_approval_waits_until_every_loss_is_acknowledged(database_url, tmp_path):
+    rule = 'ordering = { rule = "base_stock", base_stock = 10, auto_approve_under = 1000 }'
+    plant = write_plant(tmp_path, f'[parts.DIE]\nprice = 1\nlead_time = "1 day"\n{rule}')
+    with served(database_url, plant) as client:
+
+        def suggested(shift):
+            [decision] = post_events(client, [issued(shift, 1)])["decisions"]
+            return decision["status"], decision["why"].get("held", "")[:16]
+
+        post_events(client, [counted(1, 10)])
+        with transaction(client) as connection:
+            troubles.report_incident(connection, "kafka", "wrong_keys", "No loss.")
+        assert suggested(2) == ("approved", "")
+        with transaction(client) as connection:
+            for source in ("kafka", "mqtt"):
+                troubles.report_incident(connection, source, "records_lost", "Gone.", is_loss=True)
+        for shift, loss in enumerate(client.get("/v1/troubles").json()[:2], 3):
+            assert suggested(shift) == ("open", "Events were lost")
+            client.post(f"/v1/troubles/{loss['id']}/acknowledge", json={"note": "Counted."})
+        assert suggested(5) == ("approved", "")
 
 
 def test_a_source_is_silent_unless_it_beats_or_a_condition_gives_the_cause(client):

@@ -15,7 +15,7 @@ from kafka import TopicPartition as Partition
 from kafka.errors import MessageSizeTooLargeError
 from kafka.future import Future
 
-from forespare.store import troubles
+from forespare.store import holds, troubles
 from forespare.store.ingest import ingest
 from forespare.store.streaming import (
     advance_offsets,
@@ -126,6 +126,7 @@ def test_a_worker_names_what_keeps_it_out_and_then_all_that_it_has_missed(
         assert "partition 0: Kafka deleted offsets 5 to 99" in found["records_lost"].message
         assert "for 2 hour(s)" in found["short_retention"].message
         assert all(each.message in caplog.text for each in found.values() if each.is_loss)
+        assert "Events were lost" in read(store, holds.reason_held)
         assert "forespare_lost_messages 100.0" in client.get("/metrics").text
 
 

@@ -12,14 +12,14 @@ from datetime import datetime
 from psycopg import Connection
 
 from forespare.errors import ConflictError, NotFoundError
-from forespare.store import holds
+from forespare.store.holds import hold_approval, release_approval
 from forespare.store.queries import fetch_dicts, fetch_value, storable
 
 log = logging.getLogger(__name__)
 SILENT_SECONDS = 120
 CONDITION_SECONDS = 120.0
-_HOLD = "lost events"
 _LONGEST_MESSAGE = 1000
+_HELD = "Events were lost, and nobody has acknowledged it in Data health."
 _RECORDED = "troubles WHERE acknowledged IS NULL AND (until IS NULL OR until > now())"
 OPEN = f"""(
     SELECT id, source, cause, message, is_loss, until IS NULL AS needs_acknowledging, messages,
@@ -108,9 +108,10 @@ def report_incident(
     is_loss: bool = False,
 ) -> None:
     """Record and log something that a person must see. Those of a cause and place add up."""
-    if _record(connection, (source, cause, place), message, is_loss, messages, None):
+    if new := _record(connection, (source, cause, place), message, is_loss, messages, None):
+        if is_loss:
+            hold_approval(connection, _hold_of(new), _HELD)
         log.error("%s", message, extra={"source": source, "cause": cause})
-    _hold_for_losses(connection)
 
 
 def list_open(connection: Connection) -> list[Trouble]:
@@ -133,16 +134,11 @@ def acknowledge(connection: Connection, trouble: int, by: str, note: str | None 
         "WHERE id = %s AND acknowledged IS NULL",
         [by, note and storable(note), trouble],
     )
-    _hold_for_losses(connection)
+    release_approval(connection, _hold_of(trouble))
 
 
-def _hold_for_losses(connection: Connection) -> None:
-    # One at a time, or an acknowledgement could release the hold of a loss that it cannot see.
-    connection.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [_HOLD])
-    if source := fetch_value(connection, f"SELECT source FROM {_RECORDED} AND is_loss LIMIT 1"):
-        holds.hold_approval(connection, _HOLD, f"Events from {source} may have been lost.")
-    else:
-        holds.release_approval(connection, _HOLD)
+def _hold_of(trouble: int) -> str:
+    return f"loss {trouble}"
 
 
 def _record(
@@ -152,13 +148,14 @@ def _record(
     is_loss: bool,
     messages: int,
     seconds: float | None,
-) -> bool:
-    """Open a trouble or add to the open one. True if it is new."""
+) -> int | None:
+    """Open a trouble and give its id, or add to the open one."""
     query = """INSERT INTO troubles (source, cause, place, message, is_loss, messages, until)
         VALUES (%s, %s, %s, %s, %s, %s, now() + %s::float * interval '1 second')
         ON CONFLICT (source, cause, place) WHERE acknowledged IS NULL DO UPDATE
         SET message = excluded.message, latest = now(), until = excluded.until,
             messages = troubles.messages + excluded.messages
-        RETURNING xmax = 0"""
+        RETURNING CASE WHEN xmax = 0 THEN id END"""
     values = [*key, storable(message[:_LONGEST_MESSAGE]), is_loss, messages, seconds]
-    return bool(fetch_value(connection, query, values))
+    new: int | None = fetch_value(connection, query, values)
+    return new
