@@ -1,15 +1,17 @@
 """The bridge on a real Mosquitto."""
 
+import gzip
 import json
 import subprocess
 from contextlib import contextmanager
 
 import pytest
 from paho.mqtt import publish as paho
+from paho.mqtt.client import CallbackAPIVersion, Client
 
 from forespare import load_plant
 from forespare.errors import InputError, UnavailableError
-from forespare.store import Store, rejected
+from forespare.store import Store, rejected, troubles
 from forespare.store.embedded import EmbeddedDatabase
 from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.store import read_setting
@@ -17,6 +19,7 @@ from forespare_stream.mqtt.bridge import running
 from tests.support.certificates import self_signed
 from tests.support.files import EXAMPLES
 from tests.support.live import eventually, served
+from tests.support.mappings import sparkplug
 from tests.support.mosquitto import running_mosquitto
 from tests.support.servers import HOST, find_program, free_port, skipping_if_missing
 from tests.support.workers import CommandProcess, events_stored, stalled_commits
@@ -28,11 +31,33 @@ kind = "reading"
 part = "BEARING"
 sensor = "temperature"
 """
+GATEWAYS = """
+[[mqtt.topics]]
+topic = "telegraf/batches"
+kind = "reading"
+part = "BEARING"
+machine = "{payload.tags.press}"
+sensor = "temperature"
+records = "metrics"
+where = { name = "heat", tags.unit = "C" }
+quality = "fields.Quality"
+value = "fields.value"
+time = "timestamp"
+time_unit = "nanoseconds"
+
+[[mqtt.topics]]
+topic = "spBv1.0/G/DDATA/+/{machine}"
+format = "sparkplug"
+kind = "reading"
+part = "BEARING"
+sensor = "temperature"
+where = { name = "Heat" }
+"""
 
 
 def example(folder, port, settings=""):
     path = folder / "plant.toml"
-    text = (EXAMPLES / "mqtt" / "plant.toml").read_text() + BARE_READINGS
+    text = (EXAMPLES / "mqtt" / "plant.toml").read_text() + BARE_READINGS + GATEWAYS
     path.write_text(text.replace("[mqtt]\n", f"[mqtt]\nport = {port}\n{settings}\n"))
     return path
 
@@ -53,6 +78,28 @@ def subscribed(store):
         return read_setting(connection, "mqtt_subscriptions")
 
 
+def open_troubles(store):
+    with store.transaction() as connection:
+        return {each.cause: each for each in troubles.list_open(connection)}
+
+
+def readings(store):
+    return [each["value"] for each in logged(store, "sensor.read")]
+
+
+def telegraf(*metrics):
+    items = [
+        {
+            "name": name,
+            "tags": {"press": "P1", "unit": "C"},
+            "fields": {"value": value, "Quality": quality},
+            "timestamp": (1_767_600_000 + second) * 10**9,
+        }
+        for second, (name, value, quality) in enumerate(metrics)
+    ]
+    return "telegraf/batches", gzip.compress(json.dumps({"metrics": items}).encode())
+
+
 @contextmanager
 def bridged(database_url, plant_file):
     with Store(database_url) as store:
@@ -71,7 +118,7 @@ def test_the_service_turns_the_examples_topics_into_alerts(mosquitto, database_u
             mosquitto,
             *[("presses/P1/condition", hot)] * 2,
             ("presses/P1/heat", "warm"),
-            *[("presses/P1/strokes", total) for total in (1000, 31000, 25000)],
+            *[("presses/P1/strokes", total) for total in (1000, 31000, 0, 25000)],
             ("predictions/BEARING", '{"seq": 17, "asset": "P2", "fails": true}'),
         )
         eventually(lambda: logged(store, "prediction.made"))
@@ -206,3 +253,103 @@ def test_after_a_renamed_column_the_broker_still_has_every_message(
         eventually(lambda: events_stored(store) == 20)
         assert [each["value"] for each in logged(store, "sensor.read")] == list(range(1, 21))
         assert rejected.count_open(connection) == 0
+
+
+def test_a_gateways_batch_is_stored_in_one_transaction_and_the_rest_is_accounted_for(
+    mosquitto, database_url, tmp_path
+):
+    heats = [("heat", degrees, "Good") for degrees in range(50)]
+    batch = telegraf(*heats, ("speed", 1450, "Good"), ("heat", 99, "Uncertain"))
+    with served(database_url, example(tmp_path, mosquitto.port), "wall") as client:
+        store = client.service.store
+        publish(mosquitto, batch)
+        eventually(lambda: "bad_quality" in open_troubles(store))
+        assert readings(store) == list(range(50))
+        with store.transaction() as connection:
+            query = "SELECT count(DISTINCT xmin::text) FROM events WHERE source = '/mqtt'"
+            assert connection.execute(query).fetchone() == (1,)
+        assert client.get("/v1/decisions?kind=inspect").json()["items"] == []
+        metrics = client.get("/metrics").text
+        for reason in ("filtered", "bad_quality"):
+            assert f'forespare_passed_over_records_total{{reason="{reason}"}} 1.0' in metrics
+
+
+def test_a_counter_starts_from_its_retained_total_and_a_fall_outlives_a_restart(
+    mosquitto, database_url, tmp_path
+):
+    plant_file, topic = example(tmp_path, mosquitto.port), "presses/P1/strokes"
+    publish(mosquitto, (topic, 60_000), retain=True)
+    with bridged(database_url, plant_file) as store:
+        publish(mosquitto, *((topic, total) for total in (60_010, 0, 60_020, 3)))
+        publish(mosquitto, ("presses/P1/heat", 1))
+        eventually(lambda: readings(store))
+    with bridged(database_url, plant_file) as store:
+        publish(mosquitto, (topic, 7), ("presses/P1/heat", 2))
+        eventually(lambda: len(readings(store)) == 2)
+        assert [each["units"] for each in logged(store, "usage.counted")] == [10, 10, 7]
+
+
+def test_sparkplug_aliases_outlive_a_restart_and_missed_births_are_asked_for(
+    mosquitto, database_url, tmp_path
+):
+    def send(kind, name):
+        topic = f"spBv1.0/G/{kind}/Edge" + ("/P1" if kind.startswith("D") else "")
+        publish(mosquitto, (topic, sparkplug(name)))
+
+    with bridged(database_url, example(tmp_path, mosquitto.port)) as store:
+        send("NBIRTH", "node_birth")
+        send("DBIRTH", "birth")
+        eventually(lambda: readings(store) == [70])
+    node, heard = Client(CallbackAPIVersion.VERSION2), []
+    node.on_subscribe = lambda *_: heard.append("subscribed")
+    node.on_message = lambda _client, _data, message: heard.append(message.payload)
+    node.connect(mosquitto.host, mosquitto.port)
+    node.subscribe("spBv1.0/G/NCMD/Edge")
+    eventually(lambda: node.loop(0.05) == 0 and heard)
+    with bridged(
+        database_url, example(tmp_path, mosquitto.port, "request_rebirth = true")
+    ) as store:
+        send("DDATA", "data")
+        eventually(lambda: node.loop(0.05) == 0 and len(heard) == 2)
+        node.disconnect()
+        assert b"Node Control/Rebirth" in heard[1]
+        assert readings(store) == [70, 95.3, 99]
+        send("NDEATH", "node_death")
+        assert "G/Edge" in eventually(lambda: open_troubles(store).get("sender_offline")).message
+        send("NBIRTH", "node_birth")
+        eventually(lambda: not open_troubles(store))
+
+
+def test_a_dead_bridge_shows_its_cause_until_it_reads_again(
+    mosquitto, database_url, tmp_path, caplog
+):
+    plant_file = example(tmp_path, mosquitto.port)
+    with served(database_url, plant_file, "wall") as client:
+        store = client.service.store
+        mosquitto.stop()
+        eventually(lambda: list(open_troubles(store)) == ["unreachable"])
+        cause = f"The MQTT broker at {mosquitto.address} cannot be reached"
+        assert cause in client.get("/data-health").text
+        eventually(lambda: cause in caplog.text)
+        metric = 'forespare_source_troubles{cause="unreachable",source="mqtt"} 1.0'
+        assert metric in client.get("/metrics").text
+        mosquitto.start()
+        eventually(lambda: not open_troubles(store))
+    with Store(database_url) as store:
+        with store.transaction() as connection:
+            connection.execute("UPDATE heartbeats SET seen = seen - interval '3 minutes'")
+        assert open_troubles(store)["silent"].source == "mqtt"
+    plant_file.write_text(plant_file.read_text().partition("[mqtt]")[0])
+    with bridged(database_url, plant_file) as store:
+        assert open_troubles(store) == {}
+
+
+def test_a_broker_that_has_forgotten_the_session_is_a_loss(database_url, tmp_path):
+    with (
+        skipping_if_missing(),
+        running_mosquitto(persistence=False) as server,
+        bridged(database_url, example(tmp_path, server.port)) as store,
+    ):
+        assert open_troubles(store) == {}
+        server.restart()
+        assert eventually(lambda: open_troubles(store).get("session_lost")).is_loss

@@ -3,7 +3,6 @@
 import itertools
 import json
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import given
@@ -11,81 +10,116 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from forespare.errors import InputError
-from forespare.events.parsing import parse_event
-from forespare.plant.mqtt import MqttSettings, TopicRule
+from forespare.events.meters import read_meter
+from forespare.plant.mqtt import MqttSettings
 from forespare.plant.section import validated
-from forespare_stream.mqtt.conversion import Converter, Message, match_topic, subscriptions
-
-NOW = 1_767_600_000
-RULE = {"topic": "plant/{machine}/{sensor}", "kind": "reading", "part": "DIE"}
-
-
-def converter(**keys):
-    return Converter([TopicRule(**RULE | keys)], ZoneInfo("Europe/Amsterdam"))
-
-
-def messages(*payloads):
-    return [
-        Message("plant/M1/heat", p if isinstance(p, bytes) else json.dumps(p).encode(), NOW, packet)
-        for packet, p in enumerate(payloads, 1)
-    ]
-
-
-def events(batch):
-    return [parse_event(each) for each in batch.events]
+from forespare_stream.mapping.topics import match_topic, subscriptions
+from tests.support.mappings import NOW, RULE, convert, converter, events, messages
 
 
 def units(totals, **keys):
-    batch = converter(kind="counter", cumulative=True, **keys).convert(messages(*totals))
+    batch = convert(converter(kind="counter", cumulative=True, **keys), messages(*totals))
     return [each.data.units for each in events(batch)], len(batch.unreadable)
 
 
 def test_names_come_from_topic_levels_and_payload_fields():
     rule = {"part": "{payload.tool.no}", "machine": "L1-{machine}", "value": "v.1", "scale": 0.1}
     payload = {"tool": {"no": "007"}, "v": [0, "715"], "at": "2026-01-05 06:05"}
-    (event,) = events(converter(**rule, time="at").convert(messages(payload)))
+    (event,) = events(
+        convert(converter(**rule, time="at", position="{sensor} end"), messages(payload))
+    )
     assert (event.subject, event.time.isoformat()) == ("007", "2026-01-05T06:05:00+01:00")
-    assert event.data.model_dump() == {"machine": "L1-M1", "sensor": "heat", "value": 71.5}
+    data = {"machine": "L1-M1", "position": "heat end", "sensor": "heat", "value": 71.5}
+    assert event.data.model_dump() == data
 
 
 def test_predictions_may_be_flags_or_scores():
-    flags = converter(kind="prediction").convert(messages(True, 0, b"TRUE", b"1.0"))
+    flags = convert(converter(kind="prediction"), messages(True, 0, b"TRUE", b"1.0"))
     assert [each.data.fails for each in events(flags)] == [True, False, True, True]
-    assert events(converter(kind="score").convert(messages(0.3)))[0].data.score == 0.3
+    assert events(convert(converter(kind="score"), messages(0.3)))[0].data.score == 0.3
 
 
 def test_equal_bare_readings_are_two_events_even_under_one_packet_id_but_a_redelivery_is_none():
     (message,), bridge = messages(70), converter()
-    assert len({each.id for each in events(bridge.convert([message, message]))}) == 2
-    assert bridge.convert([replace(message, dup=True)]).events == []
-    assert len(bridge.convert([replace(message, dup=True, payload=b"71")]).events) == 1
+    assert len({each.id for each in events(convert(bridge, [message, message]))}) == 2
+    assert convert(bridge, [replace(message, dup=True)]).events == []
+    assert len(convert(bridge, [replace(message, dup=True, payload=b"71")]).events) == 1
 
 
 def test_a_batch_that_was_stored_but_not_remembered_gets_the_same_ids_again():
     first = messages(70, 70)
     again = [replace(each, dup=True, received=NOW + 9) for each in first]
-    ids = [[each.id for each in events(converter().convert(batch))] for batch in (first, again)]
+    ids = [[each.id for each in events(convert(converter(), batch))] for batch in (first, again)]
     assert ids[0] == ids[1]
 
 
 @pytest.mark.parametrize("key", ["time", "id"])
 def test_a_time_or_id_in_the_payload_makes_even_the_senders_own_retry_a_repeat(key):
     one, other = {"v": 70, "n": NOW}, {"v": 70, "n": NOW + 1}
-    batch = converter(value="v", **{key: "n"}).convert(messages(one, one, [one, other]))
+    batch = convert(converter(value="v", **{key: "n"}), messages(one, one, [one, other]))
     ids = [each.id for each in events(batch)]
     assert ids[0] == ids[1] == ids[2] != ids[3]
 
 
-def test_a_running_total_counts_its_steps_through_resets_and_roll_overs():
-    assert units([100, 130, 130, 5, 25]) == ([30, 5, 20], 0)
-    assert units([65_530, 4], rolls_over_at=65_536) == ([10], 0)
-    assert units([5000, 0, 5010, 5020], max_step=100) == ([10], 1)
+@pytest.mark.parametrize(
+    ("totals", "keys", "counted"),
+    [
+        ([100, 130, 130, 5, 25], {}, [30, 25]),
+        ([60_000, 60_010, 0, 60_020], {}, [10, 10]),
+        ([60_000, 60_010, 0, 60_020], {"max_step": 100_000}, [10, 10]),
+        ([60_000, 60_010, 0, 60_020], {"rolls_over_at": 65_536}, [10, 10]),
+        ([60_000, 60_010, 60_009, 60_020], {}, [10, 10]),
+        ([60_000, 60_010, 60_009, 60_020], {"rolls_over_at": 65_536}, [10, 10]),
+        ([65_530, 4], {"rolls_over_at": 65_536}, [10]),
+        ([65_530, 0, 4], {"rolls_over_at": 65_536}, [10]),
+        ([1000, 1100, 0, 10], {"rolls_over_at": 65_536}, [100, 10]),
+        ([60_000, 5, 10], {"rolls_over_at": 65_536, "max_step": 500}, [10]),
+    ],
+)
+def test_a_running_total_tells_glitches_resets_and_roll_overs_apart(totals, keys, counted):
+    assert units(totals, **keys) == (counted, 0)
+
+
+def test_a_leap_past_max_step_is_set_aside_and_counting_goes_on_from_it():
+    assert units([100, 5010, 5020], max_step=100) == ([10], 1)
+
+
+@given(st.lists(st.integers(0, 50), min_size=1))
+def test_the_bridge_counts_as_the_meter_of_an_event_does(totals):
+    meter, expected = None, []
+    for total in totals:
+        step, meter = read_meter(meter, total)
+        expected += [step] if step else []
+    assert units(totals) == (expected, 0)
+
+
+def timed_units(*reports, **keys):
+    totals = [{"t": NOW + seconds, "n": total} for seconds, total in reports]
+    return units(totals, value="n", time="t", **keys)
 
 
 def test_a_late_total_is_not_taken_for_a_reset_and_a_wrong_clock_blocks_nothing():
-    reports = [(0, 100), (2, 150), (1, 120), (10**7, 155), (3, 160), (4, 7)]
-    totals = [{"t": NOW + seconds, "n": total} for seconds, total in reports]
-    assert units(totals, value="n", time="t") == ([50, 10, 7], 1)
+    reports = [(0, 100), (2, 150), (1, 120), (10**7, 155), (3, 160), (4, 7), (5, 9)]
+    assert timed_units(*reports) == ([50, 10, 9], 1)
+
+
+@pytest.mark.parametrize("ahead", [[(60, 110)], [(7200, 110)], [(7200, 105), (7201, 110)]])
+def test_totals_dated_ahead_do_not_drop_the_right_ones(ahead):
+    counted, _ = timed_units((0, 100), *ahead, (2, 120), (3, 130), (4, 0), (5, 8))
+    assert (sum(counted), counted[-3:]) == (38, [10, 10, 8])
+
+
+def test_totals_that_are_sent_again_after_a_reset_count_once():
+    reports = [(0, 900), (1, 950), (2, 0), (3, 10), (4, 20)]
+    assert timed_units(*reports, *reports, (5, 30)) == ([50, 10, 10, 10], 0)
+
+
+def test_a_retained_total_is_the_starting_point_and_is_not_read_again():
+    start, later, last = messages(1000, 1030, 1050)
+    retained = replace(start, retained=True)
+    mapping = converter(kind="counter", cumulative=True)
+    batch = convert(mapping, [retained, later, retained, replace(later, retained=True), last])
+    assert [each.data.units for each in events(batch)] == [30, 20]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +140,7 @@ def test_a_late_total_is_not_taken_for_a_reset_and_a_wrong_clock_blocks_nothing(
     ids=itertools.count(),
 )
 def test_an_unreadable_message_is_set_aside_with_its_topic_and_cause(payload, cause):
-    batch = converter(value="v", time="t").convert(messages(payload, {"v": 1, "t": NOW}))
+    batch = convert(converter(value="v", time="t"), messages(payload, {"v": 1, "t": NOW}))
     ((body, reason),) = batch.unreadable
     assert cause in reason
     assert json.loads(body)["topic"] == "plant/M1/heat"
@@ -120,7 +154,7 @@ _JSON = st.recursive(_PLAIN, lambda x: st.lists(x) | st.dictionaries(st.sampled_
 @given(st.binary(min_size=1) | st.fixed_dictionaries(dict.fromkeys("vti", _PLAIN | _JSON)))
 def test_any_payload_becomes_an_event_or_is_set_aside(payload):
     for kind in ("prediction", "score", "reading", "counter"):
-        batch = converter(kind=kind, value="v", time="t", id="i").convert(messages(payload))
+        batch = convert(converter(kind=kind, value="v", time="t", id="i"), messages(payload))
         assert len(batch.events) + len(batch.unreadable) == 1
 
 
@@ -145,6 +179,10 @@ def test_each_wanted_topic_matches_exactly_one_subscription(filters):
         ({}, {"cumulative": True}, 'needs kind = "counter"'),
         ({}, {"time": "ts"}, "`time` needs `value`"),
         ({}, {"vaule": "v"}, "Did you mean 'value'"),
+        ({}, {"records": "Messages"}, "`records` needs `value`"),
+        ({}, {"format": "influx"}, 'needs `value`, such as "fields.temperature"'),
+        ({}, {"format": "sparkplug"}, "a Sparkplug topic is spBv1.0/GROUP/DDATA"),
+        ({}, {"format": "sparkplug", "topic": "spBv1.0/G/DCMD/{machine}/{sensor}"}, "GROUP/DDATA"),
         ({"password": "s3cret"}, {}, "set FORESPARE_MQTT_PASSWORD"),
         ({"ca_file": "ca.pem"}, {}, "needs tls = true"),
         ({"host": "broker:1883"}, {}, "Give the port as `port`"),

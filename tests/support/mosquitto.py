@@ -11,7 +11,7 @@ from tests.support.servers import HOST, ServerProcess, find_program, free_port, 
 
 
 @contextmanager
-def running_mosquitto(*extra_lines):
+def running_mosquitto(*extra_lines, persistence=True):
     """Mosquitto as a ServerProcess. Sessions and queued messages outlive `restart()`."""
     program = find_program("mosquitto", remedy="run `apt-get install mosquitto`")
     port = free_port()
@@ -21,7 +21,7 @@ def running_mosquitto(*extra_lines):
             "allow_anonymous true",
             # Started by root it would change to an account that cannot enter this folder.
             f"user {getpass.getuser()}",
-            "persistence true",
+            f"persistence {str(persistence).lower()}",
             f"persistence_location {folder}/",
             "max_queued_messages 0",
             *extra_lines,

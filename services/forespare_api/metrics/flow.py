@@ -24,6 +24,7 @@ from forespare.store import (
     troubles,
 )
 from forespare.store import metrics as queries
+from forespare.store.mqtt import PASSED_OVER
 from forespare_api.metrics.families import PREFIX, counter, counters, gauge, gauges
 
 REVIEW_GRACE_SECONDS = 300
@@ -67,6 +68,12 @@ def _counted(totals: Mapping[str, Mapping[str, float]]) -> Iterator[Metric]:
         "duplicate_events", "Repeats, which changed nothing.", sum(totals["duplicates"].values())
     )
     yield counter("rejected_events", "Events set aside.", sum(totals["rejected"].values()))
+    yield counters(
+        "passed_over_records",
+        "Records of mapped topics that gave no event and were not set aside.",
+        "reason",
+        {reason: totals["passed_over"].get(reason, 0) for reason in PASSED_OVER},
+    )
 
 
 def _latency(by_bucket: Mapping[str, float], seconds: float) -> Metric:

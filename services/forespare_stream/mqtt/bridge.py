@@ -1,6 +1,7 @@
 """The bridge's loop: receive, store, save its progress, and only then acknowledge."""
 
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
@@ -10,18 +11,23 @@ from forespare.errors import UnavailableError
 from forespare.plant import Plant
 from forespare.plant.mqtt import MqttSettings
 from forespare.runtime.background import repeating
-from forespare.store import Store
+from forespare.store import Store, troubles
+from forespare.store import mqtt as memory
 from forespare.store.engine.database import ping
-from forespare.store.ingest import ingest
-from forespare.store.mqtt import become_bridge, read_packets, read_totals, save_progress
 from forespare.store.plant_watcher import PlantWatcher
-from forespare.store.rejected import set_aside
 from forespare.store.store import read_setting, write_setting
+from forespare_stream.mapping.conversion import Converter
+from forespare_stream.mapping.sparkplug import Sessions
+from forespare_stream.mapping.sparkplug_codec import rebirth_request
+from forespare_stream.mapping.storing import store_batch
+from forespare_stream.mapping.topics import subscriptions
+from forespare_stream.mqtt import health
 from forespare_stream.mqtt.connection import BrokerConnection
-from forespare_stream.mqtt.conversion import Converter, subscriptions
+from forespare_stream.mqtt.health import SOURCE
 
 log = logging.getLogger(__name__)
-ORIGIN = "mqtt"
+_BEAT_EVERY = 2.0
+_REBIRTH_EVERY = 30.0
 _WAIT = 0.3
 _STANDBY = 1.0
 
@@ -47,11 +53,17 @@ class _Bridge:
         self._store, self._watcher = store, watcher
         self._session: _Session | None = None
         self._open = ExitStack()
+        self._may_be_watched = True
 
     def step(self) -> float:
         """Forward what has come. After an error, hang up: the broker keeps the unacknowledged."""
-        with self._store.guarded(on_error=self.close):
-            return self._bridge_or_wait()
+        try:
+            with self._store.guarded(on_error=self.close):
+                return self._bridge_or_wait()
+        except Exception as error:
+            if self._watcher.plant.mqtt:
+                health.report_fault(self._store, error)
+            raise
 
     def close(self) -> None:
         self._session = None
@@ -64,11 +76,17 @@ class _Bridge:
             return 0.0
         self.close()
         if plant.mqtt is None:
+            if self._may_be_watched:
+                with self._store.transaction() as connection:
+                    health.give_up(connection)
+            self._may_be_watched = False
             return _STANDBY
+        self._may_be_watched = True
         database = self._open.enter_context(closing(self._store.database.connect()))
-        if not become_bridge(database):  # two would push each other out of the session
+        if not memory.become_bridge(database):  # two would push each other out of the session
             self.close()
             return _STANDBY
+        troubles.expect(database, SOURCE)
         broker = BrokerConnection(plant.mqtt, plant.sources[0].parent)
         self._open.callback(broker.close)
         _subscribe(broker, plant.mqtt, database)
@@ -90,8 +108,15 @@ class _Session:
         self._store, self._broker, self._database = store, broker, database
         self._settings, zone = settings, plant.site.calendar.zone
         self._converter = Converter(
-            settings.topics, zone, read_packets(database), read_totals(database)
+            settings.topics,
+            zone,
+            memory.read_packets(database),
+            memory.read_totals(database),
+            Sessions(memory.read_births(database)),
         )
+        self._asked: dict[str, float] = {}
+        # Not at once: a connection that is pushed out again and again must not look healthy.
+        self._next_beat = time.monotonic() + _BEAT_EVERY
 
     def follows(self, plant: Plant) -> bool:
         same = plant.mqtt is self._settings or plant.mqtt == self._settings
@@ -100,20 +125,32 @@ class _Session:
     def forward(self) -> None:
         messages = self._broker.receive(_WAIT)
         ping(self._database)  # fails if the lock has gone
-        if not messages:
-            return
-        batch = self._converter.convert(messages)
-        if batch.events:
-            ingest(self._store, batch.events, ORIGIN, received=messages[0].received)
-        if batch.unreadable:
-            self._store.write(lambda work: set_aside(work, batch.unreadable, ORIGIN))
-        save_progress(self._database, batch.packets, batch.totals)
-        self._broker.acknowledge(messages)
+        for batch in self._converter.batches(messages):
+            store_batch(self._store, batch, SOURCE, SOURCE)
+            with self._database.transaction():
+                memory.save_packets(self._database, batch.packets)
+                memory.save_totals(self._database, batch.totals)
+                memory.save_births(self._database, batch.births)
+            self._broker.acknowledge(batch.messages)
+            if self._settings.request_rebirth:
+                self._request_rebirths(batch.rebirths)
+        if time.monotonic() > self._next_beat:
+            health.report_working(self._database)
+            self._next_beat = time.monotonic() + _BEAT_EVERY
+
+    def _request_rebirths(self, topics: set[str]) -> None:
+        now = time.monotonic()
+        self._asked = {key: at for key, at in self._asked.items() if now - at < _REBIRTH_EVERY}
+        for topic in sorted(topics - self._asked.keys()):
+            self._broker.publish(topic, rebirth_request(time.time()))
+            self._asked[topic] = now
+            log.info("A Sparkplug edge node is asked for its births", extra={"topic": topic})
 
 
 def _subscribe(broker: BrokerConnection, settings: MqttSettings, database: Connection) -> None:
     filters = subscriptions(rule.filter for rule in settings.topics)
     before = read_setting(database, "mqtt_subscriptions") or []
     broker.open(filters, dropped=[each for each in before if each not in filters])
+    health.check_session(database, settings, has_resumed=broker.has_resumed)
     write_setting(database, "mqtt_subscriptions", filters)
     log.info("Reading from MQTT", extra={"subscriptions": filters})

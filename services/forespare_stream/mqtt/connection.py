@@ -4,17 +4,18 @@ import os
 import select
 import ssl
 import time
+import uuid
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTv311
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from forespare.errors import InputError, UnavailableError
 from forespare.plant.mqtt import MqttSettings
-from forespare_stream.mqtt.conversion import Message
+from forespare_stream.mapping.batch import Message
 from forespare_stream.tls import tls_context
 
 _ANSWER_SECONDS = 10.0
@@ -23,21 +24,32 @@ _MESSAGES_AT_ONCE = 1_000
 _BYTES_AT_ONCE = 4 * 2**20
 
 
+class BrokerError(UnavailableError):
+    """`cause` names the kind of fault, for the metrics."""
+
+    def __init__(self, cause: str, message: str) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
 class BrokerConnection:
     """An MQTT connection that reads only when asked, so a slow database cannot fill the memory.
 
     It does not reconnect. Whatever it has not acknowledged, the broker gives to the next one.
+    A `guest` has a session of its own, which leaves the bridge's alone and ends with it.
     """
 
-    def __init__(self, settings: MqttSettings, folder: Path) -> None:
+    def __init__(self, settings: MqttSettings, folder: Path, *, guest: bool = False) -> None:
+        self.has_resumed = False
+        """Whether the broker still had the session."""
         self._address = settings.address
         self._name = "The MQTT broker at {}:{}".format(*self._address)
-        self._client = client = _new_client(settings, folder)
+        self._client = client = _new_client(settings, folder, guest=guest)
         self._arrived: list[Message] = []
         self._bytes = 0
         self._answer: list[ReasonCode] | None = None
         client.on_message = self._on_message
-        client.on_connect = lambda _c, _u, _flags, code, _p: self._on_answer([code])
+        client.on_connect = lambda _c, _u, flags, code, _p: self._on_connect(flags, code)
         client.on_subscribe = lambda _c, _u, _packet, codes, _p: self._on_answer(codes)
 
     def open(self, filters: Collection[str], dropped: Collection[str]) -> None:
@@ -45,15 +57,15 @@ class BrokerConnection:
         try:
             self._client.connect(*self._address, keepalive=_KEEPALIVE_SECONDS)
         except (OSError, UnicodeError) as error:
-            raise UnavailableError(f"{self._name} cannot be reached: {error}.") from error
+            raise BrokerError("unreachable", f"{self._name} cannot be reached: {error}.") from error
         if (code := self._await_answer()[0]).is_failure:
-            raise UnavailableError(f"{self._name} refused the connection: {code}.")
+            raise BrokerError("refused", f"{self._name} refused the connection: {code}.")
         self._client.subscribe([(each, 1) for each in filters])
         if dropped:
             self._client.unsubscribe(list(dropped))
         for each, code in zip(filters, self._await_answer(), strict=False):
             if code.value != 1:
-                raise UnavailableError(f"{self._name} refused QoS 1 on '{each}': {code}.")
+                raise BrokerError("refused", f"{self._name} refused QoS 1 on '{each}': {code}.")
 
     def receive(self, seconds: float) -> list[Message]:
         """All that has arrived, after waiting this long at most for the first."""
@@ -70,6 +82,9 @@ class BrokerConnection:
             if each.packet:
                 self._client.ack(each.packet, 1)
 
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._client.publish(topic, payload)
+
     def close(self) -> None:
         if socket := self._client.socket():
             self._client.disconnect()
@@ -79,20 +94,27 @@ class BrokerConnection:
         deadline = time.monotonic() + _ANSWER_SECONDS
         while self._answer is None:
             if time.monotonic() > deadline:
-                raise UnavailableError(f"{self._name} does not answer.")
+                raise BrokerError("unreachable", f"{self._name} does not answer.")
             self._poll(0.2)
         answer, self._answer = self._answer, None
         return answer
 
     def _poll(self, seconds: float) -> None:
         if self._client.loop(seconds) and self._answer is None:
-            raise UnavailableError(f"{self._name} has closed the connection.")
+            raise BrokerError(
+                "disconnected",
+                f"{self._name} has closed the connection. If it runs and this goes on, see that "
+                "no other client has the same client_id, and whether the port needs tls = true.",
+            )
 
     def _is_readable(self) -> bool:
         socket = self._client.socket()
         if isinstance(socket, ssl.SSLSocket) and socket.pending():
             return True
         return socket is not None and bool(select.select([socket], [], [], 0)[0])
+
+    def _on_connect(self, flags: ConnectFlags, code: ReasonCode) -> None:
+        self.has_resumed, self._answer = flags.session_present, [code]
 
     def _on_answer(self, codes: list[ReasonCode]) -> None:
         self._answer = codes
@@ -109,11 +131,11 @@ class BrokerConnection:
         self._bytes += len(payload)
 
 
-def _new_client(settings: MqttSettings, folder: Path) -> Client:
+def _new_client(settings: MqttSettings, folder: Path, *, guest: bool) -> Client:
     client = Client(
         CallbackAPIVersion.VERSION2,
-        client_id=settings.client_id,
-        clean_session=False,
+        client_id=f"{settings.client_id}-{uuid.uuid4().hex[:8]}" if guest else settings.client_id,
+        clean_session=guest,
         protocol=MQTTv311,
         reconnect_on_failure=False,
         manual_ack=True,

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from forespare.errors import InputError, NotFoundError, did_you_mean
 from forespare.plant.catalogue import PartTable, read_part_table
-from forespare.plant.mqtt import MqttSettings
+from forespare.plant.mqtt import KafkaTopics, MqttSettings
 from forespare.plant.part import Part
 from forespare.plant.policy import Policy
 from forespare.plant.relay import RelaySettings
@@ -31,6 +31,7 @@ class PlantFile(Section):
     repair_groups: dict[str, RepairGroup] = Field(default_factory=dict)
     relay: RelaySettings | None = None
     mqtt: MqttSettings | None = None
+    kafka: KafkaTopics | None = None
     tuning: TuningSettings | None = None
 
 
@@ -56,6 +57,7 @@ class Plant:
     """By part, the top-level keys that its section or a part table sets."""
     from_erp: frozenset[str] = frozenset()
     """The parts that have master data from an ERP."""
+    kafka: KafkaTopics | None = None
 
     def inherits(self, name: str, key: str) -> bool:
         return key in self.default_keys and key not in self.overrides.get(name, ())
@@ -107,6 +109,7 @@ def load_plant(path: Path | str) -> Plant:
         repair_groups=_repair_groups(file.repair_groups, parts, path),
         relay=file.relay,
         mqtt=file.mqtt,
+        kafka=file.kafka,
         tuning=file.tuning,
         sources=(path, *(path.parent / table.file for table in file.part_tables)),
         default_keys=frozenset(

@@ -1,4 +1,4 @@
-"""Keys of [relay] and [mqtt] that have no effect."""
+"""Keys of [relay], [mqtt] and [kafka] that have no effect."""
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
@@ -15,12 +15,16 @@ def about_links(plant: Plant) -> Found:
         for name, destination in getattr(plant.relay, kind).items():
             for key, why in _idle_in_destination(plant, destination):
                 yield f"relay.{kind}.{name}.{key}", why
-    for number, rule in enumerate(plant.mqtt.topics if plant.mqtt else (), 1):
-        place = f"mqtt.topics.{number}"
-        if not PLACEHOLDER.search(rule.part) and plant.resolve(rule.part) not in plant.parts:
-            yield f"{place}.part", f"'{rule.part}' is no part, so its messages are set aside."
-        if "time_unit" in rule.model_fields_set and rule.time is None:
-            yield f"{place}.time_unit", "has no effect without time."
+    for name, section in (("mqtt", plant.mqtt), ("kafka", plant.kafka)):
+        for number, rule in enumerate(section.topics if section else (), 1):
+            place = f"{name}.topics.{number}"
+            if not PLACEHOLDER.search(rule.part) and plant.resolve(rule.part) not in plant.parts:
+                yield f"{place}.part", f"'{rule.part}' is no part, so its messages are set aside."
+            if "time_unit" in rule.model_fields_set and rule.time is None:
+                yield f"{place}.time_unit", "has no effect without time."
+    mqtt = plant.mqtt
+    if mqtt and mqtt.request_rebirth and all(rule.format != "sparkplug" for rule in mqtt.topics):
+        yield "mqtt.request_rebirth", 'has no effect without a topic of format = "sparkplug".'
 
 
 def _idle_in_destination(plant: Plant, destination: Destination) -> Found:

@@ -1,9 +1,9 @@
-"""The [mqtt] section: which topics and payload fields become predictions, readings and counts."""
+"""The [mqtt] and [kafka] sections: which topics and payload fields become events."""
 
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from forespare.errors import InputError
 from forespare.plant.section import Positive, Section
@@ -12,6 +12,21 @@ PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 PAYLOAD = "payload."
 _LEVEL = re.compile(r"\{[A-Za-z_]\w*\}|\+|[^{}+#]*")
 _Text = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00-\x1f\x7f]*$")]
+_Wanted = str | bool | int | float
+SPARKPLUG = "spBv1.0"
+_FORMAT_DEFAULTS = {
+    "influx": {"time": "timestamp", "time_unit": "nanoseconds"},
+    "sparkplug": {"value": "value", "time": "timestamp", "time_unit": "milliseconds"},
+}
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """{"a": {"b": 1}} as {"a.b": 1}, which is how TOML reads an unquoted a.b = 1."""
+    flat = {}
+    for key, value in table.items():
+        path = f"{prefix}{key}"
+        flat |= _flattened(value, f"{path}.") if isinstance(value, dict) else {path: value}
+    return flat
 
 
 def _topic_pattern(topic: str) -> str:
@@ -30,10 +45,11 @@ def _topic_pattern(topic: str) -> str:
 
 
 class TopicRule(Section):
-    """One event from each message of a topic. Several rules may read the same topic.
+    """One event from each record of a topic's messages. Several rules may read the same topic.
 
     In `part`, `machine` and `sensor`, {name} is a level of the topic and {payload.a.b} a field.
     `value`, `time` and `id` name fields of the payload, as a.b; a number picks from a list.
+    A step that holds dots may be quoted: Payload."ns=2;s=Press.Heat".Value.
     """
 
     topic: Annotated[_Text, AfterValidator(_topic_pattern)]
@@ -41,6 +57,16 @@ class TopicRule(Section):
     part: _Text = "{part}"
     machine: _Text = "{machine}"
     sensor: _Text = "{sensor}"
+    position: _Text | None = None
+    """Which of the machine's positions for this part, if it has several."""
+    format: Literal["json", "influx", "sparkplug"] = "json"
+    """`influx` is InfluxDB's line protocol. A payload in any format may be gzipped."""
+    records: _Text | None = None
+    """The path to a list of records, such as Messages. The other paths start at each record."""
+    where: dict[_Text, _Wanted | Annotated[tuple[_Wanted, ...], Field(min_length=1)]] | None = None
+    """Read only the records whose fields have these values, or one of a list of values."""
+    quality: _Text | None = None
+    """A field that must read as good, or the record is passed over."""
     value: _Text | None = None
     """Absent: the payload is the value itself."""
     optional: bool = False
@@ -48,33 +74,47 @@ class TopicRule(Section):
     scale: Positive = 1.0
     time: _Text | None = None
     """Absent: the time at which the bridge gets the message."""
-    time_unit: Literal["seconds", "milliseconds"] = "seconds"
+    time_unit: Literal["seconds", "milliseconds", "microseconds", "nanoseconds"] = "seconds"
     """For a time that is a number, counted from 1970."""
     id: _Text | None = None
     """A field that differs for each message of the topic, such as a sequence number."""
     cumulative: bool = False
-    """The counter reports a running total; one that falls has been reset."""
+    """The counter reports a running total. After a fall, the next tells a reset from a glitch."""
     rolls_over_at: Positive | None = None
-    """A total that falls has passed this, such as 65536, and was not reset."""
+    """The total at which the counter starts again from 0, such as 65536."""
     max_step: Positive | None = None
     """A larger rise of the total is set aside as a fault of the counter."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_format(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return _FORMAT_DEFAULTS.get(str(given.get("format")), {}) | given
+        return given
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _flatten_where(cls, given: Any) -> Any:
+        return _flattened(given) if isinstance(given, dict) else given
+
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        levels = PLACEHOLDER.findall(self.topic)
-        for key in ("part", "machine", *(["sensor"] if self.kind == "reading" else [])):
-            for name in PLACEHOLDER.findall(getattr(self, key)):
+        levels = self.level_names
+        for key in ("part", "machine", "position", *(["sensor"] if self.kind == "reading" else [])):
+            for name in PLACEHOLDER.findall(getattr(self, key) or ""):
                 if name not in levels and not name.startswith(PAYLOAD):
-                    raise InputError(
-                        f"the topic has no level {{{name}}}. Add one, or give `{key}` as text or "
-                        "as {payload.FIELD}."
-                    )
+                    raise InputError(self._no_level(name, key))
+        if self.format == "influx" and self.value is None:
+            raise InputError('format = "influx" needs `value`, such as "fields.temperature".')
+        if self.format == "sparkplug":
+            self._check_sparkplug_topic()
+        self._only_if("records", self.format == "json", 'format = "json"')
         self._only_if("sensor", self.kind == "reading", 'kind = "reading"')
         self._only_if("scale", self.kind != "prediction", "a number as its value")
         self._only_if("cumulative", self.kind == "counter", 'kind = "counter"')
         self._only_if("rolls_over_at", self.cumulative, "cumulative = true")
         self._only_if("max_step", self.cumulative, "cumulative = true")
-        for key in ("time", "id", "optional"):
+        for key in ("time", "id", "optional", "records", "where", "quality"):
             self._only_if(key, self.value is not None, "`value`, the payload's field")
         return self
 
@@ -82,10 +122,55 @@ class TopicRule(Section):
         if key in self.model_fields_set and not holds:
             raise InputError(f"`{key}` needs {condition}.")
 
+    def _no_level(self, name: str, key: str) -> str:
+        return (
+            f"the topic has no level {{{name}}}. Add one, or give `{key}` as text or "
+            "as {payload.FIELD}."
+        )
+
+    def _check_sparkplug_topic(self) -> None:
+        levels = PLACEHOLDER.sub("+", self.topic).split("/")
+        lengths = {"+": (4, 5), "NDATA": (4,), "DDATA": (5,), "#": ()}
+        kind = levels[2] if len(levels) > 2 else "#"
+        fits = kind in lengths and (len(levels) in lengths[kind] or levels[-1] == "#")
+        if levels[0] != SPARKPLUG or not fits:
+            raise InputError(
+                f"a Sparkplug topic is {SPARKPLUG}/GROUP/DDATA/NODE/DEVICE or "
+                f"{SPARKPLUG}/GROUP/NDATA/NODE. Births and deaths are read with it."
+            )
+
+    @property
+    def level_names(self) -> list[str]:
+        return PLACEHOLDER.findall(self.topic)
+
     @property
     def filter(self) -> str:
-        """The topic as MQTT writes a subscription."""
-        return PLACEHOLDER.sub("+", self.topic)
+        """The subscription that the rule needs: for Sparkplug, to all that an edge node sends."""
+        plain = PLACEHOLDER.sub("+", self.topic)
+        if self.format != "sparkplug":
+            return plain
+        _, group, _, node, *_ = [*plain.replace("#", "+").split("/"), "+", "+"]
+        return f"{SPARKPLUG}/{group}/+/{node}/#"
+
+
+class KafkaRule(TopicRule):
+    """One event from each record of a Kafka topic's messages. {key} is a message's key."""
+
+    topic: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
+    format: Literal["json", "influx"] = "json"
+
+    @property
+    def level_names(self) -> list[str]:
+        return ["key"]
+
+    def _no_level(self, name: str, key: str) -> str:
+        return f"give `{key}` as text, as {{key}} or as {{payload.FIELD}}."
+
+
+class KafkaTopics(Section):
+    """Kafka topics of plain messages, which the workers read beside the events topic."""
+
+    topics: Annotated[tuple[KafkaRule, ...], Field(min_length=1, max_length=1000)]
 
 
 class MqttSettings(Section):
@@ -102,6 +187,8 @@ class MqttSettings(Section):
     ca_file: _Text | None = None
     cert_file: _Text | None = None
     key_file: _Text | None = None
+    request_rebirth: bool | None = None
+    """Ask a Sparkplug edge node for its births when they, or some of its messages, were missed."""
     topics: Annotated[tuple[TopicRule, ...], Field(min_length=1, max_length=1000)]
 
     @model_validator(mode="before")

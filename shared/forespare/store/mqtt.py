@@ -1,4 +1,4 @@
-"""What the MQTT bridge remembers between messages: packet ids and counters' totals."""
+"""What the mappings remember between messages: packet ids, counters' totals and births."""
 
 import json
 import re
@@ -10,6 +10,8 @@ from psycopg import Connection
 from forespare.store.engine.bulk import as_json
 from forespare.store.queries import fetch_value
 
+PASSED_OVER = ("bad_quality", "retained", "no_new_units", "no_value", "filtered")
+"""Why a record may give no event. Where rules differ, the first of these counts."""
 _BRIDGE_LOCK = 0x4D515454
 _KEPT = re.compile(rb'\{"topic": "(?:[^"\\]|\\.)*+", "payload": "(?:[^"\\]|\\.)*+"\}')
 
@@ -22,8 +24,12 @@ class Packet(NamedTuple):
 
 
 class Total(NamedTuple):
+    """A counter's meter, the time of its last report, and that of the report before."""
+
     total: float
     time: float
+    low: float | None = None
+    time_before: float = 0.0
 
 
 def kept_message(topic: str, payload: bytes) -> bytes:
@@ -48,24 +54,41 @@ def read_packets(connection: Connection) -> dict[int, Packet]:
 
 
 def read_totals(connection: Connection) -> dict[str, Total]:
-    rows = connection.execute("SELECT counter, total, time FROM counter_totals")
+    rows = connection.execute("SELECT counter, total, time, low, time_before FROM counter_totals")
     return {counter: Total(*rest) for counter, *rest in rows}
 
 
-def save_progress(
-    connection: Connection, packets: Mapping[int, Packet], totals: Mapping[str, Total]
-) -> None:
-    with connection.transaction():
+def read_births(connection: Connection) -> dict[str, bytes]:
+    return dict(connection.execute("SELECT sender, birth FROM sparkplug_births").fetchall())
+
+
+def save_packets(connection: Connection, packets: Mapping[int, Packet]) -> None:
+    if packets:
         connection.execute(
             "INSERT INTO mqtt_packets SELECT * FROM "
             "json_populate_recordset(NULL::mqtt_packets, %s::json) ON CONFLICT (packet) "
             "DO UPDATE SET uses = excluded.uses, digest = excluded.digest",
             [as_json({"packet": key, **each._asdict()} for key, each in packets.items())],
         )
-        if totals:
-            connection.execute(
-                "INSERT INTO counter_totals SELECT * FROM "
-                "json_populate_recordset(NULL::counter_totals, %s::json) ON CONFLICT (counter) "
-                "DO UPDATE SET total = excluded.total, time = excluded.time",
-                [as_json({"counter": key, **each._asdict()} for key, each in totals.items())],
-            )
+
+
+def save_totals(connection: Connection, totals: Mapping[str, Total]) -> None:
+    if totals:
+        connection.execute(
+            "INSERT INTO counter_totals SELECT * FROM "
+            "json_populate_recordset(NULL::counter_totals, %s::json) ON CONFLICT (counter) "
+            "DO UPDATE SET total = excluded.total, time = excluded.time, low = excluded.low, "
+            "time_before = excluded.time_before",
+            [as_json({"counter": key, **totals[key]._asdict()} for key in sorted(totals))],
+        )
+
+
+def save_births(connection: Connection, births: Mapping[str, bytes | None]) -> None:
+    """Keep each sender's birth, or with None forget it."""
+    if births:
+        connection.execute("DELETE FROM sparkplug_births WHERE sender = ANY(%s)", [list(births)])
+        connection.execute(
+            "INSERT INTO sparkplug_births SELECT * FROM unnest(%s::text[], %s::bytea[]) "
+            "AS w(sender, birth) WHERE birth IS NOT NULL",
+            [list(births), list(births.values())],
+        )

@@ -17,7 +17,7 @@ def retry(store: Store, rejection: int, by: str, corrected: bytes | None = None)
     with store.transaction() as connection:
         original = rejected.get_body(connection, rejection)
     if is_kept_message(original) and not corrected:
-        raise InputError("This MQTT message is no event. Mend the mapping and publish it again.")
+        raise InputError("This message is no event. Mend the mapping and publish it again.")
     body, origin = corrected or original, f"retry by {by}"
     try:
         events = split_batch(body)

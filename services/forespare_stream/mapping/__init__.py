@@ -1,0 +1,1 @@
+"""The mappings, which turn the payloads of MQTT and Kafka topics into events."""

@@ -1,0 +1,249 @@
+"""From messages to events, with ids that make a redelivery a repeat.
+
+Ids and counts follow from the messages and from what was remembered before the batch. A batch
+that was stored but not yet remembered therefore gives the same events when it comes again.
+"""
+
+import uuid
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
+from hashlib import blake2b
+from typing import Any
+
+import msgspec
+
+from forespare.core.clock import AHEAD_LIMIT
+from forespare.errors import InputError
+from forespare.events.parsing import make_event
+from forespare.plant.mqtt import TopicRule
+from forespare.store.mqtt import PASSED_OVER, Packet, Total, kept_message
+from forespare_stream.mapping import counters, fields, payloads, selection, sparkplug
+from forespare_stream.mapping.batch import Batch, Condition, Message
+from forespare_stream.mapping.line_protocol import read_lines
+from forespare_stream.mapping.topics import match_topic
+
+EVENTS_AT_ONCE = 5_000
+_REASONS_KEPT = 3
+_NUMBERS = {
+    "score": ("prediction.made", "score"),
+    "reading": ("sensor.read", "value"),
+    "counter": ("usage.counted", "units"),
+}
+_Match = tuple[TopicRule, Mapping[str, str]]
+
+
+@dataclass(slots=True)
+class _Delivery:
+    """A message being read. `topic` is the one that rules match, and `reasons` are its faults."""
+
+    message: Message
+    name: str
+    batch: Batch
+    topic: str
+    reasons: dict[str, None] = field(default_factory=dict)
+
+    def refuse(self, reason: str) -> None:
+        if len(self.reasons) < _REASONS_KEPT:
+            self.reasons[reason] = None
+
+
+@dataclass(slots=True)
+class Converter:
+    """Converts messages to events. It keeps state, so discard it if a batch was not stored."""
+
+    rules: Sequence[TopicRule]
+    zone: tzinfo
+    packets: dict[int, Packet] = field(default_factory=dict)
+    totals: dict[str, Total] = field(default_factory=dict)
+    sessions: sparkplug.Sessions = field(default_factory=lambda: sparkplug.Sessions({}))
+    source: str = "/mqtt"
+
+    def batches(self, messages: Iterable[Message]) -> Iterator[Batch]:
+        """Convert whole messages, a batch at a time, so that inflated ones cannot fill memory."""
+        batch = Batch()
+        for message in messages:
+            batch.messages.append(message)
+            if name := self._name_delivery(message, batch):
+                self._convert(_Delivery(message, name, batch, message.topic))
+            if len(batch.events) >= EVENTS_AT_ONCE:
+                yield batch
+                batch = Batch()
+        if batch.messages:
+            yield batch
+
+    def _name_delivery(self, message: Message, batch: Batch) -> str | None:
+        """A name for this message and no other, however alike; None if it is stored already."""
+        if not message.packet:
+            return message.place or uuid.uuid4().hex
+        digest = _digest(message.topic, message.payload)
+        last = self.packets.get(message.packet, Packet(0, ""))
+        if message.dup and last.digest == digest:
+            return None
+        self.packets[message.packet] = batch.packets[message.packet] = Packet(last.uses + 1, digest)
+        return f"{message.packet}-{last.uses + 1}-{digest}"
+
+    def _convert(self, delivery: _Delivery) -> None:
+        message = delivery.message
+        if not message.payload:  # it only clears a retained message, or is a tombstone
+            return
+        by_reader: dict[tuple[str, str | None], list[_Match]] = {}
+        for rule, levels in self._matches(message.topic, message):
+            if rule.format != "sparkplug":
+                by_reader.setdefault((rule.format, rule.records), []).append((rule, levels))
+        try:
+            for (format, path), matches in by_reader.items():
+                content = payloads.unpacked(message.payload)
+                is_json = format == "json"
+                records = payloads.json_records(content, path) if is_json else read_lines(content)
+                self._read_records(records, matches, delivery)
+            if topic := sparkplug.Topic.parse(message.topic):
+                self._read_sparkplug(topic, delivery)
+        except InputError as error:
+            delivery.refuse(str(error))
+        if delivery.reasons:
+            kept = kept_message(message.topic, message.payload[: payloads.MAX_PAYLOAD_BYTES])
+            delivery.batch.unreadable.append((kept, " ".join(delivery.reasons)))
+
+    def _matches(self, topic: str, message: Message) -> Iterator[_Match]:
+        for rule in self.rules:
+            # A retained message comes at every connection, and only its time shows that it is old.
+            is_usable = rule.time or rule.cumulative or not message.retained
+            if is_usable and (levels := match_topic(rule.topic, topic)) is not None:
+                yield rule, {"key": message.key} if message.place else levels
+
+    def _read_sparkplug(self, topic: sparkplug.Topic, delivery: _Delivery) -> None:
+        message, delivery.topic = delivery.message, topic.of_data
+        filters = (rule.filter for rule in self.rules if rule.format == "sparkplug")
+        if all(match_topic(each, message.topic) is None for each in filters):
+            return
+        matches = [m for m in self._matches(topic.of_data, message) if m[0].format == "sparkplug"]
+        records = self.sessions.read(topic, message, delivery.batch, is_mapped=bool(matches))
+        if topic.kind.endswith("BIRTH"):  # it repeats the last count, which must not count again
+            matches = [m for m in matches if m[0].kind != "counter" or m[0].cumulative]
+        self._read_records(records, matches, delivery)
+
+    def _read_records(self, records: list[Any], matches: list[_Match], delivery: _Delivery) -> None:
+        rules = [rule for rule, _ in matches]
+        for index, record in enumerate(records):
+            if isinstance(record, InputError):
+                delivery.refuse(str(record))
+                continue
+            excuses = {self._try(*match, record, index, delivery) for match in matches}
+            if reason := selection.unread_items(rules, record):
+                delivery.refuse(reason)
+            if None not in excuses:
+                why = next((each for each in PASSED_OVER if each in excuses), "filtered")
+                delivery.batch.passed_over[why] += 1
+
+    def _try(
+        self, rule: TopicRule, levels: Mapping[str, str], record: Any, index: int, to: _Delivery
+    ) -> str | None:
+        """Add a rule's event for a record, or its fault. If neither, say why it is passed over."""
+        try:
+            why = selection.why_passed_over(rule, record)
+            if why == "bad_quality":
+                _report_quality(rule, to)
+            return why or self._add(rule, levels, record, index, to)
+        except InputError as error:
+            to.refuse(str(error))
+        except RecursionError:
+            to.refuse("The payload is nested too deeply.")
+        return None
+
+    def _add(
+        self, rule: TopicRule, levels: Mapping[str, str], record: Any, index: int, to: _Delivery
+    ) -> str | None:
+        message = to.message
+        part = fields.fill_template(rule.part, levels, record)
+        kind, data = _data(rule, levels, record)
+        stamp = self._time(rule, record)
+        time = stamp or datetime.fromtimestamp(message.received, UTC)
+        series = [to.topic, part, data["machine"], kind, data.get("sensor"), rule.value]
+        series += _series_within_machine(rule, record) + (
+            [data["position"]] if rule.position else []
+        )
+        identity = _identity(rule, record, stamp) or f"{to.name}-{index}"
+        counter = _digest(series) if rule.cumulative else None
+        if message.retained and not stamp and (counter is None or counter in self.totals):
+            return "retained"
+        if counter:
+            data["units"] = self._count(rule, counter, data["units"], stamp, to)
+            if not data["units"]:
+                return "no_new_units"
+        if rule.kind != "prediction":
+            data[_NUMBERS[rule.kind][1]] *= rule.scale
+        event_id = _digest(series, identity)
+        to.batch.events.append(make_event(kind, part, time, data, source=self.source, id=event_id))
+        return None
+
+    def _time(self, rule: TopicRule, record: Any) -> datetime | None:
+        """The record's own time. A line or a Sparkplug metric may go without."""
+        if not rule.time or (rule.format != "json" and record.get(rule.time, "") is None):
+            return None
+        return fields.time_at(record, rule.time, rule.time_unit, self.zone)
+
+    def _count(
+        self, rule: TopicRule, counter: str, total: float, stamp: datetime | None, to: _Delivery
+    ) -> float:
+        """Give the units since the counter's last total. The first total only sets the start."""
+        now, last = to.message.received, self.totals.get(counter)
+        time = stamp.timestamp() if stamp else now
+        if time > now + AHEAD_LIMIT["wall"]:
+            raise InputError(f"The time {stamp:%Y-%m-%d %H:%M} is more than a day ahead.")
+        if last and (stamp or to.message.place) and counters.is_late(last, total, time):
+            return 0.0
+        units, after = counters.advance(rule, last, total, time, now)
+        self.totals[counter] = to.batch.totals[counter] = after
+        if last and rule.max_step and units > rule.max_step:
+            raise InputError(
+                f"The counter went from {last.total:.15g} to {total:.15g}, which is more "
+                f"than max_step = {rule.max_step:.15g}. Counting goes on from the new total."
+            )
+        return units
+
+
+def _data(rule: TopicRule, levels: Mapping[str, str], record: Any) -> tuple[str, dict[str, Any]]:
+    data: dict[str, Any] = {"machine": fields.fill_template(rule.machine, levels, record)}
+    if rule.position:
+        data["position"] = fields.fill_template(rule.position, levels, record)
+    if rule.kind == "prediction":
+        return "prediction.made", data | {"fails": fields.flag_at(record, rule.value)}
+    if rule.kind == "reading":
+        data["sensor"] = fields.fill_template(rule.sensor, levels, record)
+    kind, key = _NUMBERS[rule.kind]
+    data[key] = fields.number_at(record, rule.value)
+    if rule.kind == "counter" and data[key] < 0:
+        raise InputError(f"A count cannot be negative: {data[key]:g}.")
+    return kind, data
+
+
+def _series_within_machine(rule: TopicRule, record: Any) -> list[object]:
+    """What tells two counters of one topic and machine apart."""
+    if rule.format == "sparkplug":
+        return [record["name"]]
+    wanted = sorted((rule.where or {}).items())
+    return [(path, value) for path, value in wanted if not isinstance(value, tuple)]
+
+
+def _identity(rule: TopicRule, record: Any, stamp: datetime | None) -> object:
+    """What the record itself offers. It also makes a sender's own retry a repeat."""
+    if not isinstance(record, ChainMap):
+        time = rule.time and fields.find(record, rule.time)
+        return [fields.text_at(record, rule.id), time] if rule.id else stamp and record
+    # The envelope may differ in a retry, and its id and time are the same for all its records.
+    if rule.id or stamp:
+        return [rule.id and fields.text_at(record, rule.id), stamp, record.maps[0]]
+    return None
+
+
+def _report_quality(rule: TopicRule, delivery: _Delivery) -> None:
+    delivery.batch.conditions["bad_quality", rule.topic] = Condition(
+        f"Values are passed over because their sender marks them as bad or uncertain. The latest "
+        f"was '{rule.value}' on {delivery.topic:.200}."
+    )
+
+
+def _digest(*parts: object) -> str:
+    return blake2b(msgspec.json.encode(parts, order="sorted"), digest_size=16).hexdigest()

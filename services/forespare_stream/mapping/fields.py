@@ -1,0 +1,132 @@
+"""Reading a record's fields, with errors that name the field."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
+from typing import Any
+
+from forespare.errors import InputError
+from forespare.events.types import YEARS
+from forespare.plant.mqtt import PAYLOAD, PLACEHOLDER
+
+_NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][-+]?[0-9]++)?")
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+_STEP = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^.]*))\.""")
+_PER_SECOND = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
+
+
+@lru_cache(maxsize=10_000)
+def steps_of(path: str) -> tuple[str, ...]:
+    """Split a path at its dots, except for those in a quoted step."""
+    return tuple("".join(groups) for groups in _STEP.findall(path + "."))
+
+
+def find(record: Any, path: str | None) -> Any:
+    """The field at a dotted path, or None. With no path, the record itself."""
+    if not path:
+        return record
+    if isinstance(record, dict) and path in record:
+        return record[path]
+    return walk(record, steps_of(path))
+
+
+def walk(record: Any, steps: tuple[str, ...]) -> Any:
+    """Follow steps. A key may itself hold dots, so the longest run of steps that is a key wins."""
+    while steps:
+        taken = 1
+        if isinstance(record, Mapping):
+            taken = len(steps)
+            while taken > 1 and ".".join(steps[:taken]) not in record:
+                taken -= 1
+            record = record.get(".".join(steps[:taken]))
+        elif isinstance(record, list) and steps[0].isdecimal() and int(steps[0]) < len(record):
+            record = record[int(steps[0])]
+        else:
+            return None
+        steps = steps[taken:]
+    return record
+
+
+def holds(record: Any, path: str, wanted: tuple[object, ...]) -> bool:
+    """Whether a field has one of these values. Senders differ in quoting, so 7 equals "7"."""
+    found = find(record, path)
+    return _is_plain(found) and any(
+        found == each or _as_text(found) == _as_text(each) for each in wanted
+    )
+
+
+def _as_text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def text_at(record: Any, path: str) -> str:
+    found = find(record, path)
+    if isinstance(found, bool) or not isinstance(found, str | int) or found == "":
+        raise wrong(path, "text or a whole number", found)
+    return str(found)
+
+
+def fill_template(template: str, levels: Mapping[str, str], record: Any) -> str:
+    def fill(found: re.Match[str]) -> str:
+        name = found[1]
+        if name == "key" and levels.get(name) == "":
+            raise InputError("The message has no key that is text.")
+        return levels[name] if name in levels else text_at(record, name.removeprefix(PAYLOAD))
+
+    return PLACEHOLDER.sub(fill, template)
+
+
+def number_at(record: Any, path: str | None) -> float:
+    found = find(record, path)
+    if not _is_number(found) or not math.isfinite(number := float(str(found))):
+        raise wrong(path, "a number such as 12.5", found)
+    return number
+
+
+def flag_at(record: Any, path: str | None) -> bool:
+    found = find(record, path)
+    flag = _FLAGS.get(str(found).lower().removesuffix(".0")) if _is_plain(found) else None
+    if flag is None:
+        raise wrong(path, "true, false, 1 or 0", found)
+    return flag
+
+
+def time_at(record: Any, path: str, unit: str, zone: tzinfo) -> datetime:
+    """Read a field as a time. One with no offset is the plant's local time."""
+    found = find(record, path)
+    if moment := _as_time(found, unit):
+        return moment if moment.tzinfo else moment.replace(tzinfo=zone)
+    wanted = f"a time such as 2026-01-05T06:00:00Z, or {unit} since 1970"
+    fitting = [each for each in _PER_SECOND if _as_time(found, each)]
+    hint = f' (it fits time_unit = "{fitting[0]}")' if fitting else ""
+    raise wrong(path, wanted + hint, found)
+
+
+def _as_time(found: Any, unit: str) -> datetime | None:
+    try:
+        if _is_number(found):
+            moment = datetime.fromtimestamp(float(found) / _PER_SECOND[unit], UTC)
+        else:
+            moment = datetime.fromisoformat(found)
+    except (TypeError, ValueError, OverflowError, OSError):
+        return None
+    # A clock that was never set, or seconds read as milliseconds, lands in 1970.
+    return moment if moment.year in YEARS and moment.year != 1970 else None
+
+
+def _is_plain(found: Any) -> bool:
+    return isinstance(found, str | int | float)
+
+
+def _is_number(found: Any) -> bool:
+    return _is_plain(found) and bool(_NUMBER.fullmatch(str(found)))
+
+
+def wrong(path: str | None, wanted: str, found: Any) -> InputError:
+    place = f"The payload's field '{path}'" if path else "The payload"
+    if found is None:
+        return InputError(f"{place} is missing.")
+    shown = f"{found!r:.60}" if _is_plain(found) else "an object or a list"
+    return InputError(f"{place} should be {wanted}, not {shown}.")

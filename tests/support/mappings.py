@@ -1,0 +1,49 @@
+"""Running payloads through a mapping, with no broker."""
+
+import json
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from forespare.events.parsing import parse_event
+from forespare.plant.mqtt import TopicRule
+from forespare_stream.mapping.batch import Message
+from forespare_stream.mapping.conversion import Converter
+
+NOW = 1_767_600_000
+RULE = {"topic": "plant/{machine}/{sensor}", "kind": "reading", "part": "DIE"}
+
+
+def converter(*rules, **keys):
+    """One rule with these keys, or several that share them."""
+    made = [TopicRule(**RULE | keys | each) for each in rules or [{}]]
+    return Converter(made, ZoneInfo("Europe/Amsterdam"))
+
+
+def convert(mapping, given):
+    (batch,) = mapping.batches(given)
+    return batch
+
+
+def messages(*payloads, topic="plant/M1/heat"):
+    return [
+        Message(topic, p if isinstance(p, bytes) else json.dumps(p).encode(), NOW, packet)
+        for packet, p in enumerate(payloads, 1)
+    ]
+
+
+def events(batch):
+    return [parse_event(each) for each in batch.events]
+
+
+def values(batch):
+    return [each.data.value for each in events(batch)]
+
+
+def reasons(batch):
+    return " ".join(reason for _, reason in batch.unreadable)
+
+
+def sparkplug(name):
+    """A payload that an independent codec has encoded."""
+    path = Path(__file__).parents[1] / "stream" / "sparkplug" / "messages.json"
+    return bytes.fromhex(json.loads(path.read_text())[name])
