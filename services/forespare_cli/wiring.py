@@ -49,7 +49,7 @@ def running_service(
         if kafka:  # first, so that all decisions are published and reviews wait for a backlog
             from forespare_stream.worker import running  # Faust is slow to import
 
-            stack.enter_context(running(store, kafka))
+            stack.enter_context(running(store, kafka, watcher))
         stack.enter_context(review_clock(store))
         stack.enter_context(packing.running(store))
         if "mqtt" not in without:

@@ -22,6 +22,7 @@ from forespare_stream.fetch_buffer import Fetched
 from forespare_stream.internals import FAUST_LOG, BatchConsumer, BatchTransport
 from forespare_stream.keys import KeyCheck
 from forespare_stream.losses import LossCheck, Offsets
+from forespare_stream.mapped_topics import MappedTopics
 from forespare_stream.messages import split_message
 from forespare_stream.oauth import OAuth
 from forespare_stream.settings import KafkaSettings
@@ -58,7 +59,7 @@ class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
         return dict(self.oauth.extensions)
 
 
-def build_app(store: Store, kafka: KafkaSettings) -> faust.App:
+def build_app(store: Store, kafka: KafkaSettings, mapped: MappedTopics | None = None) -> faust.App:
     """Build the Faust app. Call it on the event loop that will run the app."""
     app = _App(kafka.group, **faust_settings(kafka))
     app.transport = BatchTransport(app.conf.broker_consumer, app)
@@ -66,21 +67,27 @@ def build_app(store: Store, kafka: KafkaSettings) -> faust.App:
     async def store_batches(stream: faust.Stream) -> None:
         # Faust would restart a failed agent in mid-batch. The worker starts a new app instead.
         try:
-            await _store_batches(store, kafka, app.consumer)
+            await _store_batches(store, kafka, app.consumer, mapped)
         except Exception as error:
             await app.crash(error)
 
-    app.agent(app.topic(kafka.events_topic, acks=False), name="store_batches")(store_batches)
+    topics = app.topic(kafka.events_topic, *(mapped.names if mapped else ()), acks=False)
+    app.agent(topics, name="store_batches")(store_batches)
     return app
 
 
-async def _store_batches(store: Store, kafka: KafkaSettings, consumer: BatchConsumer) -> None:
+async def _store_batches(
+    store: Store, kafka: KafkaSettings, consumer: BatchConsumer, mapped: MappedTopics | None
+) -> None:
     losses, keys = LossCheck(store), KeyCheck(store, kafka.events_topic)
     async for batch in consumer.buffer.batches():
         if not losses.follows_on(batch):
             offsets = await _ask_offsets(store, consumer, batch)
             await _until_done(functools.partial(losses.examine, batch, offsets))
         messages = [message for each in batch for message in each.records]
+        if mapped and (plain := [each for each in messages if each.topic != kafka.events_topic]):
+            await _until_done(functools.partial(mapped.store, plain))
+            messages = [each for each in messages if each.topic == kafka.events_topic]
         for step in _steps(store, messages, kafka.events_topic, keys):
             await _until_done(step)
         await _until_done(functools.partial(_save_progress, store, batch, keys))

@@ -1,12 +1,12 @@
 """kafka-python's clients, with time limits and errors that a user can act on."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from kafka import KafkaAdminClient, KafkaProducer, errors
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.admin import ConfigResource
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
@@ -95,6 +95,36 @@ def open_producer(kafka: KafkaSettings, linger_ms: int = 0) -> Iterator[KafkaPro
             force_close(producer)
 
 
+@contextmanager
+def open_reader(
+    kafka: KafkaSettings, topics: Sequence[str], *, from_start: bool
+) -> Iterator[KafkaConsumer]:
+    """Open a consumer outside any group, which leaves the workers' offsets alone."""
+    counts = list_topics(kafka)
+    partitions = [TopicPartition(name, each) for name in topics for each in range(counts[name])]
+    options = _options(kafka) | {
+        "auto_offset_reset": "earliest" if from_start else "latest",
+        "enable_auto_commit": False,
+        "fetch_max_wait_ms": 100,
+        "isolation_level": "read_committed",
+    }
+    with translate_errors(kafka), closing(KafkaConsumer(**options)) as reader:
+        reader.assign(partitions)
+        for each in partitions:
+            reader.position(each, timeout_ms=1000 * kafka.connect_seconds)
+        yield reader
+
+
+def list_topics(kafka: KafkaSettings) -> dict[str, int]:
+    """Give each topic's number of partitions."""
+    with _open_admin(kafka) as admin:
+        return _partition_counts(admin)
+
+
+def _partition_counts(admin: KafkaAdminClient) -> dict[str, int]:
+    return {each["name"]: len(each["partitions"]) for each in admin.describe_topics()}
+
+
 def ensure_topics(
     kafka: KafkaSettings, partitions: int = DEFAULT_PARTITIONS, replicas: int | None = None
 ) -> list[Topic]:
@@ -105,7 +135,7 @@ def ensure_topics(
         kafka.rejected_topic: 1,
     }
     with _open_admin(kafka) as admin:
-        existing = {each["name"]: len(each["partitions"]) for each in admin.describe_topics()}
+        existing = _partition_counts(admin)
         missing = [name for name in wanted if not existing.get(name)]
         copies = replicas or min(3, len(admin.describe_cluster()["brokers"]))
         for name in missing:

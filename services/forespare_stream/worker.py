@@ -16,9 +16,11 @@ from forespare.errors import UnavailableError
 from forespare.runtime.background import repeating
 from forespare.store import Store, troubles
 from forespare.store.clock import hold_reviews
+from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.streaming import SOURCE, start_publishing, write_lag
 from forespare_stream.agent import build_app, in_daemon_thread
 from forespare_stream.clients import ensure_topics
+from forespare_stream.mapped_topics import MappedTopics
 from forespare_stream.publisher import publishing
 from forespare_stream.settings import KafkaSettings
 from forespare_stream.topic_check import TopicWatch
@@ -58,19 +60,26 @@ class Backlog:
 
 
 @contextmanager
-def running(store: Store, kafka: KafkaSettings) -> Iterator[None]:
+def running(
+    store: Store, kafka: KafkaSettings, watcher: PlantWatcher | None = None
+) -> Iterator[None]:
     """Run a worker. The broker must answer at the start; later outages are waited out."""
     ensure_topics(kafka)
     with store.transaction() as connection:
         start_publishing(connection)
         troubles.expect(connection, SOURCE)
-    topic = TopicWatch(store, kafka)
+    topic, mapped = TopicWatch(store, kafka), MappedTopics(store, kafka, watcher)
+    mapped.check()
     with suppress(UnavailableError):  # before any event is read; a failure is reported below
         topic.check()
     hold_reviews(store, 2 * HOLD_SECONDS)
-    worker = _Worker(store, kafka)
+    worker = _Worker(store, kafka, mapped)
     thread = threading.Thread(target=worker.run, name="The Kafka worker", daemon=True)
-    with publishing(store, kafka), repeating("Checking the events topic", topic.check):
+    with (
+        publishing(store, kafka),
+        repeating("Checking the events topic", topic.check),
+        repeating("Checking the mapped topics", mapped.check),
+    ):
         thread.start()
         try:
             yield
@@ -80,12 +89,12 @@ def running(store: Store, kafka: KafkaSettings) -> Iterator[None]:
 
 
 class _Worker:
-    def __init__(self, store: Store, kafka: KafkaSettings) -> None:
+    def __init__(self, store: Store, kafka: KafkaSettings, mapped: MappedTopics) -> None:
         self.stopping = threading.Event()
-        self._store, self._kafka = store, kafka
+        self._store, self._kafka, self._mapped = store, kafka, mapped
         self._backlog = Backlog()
         self._behind = True
-        self._lag: dict[int, int] = {}
+        self._lag: dict[tuple[str, int], int] = {}
         self._partitions: list[int] | None = None
         self._fault: WorkerFault | None = None
         self._reported: WorkerFault | None = None
@@ -102,7 +111,8 @@ class _Worker:
                 if self._fault:
                     await asyncio.sleep(_RESTART_AFTER)
                     await in_daemon_thread(lambda: ensure_topics(self._kafka))
-                await self._run_app(build_app(self._store, self._kafka))
+                names = self._mapped.names
+                await self._run_app(build_app(self._store, self._kafka, self._mapped), names)
             except Exception as error:
                 self._behind, self._lag, self._partitions = True, {}, None
                 fault = await in_daemon_thread(partial(explain, error, self._kafka))
@@ -111,11 +121,12 @@ class _Worker:
                 self._fault = fault
         reporting.cancel()
 
-    async def _run_app(self, app: faust.App) -> None:
+    async def _run_app(self, app: faust.App, mapped: list[str]) -> None:
+        """Run an app until the worker stops, or has other mapped topics to read."""
         starting = asyncio.create_task(app.start())
         watching = asyncio.create_task(self._watch(app))
         try:
-            while not self.stopping.is_set():
+            while not self.stopping.is_set() and self._mapped.names == mapped:
                 await asyncio.sleep(_TICK)
                 for task in (starting, watching):
                     if task.done():
@@ -140,13 +151,14 @@ class _Worker:
                 continue
             await consumer.commit_stored()
             assigned, lag = consumer.assignment(), await consumer.lag()
-            self._lag = {each.partition: messages for each, messages in lag.items()}
+            self._lag = lag
             if lag.keys() == assigned:
                 heard = self._heard = time.monotonic()
                 stale = 1000 * (time.time() - STALE_AFTER)
                 waiting = (consumer.buffer.oldest(each) for each in assigned)
                 self._behind = any(each and (each.timestamp or 0) < stale for each in waiting)
-                self._log_assignment(sorted(self._lag))
+                own = (each for each in lag if each.topic == self._kafka.events_topic)
+                self._log_assignment(sorted(each.partition for each in own))
             else:
                 self._behind = True
         has_joined = app.rebalancing_count and not app.rebalancing
@@ -172,7 +184,10 @@ class _Worker:
         fault, before = self._fault, self._reported
         with self._store.transaction() as connection:
             if lag := self._lag:
-                write_lag(connection, self._kafka.events_topic, lag)
+                topics = [self._kafka.events_topic, *self._mapped.names]
+                for topic in topics:
+                    own = {number: count for (name, number), count in lag.items() if name == topic}
+                    write_lag(connection, topic, own, topics)
             if time.monotonic() - self._heard < 2 * _REPORT_EVERY:
                 troubles.beat(connection, SOURCE)
             if before and before != fault:

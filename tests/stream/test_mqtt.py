@@ -19,7 +19,7 @@ from forespare_stream.mqtt.bridge import running
 from tests.support.certificates import self_signed
 from tests.support.files import EXAMPLES
 from tests.support.live import eventually, served
-from tests.support.mappings import sparkplug
+from tests.support.mappings import logged, sparkplug
 from tests.support.mosquitto import running_mosquitto
 from tests.support.servers import HOST, find_program, free_port, skipping_if_missing
 from tests.support.workers import CommandProcess, events_stored, stalled_commits
@@ -64,13 +64,6 @@ def example(folder, port, settings=""):
 
 def publish(server, *messages, retain=False, **security):
     paho.multiple([(*each, 1, retain) for each in messages], server.host, server.port, **security)
-
-
-def logged(store, kind):
-    with store.transaction() as connection:
-        query = "SELECT body FROM events WHERE type = %s ORDER BY seq"
-        rows = connection.execute(query, [f"forespare.{kind}"])
-        return [json.loads(body)["data"] for (body,) in rows]
 
 
 def subscribed(store):
@@ -353,3 +346,32 @@ def test_a_broker_that_has_forgotten_the_session_is_a_loss(database_url, tmp_pat
         assert open_troubles(store) == {}
         server.restart()
         assert eventually(lambda: open_troubles(store).get("session_lost")).is_loss
+
+
+def test_listening_shows_what_messages_would_become_and_leaves_the_bridge_alone(
+    mosquitto, database_url, tmp_path, cli
+):
+    plant_file = example(tmp_path, mosquitto.port)
+    with bridged(database_url, plant_file):
+        pass
+    publish(mosquitto, ("presses/P1/heat", 1))
+    publish(
+        mosquitto,
+        telegraf(("heat", 70, "Good"), ("speed", 1450, "Good"), ("heat", "\x1b[2J", "Good")),
+        ("presses/P1/strokes", 500),
+        retain=True,
+    )
+    result = cli("stream", "listen", plant_file, "--messages", 2, "--seconds", 60)
+    assert result.exit_code == 1
+    for line in (
+        "sensor.read of BEARING at 2026-01-05T08:00:00+00:00: machine P1, sensor temperature",
+        "passed over: 1 wanted by no rule",
+        "passed over: 1 a starting point",
+        "set aside: The payload's field 'fields.value' should be a number",
+        "2 messages would give 1 events; 1 would be set aside",
+    ):
+        assert line in result.output
+    assert "\x1b" not in result.output
+    with bridged(database_url, plant_file) as store:
+        eventually(lambda: readings(store)[:1] == [1])
+        assert "session_lost" not in open_troubles(store)

@@ -47,3 +47,10 @@ def sparkplug(name):
     """A payload that an independent codec has encoded."""
     path = Path(__file__).parents[1] / "stream" / "sparkplug" / "messages.json"
     return bytes.fromhex(json.loads(path.read_text())[name])
+
+
+def logged(store, kind):
+    with store.transaction() as connection:
+        query = "SELECT body FROM events WHERE type = %s ORDER BY seq"
+        rows = connection.execute(query, [f"forespare.{kind}"])
+        return [json.loads(body)["data"] for (body,) in rows]

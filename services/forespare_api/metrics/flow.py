@@ -115,11 +115,14 @@ def _lag(connection: Connection, now: datetime, silence: float) -> Iterator[Metr
         "The longest time for which no worker has reported on a partition; 0 without Kafka.",
         max([silence, *((now - lag.measured).total_seconds() for lag in lags)]),
     )
+    by_number: Counter[str] = Counter()
+    for lag in lags:  # the events topic's, and those of the mapped topics
+        by_number[str(lag.partition)] += lag.messages
     yield gauges(
         "partition_lag_messages",
         "Messages of one Kafka partition that are not stored yet.",
         "partition",
-        {str(lag.partition): lag.messages for lag in lags},
+        by_number,
     )
 
 

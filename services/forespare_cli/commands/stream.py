@@ -1,5 +1,7 @@
 """forespare stream: Kafka workers, the MQTT bridge, topics, and sending a file."""
 
+from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -44,8 +46,8 @@ def worker(
 
     plant = checked_plant(plant_file)
     with (
-        standalone(plant, database, clock) as (store, _, wait),
-        running(store, kafka),
+        standalone(plant, database, clock) as (store, watcher, wait),
+        running(store, kafka, watcher),
         review_clock(store),
     ):
         wait(f"{plant.site.name} reads {kafka.events_topic} at {kafka.address}.")
@@ -69,6 +71,68 @@ def mqtt(
         running(store, watcher, needs_broker=True),
     ):
         wait(f"The MQTT bridge of {plant.site.name} is running.")
+
+
+@command.command()
+@plant_argument
+@kafka_options(required=False)
+@click.option(
+    "--seconds",
+    type=click.IntRange(1, 3600),
+    default=10,
+    show_default=True,
+    help="How long to listen.",
+)
+@click.option(
+    "--messages",
+    type=click.IntRange(1, 10_000),
+    default=100,
+    show_default=True,
+    help="Stop after this many.",
+)
+@click.option("--from-start", is_flag=True, help="Read Kafka topics from their oldest message.")
+@json_option
+def listen(
+    plant_file: Path,
+    kafka: "KafkaSettings | None",
+    seconds: int,
+    messages: int,
+    from_start: bool,
+    as_json: bool,
+) -> None:
+    """Show what each message of the mapped topics would become. Nothing is stored."""
+    from forespare_cli.reports.listening import print_outcome
+    from forespare_stream import listening
+
+    plant = checked_plant(plant_file)
+    if plant.mqtt is None and plant.kafka is None:
+        raise InputError(f"{plant_file}: it has no [[mqtt.topics]] or [[kafka.topics]].")
+    if plant.mqtt is None and kafka is None:
+        raise InputError("Name the brokers of [[kafka.topics]] with --kafka.")
+    if plant.kafka and kafka is None:
+        note("Warning: without --kafka, [[kafka.topics]] are left out.")
+    elif plant.kafka is None and from_start:
+        note("Warning: --from-start has no effect without [[kafka.topics]].")
+    outcomes = []
+    heard = listening.listen(plant, kafka, seconds, note, from_start=from_start)
+    with suppress(KeyboardInterrupt), closing(heard):
+        for outcome in islice(heard, messages):
+            outcomes.append(outcome)
+            if not as_json:
+                print_outcome(outcome)
+    refused = sum(bool(each.set_aside) for each in outcomes)
+    if as_json:
+        print_json({"messages": outcomes})
+    elif outcomes:
+        events = sum(len(each.events) for each in outcomes)
+        say(
+            f"{len(outcomes):,} messages would give {events:,} events; {refused:,} would be set "
+            "aside in whole or part. Nothing was stored."
+        )
+    else:
+        say("No message came. Check the topics and this user's rights, or give more --seconds.")
+    if refused:
+        raise SystemExit(1)
 
 
 @command.command()

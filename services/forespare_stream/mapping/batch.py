@@ -12,7 +12,8 @@ class Message:
     """A received message.
 
     From MQTT, `packet` is its id, 0 at QoS 0, and `dup` marks a possible redelivery. From Kafka,
-    `place` names it for good, and `received` is its own timestamp.
+    `place` names it for good, `received` is its own timestamp, and `fault` says why its wrappers
+    did not come off.
     """
 
     topic: str
@@ -23,6 +24,7 @@ class Message:
     retained: bool = False
     place: str = ""
     key: str = ""
+    fault: str = ""
 
 
 @dataclass(frozen=True, slots=True)

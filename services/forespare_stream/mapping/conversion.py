@@ -93,6 +93,8 @@ class Converter:
             if rule.format != "sparkplug":
                 by_reader.setdefault((rule.format, rule.records), []).append((rule, levels))
         try:
+            if message.fault:
+                raise InputError(message.fault)
             for (format, path), matches in by_reader.items():
                 content = payloads.unpacked(message.payload)
                 is_json = format == "json"

@@ -22,7 +22,7 @@ _FORMAT_DEFAULTS = {
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """{"a": {"b": 1}} as {"a.b": 1}, which is how TOML reads an unquoted a.b = 1."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         path = f"{prefix}{key}"
         flat |= _flattened(value, f"{path}.") if isinstance(value, dict) else {path: value}

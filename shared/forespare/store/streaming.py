@@ -43,9 +43,14 @@ def read_lag(connection: Connection) -> list[Lag]:
     return [Lag(*row) for row in rows]
 
 
-def write_lag(connection: Connection, topic: str, by_partition: Mapping[int, int]) -> None:
+def write_lag(
+    connection: Connection,
+    topic: str,
+    by_partition: Mapping[int, int],
+    also_read: Collection[str] = (),
+) -> None:
     partitions = sorted(by_partition)
-    connection.execute("DELETE FROM consumer_lag WHERE topic <> %s", [topic])
+    connection.execute("DELETE FROM consumer_lag WHERE topic <> ALL(%s)", [[topic, *also_read]])
     connection.execute(
         "INSERT INTO consumer_lag (topic, partition, messages) "
         "SELECT %s, * FROM unnest(%s::integer[], %s::bigint[]) ON CONFLICT (topic, partition) "
