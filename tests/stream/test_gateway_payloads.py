@@ -119,6 +119,10 @@ def test_an_opc_ua_value_that_is_not_good_is_passed_over_unasked_and_reported(st
     assert [cause for cause, _ in batch.conditions] == ["bad_quality"]
 
 
+def test_a_machines_own_status_beside_a_value_is_no_quality():
+    assert values(read({"Value": 70, "Status": "Running", "StatusCode": 3}, value="Value")) == [70]
+
+
 GOOD = ["Good", "OK (0x0)", "The operation succeeded. StatusGood (0x0)", True, 192, "216"]
 NOT_GOOD = ["Uncertain", "BAD", "not good", "StatusBadNodeIdUnknown (0x80340000)", False, 64, []]
 

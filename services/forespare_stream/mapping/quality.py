@@ -20,7 +20,7 @@ def is_good(rule: TopicRule, record: Any) -> bool:
     if rule.format == "sparkplug" and rule.quality in (None, "quality"):
         return record["quality"] in (None, SPARKPLUG_GOOD)
     if rule.quality is None:
-        return _reads_as_good(_status_of_data_value(rule, record), is_opc_ua=True)
+        return not _is_marked_not_good(rule, record)
     found = fields.find(record, rule.quality)
     is_opc_ua = any(step.lower() in _OPC_UA_FIELDS for step in fields.steps_of(rule.quality)[-2:])
     if found is None and not is_opc_ua:  # OPC UA leaves a good status out
@@ -33,17 +33,22 @@ def is_good(rule: TopicRule, record: Any) -> bool:
     return _reads_as_good(found, is_opc_ua=is_opc_ua)
 
 
-def _status_of_data_value(rule: TopicRule, record: Any) -> Any:
-    """The status beside an OPC UA DataValue's Value, or Value.Body; None if there is none."""
+def _is_marked_not_good(rule: TopicRule, record: Any) -> bool:
+    """Whether the value is an OPC UA DataValue's, with a Bad or Uncertain status beside it.
+
+    Any other status there may well be the machine's own.
+    """
     steps = fields.steps_of(rule.value or "")
     steps = steps[:-1] if steps[-1] == "Body" else steps
-    if steps[-1:] != ("Value",):
-        return None
-    status = fields.walk(record, (*steps[:-1], "Status"))
-    # A Status that is a word or a small number may well be the machine's.
-    if isinstance(status, dict) or (isinstance(status, int) and status >= _OPC_UA_UNCERTAIN):
-        return status
-    return fields.walk(record, (*steps[:-1], "StatusCode"))
+    for name in ("StatusCode", "Status") if steps[-1:] == ("Value",) else ():
+        status = fields.walk(record, (*steps[:-1], name))
+        if isinstance(status, dict):
+            status = status.get("Code", status.get("Symbol"))
+        if isinstance(status, int) and status >= _OPC_UA_UNCERTAIN:
+            return True
+        if isinstance(status, str) and status.startswith(("Bad", "Uncertain")):
+            return True
+    return False
 
 
 def _reads_as_good(found: Any, *, is_opc_ua: bool) -> bool:
