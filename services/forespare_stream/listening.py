@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Generator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,18 +17,19 @@ from forespare_stream.clients import open_reader
 from forespare_stream.mapped_topics import as_message, kafka_converter, usable_topics
 from forespare_stream.mapping.batch import Batch, Message
 from forespare_stream.mapping.conversion import Converter
+from forespare_stream.mapping.payloads import as_text, unpacked
 from forespare_stream.mapping.topics import subscriptions
 from forespare_stream.mqtt.connection import BrokerConnection
 from forespare_stream.settings import KafkaSettings
 
 _WAIT = 0.1
-_SHOWN_BYTES = 2_000
+_SHOWN_CHARACTERS = 2_000
 _Source = tuple[Converter, Callable[[], list[Message]]]
 
 
 @dataclass(slots=True)
 class Outcome:
-    """What a message would become. `payload` is its beginning, as it came."""
+    """What a message would become. `payload` is its beginning, inflated if it is gzipped."""
 
     topic: str
     payload: str
@@ -102,10 +103,18 @@ def _open_kafka(
     return kafka_converter(plant), receive
 
 
+def _beginning(payload: bytes) -> str:
+    with suppress(InputError):
+        text = as_text(unpacked(payload))[:_SHOWN_CHARACTERS]
+        if "".join(text.split()).isprintable():
+            return text
+    return f"({len(payload):,} bytes that are not shown)"
+
+
 def _outcome(plant: Plant, message: Message, batch: Batch) -> Outcome:
     outcome = Outcome(
         message.topic,
-        message.payload[:_SHOWN_BYTES].decode(errors="backslashreplace"),
+        _beginning(message.payload),
         message.retained,
         dict(batch.passed_over),
         set_aside=[reason for _, reason in batch.unreadable],

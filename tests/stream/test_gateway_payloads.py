@@ -210,6 +210,11 @@ def squeezed(unit, size=MAX_INFLATED_BYTES - 10, start=b"", end=b""):
         (lambda: squeezed(b"{},", start=b"[", end=b"{}]"), {}, "objects and lists"),
         (lambda: {"metrics": [{}] * (MAX_RECORDS + 1)}, TELEGRAF, "10,000 records"),
         (lambda: [{"metrics": [{}] * 101}] * 100, TELEGRAF, "10,000 records"),
+        (
+            lambda: {"timestamp": "1" * 900_000, "metrics": [{"fields": {"value": 1}}] * 300},
+            TELEGRAF,
+            "over 1,000 characters",
+        ),
         (lambda: squeezed(b"a\n"), LINES, "10,000 records"),
         (lambda: squeezed(b"a=1,", start=b"m "), LINES, "tags and fields"),
         (lambda: squeezed(b"\\"), LINES, "65,536 characters"),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import ChainMap
 from collections.abc import Mapping
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
@@ -11,6 +12,9 @@ from forespare.errors import InputError
 from forespare.events.types import YEARS
 from forespare.plant.mqtt import PAYLOAD, PLACEHOLDER
 
+MAX_TEXT = 1_000
+"""Characters of a field or name. One on an envelope is read again for each of its records."""
+_OBJECTS = (dict, ChainMap)
 _NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][-+]?[0-9]++)?")
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _STEP = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^.]*))\.""")
@@ -36,7 +40,7 @@ def walk(record: Any, steps: tuple[str, ...]) -> Any:
     """Follow steps. A key may itself hold dots, so the longest run of steps that is a key wins."""
     while steps:
         taken = 1
-        if isinstance(record, Mapping):
+        if isinstance(record, _OBJECTS):
             taken = len(steps)
             while taken > 1 and ".".join(steps[:taken]) not in record:
                 taken -= 1
@@ -63,7 +67,12 @@ def _as_text(value: object) -> str:
 
 def text_at(record: Any, path: str) -> str:
     found = find(record, path)
-    if isinstance(found, bool) or not isinstance(found, str | int) or found == "":
+    if (
+        isinstance(found, bool)
+        or not isinstance(found, str | int)
+        or found == ""
+        or not _is_plain(found)
+    ):
         raise wrong(path, "text or a whole number", found)
     return str(found)
 
@@ -75,7 +84,10 @@ def fill_template(template: str, levels: Mapping[str, str], record: Any) -> str:
             raise InputError("The message has no key that is text.")
         return levels[name] if name in levels else text_at(record, name.removeprefix(PAYLOAD))
 
-    return PLACEHOLDER.sub(fill, template)
+    name = PLACEHOLDER.sub(fill, template)
+    if len(name) > MAX_TEXT:
+        raise InputError(f"'{template}' gives a name of more than {MAX_TEXT:,} characters.")
+    return name
 
 
 def number_at(record: Any, path: str | None) -> float:
@@ -105,6 +117,8 @@ def time_at(record: Any, path: str, unit: str, zone: tzinfo) -> datetime:
 
 
 def _as_time(found: Any, unit: str) -> datetime | None:
+    if not _is_plain(found):
+        return None
     try:
         if _is_number(found):
             moment = datetime.fromtimestamp(float(found) / _PER_SECOND[unit], UTC)
@@ -117,7 +131,7 @@ def _as_time(found: Any, unit: str) -> datetime | None:
 
 
 def _is_plain(found: Any) -> bool:
-    return isinstance(found, str | int | float)
+    return len(found) <= MAX_TEXT if isinstance(found, str) else isinstance(found, int | float)
 
 
 def _is_number(found: Any) -> bool:
@@ -128,5 +142,6 @@ def wrong(path: str | None, wanted: str, found: Any) -> InputError:
     place = f"The payload's field '{path}'" if path else "The payload"
     if found is None:
         return InputError(f"{place} is missing.")
-    shown = f"{found!r:.60}" if _is_plain(found) else "an object or a list"
+    bulky = f"over {MAX_TEXT:,} characters" if isinstance(found, str) else "an object or a list"
+    shown = f"{found!r:.60}" if _is_plain(found) else bulky
     return InputError(f"{place} should be {wanted}, not {shown}.")

@@ -25,7 +25,7 @@ def is_good(rule: TopicRule, record: Any) -> bool:
     is_opc_ua = any(step.lower() in _OPC_UA_FIELDS for step in fields.steps_of(rule.quality)[-2:])
     if found is None and not is_opc_ua:  # OPC UA leaves a good status out
         raise fields.wrong(rule.quality, "a quality", found)
-    if not is_opc_ua and str(found) in ("0", "1"):
+    if not is_opc_ua and not isinstance(found, bool) and found in (0, 1, "0", "1"):
         raise InputError(
             f"The quality {found} is good for some senders and bad for others. Instead of "
             f'`quality`, name the good value: where = {{ "{rule.quality}" = ... }}.'

@@ -9,6 +9,7 @@ import msgspec
 from forespare.errors import InputError
 from forespare.plant.mqtt import SPARKPLUG
 from forespare_stream.mapping.batch import Batch, Condition, Message
+from forespare_stream.mapping.fields import MAX_TEXT
 from forespare_stream.mapping.payloads import unpacked
 from forespare_stream.mapping.sparkplug_codec import Metric, Payload, decode, signed
 
@@ -155,6 +156,8 @@ def _named(
     for metric in metrics:
         by_alias = None if metric.alias is None else names.get(metric.alias)
         name = parent + metric.name if metric.name else by_alias
+        if name and len(name) > MAX_TEXT:
+            raise InputError(f"A metric's name has more than {MAX_TEXT:,} characters.")
         yield name, metric
         for member in metric.members or ():
             member.timestamp = member.timestamp or metric.timestamp

@@ -9,7 +9,6 @@ from forespare_stream.mapping.payloads import check_count, inflated
 
 MAX_FIELDS = 300_000
 _MAX_TEMPLATE_DEPTH = 10
-_MAX_NAME = 1_000
 _COMPRESSED = b"SPBV1.0_COMPRESSED"
 _VARINT, _FIXED64, _BYTES, _FIXED32 = 0, 1, 2, 5
 _BOOLEAN = 11
@@ -99,7 +98,7 @@ class _Decoder:
         for number, value in self._fields(content):
             match number, value:
                 case 1, bytes(name):
-                    metric.name = name[:_MAX_NAME].decode(errors="replace")
+                    metric.name = name.decode(errors="replace")
                 case 2, int(alias):
                     metric.alias = alias
                 case 3, int(time):
