@@ -4,9 +4,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from forespare.core.call_offs import call_offs
 from forespare.models.standing_events import net_demands
 from forespare.plant.durations import DAY, Span
-from forespare_policy.order_lines import call_offs
 from forespare_policy.part_log import PartLog
 
 _MOST_UNITS_AT_ONCE = 1000

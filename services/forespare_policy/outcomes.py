@@ -24,21 +24,32 @@ def record_result(store: Store, job: JobView, result: JobResult, tuning: TuningS
 
     def record(work: UnitOfWork) -> None:
         connection = work.connection
-        work.lock(proposed.versions if proposed else ())
+        # A catalogue's parts are checked one by one as they are approved, and so need no lock now.
+        work.lock(proposed.versions if proposed and not job.aim else ())
         if not tuning_jobs.is_still_held(connection, job):
             return
         if proposed and (overtaken := _what_overtook(work, proposed, result)):
             tuning_jobs.finish(connection, job, no_change(f"{overtaken} as the job ran."))
-            tuning_jobs.queue_job(connection, job.scope, job.name, job.cause, job.reason, job.seed)
+            tuning_jobs.queue_job(
+                connection, job.scope, job.name, job.cause, job.reason, job.seed, job.aim
+            )
             return
         proposals.supersede(connection, job.scope, job.name, f"By job {job.id}.")
         last = proposals.last_answered(connection, job.scope, job.name)
         refused = last if last and last.status != "applied" else None
-        if proposed and not (refused and job.cause != "request" and _is_repeat(proposed, refused)):
+        planned = proposals.catalogue_plan_of(connection, job.name) if job.scope == "part" else None
+        in_budget = planned and f"proposal {planned} set its levels for the whole catalogue"
+        if proposed and in_budget and job.cause == "schedule":
+            tuning_jobs.finish(
+                connection, job, no_change(f"{in_budget}."), evidence=finding.evidence
+            )
+        elif proposed and not (
+            refused and job.cause != "request" and _is_repeat(proposed, refused)
+        ):
             proposal = proposals.file_proposal(connection, proposed)
             outcome = f"Proposal {proposal}: {proposed.sentence}"
             if proposed.kind in tuning.apply:
-                waits = _why_it_waits(proposed, result, refused, tuning)
+                waits = in_budget or _why_it_waits(proposed, result, refused, tuning)
                 if waits is None:
                     proposals.apply(store, work, proposal, proposals.SERVICE, "Within bounds.")
                 outcome += f" It waits for a planner, as {waits}." if waits else " Applied."
@@ -56,9 +67,9 @@ def no_change(because: str) -> str:
 
 def _what_overtook(work: UnitOfWork, proposed: Proposed, result: JobResult) -> str | None:
     versions = {name: part.state.policy_version for name, part in work.parts.items()}
-    if versions != proposed.versions:
+    if proposed.scope != "catalogue" and versions != proposed.versions:
         return "the settings changed"
-    read_up_to = {name: result.seqs[name] for name in versions}
+    read_up_to = {name: result.seqs[name] for name in proposed.versions}
     return "an event was voided" if has_voids_after(work.connection, read_up_to) else None
 
 
@@ -101,9 +112,10 @@ def _what(job: JobView, changes: Sequence[SettingChange]) -> str:
     chosen = [each for each in changes if not each.estimated]
     if not chosen:
         return f"Go by what the log shows of {job.name}, in place of the present figures"
-    if job.scope == "group":
+    if job.scope != "part":
         count = len({each.part for each in chosen})
-        return f"Change the stock levels of {count:,} of the parts in repair group {job.name}"
+        within = f"repair group {job.name}" if job.scope == "group" else "the catalogue"
+        return f"Change the stock levels of {count:,} of the parts in {within}"
     named = ", ".join(
         f"{each.key.rpartition('.')[2].replace('_', ' ')} from {each.old_text} to {each.new_text}"
         for each in chosen[:_MOST_NAMED]

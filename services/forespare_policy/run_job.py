@@ -12,6 +12,7 @@ from forespare.core.policy_change import policy_of
 from forespare.decisions.proposals import Evidence, JobKind, JobView
 from forespare.errors import InputError
 from forespare.plant import Policy
+from forespare.plant.durations import DAY
 from forespare.plant.tuning import TuningSettings
 from forespare.store.engine.unit_of_work import current_changes
 from forespare.store.tuning_log import LogHead, log_heads
@@ -36,14 +37,21 @@ class JobResult:
 def run_job(
     connection: Connection, job: JobView, clock: Clock, tuning: TuningSettings
 ) -> JobResult:
-    """Re-tune the job's part or repair group. Raises InputError with the reason if it cannot."""
+    """Re-tune the job's part, group or catalogue. Raises InputError if it cannot, with why."""
     parts = log_heads(connection, job.scope, job.name)
     if not parts:
         raise InputError(f"{job.name} has left the plant file.")
-    if len(parts) > MOST_PARTS_IN_A_GROUP:
+    if job.scope == "group" and len(parts) > MOST_PARTS_IN_A_GROUP:
         raise InputError(f"{len(parts):,} parts are past the limit of {MOST_PARTS_IN_A_GROUP:,}.")
     versions = {each.part: each.version for each in parts}
     seqs = {each.part: each.seq for each in parts}
+    if job.aim:
+        from forespare.store.demand_records import all_records
+        from forespare_policy.jobs import catalogue
+
+        look_back = tuning.look_back.seconds(DAY)
+        finding = catalogue.retune(list(all_records(connection, clock, look_back)), job.aim)
+        return JobResult("slow_mover", finding, versions, {}, seqs)
     changes = current_changes(connection, versions)
     files = {
         name: policy_of(each.model_copy(update={"tuned": {}})) for name, each in changes.items()

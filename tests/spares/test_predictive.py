@@ -50,3 +50,8 @@ def test_the_observed_model_takes_the_past_mean_as_known(rows_of):
     rows = rows_of(table, {"demand.model": "observed"})
     assert [row["demand_per_year"] for row in rows.values()] == [12, 0]
     assert rows_of(table)["P0"]["demand_per_year"] > 13
+
+
+def test_one_freak_demand_does_not_become_a_parts_usual_one(rows_of):
+    rows = rows_of(wide_table([[0] * 30 + [5000] + [0] * 5, [1] * 36]), budget=1000)
+    assert rows["P0"]["demand_per_year"] < 2 * 5000

@@ -92,6 +92,8 @@ def test_issues_that_an_erp_lists_below_zero_are_demand_and_its_returns_are_not(
     study = plan_of(f"{HEAD},date,quantity\n" + "\n".join(rows)).study
     assert study.history.whole("A").tolist() == [4]
     assert "most quantities are negative" in study.warnings[0]
+    wide = plan_of(f"{HEAD},2024-01,2024-02,2024-03\nA,1,5,-3,-2,1").study
+    assert wide.history.whole("A").tolist() == [3, 1, 0]
 
 
 @pytest.mark.parametrize(

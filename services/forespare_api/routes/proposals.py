@@ -5,7 +5,14 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, ConfigDict, Field
 
-from forespare.decisions.proposals import JobStatus, JobView, ProposalStatus, ProposalView, Scope
+from forespare.decisions.proposals import (
+    CatalogueAim,
+    JobStatus,
+    JobView,
+    ProposalStatus,
+    ProposalView,
+)
+from forespare.errors import InputError
 from forespare.events.types import Name
 from forespare.store import proposals, tuning_jobs
 from forespare.store.queries import Page
@@ -14,11 +21,16 @@ from forespare_api.context import Limit, NumberCursor, RowId, StoreDep
 from forespare_api.routes.decisions import Remark
 
 router = APIRouter(prefix="/v1", tags=["re-tuning"])
-_ANSWERS = {
-    "approve": proposals.approve,
-    "reject": proposals.reject,
-    "rollback": proposals.roll_back,
-}
+
+
+class ProposalAnswer(Remark):
+    """`parts` approves or rolls back only those parts of a catalogue's proposal."""
+
+    parts: Annotated[list[Name], Field(max_length=50_000)] | None = None
+
+
+class CatalogueRequest(CatalogueAim):
+    by: Name | None = None
 
 
 class JobRequest(BaseModel):
@@ -26,7 +38,7 @@ class JobRequest(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
     name: Name
-    scope: Scope = "part"
+    scope: Literal["part", "group"] = "part"
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
     by: Name | None = None
 
@@ -59,11 +71,17 @@ def answer_proposal(
     action: Literal["approve", "reject", "rollback"],
     store: StoreDep,
     caller: Planner,
-    remark: Remark | None = None,
+    remark: ProposalAnswer | None = None,
 ) -> ProposalView:
     """Repeating an answer changes nothing. An outdated proposal cannot be approved: 409."""
-    remark = remark or Remark()
-    return _ANSWERS[action](store, proposal, by=signed_by(caller, remark.by), note=remark.note)
+    remark = remark or ProposalAnswer()
+    by = signed_by(caller, remark.by)
+    if action != "reject":
+        answer = proposals.approve if action == "approve" else proposals.roll_back
+        return answer(store, proposal, by=by, note=remark.note, parts=remark.parts)
+    if remark.parts is not None:
+        raise InputError("parts: a proposal is rejected whole. Approve the parts that you want.")
+    return proposals.reject(store, proposal, by=by, note=remark.note)
 
 
 @router.post("/tuning-jobs", status_code=202)
@@ -74,6 +92,14 @@ def request_tuning_job(request: JobRequest, store: StoreDep, caller: Planner) ->
         return tuning_jobs.request_job(
             connection, request.name, scope=request.scope, by=by, seed=request.seed
         )
+
+
+@router.post("/tuning-jobs/catalogue", status_code=202)
+def request_catalogue_job(request: CatalogueRequest, store: StoreDep, caller: Planner) -> JobView:
+    """Re-tune all slow movers at once, for a budget or a service level, into one proposal."""
+    aim = CatalogueAim(**request.model_dump(exclude={"by"}))
+    with store.transaction() as connection:
+        return tuning_jobs.request_catalogue(connection, aim, by=signed_by(caller, request.by))
 
 
 @router.get("/tuning-jobs")

@@ -11,6 +11,7 @@ import click
 
 from forespare.errors import InputError
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, Number, chart_option, json_option
+from forespare_cli.options.spares import aim_options
 from forespare_cli.options.tables import table_options
 from forespare_cli.options.variations import combinations
 from forespare_cli.output import note, print_json, progress
@@ -31,23 +32,8 @@ _SHORT_KEYS = {
 
 
 @click.command()
-@click.argument("table", type=EXISTING_FILE)
-@click.option("--budget", type=Number(0, 1e15), help="The most to invest in stock.")
-@click.option("--service", type=Number(0, 1), help="The service to reach, such as 0.95.")
-@click.option(
-    "--measure",
-    type=click.Choice(["fill-rate", "line-fill", "value-fill", "machine"]),
-    default="fill-rate",
-    show_default=True,
-    help="What service means.",
-)
-@click.option(
-    "--goal",
-    type=click.Choice(["cost", "service"]),
-    default="cost",
-    show_default=True,
-    help="Spend a budget on the least yearly cost, or on the best service.",
-)
+@click.argument("table", type=EXISTING_FILE, required=False)
+@aim_options
 @click.option("--rule", type=click.Choice(list(_RULES)), help="[default: base-stock]")
 @click.option(
     "--review",
@@ -65,7 +51,10 @@ _SHORT_KEYS = {
     metavar="CLASS=SHARE",
     help="The least fill rate of each part of a criticality class, such as A=0.98.",
 )
-@click.option("--history", type=EXISTING_FILE, help="A demand history for the parts in TABLE.")
+@click.option("--history", type=EXISTING_FILE, help="A demand history or event log for TABLE.")
+@click.option(
+    "--url", help="A running service, to take the history from, and with no TABLE the parts."
+)
 @click.option("--settings", type=EXISTING_FILE, help="Costs, category rates and more, as TOML.")
 @click.option(
     "--set",
@@ -98,11 +87,12 @@ _SHORT_KEYS = {
 @chart_option
 @table_options
 @json_option
-def command(table: Path, as_json: bool, **given: Any) -> None:
+def command(table: Path | None, as_json: bool, **given: Any) -> None:
     """Choose stock levels for a list of parts, for a budget or a service level.
 
     TABLE is a parts list (part, price, lead_time_days, demand_per_year, emergency_cost), or has a
-    demand history in place of the last two: a column per month, or a row per demand.
+    demand history in place of the last two: a column per month, or a row per demand. It may also
+    be a plant file, with an event log as --history.
     """
     from forespare.models.spares import report
     from forespare.tables.writing import check_table_ending
@@ -129,14 +119,16 @@ def command(table: Path, as_json: bool, **given: Any) -> None:
         print_variations(variations)
 
 
-def _planner(table: Path, given: dict[str, Any]) -> Planner:
+def _planner(table: Path | None, given: dict[str, Any]) -> Planner:
     """A function that plans with some settings, the budget or the service level changed."""
-    from forespare.models.spares.columns import Source
     from forespare.models.spares.planning import SparesTarget, plan_spares
     from forespare.models.spares.settings import load_settings
-    from forespare.models.spares.study import read_study
+    from forespare_cli.spares_inputs import study_reader
 
     forced, overrides = _forced(given["force_in"], given["force_out"]), _overrides(given)
+    read = study_reader(
+        table, given["history"], given["url"], given["holdout"], given["table_options"]
+    )
 
     def plan(changes: dict[str, object]) -> SparesPlan:
         aim: dict[str, Any] = {key: given[key] for key in _AIMS}
@@ -144,14 +136,7 @@ def _planner(table: Path, given: dict[str, Any]) -> Planner:
             aim = varied
         target = SparesTarget(**aim, measure=given["measure"], goal=given["goal"], forced=forced)
         others = {key: value for key, value in changes.items() if key not in _AIMS}
-        study = read_study(
-            Source(table),
-            Source(given["history"]) if given["history"] else None,
-            settings=load_settings(given["settings"], overrides | others),
-            held_out=given["holdout"],
-            options=given["table_options"],
-        )
-        return plan_spares(study, target)
+        return plan_spares(read(load_settings(given["settings"], overrides | others)), target)
 
     return plan
 

@@ -1,18 +1,19 @@
 """forespare policy: re-tuning a running plant."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 from forespare.decisions.proposals import Evidence, ProposalView
-from forespare.errors import UnavailableError
+from forespare.errors import InputError, UnavailableError, some_of
 from forespare_cli.client import Client, url_option
 from forespare_cli.lifecycle import checked_plant, standalone
 from forespare_cli.options.common import json_option, plant_argument, seed_option
 from forespare_cli.options.database import DatabaseChoice, database_options
+from forespare_cli.options.spares import aim_options
 from forespare_cli.output import note, print_json, print_table, progress, say
 
 _SECONDS_BEFORE_HINT = 20
@@ -47,8 +48,24 @@ def worker(plant_file: Path, database: DatabaseChoice) -> None:
 def tune(name: str, group: bool, wait: bool, url: str, seed: int, as_json: bool) -> None:
     """Re-tune a part now. A part of the repair shop is tuned with its whole group."""
     request = {"name": name, "scope": "group" if group else "part", "seed": seed}
+    _run_job(url, "/v1/tuning-jobs", request, wait, as_json)
+
+
+@command.command("tune-catalogue")
+@aim_options
+@click.option("--wait/--no-wait", default=True, help="Wait for the outcome, or only queue the job.")
+@url_option
+@json_option
+def tune_catalogue(wait: bool, url: str, as_json: bool, **aim: Any) -> None:
+    """Re-tune all slow movers at once, for a budget or a service level, into one proposal."""
+    if (aim["budget"] is None) == (aim["service"] is None):
+        raise InputError("Give either a budget or a service level (--budget or --service).")
+    _run_job(url, "/v1/tuning-jobs/catalogue", aim, wait, as_json)
+
+
+def _run_job(url: str, route: str, request: dict[str, Any], wait: bool, as_json: bool) -> None:
     with Client(url) as client:
-        job = client.post("/v1/tuning-jobs", request)
+        job = client.post(route, request)
         if wait:
             job = wait_for_job(client, job)
         proposal = client.get(f"/v1/proposals/{job['proposal']}") if job["proposal"] else None
@@ -130,13 +147,38 @@ def _add_answer(action: str, summary: str) -> None:
     @click.option("--by", help="Your name. With tokens, it is the token's holder.")
     @url_option
     @json_option
-    def answer(proposal: int, remark: str | None, by: str | None, url: str, as_json: bool) -> None:
+    def answer(
+        proposal: int,
+        remark: str | None,
+        by: str | None,
+        url: str,
+        as_json: bool,
+        parts: Sequence[str] = (),
+        but: Sequence[str] = (),
+    ) -> None:
+        body: dict[str, Any] = {"note": remark, "by": by}
         with Client(url) as client:
-            found = client.post(f"/v1/proposals/{proposal}/{action}", {"note": remark, "by": by})
+            if parts or but:
+                body["parts"] = _chosen(client.get(f"/v1/proposals/{proposal}"), parts, but)
+            found = client.post(f"/v1/proposals/{proposal}/{action}", body)
         if as_json:
             print_json(found)
         else:
             say(f"Proposal {proposal} is {found['status'].replace('_', ' ')}.")
+            if 0 < len(found.get("applied_parts", ())) < len(found["versions"]):
+                say(found["steps"][-1]["note"])
+
+    if action != "reject":
+        for flag, name, words in (("--part", "parts", "Only"), ("--except", "but", "All but")):
+            hint = f"{words} this part of a catalogue's proposal; may be repeated."
+            click.option(flag, name, multiple=True, metavar="PART", help=hint)(answer)
+
+
+def _chosen(proposal: dict[str, Any], parts: Sequence[str], but: Sequence[str]) -> list[str]:
+    if strangers := sorted(set(but) - proposal["versions"].keys()):
+        raise InputError(f"Proposal {proposal['id']} does not change {some_of(strangers)}.")
+    rest = proposal["versions"].keys() - proposal["outdated_parts"]
+    return sorted(set(parts or rest) - set(but))
 
 
 _add_answer("approve", "Apply a proposal, as a new policy version.")
@@ -148,6 +190,40 @@ def print_proposal(answer: dict[str, Any]) -> None:
     proposal = ProposalView.model_validate(answer)
     say(f"Proposal {proposal.id} ({proposal.status.replace('_', ' ')}): {proposal.sentence}")
     say()
+    if proposal.scope == "catalogue":
+        _print_effects(proposal)
+    else:
+        _print_changes(proposal)
+    print_evidence(answer["evidence"])
+    for step in proposal.steps:
+        what = f"{step.status.replace('_', ' ').capitalize()} by {step.by}"
+        say(f"{what} on {step.time:%Y-%m-%d %H:%M} UTC. {step.note or ''}".rstrip())
+
+
+def _print_effects(proposal: ProposalView) -> None:
+    effects = proposal.evidence.parts
+    states = dict.fromkeys(proposal.outdated_parts, "outdated")
+    states |= dict.fromkeys(proposal.applied_parts, "applied")
+    print_table(
+        "Levels, largest change in stock first",
+        ("Part", "Now", "Proposed", "Added stock", "Saving a year", ""),
+        (
+            (
+                e.part,
+                e.old,
+                e.new,
+                f"{e.added_stock:,.0f}",
+                f"{e.saving:,.0f}",
+                states.get(e.part, ""),
+            )
+            for e in effects[:_MOST_CHANGES]
+        ),
+    )
+    if len(effects) > _MOST_CHANGES:
+        say(f"{len(effects) - _MOST_CHANGES:,} more parts are in the --json output.")
+
+
+def _print_changes(proposal: ProposalView) -> None:
     changes = sorted(proposal.changes, key=lambda change: change.estimated)
     print_table(
         "Settings",
@@ -156,10 +232,6 @@ def print_proposal(answer: dict[str, Any]) -> None:
     )
     if len(changes) > _MOST_CHANGES:
         say(f"{len(changes) - _MOST_CHANGES:,} more changes are in the --json output.")
-    print_evidence(answer["evidence"])
-    for step in proposal.steps:
-        what = f"{step.status.replace('_', ' ').capitalize()} by {step.by}"
-        say(f"{what} on {step.time:%Y-%m-%d %H:%M} UTC. {step.note or ''}".rstrip())
 
 
 def print_evidence(answer: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ from forespare.plant.part import Spares
 from forespare_policy import flows
 from forespare_policy.case import Case, Finding, changes_to, measured
 
-_FEWEST_DAYS = 180
+FEWEST_DAYS = 180
 
 
 def retune(case: Case) -> Finding:
@@ -19,7 +19,7 @@ def retune(case: Case) -> Finding:
     estimates, figures = case.duration("lead_time", "Lead time", lead_times)
     spares = case.file.part.spares or Spares()
     seen = f"Demands in {days:,.0f} days: {len(demands):,}."
-    if days < 1 or (days < _FEWEST_DAYS and len(demands) < case.tuning.prior_failures):
+    if days < 1 or (days < FEWEST_DAYS and len(demands) < case.tuning.prior_failures):
         evidence = case.evidence(since, figures=figures, notes=[seen, *notes])
         return Finding(evidence, "the log is too short to show demand, so the plant file stands.")
     policy, spread = case.policy.with_settings(estimates), lead_time_sd(lead_times.ended)

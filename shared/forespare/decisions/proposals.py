@@ -1,16 +1,41 @@
 """Proposals, their evidence and re-tuning jobs, as the API, console and commands show them."""
 
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from forespare.decisions.views import View
 
 JobKind = Literal["inspection", "age", "tool", "slow_mover", "shop"]
-Scope = Literal["part", "group"]
+Scope = Literal["part", "group", "catalogue"]
+CATALOGUE = "catalogue"
+"""The name of the one subject that has this scope."""
 ProposalStatus = Literal["open", "outdated", "superseded", "applied", "rejected", "rolled_back"]
 """outdated: a policy changed, or an event was voided. superseded: a later job had its say."""
 JobStatus = Literal["queued", "running", "done", "failed"]
 Cause = Literal["request", "schedule", "drift"]
+
+
+class CatalogueAim(BaseModel):
+    """A budget or a service level for all slow movers. `goal` says what a budget is spent on."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    budget: Annotated[float, Field(ge=0, le=1e15)] | None = None
+    service: Annotated[float, Field(gt=0, lt=1)] | None = None
+    measure: Literal["fill-rate", "line-fill", "value-fill", "machine"] = "fill-rate"
+    goal: Literal["cost", "service"] = "cost"
+
+    @model_validator(mode="after")
+    def _has_one_aim(self) -> Self:
+        if (self.budget is None) == (self.service is None):
+            raise ValueError("give either a budget or a service level.")
+        return self
+
+    def in_words(self, currency: str) -> str:
+        if self.budget is None:
+            return f"the service to reach is {self.service:.1%}"
+        return f"the budget is {currency} {self.budget:,.0f}"
 
 
 class SettingChange(View):
@@ -110,6 +135,18 @@ class Compared(View):
     proposed: float
 
 
+class PartEffect(View):
+    """What a catalogue's proposal does for one part. `added_stock` is money, `saving` a year's."""
+
+    part: str
+    old: str
+    new: str
+    added_stock: float
+    saving: float
+    old_fill_rate: float | None
+    new_fill_rate: float | None
+
+
 class Evidence(View):
     """Any piece may be absent: a slow mover has no lifetime."""
 
@@ -122,6 +159,7 @@ class Evidence(View):
     """Mean life, lead time, demand, repair time."""
     compared: tuple[Compared, ...] = ()
     notes: tuple[str, ...] = ()
+    parts: tuple[PartEffect, ...] = ()
 
 
 class ProposalStep(View):
@@ -153,6 +191,10 @@ class ProposalView(Proposed):
     time: datetime
     status: ProposalStatus
     steps: tuple[ProposalStep, ...]
+    applied_parts: tuple[str, ...] = ()
+    """Those whose changes are in effect. A catalogue's proposal can be approved part by part."""
+    outdated_parts: tuple[str, ...] = ()
+    """Those of a catalogue's other parts that can no longer be approved."""
 
 
 class JobView(View):
@@ -170,5 +212,6 @@ class JobView(View):
     outcome: str | None
     """One sentence: what was proposed, why nothing was, or what went wrong."""
     proposal: int | None
+    aim: CatalogueAim | None = None
     evidence: Evidence | None = None
     """Of a job that proposed nothing. Lists leave it out."""

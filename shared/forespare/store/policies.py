@@ -98,9 +98,27 @@ def retune(
     store: Store, work: UnitOfWork, part: str, settings: Mapping[str, Any], *, by: str, reason: str
 ) -> int:
     """Lay dotted settings over a part's policy, inside `store.write`. Gives the new version."""
-    work.part(part)
-    current = current_changes(work.connection, [part])[part]
-    return _replace_tuned(store, work, part, {**current.tuned, **settings}, by, reason)
+    return retune_all(store, work, {part: settings}, by=by, reason=reason)[part]
+
+
+def retune_all(
+    store: Store,
+    work: UnitOfWork,
+    settings: Mapping[str, Mapping[str, Any]],
+    *,
+    by: str,
+    reason: str,
+) -> dict[str, int]:
+    """Retune several parts, each with settings of its own. Gives their new versions."""
+    for part in settings:
+        work.part(part)
+    for part, current in current_changes(work.connection, settings).items():
+        tuned = {**current.tuned, **settings[part]}
+        change = PolicyChange(
+            file=current.file, tuned=tuned, active=current.active, by=by, reason=reason
+        )
+        _record(store, work, part, change)
+    return {part: work.parts[part].state.policy_version for part in settings}
 
 
 def restore_version(store: Store, work: UnitOfWork, part: str, version: int, *, by: str) -> int:

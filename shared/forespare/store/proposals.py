@@ -1,6 +1,7 @@
 """Proposals of new settings: filed by a job, then approved, rejected or rolled back."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -13,27 +14,42 @@ from forespare.decisions.proposals import (
     ProposalView,
     Proposed,
     Scope,
+    SettingChange,
 )
-from forespare.errors import ConflictError, NotFoundError
+from forespare.errors import ConflictError, InputError, NotFoundError, some_of
 from forespare.store import policies, tuning_jobs
 from forespare.store.aliases import resolve
-from forespare.store.engine.unit_of_work import UnitOfWork, current_changes
+from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.queries import Page, fetch_all, fetch_value, page_of
 from forespare.store.store import Store
 
 SERVICE = "policy service"
+Parts = Collection[str] | None
+"""Some of the parts of a catalogue's proposal, or None for all."""
 _EVIDENCE_KEPT = 3
 """Of a subject's superseded proposals. An unattended part gets a new one every month."""
 _STATUS = """
-    CASE WHEN p.status = 'open' AND EXISTS (
-        SELECT FROM proposal_parts c JOIN parts USING (part)
-        WHERE c.proposal = p.id AND c.version <> parts.policy_version
+    CASE WHEN p.status = 'open' AND (
+        SELECT CASE WHEN p.scope = 'catalogue' THEN bool_and(c.version <> parts.policy_version)
+            ELSE bool_or(c.version <> parts.policy_version) END
+        FROM proposal_parts c JOIN parts USING (part) WHERE c.proposal = p.id
     ) THEN 'outdated' ELSE p.status END
 """
 _SELECT = f"""
     SELECT id, scope, name, kind, time, sentence, changes, saving, evidence, steps,
         {_STATUS} AS status,
-        (SELECT json_object_agg(part, version) FROM proposal_parts WHERE proposal = p.id) versions
+        (SELECT json_object_agg(part, version) FROM proposal_parts WHERE proposal = p.id) versions,
+        ARRAY(
+            SELECT part FROM proposal_parts
+            WHERE proposal = p.id AND p.status = 'applied' AND applied_version IS NOT NULL
+            ORDER BY part
+        ) applied_parts,
+        ARRAY(
+            SELECT part FROM proposal_parts c JOIN parts USING (part)
+            WHERE c.proposal = p.id AND p.scope = 'catalogue' AND c.applied_version IS NULL
+                AND c.version <> parts.policy_version
+            ORDER BY part
+        ) outdated_parts
     FROM proposals p
 """
 
@@ -86,6 +102,17 @@ def last_answered(connection: Connection, scope: Scope, name: str) -> ProposalVi
     return found[0] if found else None
 
 
+def catalogue_plan_of(connection: Connection, part: str) -> int | None:
+    """Find the catalogue's proposal whose levels the part runs on, if it does."""
+    found = connection.execute(
+        "SELECT id FROM proposal_parts c JOIN proposals p ON id = proposal JOIN parts USING (part) "
+        "WHERE part = %s AND scope = 'catalogue' AND status = 'applied' "
+        "AND applied_version = policy_version",
+        [part],
+    ).fetchone()
+    return int(found[0]) if found else None
+
+
 def file_proposal(connection: Connection, proposed: Proposed) -> int:
     fields = proposed.model_dump(mode="json")
     [(proposal,)] = connection.execute(
@@ -115,32 +142,41 @@ def supersede(connection: Connection, scope: Scope, name: str, note: str) -> Non
     )
 
 
-def approve(store: Store, proposal: int, *, by: str, note: str | None = None) -> ProposalView:
+def approve(
+    store: Store, proposal: int, *, by: str, note: str | None = None, parts: Parts = None
+) -> ProposalView:
     """Apply it as new policy versions. An outdated one is refused, and a new job is queued."""
     try:
-        return _answer(store, proposal, lambda work: apply(store, work, proposal, by, note))
+        return _answer(store, proposal, lambda work: apply(store, work, proposal, by, note, parts))
     except ConflictError as error:
         with store.transaction() as connection:
             stale = get_proposal(connection, proposal)
-            if stale.status != "outdated":
+            if stale.status != "outdated" or stale.scope == "catalogue":
                 raise
             job = tuning_jobs.request_job(connection, stale.name, scope=stale.scope, by=by)
         raise ConflictError(f"{error} Job {job.id} will work it out again.") from None
 
 
-def apply(store: Store, work: UnitOfWork, proposal: int, by: str, note: str | None) -> None:
-    """Apply an approved proposal, inside `store.write`."""
-    found = _locked(work, proposal, "applied", "open")
+def apply(
+    store: Store, work: UnitOfWork, proposal: int, by: str, note: str | None, parts: Parts = None
+) -> None:
+    """Apply an approved proposal inside `store.write`: all that is still to apply, or `parts`."""
+    found = _locked(work, proposal, "applied", "open", parts=parts)
     if found is None:
         return
-    reason = f"Proposal {proposal}: {found.sentence}"[:2000]
-    for part in found.versions:
-        settings = {each.key: each.new for each in found.changes if each.part == part}
-        version = policies.retune(store, work, part, settings, by=by, reason=reason)
-        work.connection.execute(
-            "UPDATE proposal_parts SET applied_version = %s WHERE proposal = %s AND part = %s",
-            [version, proposal, part],
+    if outdated := sorted(set(parts or ()) & set(found.outdated_parts)):
+        raise ConflictError(
+            f"The settings have changed, or an event was voided, for {some_of(outdated)}. "
+            "Approve without those, or re-tune the catalogue again."
         )
+    wanted = set(parts or found.versions) - {*found.applied_parts, *found.outdated_parts}
+    if not wanted:
+        return
+    reason, changes = f"Proposal {proposal}: {found.sentence}"[:2000], _by_part(found)
+    settings = {part: {each.key: each.new for each in changes[part]} for part in sorted(wanted)}
+    versions = policies.retune_all(store, work, settings, by=by, reason=reason)
+    _set_applied(work.connection, proposal, versions)
+    note = _with_progress(found, {*found.applied_parts, *wanted}, note)
     _move(work.connection, proposal, "applied", by, note)
 
 
@@ -152,35 +188,75 @@ def reject(store: Store, proposal: int, *, by: str, note: str | None = None) -> 
     return _answer(store, proposal, record)
 
 
-def roll_back(store: Store, proposal: int, *, by: str, note: str | None = None) -> ProposalView:
+def roll_back(
+    store: Store, proposal: int, *, by: str, note: str | None = None, parts: Parts = None
+) -> ProposalView:
     """Undo an applied proposal with new policy versions. Later ones must be undone first."""
 
     def record(work: UnitOfWork) -> None:
-        if found := _locked(work, proposal, "rolled_back", "applied"):
-            for part in found.versions:
-                _undo(store, work, found, part, by)
+        found = _locked(work, proposal, "rolled_back", "applied", parts=parts)
+        if found is None:
+            return
+        wanted, changes = set(parts or found.versions) & set(found.applied_parts), _by_part(found)
+        for part in sorted(wanted):
+            _undo(store, work, found, changes[part], by)
+        if not (left := set(found.applied_parts) - wanted):
             _move(work.connection, proposal, "rolled_back", by, note)
+        elif wanted:
+            _set_applied(work.connection, proposal, dict.fromkeys(wanted))
+            step = _with_progress(found, left, note)
+            _move(work.connection, proposal, "applied", by, step, step="rolled_back")
 
     return _answer(store, proposal, record)
 
 
-def _undo(store: Store, work: UnitOfWork, found: ProposalView, part: str, by: str) -> None:
-    connection = work.connection
+def _undo(
+    store: Store, work: UnitOfWork, found: ProposalView, changes: list[SettingChange], by: str
+) -> None:
+    connection, part = work.connection, changes[0].part
     [(latest, applied_version)] = connection.execute(
         "SELECT id, applied_version FROM proposal_parts JOIN proposals ON id = proposal "
-        "WHERE part = %s AND status = 'applied' ORDER BY applied_version DESC LIMIT 1",
+        "WHERE part = %s AND status = 'applied' ORDER BY applied_version DESC NULLS LAST LIMIT 1",
         [part],
     ).fetchall()
     if latest != found.id:
         raise ConflictError(f"Proposal {latest} has changed {part} since. Roll that back first.")
     tuned = {each.version: each.tuned for each in policies.policy_versions(connection, part)}
-    now = current_changes(connection, [part])[part].tuned
+    now = tuned[max(tuned)]
     if now == tuned[applied_version]:
         policies.restore_version(store, work, part, found.versions[part], by=by)
         return
     # The plant file has since taken some keys back, and its values must stand.
-    old = {each.key: each.old for each in found.changes if each.part == part and each.key in now}
+    old = {each.key: each.old for each in changes if each.key in now}
     policies.retune(store, work, part, old, by=by, reason=f"Rolled back proposal {found.id}.")
+
+
+def _by_part(found: ProposalView) -> dict[str, list[SettingChange]]:
+    changes = defaultdict(list)
+    for change in found.changes:
+        changes[change.part].append(change)
+    return changes
+
+
+def _set_applied(connection: Connection, proposal: int, versions: Mapping[str, int | None]) -> None:
+    connection.execute(
+        "UPDATE proposal_parts SET applied_version = given.version "
+        "FROM unnest(%s::text[], %s::integer[]) AS given (name, version) "
+        "WHERE proposal = %s AND part = given.name",
+        [list(versions), list(versions.values()), proposal],
+    )
+
+
+def _with_progress(found: ProposalView, applied: Collection[str], note: str | None) -> str | None:
+    """A plan that is approved in part may exceed its budget, so say what it now comes to."""
+    if len(applied) == len(found.versions):
+        return note
+    added = sum(each.added_stock for each in found.evidence.parts if each.part in applied)
+    stock, currency = found.evidence.compared[0], found.saving.currency
+    return (
+        f"In effect for {len(applied):,} of {len(found.versions):,} parts, which makes the stock "
+        f"{currency} {stock.current + added:,.0f} and not {stock.proposed:,.0f}. {note or ''}"
+    ).strip()
 
 
 def _answer(store: Store, proposal: int, record: Callable[[UnitOfWork], None]) -> ProposalView:
@@ -190,14 +266,21 @@ def _answer(store: Store, proposal: int, record: Callable[[UnitOfWork], None]) -
 
 
 def _locked(
-    work: UnitOfWork, proposal: int, wanted: ProposalStatus, *allowed: ProposalStatus
+    work: UnitOfWork,
+    proposal: int,
+    wanted: ProposalStatus,
+    *allowed: ProposalStatus,
+    parts: Parts = None,
 ) -> ProposalView | None:
     """Lock and read a proposal and its parts. None if it is as wanted: repeats are harmless."""
-    work.lock(get_proposal(work.connection, proposal).versions)
+    found = get_proposal(work.connection, proposal)
+    if parts is not None:
+        _check_parts(found, parts)
+    work.lock(parts or found.versions)
     work.connection.execute("SELECT FROM proposals WHERE id = %s FOR UPDATE", [proposal])
     found = get_proposal(work.connection, proposal)
     if found.status == wanted:
-        return None
+        return found if found.scope == "catalogue" and wanted == "applied" else None
     if found.status not in allowed:
         state, result = (each.replace("_", " ") for each in (found.status, wanted))
         if found.status == "outdated":
@@ -206,12 +289,26 @@ def _locked(
     return found
 
 
+def _check_parts(found: ProposalView, parts: Collection[str]) -> None:
+    if found.scope != "catalogue":
+        raise InputError("Only a proposal for the whole catalogue can be answered part by part.")
+    if not parts:
+        raise InputError("Choose at least one part.")
+    if strangers := sorted(set(parts) - found.versions.keys()):
+        raise InputError(f"Proposal {found.id} does not change {some_of(strangers)}.")
+
+
 def _move(
-    connection: Connection, proposal: int, status: ProposalStatus, by: str, note: str | None
+    connection: Connection,
+    proposal: int,
+    status: ProposalStatus,
+    by: str,
+    note: str | None,
+    step: ProposalStatus | None = None,
 ) -> None:
     connection.execute(
         "UPDATE proposals SET status = %s, steps = steps || %s WHERE id = %s",
-        [status, _step(status, by, note), proposal],
+        [status, _step(step or status, by, note), proposal],
     )
 
 

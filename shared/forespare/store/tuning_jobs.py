@@ -11,7 +11,15 @@ from typing import Any
 from psycopg import Connection, DataError, ProgrammingError
 from psycopg.types.json import Json
 
-from forespare.decisions.proposals import Cause, Evidence, JobStatus, JobView, Scope
+from forespare.decisions.proposals import (
+    CATALOGUE,
+    CatalogueAim,
+    Cause,
+    Evidence,
+    JobStatus,
+    JobView,
+    Scope,
+)
 from forespare.errors import NotFoundError
 from forespare.store.aliases import resolve
 from forespare.store.queries import Page, fetch_all, fetch_value, page_of, where
@@ -20,7 +28,8 @@ MOST_ATTEMPTS = 3
 _KEPT_PER_SUBJECT = 10
 _CANDIDATES = 100
 _FIELDS = (
-    "id, scope, name, cause, reason, seed, status, attempts, requested, finished, outcome, proposal"
+    "id, scope, name, cause, reason, seed, status, attempts, requested, finished, outcome, "
+    "proposal, aim"
 )
 _TO_DO = "status IN ('queued', 'running')"
 _HELD = "id = %s AND status = 'running' AND attempts = %s"
@@ -42,20 +51,32 @@ def request_job(
     return queue_job(connection, scope, name, "request", f"Asked for by {by}.", seed)
 
 
+def request_catalogue(connection: Connection, aim: CatalogueAim, *, by: str) -> JobView:
+    """Queue a job for all slow movers at once. One that still waits takes the new aim."""
+    return queue_job(connection, "catalogue", CATALOGUE, "request", f"Asked for by {by}.", aim=aim)
+
+
 def queue_job(
-    connection: Connection, scope: Scope, name: str, cause: Cause, reason: str, seed: int = 1
+    connection: Connection,
+    scope: Scope,
+    name: str,
+    cause: Cause,
+    reason: str,
+    seed: int = 1,
+    aim: CatalogueAim | None = None,
 ) -> JobView:
     """Queue a job, or give the subject's waiting one, moved up if this is a request."""
-    keep = "(tuning_jobs.cause, tuning_jobs.reason, tuning_jobs.seed)"
-    take = "(excluded.cause, excluded.reason, excluded.seed)"
+    keep = "(tuning_jobs.cause, tuning_jobs.reason, tuning_jobs.seed, tuning_jobs.aim)"
+    take = "(excluded.cause, excluded.reason, excluded.seed, excluded.aim)"
     [job] = fetch_all(
         connection,
         JobView,
-        "INSERT INTO tuning_jobs (scope, name, cause, reason, seed) VALUES (%s, %s, %s, %s, %s) "
+        "INSERT INTO tuning_jobs (scope, name, cause, reason, seed, aim) "
+        "VALUES (%s, %s, %s, %s, %s, %s) "
         "ON CONFLICT (name, scope) WHERE status = 'queued' AND attempts = 0 "
-        f"DO UPDATE SET (cause, reason, seed) = {take if cause == 'request' else keep} "
+        f"DO UPDATE SET (cause, reason, seed, aim) = {take if cause == 'request' else keep} "
         f"RETURNING {_FIELDS}",
-        [scope, name, cause, reason, seed],
+        [scope, name, cause, reason, seed, aim and Json(aim.model_dump())],
     )
     return job
 

@@ -24,13 +24,13 @@ class LogHead:
 
 
 def log_heads(connection: Connection, scope: str, name: str) -> list[LogHead]:
-    """Read the log's end for a part or a repair group's parts, if still in the plant file."""
-    column = "part" if scope == "part" else "repair_group"
+    """Read the log's end for a part, a repair group or all parts, if still in the plant file."""
+    condition = {"part": "part = %(name)s", "group": "repair_group = %(name)s"}.get(scope, "true")
     rows = connection.execute(
         "SELECT part, p.policy_version, seq, extract(epoch FROM latest)::float8, "
         "extract(epoch FROM drifted_at)::float8 FROM parts p "
-        f"LEFT JOIN tuning_marks USING (part) WHERE {column} = %s AND active ORDER BY 1".encode(),
-        [name],
+        f"LEFT JOIN tuning_marks USING (part) WHERE {condition} AND active ORDER BY 1".encode(),
+        {"name": name},
     )
     return [LogHead(*row) for row in rows]
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 from urllib.parse import urlencode
 from uuid import UUID
 
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import RedirectResponse
 
+from forespare.decisions.proposals import CatalogueAim
 from forespare.errors import InputError
 from forespare.importing import Upload
 from forespare.models.spares import report
@@ -18,9 +19,10 @@ from forespare.models.spares.erp_levels import erp_rows
 from forespare.models.spares.planning import SparesPlan, SparesTarget, plan_spares
 from forespare.models.spares.replenishment import Rule
 from forespare.models.spares.settings import SparesSettings
-from forespare.models.spares.stocking import Measure
+from forespare.models.spares.stocking import MEASURES, Measure
 from forespare.models.spares.study import read_study
 from forespare.plant.section import validated
+from forespare.store import tuning_jobs
 from forespare.store.uploads import keep_uploads, read_uploads
 from forespare.tables import TableOptions
 from forespare_api.console.charts import plan_charts
@@ -29,6 +31,7 @@ from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, Viewing
 
 router = APIRouter(prefix="/planning")
+AimKind = Literal["budget", "budget-service", "service"]
 _LISTED = 50
 _TEMPLATE = ["part", "description", "price", "demand_per_year", "lead_time_days", "emergency_cost"]
 
@@ -37,7 +40,7 @@ _TEMPLATE = ["part", "description", "price", "demand_per_year", "lead_time_days"
 class Aim:
     """`amount` is a budget in the plant's currency, or a service level in percent."""
 
-    aim: Literal["budget", "budget-service", "service"] = "service"
+    aim: AimKind = "service"
     amount: Annotated[str, Query(max_length=40)] = "95"
     measure: Measure = "fill-rate"
     rule: Rule = "base_stock"
@@ -96,6 +99,17 @@ def upload_parts_list(context: Acting, form: FormDep) -> Response:
         raise InputError("Choose a parts list to upload.")
     aim = {name: given for name in Aim.__slots__ if (given := form.typed(name))}
     return RedirectResponse(f"/planning/{keep_uploads(context.store, files)}?{urlencode(aim)}", 303)
+
+
+@router.post("/catalogue")
+def request_catalogue_job(context: Acting, form: FormDep) -> Response:
+    kind, measure = form.choice("aim", get_args(AimKind)), form.choice("measure", MEASURES)
+    target = Aim(kind, form.typed("amount", 40) or "", measure).target
+    given = {key: getattr(target, key) for key in CatalogueAim.model_fields}
+    with context.store.transaction() as connection:
+        aim = validated(CatalogueAim, given, "Amount")
+        job = tuning_jobs.request_catalogue(connection, aim, by=context.name)
+    return RedirectResponse(f"/policies/jobs/{job.id}", 303)
 
 
 @router.get("/{upload}")

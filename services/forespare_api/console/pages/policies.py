@@ -4,11 +4,12 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 
-from forespare.decisions.proposals import ProposalStatus
+from forespare.decisions.proposals import PartEffect, ProposalStatus
 from forespare.errors import NotFoundError
 from forespare.store import parts, policies, proposals, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare_api.console.forms import FormDep
+from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, Viewing
 from forespare_api.context import NumberCursor, RowId
 
@@ -19,11 +20,8 @@ _STATUSES: dict[Stage, tuple[ProposalStatus, ...]] = {
     "answered": ("applied", "rejected", "rolled_back"),
 }
 _OF_EACH, _OF_ONE = 10, 50
-_ANSWERS = {
-    "approve": (proposals.approve, "approved: its settings are in effect"),
-    "reject": (proposals.reject, "rejected"),
-    "roll-back": (proposals.roll_back, "rolled back: the earlier settings are in effect"),
-}
+_ANSWERS = ("approve", "approve-chosen", "reject", "roll-back", "roll-back-chosen")
+_PARTS_LISTED = 200
 
 
 @router.get("")
@@ -52,16 +50,37 @@ def show_policies(
 
 
 @router.get("/proposals/{proposal}")
-def show_proposal(context: Viewing, proposal: RowId) -> Response:
+def show_proposal(
+    context: Viewing, proposal: RowId, after: Annotated[int, Query(ge=0, le=10**6)] = 0
+) -> Response:
     with context.store.transaction() as connection:
         found = proposals.get_proposal(connection, proposal)
-    return context.page("proposal", proposal=found)
+    return context.page("proposal", proposal=found, first=after, last=after + _PARTS_LISTED)
+
+
+@router.get("/proposals/{proposal}/parts.{format}")
+def export_proposal(context: Viewing, proposal: RowId, format: Format) -> Response:
+    with context.store.transaction() as connection:
+        found = proposals.get_proposal(connection, proposal)
+    rows = [list(each.model_dump().values()) for each in found.evidence.parts]
+    return download(f"proposal-{proposal}", format, list(PartEffect.model_fields), rows)
 
 
 @router.post("/proposals/{proposal}")
 def answer_proposal(context: Acting, proposal: RowId, form: FormDep) -> Response:
-    give, result = _ANSWERS[form.choice("answer", _ANSWERS)]
-    give(context.store, proposal, by=context.name, note=form.note())
+    store, answer, note = context.store, form.choice("answer", _ANSWERS), form.note()
+    chosen = form.every("parts") if answer.endswith("-chosen") else None
+    if answer == "reject":
+        proposals.reject(store, proposal, by=context.name, note=note)
+        return context.done(f"Proposal {proposal} is rejected.")
+    if answer.startswith("approve"):
+        found = proposals.approve(store, proposal, by=context.name, note=note, parts=chosen)
+        result = "approved: its settings are in effect"
+    else:
+        found = proposals.roll_back(store, proposal, by=context.name, note=note, parts=chosen)
+        result = "rolled back: the earlier settings are in effect"
+    if 0 < len(found.applied_parts) < len(found.versions):
+        result = f"in effect for {len(found.applied_parts):,} of {len(found.versions):,} parts"
     return context.done(f"Proposal {proposal} is {result}.")
 
 

@@ -122,8 +122,10 @@ def _predicted(
             stated = _from_table(part, settings)
             found[at] = stated or _from_category(part, rates, settings, has_history=True)
             continue
-        source: Literal["history", "borrowed"] = "history" if has_demand[row] else "borrowed"
-        found[at] = Forecast(model, source, poisson_test(monthly[at], scales))
+        if has_demand[row]:
+            found[at] = Forecast(model, "history", poisson_test(monthly[at], scales))
+        else:
+            found[at] = Forecast(model, "table" if part.prior_years else "borrowed")
     return found
 
 

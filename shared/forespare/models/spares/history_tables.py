@@ -25,6 +25,7 @@ from forespare.tables import Row
 
 MAX_UNITS = 1e9
 _BLANK = np.inf
+_NEGATIVE = "most quantities are negative, so those are taken as the issues."
 _UNLIKELY_ROWS = 20
 """A gap is suspect if the rest of the table would have had this many rows in it."""
 
@@ -143,6 +144,9 @@ def _cells(
         if rows.any()
     ]
     cells[blank] = 0
+    if np.sign(cells[~np.isnan(cells)]).sum() < 0:
+        notes.append(f"{sheet.table.name}: {_NEGATIVE}")
+        cells = 0 - cells
     cells[leading] = np.nan
     units: dict[str, Floats] = {}
     for name, series in zip(names, cells, strict=True):
@@ -176,7 +180,7 @@ def _logged(sheet: Sheet, settings: Demand, held_out: int, named: Naming) -> His
                 quantity = sheet.number(row, "quantity", MAX_UNITS, -MAX_UNITS)
             issues[named(row.text(sheet.headers["part"]))].append((time, quantity))
     if sum(np.sign(quantity) for listed in issues.values() for _, quantity in listed) < 0:
-        notes.append(f"{name}: most quantities are negative, so those are taken as the issues.")
+        notes.append(f"{name}: {_NEGATIVE}")
         issues = {part: [(t, -q) for t, q in listed] for part, listed in issues.items()}
     history = replace(dated_history(name, months, issues, held_out), notes=notes)
     # Monthly totals are often dated on one day of the month, which says nothing of when.

@@ -51,6 +51,8 @@ class ListedPart:
     guessed_costs: frozenset[str]
     prior_years: float = 0.0
     """How many years of history the stated demand is worth. At 0, any history comes first."""
+    keeps_quantity: bool = False
+    """A plant's own order quantity says more than a guessed order cost."""
     is_unforeseen: bool = False
     """It first turns up in the held-out months, so nobody could have planned for it."""
 

@@ -78,6 +78,7 @@ class SparesPlan:
     bound: float
     gap: float
     curve: list[StockPerformance]
+    rivals: Rivals
     comparisons: dict[str, StockComparison]
     changes: StockChanges | None
     expected: dict[Share, ExpectedShare] | None
@@ -130,6 +131,7 @@ def plan_spares(study: SparesStudy, target: SparesTarget) -> SparesPlan:
         bound=bound,
         gap=solution.gap,
         curve=[corrected(point, applied, target.measure) for point in curve],
+        rivals=rivals,
         comparisons=_compare(stocking, rivals, applied, backtest),
         changes=stock_changes(study, stocking, levels, rivals),
         expected=expected,

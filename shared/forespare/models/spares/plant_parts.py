@@ -22,6 +22,20 @@ _PURPOSE = "planning stock levels"
 _RULES: dict[str, Rule] = {"base_stock": "base_stock", "up_to": "up_to", "batch": "batch"}
 
 
+def why_not_planned(policy: Policy) -> str | None:
+    """Say why a stock plan does not cover a part, in words that follow "they"."""
+    part = policy.part
+    if part.repair:
+        return "are repaired"
+    if part.inspection.rule != "none" or (part.lifetime and part.machines):
+        return "have a model of wear"
+    if part.ordering.rule != "none" and part.ordering.rule not in _RULES:
+        return f"are ordered by the {part.ordering.rule} rule"
+    if part.price is None or part.lead_time is None:
+        return "lack a price or a lead time"
+    return None
+
+
 def listed_part(policy: Policy, settings: SparesSettings) -> ListedPart:
     """The part keeps its own rule and review, unless the settings name others."""
     part, figures = policy.part, policy.part.spares or Spares()
@@ -41,6 +55,8 @@ def listed_part(policy: Policy, settings: SparesSettings) -> ListedPart:
         today, order_cost=usual_order_cost(settings, rule) if order_cost is None else order_cost
     )
     review_days = policy.seconds(review) / DAY if review else 0.0
+    keeps_quantity = "ordering" in guessed and rule == today.rule and level > 0
+    quantity = today.quantity if keeps_quantity else 1
     return ListedPart(
         name=policy.name,
         place=f"parts.{policy.name}",
@@ -56,7 +72,7 @@ def listed_part(policy: Policy, settings: SparesSettings) -> ListedPart:
         supplier_package=0,
         current_stock=0,
         force=None,
-        terms=replace(today, rule=rule, quantity=1, review_days=review_days),
+        terms=replace(today, rule=rule, quantity=quantity, review_days=review_days),
         review=review,
         today_level=level,
         today_rule=today,
@@ -66,6 +82,7 @@ def listed_part(policy: Policy, settings: SparesSettings) -> ListedPart:
         on_order=0,
         lead_time_sd_days=0.0,
         guessed_costs=guessed,
+        keeps_quantity=keeps_quantity,
         prior_years=0.0 if figures.demand_per_year is None else figures.prior_years,
     )
 

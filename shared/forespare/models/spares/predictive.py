@@ -25,6 +25,8 @@ _CHOICES: dict[str, tuple[float, ...]] = {
 _MOST_PARTS_SCORED = 3000
 _MOST_MONTHS_SCORED = 24
 _BLOCK = 3
+_WORST_SCORE = -20
+"""Of one total, so that a single freak demand cannot choose the smoothing for a whole table."""
 _CATEGORY_PRIOR_PARTS = 3
 _TINY = 1e-12
 _UNDERFLOW = 1e-100
@@ -59,13 +61,15 @@ class Prediction:
     doubt: Floats
 
     def log_likelihood(self, units: Floats, months: Floats) -> float:
-        """Score totals, by part and period, under the negative binomial. Constants are left out."""
+        """Score totals, by part and period, under the negative binomial."""
         mean = self.mean[:, None] * months + _TINY
         excess = self.ratio[:, None] - 1 + mean * self.doubt[:, None] + 1e-6
         shape, asked = mean / excess, units > 0
         count, of_asked = units[asked], shape[asked]
         terms = gammaln(count + of_asked) - gammaln(of_asked) - count * np.log1p(1 / excess[asked])
-        return float(terms.sum() - (shape * np.log1p(excess)).sum())
+        scores = -shape * np.log1p(excess)
+        scores[asked] += terms - gammaln(count + 1)
+        return float(np.maximum(scores, _WORST_SCORE).sum())
 
 
 class Histories:
@@ -160,9 +164,11 @@ class Histories:
         borrowed = smoothing.size_pooling * thin
         usual = self._usual(np.log(own), is_asked.astype(float))
         kept, distance = count / (count + borrowed), np.log(own) - usual
-        # Sizes are pooled as logarithms. The last term keeps the table's total from shrinking.
+        # Sizes are pooled as logarithms. The last term keeps the table's total from shrinking,
+        # but lifts no part above both its own size and the usual one.
         between = self._usual(distance**2, is_asked.astype(float))
         size = np.exp(usual + kept * distance + (1 - kept**2) * between / 2)
+        size = np.minimum(size, np.maximum(own, self._usual(own, is_asked.astype(float))))
         freedom = np.maximum(count - 1, 0)
         own_variance = np.maximum(squares / busy - own**2, 0) * count / (freedom + _TINY)
         room = own * np.maximum(own - 1, 0)

@@ -169,7 +169,7 @@ def _spares(part: ListedPart, demand: DemandModel, *, is_predictive: bool) -> tu
         floor=part.floor,
         least=max(1, part.today_level) if part.insurance else 0,
     )
-    if "ordering" in part.guessed_costs:  # today's quantity says more than a guessed order cost
+    if part.keeps_quantity:
         return today, today
     best = today.replenishment.with_economic_quantity(
         demand.per_year, part.price * part.holding_rate, _DEFAULTS.ordering.most_months

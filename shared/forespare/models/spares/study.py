@@ -114,7 +114,10 @@ class SparesStudy:
         terms = part.terms
         is_plain = not (terms.review_days or terms.lot > 1 or part.lead_time_sd_days)
         backorders = self.is_predictive or "min_max" in self.alternatives or not is_plain
-        return replace(terms, backorders=backorders).with_economic_quantity(
+        terms = replace(terms, backorders=backorders)
+        if part.keeps_quantity:
+            return terms
+        return terms.with_economic_quantity(
             per_year, part.price * part.holding_rate, self.settings.ordering.most_months
         )
 
@@ -230,4 +233,7 @@ def _idle(parts: Sequence[ListedPart], settings: SparesSettings) -> Iterator[str
     if idle := [name for name in settings.floors if name.casefold() not in classes]:
         yield f"These floors have no effect, as no part has their criticality: {some_of(idle)}."
     if any("ordering" in part.guessed_costs and part.terms.order_cost for part in parts):
-        yield f"An order is taken to cost {GUESSED_ORDER_COST:g}. Give yours with --order-cost."
+        yield (
+            f"An order is guessed to cost {GUESSED_ORDER_COST:g}. State yours with --order-cost, "
+            "or as a part's order_cost."
+        )

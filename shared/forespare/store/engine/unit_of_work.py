@@ -43,11 +43,16 @@ _EVENTS = {
 _MARK_VOIDED = """
     WITH marked AS (
         UPDATE events SET voided = %s WHERE id = %s AND source = %s RETURNING part, received
+    ), of_catalogue AS (
+        UPDATE proposal_parts c SET version = 0 FROM marked, proposals p
+        WHERE c.part = marked.part AND p.id = c.proposal AND p.scope = 'catalogue'
+            AND c.applied_version IS NULL AND marked.received <= p.time
     )
     UPDATE proposals p SET status = 'outdated' FROM marked JOIN proposal_parts c USING (part)
     WHERE p.id = c.proposal AND p.status = 'open' AND marked.received <= p.time
+        AND p.scope <> 'catalogue'
 """
-"""An open proposal that may rest on the event is outdated with it."""
+"""An open proposal that may rest on the event is outdated with it; of a catalogue's, that part."""
 _POLICIES = {"part": "text", "version": "int4", "seq": "int8", "file_digest": "text"}
 
 

@@ -25,6 +25,11 @@ class CallOff:
     def received(self) -> float:
         return exact(sum(units for _, units in self.deliveries))
 
+    @property
+    def lead_time(self) -> float:
+        """Seconds from the first placing to the deliveries, weighted by their size."""
+        return sum((at - self.start) * units for at, units in self.deliveries) / self.received
+
 
 _Lines = dict[str, list[CallOff]]
 
