@@ -61,7 +61,9 @@ def test_the_plan_on_the_page_is_the_plan_in_the_download(client):
     plan, aim = client.exports[2], "?aim=budget&amount=240"
     rows = list(csv.DictReader(io.StringIO(client.get(f"{plan}.csv{aim}").text)))
     assert [row["base_stock"] for row in rows] == ["2", "2"]
-    assert "Investment £240 proven best" in text_of(client.get(plan.removesuffix("/plan") + aim))
+    assert "Investment £240 the best in the model" in text_of(
+        client.get(plan.removesuffix("/plan") + aim)
+    )
 
 
 def test_every_page_passes_axe_fits_a_tablet_and_loads_only_from_the_service(client, page):
