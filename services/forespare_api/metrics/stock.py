@@ -27,6 +27,7 @@ _OF_PLANT = _LEVELS | {
     "reserved": "Units reserved for planned work that is due soon enough to count.",
     "on_bench": "Units on the inspection bench.",
     "to_inspect": "Units that await inspection, on the bench or the shelf.",
+    "stopped_units": "Installed units whose machine is stopped or on standby.",
     "parts": "Parts in the plant file.",
     "parts_short": "Parts that have backorders.",
     "stock_value": "Units on the shelf times their price, in the plant's currency.",

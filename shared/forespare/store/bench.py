@@ -58,6 +58,12 @@ def units_to_install(connection: Connection, part: str) -> list[UnitView]:
     return [_view(part, serial, unit) for serial, unit in sound[:on_hand]]
 
 
+def find_unit(connection: Connection, part: str, serial: str | None) -> Unit | None:
+    source = PartSource(part)
+    source.connection = connection
+    return source.records(UNIT, serial).get(serial) if serial else None
+
+
 def _is_ready(unit: Unit) -> bool:
     is_out = unit.scrapped or unit.job or unit.awaits_inspection or unit.wear.worn_at is not None
     return unit.place == "shelf" and not is_out

@@ -36,6 +36,8 @@ class PartRow:
     position: float
     reorder_level: Amount | None
     fill_rate: float | None
+    reserved: Amount
+    unit: str | None
 
 
 @dataclass(frozen=True, slots=True)

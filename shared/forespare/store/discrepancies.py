@@ -6,6 +6,7 @@ from typing import Literal
 from psycopg import Connection
 
 from forespare.events.types import Answer
+from forespare.store.aliases import resolve
 from forespare.store.answers import record_answer
 from forespare.store.attention import MOST_COUNTED
 from forespare.store.decisions import IS_ACTIVE
@@ -79,5 +80,6 @@ def answer_discrepancies(
 
 def _values(connection: Connection, selection: Selection, action: Action) -> dict[str, object]:
     through = latest_discrepancy(connection) if selection.through is None else selection.through
-    named = {"ids": selection.ids, "problem": selection.problem, "part": selection.part}
+    part = selection.part and resolve(connection, selection.part)
+    named = {"ids": selection.ids, "problem": selection.problem, "part": part}
     return {**named, "through": through, "action": action}

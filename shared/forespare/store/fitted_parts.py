@@ -14,6 +14,7 @@ def fitted_parts(store: Store, machines: Collection[str]) -> list[tuple[str, str
             "SELECT name, part, r.state FROM records r JOIN parts USING (part) "
             "WHERE active AND kind = %s AND split_part(name, chr(31), 1) = ANY(%s)",
             [MACHINE, list(machines)],
+            prepare=False,  # only a plan that knows the kind can use the index
         ).fetchall()
     found = ((name, part, DECODERS[MACHINE](state)) for name, part, state in rows)
     return [

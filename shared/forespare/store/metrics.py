@@ -10,7 +10,7 @@ from psycopg import Connection
 from forespare.store.queries import fetch_dicts, fetch_value
 
 _SUMMED = "backorders on_hand on_order awaiting_repair in_repair expected_ok position"
-_OF_PLANT = [*_SUMMED.split(), "reserved", "on_bench", "to_inspect"]
+_OF_PLANT = [*_SUMMED.split(), "reserved", "on_bench", "to_inspect", "stopped_units"]
 _TOTALS = f"""
     SELECT {", ".join(f"coalesce(sum({name}), 0) AS {name}" for name in _OF_PLANT)},
         sum(filled) / nullif(sum(demand), 0) AS fill_rate,

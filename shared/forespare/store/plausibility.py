@@ -12,9 +12,11 @@ from forespare.core.state import NEVER, Line, Room
 from forespare.events.near_misses import KnownNames
 from forespare.events.types import PREFIX, OrderFact
 from forespare.plant.amounts import exact
-from forespare.store.engine.part_source import MACHINE, ORDER, UNIT, PartSource
+from forespare.store.engine.part_source import ORDER, PartSource
 from forespare.store.parts import list_events, read_state
+from forespare.store.place_doubts import doubt_places
 from forespare.store.policies import current_policy
+from forespare.store.stock import storerooms_of
 
 _RECENT = 200
 _TIMES_USUAL, _TIMES_USUAL_IF_COSTLY = 5, 2
@@ -22,25 +24,31 @@ _COSTLY = 1000
 """In the plant's currency, for a part with no `auto_approve_under`."""
 _WITH_NOTHING_TO_GO_BY = 100
 _FEW = 2
+_OUTGOING = ("part.installed", "stock.issued", "stock.adjusted", "stock.moved", "order.returned")
 
 
 class Plausibility:
-    """Judges entries for one part. Each doubt is a sentence for the person who typed it."""
+    """Judges entries for one part. Each doubt is a sentence for the person who typed it.
 
-    def __init__(self, connection: Connection, part: str) -> None:
+    `number` is the one under which they are made, which may be superseded.
+    """
+
+    def __init__(self, connection: Connection, part: str, number: str = "") -> None:
         self._connection, self._part = connection, part
         self._state = read_state(connection, part)
         self._rules = Rules(current_policy(connection, part))
+        self._number = number if number in self._rules.old_numbers else ""
+        self._rooms = storerooms_of(self._state)
         self._source = PartSource(part)
         self._source.connection = connection
 
     def of_fact(self, kind: str, data: Mapping[str, Any]) -> list[str]:
-        doubts = []
-        if kind == "part.installed" and "serial" in data:
-            doubts.append(self._of_unit(data["serial"]))
-        if "machine" in data:
-            doubts.append(self._of_machine(data["machine"]))
+        doubts = [
+            self._of_storeroom(kind, data),
+            *doubt_places(self._source, self._part, kind, data),
+        ]
         if kind == "stock.counted":
+            doubts.append(None if "storeroom" in data else self._of_plant_count(data["on_hand"]))
             doubts.append(self._of_count(data["on_hand"], data.get("storeroom")))
         elif kind.startswith("order."):
             doubts += self._of_order(kind, data)
@@ -50,6 +58,20 @@ class Plausibility:
 
     def of_suggestion(self, suggested: float, quantity: float) -> str | None:
         return self._too_many(quantity, max(suggested, self._level, self._largest("order.placed")))
+
+    def of_packs(self, quantity: float) -> str | None:
+        """Doubt an order below the supplier's minimum, or of a broken pack."""
+        rule = self._rules.order_rule
+        if rule is None or (fitting := rule.rounded_up(quantity)) <= quantity:
+            return None
+        fault = (
+            f"is below the least order of {self._in_unit(rule.minimum)}"
+            if quantity < rule.minimum
+            else f"is not whole packs of {self._in_unit(rule.multiple)}"
+        )
+        return (
+            f"{self._in_unit(quantity)} {self._part} {fault}. {self._in_unit(fitting)} would fit."
+        )
 
     def line(self, order: str, line: str | None) -> Line | None:
         """Find an order's line. With none named, an order of one line is that line."""
@@ -90,8 +112,33 @@ class Plausibility:
         policy = self._rules.policy
         value = quantity * (policy.part.price or 0)
         worth = f" (worth {policy.plant.currency} {value:,.0f})" if value >= 1 else ""
-        unit = f" {policy.part.unit}" if policy.part.unit else ""
-        return f"{quantity:,}{unit} {self._part}{worth}"
+        return f"{self._in_unit(quantity)} {self._part}{worth}"
+
+    def _in_unit(self, quantity: float) -> str:
+        return f"{quantity:,} {self._rules.policy.part.unit or ''}".rstrip()
+
+    def _of_storeroom(self, kind: str, data: Mapping[str, Any]) -> str | None:
+        """Doubt a name that nearly fits, and taking from one storeroom what lies in another."""
+        held, is_move = self._rooms.held, kind == "stock.moved"
+        origin = data.get("from" if is_move else "storeroom")
+        for name in (origin, data["to"] if is_move else None):
+            if name and name not in held and (near := KnownNames(held).near(name)):
+                return f"'{name}' would be a new storeroom. Did you mean '{near[0]}'?"
+        taken = -data["quantity"] if kind == "stock.adjusted" else data.get("quantity", 1)
+        there = max(0, exact(held.get(origin or "", 0) + max(0, self._rooms.unplaced)))
+        if origin and kind in _OUTGOING and there < taken <= self._state.books.stock.on_hand:
+            return f"The books show {self._in_unit(there)} in {origin}. {self._where()}"
+        return None
+
+    def _of_plant_count(self, counted: float) -> str | None:
+        total = storerooms.total(self._state.books.stock, self._number)
+        if len(self._rooms.held) < 2 or counted == total:
+            return None
+        return f"With no storeroom, this count is for the whole plant. {self._where()}"
+
+    def _where(self) -> str:
+        held = [f"{self._in_unit(n)} in {name}" for name, n in self._rooms.held.items() if n > 0]
+        return f"The stock is booked as {', '.join(held[:5])}." if held else ""
 
     def _of_count(self, counted: float, storeroom: str | None) -> str | None:
         stock = self._state.books.stock
@@ -100,9 +147,9 @@ class Plausibility:
             return self._too_many(counted, usual) if counted > _WITH_NOTHING_TO_GO_BY else None
         booked = stock.on_hand
         if storeroom:
-            booked = stock.rooms.get("", {}).get(storeroom, Room()).quantity
-        elif stock.rooms:
-            booked = storerooms.total(stock, "")
+            booked = stock.rooms.get(self._number, {}).get(storeroom, Room()).quantity
+        elif stock.rooms or self._number:
+            booked = storerooms.total(stock, self._number)
         missing = exact(booked - counted)
         if missing > _TIMES_USUAL and counted * _TIMES_USUAL < booked:
             return f"The books show {booked:,}, so {self._amount(missing)} would be missing."
@@ -121,19 +168,6 @@ class Plausibility:
             usual = max(usual, books.stock.on_hand)
         return self._too_many(quantity, usual or self._level)
 
-    def _of_unit(self, serial: str) -> str | None:
-        unit = self._source.records(UNIT, serial).get(serial)
-        if unit and unit.awaits_inspection:
-            return f"{self._part} {serial} has not been inspected since it came out."
-        return None
-
-    def _of_machine(self, name: str) -> str | None:
-        if any(each.is_known for each in self._source.records(MACHINE, name).values()):
-            return None
-        machines = self._source.records(MACHINE, None)
-        near = KnownNames(known for known, each in machines.items() if each.is_known).near(name)
-        return f"'{name}' would be a new machine. Did you mean '{near[0]}'?" if near else None
-
     def _lines(self, order: str) -> dict[str, Line]:
         found = self._source.records(ORDER, order)
         return dict(found[order].lines) if found else {}
@@ -145,6 +179,7 @@ class Plausibility:
         if kind == "order.placed":
             named = self._state.suggestions.get(data.get("suggestion", ""))
             doubts.append(self.of_suggestion(named.quantity if named else 0, quantity))
+            doubts.append(None if named else self.of_packs(quantity))
             doubts += self._of_sent_suggestions(order, data.get("suggestion"))
             if line and line.open:
                 doubts.append(

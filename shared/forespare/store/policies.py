@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -136,6 +136,11 @@ def current_policy(connection: Connection, part: str) -> Policy:
     if change is None:
         raise NotFoundError(f"There is no part '{part}'.")
     return policy_of(change)
+
+
+def current_policies(connection: Connection, parts: Collection[str]) -> dict[str, Policy]:
+    changes = current_changes(connection, list(parts))
+    return {part: policy_of(change) for part, change in changes.items()}
 
 
 def policy_versions(connection: Connection, part: str) -> list[PolicyVersion]:

@@ -1,12 +1,17 @@
 """Where a part's stock lies, and what is reserved of it."""
 
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 
+from psycopg import Connection
+
 from forespare.core.books import storerooms
 from forespare.core.state import PartState
-from forespare.plant.amounts import Amount
+from forespare.plant.amounts import Amount, exact
 from forespare.store.engine.part_rows import to_datetime
+from forespare.store.engine.stored_part import decode_state
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +21,25 @@ class Holding:
     number: str | None
     storeroom: str | None
     on_hand: Amount
+
+
+@dataclass(frozen=True, slots=True)
+class Storerooms:
+    """What each storeroom holds of a part under any of its numbers, the fullest first."""
+
+    held: dict[str, Amount]
+    unplaced: Amount
+
+    @property
+    def usual(self) -> str | None:
+        """The fullest storeroom, unless more than it holds is unplaced."""
+        fullest = next(iter(self.held), None)
+        return None if fullest and self.unplaced > max(0, self.held[fullest]) else fullest
+
+    @property
+    def only(self) -> str | None:
+        """The storeroom that has all the stock, if the part has just one."""
+        return self.usual if len(self.held) == 1 and self.unplaced <= 0 else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +55,19 @@ def holdings(state: PartState) -> list[Holding]:
     return [Holding(number or None, room or None, held) for number, room, held in rows if held]
 
 
-def known_storerooms(state: PartState) -> list[str]:
-    return sorted({name for rooms in state.books.stock.rooms.values() for name in rooms if name})
+def storerooms_of(state: PartState) -> Storerooms:
+    held: dict[str, Amount] = defaultdict(int)
+    for rooms in state.books.stock.rooms.values():
+        for name, room in rooms.items():
+            held[name] = exact(held[name] + room.quantity)
+    unplaced = held.pop(storerooms.UNPLACED, 0)
+    return Storerooms(dict(sorted(held.items(), key=lambda each: (-each[1], each[0]))), unplaced)
+
+
+def read_storerooms(connection: Connection, parts: Collection[str]) -> dict[str, Storerooms]:
+    query = "SELECT part, state FROM parts WHERE part = ANY(%s) ORDER BY part"
+    rows = connection.execute(query, [list(parts)], prepare=False)
+    return {part: storerooms_of(decode_state(state)) for part, state in rows}
 
 
 def reservations(state: PartState) -> list[ReservationView]:

@@ -52,6 +52,7 @@ class Undo:
 class Preview:
     """`machines` holds each one that changes, before and after. Before, it may be unknown."""
 
+    part: str
     before: Position
     after: Position
     machines: list[tuple[MachineView | None, MachineView]]
@@ -103,41 +104,45 @@ def undo(store: Store, wanted: Undo) -> tuple[int, list[DecisionView]]:
 
     def record(work: UnitOfWork) -> tuple[int, UnitOfWork]:
         connection = work.connection
-        names = {_owner(connection, each) for each in find_booking(connection, wanted.event)}
-        locked = [work.part(name) for name in sorted(names)]
+        locked = [work.part(name) for name in _parts_of(connection, wanted.event)]
         return sum(_apply_voids(store, connection, part, wanted, work.log) for part in locked), work
 
     voids, work = store.write(record)
     return voids, work.made
 
 
-def preview(store: Store, wanted: Undo) -> Preview | None:
-    """Apply the voids to a copy of the part, and roll back. None if nothing is left to void."""
+def preview(store: Store, wanted: Undo) -> list[Preview]:
+    """Apply the voids to a copy of each part, and roll back. Empty if nothing is left to void."""
 
-    def rehearse(outer: UnitOfWork) -> Preview | None:
+    def rehearse(outer: UnitOfWork) -> list[Preview]:
         connection = outer.connection
-        name = _part_of(connection, wanted.event)
-        outer.requested.add(name)  # so that the store waits for it if it is locked
+        names = _parts_of(connection, wanted.event)
+        outer.requested.update(names)  # so that the store waits for one that is locked
         with connection.transaction(force_rollback=True):
             work = UnitOfWork(connection, PartCache(), store.zone, may_queue=True)
-            part = work.part(name)
-            before = Position.of(part)
-            outcomes: list[Outcome] = []
-
-            def log(live: LivePart, body: bytes) -> None:
-                outcomes.extend(live.outcomes)
-                work.log(live, body)
-
-            if not _apply_voids(store, connection, part, wanted, log):
-                return None
-            ended, made = _decisions(store, connection, outcomes)
-            return Preview(before, Position.of(part), _machines(connection, part), ended, made)
+            previews = [_preview_part(store, work, name, wanted) for name in names]
+            return [each for each in previews if each]
 
     return store.write(rehearse)
 
 
-def _part_of(connection: Connection, key: EventKey) -> str:
-    return _owner(connection, find_booking(connection, key)[0])
+def _preview_part(store: Store, work: UnitOfWork, name: str, wanted: Undo) -> Preview | None:
+    connection, part = work.connection, work.part(name)
+    before = Position.of(part)
+    outcomes: list[Outcome] = []
+
+    def log(live: LivePart, body: bytes) -> None:
+        outcomes.extend(live.outcomes)
+        work.log(live, body)
+
+    if not _apply_voids(store, connection, part, wanted, log):
+        return None
+    ended, made = _decisions(store, connection, outcomes)
+    return Preview(name, before, Position.of(part), _machines(connection, part), ended, made)
+
+
+def _parts_of(connection: Connection, key: EventKey) -> list[str]:
+    return sorted({_owner(connection, each) for each in find_booking(connection, key)})
 
 
 def _owner(connection: Connection, logged: LoggedEvent) -> str:
@@ -208,7 +213,7 @@ def _machines(
             continue
         after = parts.machine_view(name, part.machines.read(name), part.rules, now)
         before = next(iter(parts.list_machines(connection, part.name, only=name).items), None)
-        shown = ("state", "serial", "since", "units", "predictions")
+        shown = ("state", "serial", "since", "units", "predictions", "stopped")
         if before is None or any(getattr(before, key) != getattr(after, key) for key in shown):
             pairs.append((before, after))
     return pairs

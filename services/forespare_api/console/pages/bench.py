@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 
 from forespare.core.slots import slot
 from forespare.errors import ConflictError
-from forespare.store import bench, parts, stock
+from forespare.store import aliases, bench, parts, stock
 from forespare_api.console.pages.parts import Text
 from forespare_api.console.request_context import Acting, Viewing
 from forespare_api.routes.bench import UnitCursor
@@ -16,12 +16,14 @@ router = APIRouter()
 def show_bench(context: Viewing, after: UnitCursor = "") -> Response:
     with context.store.transaction() as connection:
         found = bench.awaiting_inspection(connection, limit=50, cursor=after)
-    return context.page("bench", found=found)
+        storerooms = stock.read_storerooms(connection, {unit.part for unit in found.items})
+    return context.page("bench", found=found, storerooms=storerooms)
 
 
 @router.get("/swap")
 def show_swap(context: Acting, part: Text, machine: Text, position: Text = "") -> Response:
     with context.store.transaction() as connection:
+        part = aliases.resolve(connection, part)
         state = parts.read_state(connection, part)
         found = parts.list_machines(connection, part, only=slot(machine, position or None)).items
         if not found or found[0].position != (position or None) or found[0].state != "running":
@@ -33,5 +35,5 @@ def show_swap(context: Acting, part: Text, machine: Text, position: Text = "") -
         machine=found[0],
         advised=advised[:10],
         on_hand=state.books.stock.on_hand,
-        storerooms=stock.known_storerooms(state),
+        storerooms={part: stock.storerooms_of(state)},
     )

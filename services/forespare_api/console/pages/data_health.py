@@ -7,6 +7,7 @@ from fastapi import APIRouter, Response
 from forespare.errors import InputError
 from forespare.events.parsing import MAX_EVENT_BYTES
 from forespare.store import deliveries, discrepancies, rejected, retries, sources, troubles
+from forespare.store.aliases import resolve
 from forespare.store.attention import UNANSWERED, active_decisions
 from forespare.store.ingest import Receipt
 from forespare.store.parts import get_part
@@ -92,7 +93,7 @@ def answer_all_discrepancies(context: Acting, form: FormDep) -> Response:
     selection = discrepancies.Selection(None, problem, part, through)
     with context.store.transaction() as connection:
         if part:
-            get_part(connection, part)
+            get_part(connection, resolve(connection, part))
         count = discrepancies.count_selected(connection, selection, action)
     which = (f" of the kind '{label(problem)}'" if problem else "") + (
         f" of {part}" if part else ""

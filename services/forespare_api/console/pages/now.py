@@ -10,6 +10,7 @@ from forespare.store.attention import UNANSWERED, active_decisions, shortages
 from forespare.store.bench import count_awaiting_inspection
 from forespare.store.catalogue import read_part_rows
 from forespare.store.queries import Page
+from forespare.store.stock import read_storerooms
 from forespare.store.trends import read_days, read_totals
 from forespare_api.console.charts import service_of
 from forespare_api.console.request_context import Viewing
@@ -44,6 +45,8 @@ def show_now(
         parts = read_part_rows(
             connection, {each.part for page in groups.values() for each in page.items}
         )
+        fitted = {each.part for page in groups.values() for each in page.items if each.machine}
+        storerooms = read_storerooms(connection, fitted | {each.part.part for each in short})
         days, events = read_days(connection), read_totals(connection)["events"]
         to_inspect = count_awaiting_inspection(connection)
     today = datetime.now(store.zone).date()
@@ -56,6 +59,7 @@ def show_now(
         short=short,
         to_inspect=to_inspect,
         parts=parts,
+        storerooms=storerooms,
         service=service_of(days, until, store.zone),
         has_events=any(not kind.endswith((".changed", ".ticked")) for kind in events),
     )

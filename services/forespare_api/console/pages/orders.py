@@ -20,6 +20,7 @@ from forespare.store.catalogue import read_part_rows
 from forespare.store.decisions import decisions_by_id
 from forespare.store.deliveries import deliveries_of, reported_by_erp
 from forespare.store.plausibility import Plausibility
+from forespare.store.policies import current_policies
 from forespare.store.queries import Page
 from forespare_api.console.formatting import plural, sentence
 from forespare_api.console.forms import Form, FormDep, heavy_work
@@ -53,11 +54,19 @@ def show_orders(
         }
         shown = [each for page in stages.values() for each in page.items]
         parts = read_part_rows(connection, {each.part for each in shown})
+        waiting = {each.part for each in shown if each.status in UNANSWERED}
+        policies = current_policies(connection, waiting)
         ids = [each.id for each in shown]
         deliveries = deliveries_of(connection, ids, orders_only=True)
         reported = reported_by_erp(connection, ids)
     return context.page(
-        "orders", show=show, stages=stages, parts=parts, deliveries=deliveries, reported=reported
+        "orders",
+        show=show,
+        stages=stages,
+        parts=parts,
+        deliveries=deliveries,
+        reported=reported,
+        policies=policies,
     )
 
 
@@ -72,10 +81,10 @@ def export_orders(context: Viewing, format: Format) -> Response:
         own = ["part", "kind", "quantity", "status", "document", "time", "sentence", "id"]
         rows = (
             [sentence(each) if name == "sentence" else getattr(each, name) for name in own]
-            + [parts[each.part].description, parts[each.part].price]
+            + [parts[each.part].description, parts[each.part].price, parts[each.part].unit]
             for each in found
         )
-        return download("orders", format, [*own, "description", "price"], rows)
+        return download("orders", format, [*own, "description", "price", "unit"], rows)
 
 
 @router.post("/decisions/answer")
@@ -85,7 +94,11 @@ def answer_one(context: Acting, form: FormDep) -> Response:
     if question := ask(context, form, _doubts(context.store, [given])):
         return question
     view = answer(context.store, given)
-    what = f"{view.quantity} {view.part}" if view.kind in SUGGESTIONS else view.sentence.rstrip(".")
+    what = view.sentence.rstrip(".")
+    if view.kind in SUGGESTIONS:
+        with context.store.transaction() as connection:
+            unit = read_part_rows(connection, [view.part])[view.part].unit
+        what = " ".join(filter(None, [str(view.quantity), unit, view.part]))
     return context.done(f"{_DONE[action]}: {what}.", way_back(context, form))
 
 
@@ -130,14 +143,17 @@ def _read_answer(
 
 
 def _doubts(store: Store, answers: list[Answer]) -> list[str]:
-    """Doubt the quantities that were raised far above what was suggested."""
-    raised = {each.decision: each.quantity for each in answers if each.quantity}
+    """Doubt the quantities that were raised far above what was suggested, or break a pack."""
+    doubts = []
+    given = {each.decision: each.quantity for each in answers if each.quantity}
     with store.transaction() as connection:
-        doubts = [
-            Plausibility(connection, view.part).of_suggestion(view.quantity, raised[view.id])
-            for view in decisions_by_id(connection, raised, store.zone)
-            if view.status in UNANSWERED and view.quantity and raised[view.id] > view.quantity
-        ]
+        for view in decisions_by_id(connection, given, store.zone):
+            if view.status not in UNANSWERED or view.quantity in (None, given[view.id]):
+                continue
+            judge, quantity = Plausibility(connection, view.part), given[view.id]
+            doubts.append(judge.of_suggestion(view.quantity or 0, quantity))
+            if view.kind == "reorder":
+                doubts.append(judge.of_packs(quantity))
     return sorted(doubt for doubt in doubts if doubt)
 
 

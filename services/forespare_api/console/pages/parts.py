@@ -1,11 +1,13 @@
 """The list of parts, and one part's page."""
 
+from functools import partial
 from operator import attrgetter
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 
 from forespare.core.rules import Rules
+from forespare.plant.policy import Policy
 from forespare.store import aliases, decisions, discrepancies, parts, policies, stock, trends
 from forespare.store.catalogue import PartRow, Search, Sort, find_parts
 from forespare_api.console.charts import levels_chart
@@ -67,13 +69,14 @@ def show_part(
         values = {
             "part": view,
             "settings": policy.part,
+            "age_unit": partial(_age_unit, policy),
             "counts_awaiting": Rules(policy).counts_awaiting,
             "shortages": decisions.list_decisions(connection, short, zone, limit=8).items,
             "through": discrepancies.latest_discrepancy(connection),
             "levels": levels_chart(trends.read_levels(connection, name, _LEVELS)),
             "reviews": decisions.latest_reviews(connection, name, 6),
             "holdings": stock.holdings(state),
-            "storerooms": stock.known_storerooms(state),
+            "storerooms": {name: stock.storerooms_of(state)},
             "reservations": stock.reservations(state),
             "orders": parts.open_orders(connection, name),
             "active": decisions.list_decisions(
@@ -86,3 +89,9 @@ def show_part(
             "history": history_rows(connection, events.items, zone),
         }
     return context.page("part", 200, signals=signals, **values)
+
+
+def _age_unit(policy: Policy, machine: str) -> str:
+    line = policy.plant.calendar_name(machine)
+    calendar = policy.plant.working(line) if line else policy.working
+    return "shift" if calendar == policy.plant.calendar else "worked shift"

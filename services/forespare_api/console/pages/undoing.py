@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from forespare.events.types import EventKey, Name
-from forespare.store import undoing
+from forespare.store import aliases, undoing
+from forespare.store.catalogue import read_part_rows
 from forespare_api.console.formatting import part_url
 from forespare_api.console.forms import FormDep
 from forespare_api.console.history import history_rows
@@ -24,11 +25,14 @@ def show_undo(
     restore: bool = False,
 ) -> Response:
     store, key = context.store, EventKey(source=source, id=id)
-    preview = undoing.preview(store, undoing.Undo(key, context.name, "preview", restore))
+    previews = undoing.preview(store, undoing.Undo(key, context.name, "preview", restore))
     with store.transaction() as connection:
         booking = undoing.find_booking(connection, key)
-        rows = history_rows(connection, booking, store.zone)
-    part, back = str(booking[0].event["subject"]), came_from(context.request)
+        part = aliases.resolve(connection, str(booking[0].event["subject"]))
+        first = [each for each in booking if each.event["subject"] == booking[0].event["subject"]]
+        rows = history_rows(connection, first, store.zone)
+        parts = read_part_rows(connection, [each.part for each in previews])
+    back = came_from(context.request)
     if "referer" not in context.request.headers or back.startswith(("/undo", "/record/")):
         back = part_url(part)
     return context.page(
@@ -37,7 +41,8 @@ def show_undo(
         restore=restore,
         part=part,
         rows=rows,
-        preview=preview,
+        previews=previews,
+        parts=parts,
         back=back,
         is_foreign=source != undoing.CONSOLE,
         is_order=any(".order." in each.event["type"] for each in booking),

@@ -18,6 +18,7 @@ _SERVICE = ("seconds", "backorder_seconds", "seconds_at_minimum", "repairs_due",
 _COLUMNS = (
     *("revision", "seq", "policy_version", "active", "latest", "description", "price"),
     *("reorder_level", "repair_group", "accounted_at", "at_minimum", "tick_at"),
+    *("unit", "stopped_units"),
     *Position.__slots__,
     *_SERVICE,
 )
@@ -93,6 +94,8 @@ def _row(part: StoredPart, not_before: float) -> dict[str, Any]:
         "latest": to_datetime(state.latest),
         "description": settings.description,
         "price": settings.price,
+        "unit": settings.unit,
+        "stopped_units": state.idle,
         "reorder_level": rules.order_rule.reorder_level if rules.order_rule else None,
         "repair_group": settings.repair.group if settings.repair and rules.shop else None,
         "accounted_at": to_datetime(state.books.service.accounted_at),
