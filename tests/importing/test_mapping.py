@@ -35,7 +35,7 @@ SAMPLES = {
         ("2026-01-04T23:59:59", '"Day"', "time: should be a date without quotes"),
         ("2026-01-04T23:59:59", "2026-03-29T02:30:00", "the clocks went forward"),
         ("strip_zeros = true", "absolute = true", "part: 'absolute' has no effect here"),
-        ('"{Quantity}" }', '"{Quantity} pieces" }', "data.quantity: give one column"),
+        ('"{Quantity}",', '"{Quantity} pieces",', "data.quantity: give one column"),
         ('clock = "Time of Entry"', 'step = "1 day"', "needs both 'start' and 'step'"),
         ("absolute = true", 'codes = { a = "many" }', "data.quantity: should be a valid number"),
     ],

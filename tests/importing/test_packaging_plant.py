@@ -29,3 +29,16 @@ def test_three_years_of_daily_scores_warn_of_failures_and_never_of_silence():
     ]
     warned = sum(min(each, default=timedelta.max) <= timedelta(days=28) for each in notices)
     assert (len(failures), warned, len(alerts)) == (54, 52, 55)  # as the example's page says
+
+
+def test_a_days_lists_close_in_a_replay_what_has_left_them():
+    mapping, bodies = load_mapping(PLANT / "mapping.toml"), []
+    for day in ("2026-12-17", "2026-12-18"):
+        for name in ("parts.xlsx", "open-orders.xlsx"):
+            bodies += convert(mapping, [PLANT / day / name]).bodies
+        result = replay(load_plant(PLANT / "plant.toml"), bodies)
+        assert result.rejected == []
+        assert json.loads((PLANT / f"truth-{day}.json").read_text()) == {
+            name: {"on_hand": part.on_hand, "ordered": round(part.on_order - part.suggested, 3)}
+            for name, part in result.parts.items()
+        }

@@ -31,4 +31,4 @@ def test_a_restore_disables_every_type_that_may_order_even_an_unknown_one(
     cli_json("db", "backup", tmp_path / "backup.zip", "--database", database_url)
     with postgres.database() as url:
         held = cli_json("db", "restore", tmp_path / "backup.zip", "--database", url)["held"]
-    assert set(types) - set(held) == {"webhook", "apprise", "sap_maintenance"}
+    assert set(types) - set(held) == {"webhook", "apprise", "sap_maintenance", "exports"}

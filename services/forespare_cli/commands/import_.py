@@ -5,13 +5,14 @@ import json
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import click
 
-from forespare.importing import Conversion, KnownPlant, convert, load_mapping
+from forespare.importing import Conversion, KnownPlant, ListOptions, convert, load_mapping
 from forespare.plant import Plant, load_plant
 from forespare.tables import TableOptions, write_table
 from forespare.tables.writing import check_table_ending
@@ -48,6 +49,23 @@ class LoadTarget:
                 if part["running"] or part["waiting"]
                 for each in _all_pages(client, f"/v1/parts/{quote(part['part'], '')}/machines")
             ]
+
+    def served_parts(self) -> list[str]:
+        with Client(self.url or "") as client:
+            return [part["part"] for part in _all_pages(client, "/v1/parts")]
+
+    def parts_with(self, kind: str) -> int:
+        """Count the parts that the books show with stock, or with open orders."""
+        if self.plant is not None:
+            from forespare.store.list_sizes import count_parts_with
+
+            with self.database.store() as store:
+                return count_parts_with(store, kind)
+        with Client(self.url or "") as client:
+            return sum(
+                part["on_hand"] > 0 if kind == "stock" else part["on_order"] > part["suggested"]
+                for part in _all_pages(client, "/v1/parts")
+            )
 
 
 def _all_pages(client: Client, path: str) -> Iterator[Any]:
@@ -145,6 +163,15 @@ def _open_target(target: LoadTarget) -> Iterator[Callable[[Sequence[bytes]], Any
 @click.option("--preview", is_flag=True, help="Show a few events and the account; load nothing.")
 @click.option("--live", is_flag=True, help="Let events older than two days cause alerts outside.")
 @click.option(
+    "--as-of",
+    metavar="DATE",
+    type=click.DateTime(["%Y-%m-%d", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S"]),
+    help="When the lists of stock and open orders were true. A date means the end of that day.",
+)
+@click.option(
+    "--complete", is_flag=True, help="Take the lists as they are, even if short or empty."
+)
+@click.option(
     "--plant",
     "plant_file",
     type=EXISTING_FILE,
@@ -160,6 +187,8 @@ def command(
     set_aside: Path | None,
     preview: bool,
     live: bool,
+    as_of: datetime | None,
+    complete: bool,
     plant_file: Path | None,
     target: LoadTarget | None,
     table_options: TableOptions,
@@ -176,12 +205,25 @@ def command(
     if plant_file and target and target.plant:
         raise click.UsageError("Give --load or --plant, not both.")
     plant = load_plant(plant_file) if plant_file else target.plant if target else None
-    known = KnownPlant(plant, target.fitted_parts) if target else KnownPlant(plant)
+    known, lists = KnownPlant(plant), ListOptions(as_of, complete)
+    if target:
+        known = KnownPlant(plant, target.fitted_parts, target.served_parts)
+        lists = ListOptions(as_of, complete, target.parts_with)
     with progress("Reading", len(files)) as advance:
         conversion = convert(
-            mapping, files, options=table_options, live=live, known=known, advance=advance
+            mapping,
+            files,
+            options=table_options,
+            live=live,
+            known=known,
+            lists=lists,
+            advance=advance,
         )
     report = conversion.summary()
+    if conversion.refused:
+        report["notes"] = [*report["notes"], "If the list is right, import it with --complete."]
+    if conversion.masters and not conversion.lists:
+        report["notes"] = [*report["notes"], "Only a watched folder follows a part_list."]
     if set_aside:
         write_table(set_aside, *conversion.set_aside_table())
     piped = not (out or target or preview or as_json)
@@ -199,7 +241,7 @@ def command(
         note(_format_report(report))
     else:
         say(_format_report(report))
-    if conversion.bad or report.get("loaded", {}).get("rejected"):
+    if conversion.bad or conversion.refused or report.get("loaded", {}).get("rejected"):
         raise SystemExit(1)
 
 

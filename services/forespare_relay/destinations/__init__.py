@@ -5,6 +5,7 @@ from typing import get_type_hints
 
 from forespare.plant import Plant, relay
 from forespare_relay.destinations.base import Channel
+from forespare_relay.destinations.exports import ExportsChannel
 from forespare_relay.destinations.folder import FolderChannel
 from forespare_relay.destinations.notifications import AppriseChannel
 from forespare_relay.destinations.sap import SapChannel
@@ -21,6 +22,7 @@ CHANNELS: dict[type[relay.Destination], type[Channel]] = {
         WebhookChannel,
         FolderChannel,
         AppriseChannel,
+        ExportsChannel,
     )
 }
 """By the type of destination that each channel names in its `settings` annotation."""

@@ -8,6 +8,7 @@ from forespare.core.books.positions import MAX_POSITIONS
 from forespare.core.clock import Clock, due_before, refuse_leap, refuse_wrong_clock
 from forespare.core.dispatch import apply
 from forespare.core.part import LivePart, Logged, key_of
+from forespare.core.whole_lists import OTHER_PARTS
 from forespare.errors import InputError
 from forespare.events.near_misses import KnownNames
 from forespare.events.parsing import make_event, parse_logged
@@ -92,6 +93,8 @@ def check_repeat(part: LivePart, event: Event, logged: Logged, on_own_event: OnO
 
 
 def unknown_part(name: str, known: KnownNames) -> str:
+    if name == OTHER_PARTS:
+        return "subject: '*' ends a list in a replay only. Import it with --plant, --load or --url."
     hint = " Mind the blanks around it." if name != name.strip() else ""
     if meant := known.nearest(name):
         hint += f" Did you mean '{meant}'?"

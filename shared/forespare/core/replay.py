@@ -14,6 +14,7 @@ from forespare.core.part import LivePart, Logged
 from forespare.core.position import Position
 from forespare.core.rules import Rules
 from forespare.core.state import PartState
+from forespare.core.whole_lists import LISTS, OTHER_PARTS, WholeLists
 from forespare.decisions.outcomes import Change, Decision, Review
 from forespare.decisions.views import DecisionView
 from forespare.errors import InputError
@@ -82,14 +83,26 @@ class Replay:
             for name in plant.parts
         }
         self._resolve = plant.resolve
+        self._lists = WholeLists(plant)
         self._zone = plant.site.calendar.zone
         self._decisions: dict[str, DecisionView] = {}
 
     def feed(self, lines: Iterable[tuple[int, bytes]], file: str | None = None) -> None:
+        self._feed(lines, file)
+        for part in self.live_parts.values():
+            end_batch(part)
+            self._collect(part)
+
+    def _feed(self, lines: Iterable[tuple[int, bytes]], file: str | None) -> None:
         parts, log, wall_time = self.live_parts, self._log, time.time()
         for line, body in lines:
             try:
                 event = parse_event(body)
+                if type(event) in LISTS:
+                    if event.subject == OTHER_PARTS:
+                        self._feed([(line, each) for each in self._lists.spread(event, body)], file)
+                        continue
+                    event = self._lists.note(event)
                 ids = log.places.get(event.source)
                 if ids is None:
                     ids = log.places[event.source] = {}
@@ -114,9 +127,6 @@ class Replay:
                 continue
             if part.outcomes:
                 self._collect(part)
-        for part in parts.values():
-            end_batch(part)
-            self._collect(part)
 
     @cached_property
     def _known_parts(self) -> KnownNames:

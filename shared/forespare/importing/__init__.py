@@ -4,11 +4,13 @@ from forespare.importing.conversion import convert
 from forespare.importing.known_plant import KnownPlant
 from forespare.importing.mapping import Mapping, load_mapping, parse_mapping
 from forespare.importing.result import Conversion
+from forespare.importing.snapshots import ListOptions
 from forespare.tables import Upload
 
 __all__ = [
     "Conversion",
     "KnownPlant",
+    "ListOptions",
     "Mapping",
     "Upload",
     "convert",

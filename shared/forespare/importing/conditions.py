@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from forespare.errors import InputError
-from forespare.importing.values import Column, Moment
+from forespare.importing.values import Column, Moment, cell_of
 from forespare.plant.section import Section
 from forespare.tables import Row
 from forespare.tables.dates import in_zone
@@ -54,7 +54,7 @@ class Condition(Section):
 
     def holds(self, row: Row, column: str, zone: tzinfo) -> bool:
         """An empty cell is false as a flag, and neither above, below, since nor before."""
-        code = row.cell(column).casefold()
+        code = cell_of(row, column).casefold()
         if self.one_of is not None and code not in self.one_of:
             return False
         if self.none_of is not None and code in self.none_of:

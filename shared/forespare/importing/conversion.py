@@ -2,59 +2,41 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
 
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
-from forespare.importing.conditions import all_hold
-from forespare.importing.drafts import Draft, Drafted, Drafter, Found, place_of, ranks
-from forespare.importing.event_rule import EventRule
+from forespare.importing.drafts import Draft, Drafted, Drafter, Found, ranks
 from forespare.importing.known_plant import UNKNOWN_PLANT, KnownPlant
+from forespare.importing.list_events import list_events
 from forespare.importing.machine_parts import MachineParts, lacks_a_part
 from forespare.importing.mapping import Mapping, TableRules, tables_in
-from forespare.importing.result import Conversion, ImportedEvent, SetAside, bad_row
-from forespare.importing.slips import slips_among
-from forespare.tables import Row, Table, TableOptions, Upload
+from forespare.importing.result import Conversion, ImportedEvent, SetAside
+from forespare.importing.row_reader import RowReader, Waiting
+from forespare.importing.slips import foreign_parts, slips_among
+from forespare.importing.snapshots import ListOptions, ListReader, ListReading, Snapshot
+from forespare.tables import Table, TableOptions, Upload
 
 HISTORY_AFTER = timedelta(days=2)
 MAX_EVENTS = 1_000_000
 _PROGRESS_ROWS = 2_000
-_AS_MAPPED = TableOptions()
-
-
-@dataclass(frozen=True, slots=True)
-class _Waiting:
-    """A row whose events cannot be made until its machine's parts are known."""
-
-    table: Table
-    row: Row
-    found: Found
-    key: list[str]
-    drafter: Drafter
-
-    def outcome(self, machines: MachineParts) -> Drafted | SetAside:
-        try:
-            drafts = self.drafter.drafts(machines.spread(self.found), self.key)
-        except InputError as error:
-            return bad_row(self.table, self.row, error)
-        return Drafted(self.table, self.row, drafts)
+_AS_MAPPED, _AS_LISTED = TableOptions(), ListOptions()
 
 
 @dataclass(slots=True)
 class _Ledger:
     drafted: list[Drafted] = field(default_factory=list)
     set_aside: list[SetAside] = field(default_factory=list)
-    waiting: list[_Waiting] = field(default_factory=list)
+    waiting: list[Waiting] = field(default_factory=list)
     events: int = 0
 
-    def enter(self, outcome: Drafted | SetAside | _Waiting) -> None:
+    def enter(self, outcome: Drafted | SetAside | Waiting) -> None:
         if isinstance(outcome, SetAside):
             self.set_aside.append(outcome)
-        elif isinstance(outcome, _Waiting):
+        elif isinstance(outcome, Waiting):
             self.waiting.append(outcome)
         else:
             self.drafted.append(outcome)
@@ -70,10 +52,14 @@ def convert(
     live: bool = False,
     now: datetime | None = None,
     known: KnownPlant = UNKNOWN_PLANT,
+    lists: ListOptions = _AS_LISTED,
     advance: Callable[[float], None] = lambda _files: None,
 ) -> Conversion:
     """Make events; unless `live`, those over two days old are history. `advance` counts files."""
-    history_before = -math.inf if live else ((now or datetime.now(UTC)) - HISTORY_AFTER).timestamp()
+    now = now or datetime.now(UTC)
+    history_before = -math.inf if live else (now - HISTORY_AFTER).timestamp()
+    list_reader = ListReader(mapping.zone, now, lists, known, options.dates)
+    readings: list[ListReading] = []
     ledger, notes, rows = _Ledger(), [], 0
     order: dict[Table, int] = {}
     for file in files:
@@ -83,18 +69,51 @@ def convert(
         for rules, table in tables:
             order[table] = len(order)
             rows += len(table.rows) + len(table.layout.passed_over)
+            if rules.is_list:
+                readings.append(reading := list_reader.read(file, table, rules))
+                ledger.set_aside += reading.set_aside
+                notes += [*reading.notes, *filter(None, [reading.refusal])]
+                continue
             _check_count(_fewest_events(table, rules), table)
             notes += _check_steps(table, rules, known)
-            for outcome in _RowReader(table, rules, mapping.zone, drafter, known).outcomes():
+            for outcome in RowReader(table, rules, mapping.zone, drafter, known).outcomes():
                 ledger.enter(outcome)
                 if outcome.row.line % _PROGRESS_ROWS == 0:
                     advance(_PROGRESS_ROWS / len(tables) / (len(table.rows) + _PROGRESS_ROWS))
     fixed = _finish(ledger, mapping, Drafter(mapping.source, history_before), known)
     used = list(_new_events(ledger))
     ledger.set_aside.sort(key=lambda each: (order[each.table], each.row.line))
-    events = _in_time_order(fixed, used)
-    notes += slips_among(used, known)
-    return Conversion(events, rows, len(used), ledger.set_aside, list(dict.fromkeys(notes)))
+    snapshots = _one_of_each([each.snapshot for each in readings if each.snapshot])
+    listed = [
+        (snapshot.as_of.timestamp(), math.inf, event)  # a list holds the movements of its instant
+        for snapshot in (snapshots if lists.as_events else ())
+        for event in list_events(snapshot, mapping.source, known, history_before)
+    ]
+    notes += [*slips_among(used, known), *foreign_parts(snapshots, known)]
+    if lists.as_of and not readings:
+        notes.append("The as-of date has no effect, as no file is a list of stock or orders.")
+    return Conversion(
+        _in_time_order(fixed, used, listed),
+        rows,
+        len(used) + sum(each.used for each in readings),
+        ledger.set_aside,
+        list(dict.fromkeys(notes)),
+        snapshots,
+        [master for each in readings for master in each.masters],
+        [each.refusal for each in readings if each.refusal],
+    )
+
+
+def _one_of_each(snapshots: list[Snapshot]) -> list[Snapshot]:
+    first: dict[tuple[str, datetime], Snapshot] = {}
+    for each in snapshots:
+        other = first.setdefault((each.kind, each.as_of), each)
+        if other is not each and (each.is_complete or other.is_complete):
+            raise InputError(
+                f"{other.file} and {each.file} are both the whole list of {each.kind} as of "
+                f"{each.as_of:%Y-%m-%d %H:%M}. Join them, or put each one's date in its name."
+            )
+    return snapshots
 
 
 def _check_steps(table: Table, rules: TableRules, known: KnownPlant) -> Iterator[str]:
@@ -172,76 +191,20 @@ def _repeat(again: Drafted, first: Drafted, bad: bool) -> SetAside:
     return SetAside(again.table, again.row, reason, bad, kind)
 
 
-def _in_time_order(fixed: list[Draft], used: list[Drafted]) -> list[ImportedEvent]:
+def _in_time_order(
+    fixed: list[Draft], used: list[Drafted], timed: list[tuple[float, float, ImportedEvent]]
+) -> list[ImportedEvent]:
     from_rows = {draft.id for each in used for draft in each.drafts}
     groups: list[tuple[str, int | None, list[Draft]]] = [
         ("the mapping", None, [draft for draft in fixed if draft.id not in from_rows]),
         *((each.table.name, each.row.line, each.drafts) for each in used),
     ]
-    timed = []
     for file, line, drafts in groups:
         rank = ranks(drafts)
         for draft in drafts:
-            event = ImportedEvent(draft.body, draft.rule.type, draft.history, file, line)
+            event = ImportedEvent(
+                draft.body, draft.rule.type, draft.history, file, line, draft.part, draft.time
+            )
             timed.append((draft.time, rank[draft.id], event))
     timed.sort(key=lambda entry: entry[:2])
     return [event for _, _, event in timed]
-
-
-class _RowReader:
-    def __init__(
-        self, table: Table, rules: TableRules, zone: tzinfo, drafter: Drafter, known: KnownPlant
-    ) -> None:
-        self._table = table
-        self._rules = rules
-        self._zone = zone
-        self._drafter = drafter
-        self._known = known
-        self._events = [(rule, self._ends(rule) if rule.only else None) for rule in rules.events]
-
-    def outcomes(self) -> Iterator[Drafted | SetAside | _Waiting]:
-        for record, what in self._table.layout.passed_over:
-            yield SetAside(self._table, Row(self._table, record), what)
-        for row in self._table.rows:
-            try:
-                yield self._outcome(row)
-            except InputError as error:
-                yield bad_row(self._table, row, error)
-
-    def _outcome(self, row: Row) -> Drafted | SetAside | _Waiting:
-        if filtered := self._filtered(row):
-            return filtered
-        found = [
-            (rule, rule.read(row, self._zone, self._known))
-            for rule, lines in self._events
-            if (lines is None or row.line in lines) and all_hold(rule.when, row, self._zone)
-        ]
-        if not found:
-            return SetAside(self._table, row, "none of the mapping's events applies")
-        key = [row.text(column) for column in self._rules.key]
-        if lacks_a_part(found):
-            return _Waiting(self._table, row, found, key, self._drafter)
-        return Drafted(self._table, row, self._drafter.drafts(found, key))
-
-    def _filtered(self, row: Row) -> SetAside | None:
-        for sieve in self._rules.set_aside:
-            if all_hold(sieve.when, row, self._zone):
-                return SetAside(self._table, row, sieve.reason.wording(row), sieve.bad)
-        return None
-
-    def _ends(self, rule: EventRule) -> set[int]:
-        """Each machine's earliest or latest row. Unreadable rows stay in, to be reported."""
-        sign = 1 if rule.only == "earliest" else -1
-        ends: dict[tuple[str, object], tuple[float, int]] = {}
-        readable = set()
-        for row in self._table.rows:
-            with suppress(InputError):
-                if not self._filtered(row) and all_hold(rule.when, row, self._zone):
-                    part, time, data = rule.read(row, self._zone, self._known)
-                    place = place_of(data)
-                    where = (part, place[:2] if place[0] else place)
-                    when = (sign * time.timestamp(), row.line)
-                    ends[where] = min(ends.get(where, when), when)
-                readable.add(row.line)
-        unreadable = {row.line for row in self._table.rows} - readable
-        return {line for _, line in ends.values()} | unreadable

@@ -23,6 +23,7 @@ REQUIRED: dict[str, dict[str, bool]] = {
         for key, field in EVENT_TYPES[name].data_model().model_fields.items()
     }
     for name in PLANT_TYPES
+    if not name.endswith(".listed")
 }
 """Each type's data keys, and whether they are required."""
 VOID, VOIDED_SOURCE, VOIDED_ID = "event.voided", "event.source", "event.id"

@@ -17,6 +17,15 @@ class KnownPlant:
 
     plant: Plant | None = None
     fitted_parts: FittedParts = lambda _machines: ()
+    served_parts: Callable[[], Collection[str] | None] = lambda: None
+    """Those of a running service, for want of its plant file."""
+
+    def parts(self) -> Collection[str] | None:
+        return self.plant.parts if self.plant else self.served_parts()
+
+    def old_numbers(self, name: str) -> tuple[str, ...]:
+        part = self.plant.parts.get(name) if self.plant else None
+        return (part.replaces or ()) if part else ()
 
     def resolve(self, number: str) -> str:
         return self.plant.resolve(number) if self.plant else number

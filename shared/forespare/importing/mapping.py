@@ -2,23 +2,26 @@
 
 import dataclasses
 from collections.abc import Iterator
+from datetime import tzinfo
 from fnmatch import fnmatch
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from forespare.errors import InputError
 from forespare.events.types import OWN_SOURCE, Name
-from forespare.importing.conditions import When
+from forespare.importing.conditions import When, all_hold
 from forespare.importing.event_rule import VOIDED_SOURCE, EventRule
+from forespare.importing.list_rules import OrderListRule, PartListRule, StockListRule
+from forespare.importing.result import SetAside
 from forespare.importing.values import Column, Value
 from forespare.plant.section import Section, Words, parse_toml, read_toml, validated
 from forespare.plant.site import TimeZone
-from forespare.tables import Table, TableOptions, Upload, read_table
+from forespare.tables import Row, Table, TableOptions, Upload, read_table
 from forespare.tables.options import DateOrder, Mark
 
 MAX_RULES = 200
@@ -50,11 +53,19 @@ class TableRules(Section):
     """A pattern for the file's name, where columns alone cannot tell two kinds apart."""
     key: tuple[Column, ...] = ()
     """Columns that identify a row, such as a document number. Event ids then follow from them."""
+    grouped_keys: Literal["numbers", "text"] | None = None
+    """Whether a key such as 1.001 is the number 1001, as a spreadsheet may have saved it."""
+    optional: tuple[Column, ...] = ()
+    """Columns that a file may lack. They are then empty."""
     part: Any = None
     time: Any = None
     """`part` and `time` hold for each of this table's events that does not give its own."""
     set_aside: Annotated[tuple[Filter, ...], Field(max_length=MAX_RULES)] = ()
-    events: Annotated[tuple[EventRule, ...], Field(max_length=MAX_RULES), _NOT_EMPTY]
+    events: Annotated[tuple[EventRule, ...], Field(max_length=MAX_RULES)] = ()
+    stock_list: StockListRule | None = None
+    order_list: OrderListRule | None = None
+    part_list: PartListRule | None = None
+    """Master data, which a watched folder follows."""
     decimal: Mark | None = None
     dates: DateOrder | None = None
     encoding: Words | None = None
@@ -71,12 +82,55 @@ class TableRules(Section):
         events = [shared | each if isinstance(each, dict) else each for each in given["events"]]
         return given | {"events": events}
 
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if bool(self.events) == self.is_list or (self.stock_list and self.order_list):
+            raise InputError("give one of events, stock_list and order_list.")
+        if self.is_list and self.key:
+            raise InputError("a list's rows are summed, so 'key' has no effect.")
+        if self.is_list and self.part is None:
+            raise InputError("a list needs 'part'.")
+        if self.is_list:
+            self.listed_part.check_kind("text")
+            if self.listed_time:
+                self.listed_time.check_kind("time")
+        if idle := [each for each in self.optional if each in self.key or each not in self._named]:
+            raise InputError(f"optional: '{idle[0]}' is in the key, or is not used.")
+        return self
+
+    @property
+    def is_list(self) -> bool:
+        return bool(self.stock_list or self.order_list or self.part_list)
+
+    @cached_property
+    def listed_part(self) -> Value:
+        return validated(Value, self.part, "part")
+
+    @cached_property
+    def listed_time(self) -> Value | None:
+        return None if self.time is None else validated(Value, self.time, "time")
+
     @cached_property
     def columns(self) -> tuple[str, ...]:
+        """Those that a file must have."""
+        return tuple(each for each in dict.fromkeys(self._named) if each not in self.optional)
+
+    @property
+    def _named(self) -> list[str]:
         named = [*self.key, *(column for rule in self.events for column in rule.columns)]
+        if self.is_list:
+            lists = (self.stock_list, self.order_list, self.part_list)
+            for each in (self.listed_part, self.listed_time, *lists):
+                named += each.columns if each else ()
         for rule in self.set_aside:
             named += [*rule.when, *rule.reason.columns]
-        return tuple(dict.fromkeys(named))
+        return named
+
+    def filtered(self, table: Table, row: Row, zone: tzinfo) -> SetAside | None:
+        for sieve in self.set_aside:
+            if all_hold(sieve.when, row, zone):
+                return SetAside(table, row, sieve.reason.wording(row), sieve.bad)
+        return None
 
     def takes(self, file_name: str) -> bool:
         return fnmatch(PureWindowsPath(file_name).name.casefold(), self.files.casefold())
@@ -191,6 +245,8 @@ def _why_none_fits(name: str, failures: dict[int, str]) -> str:
 
 def _likely_slips(rules: TableRules, table: Table) -> Iterator[str]:
     """A column's name without braces is a constant, which is seldom what was meant."""
+    if absent := [each for each in rules.optional if not table.has(each)]:
+        yield f"{table.name} lacks {', '.join(absent)}, which the mapping uses if it can."
     for rule in rules.events:
         for key, value in {"part": rule.part, **rule.data}.items():
             word = value.value

@@ -5,10 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from forespare.errors import InputError
+from forespare.sync.reader import PartMaster
 from forespare.tables import CellError, Row, Table
+
+if TYPE_CHECKING:
+    from forespare.importing.snapshots import Snapshot
 
 _PARTICULARS = re.compile(r"""(?<!\w)(?:'.*?'|".*?")(?!\w)|\d+(?:[-.:, ]\d+)*| Did you mean .*""")
 
@@ -20,7 +24,9 @@ class ImportedEvent:
     history: bool
     file: str
     row: int | None
-    """None for one of the mapping's fixed events."""
+    """None for one of the mapping's fixed events, or for a part that a list leaves out."""
+    part: str
+    time: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +63,10 @@ class Conversion:
     used: int
     set_aside: Sequence[SetAside]
     notes: Sequence[str]
+    lists: Sequence["Snapshot"] = ()
+    masters: Sequence[PartMaster] = ()
+    refused: Sequence[str] = ()
+    """Why a list changes nothing. The notes say so too."""
 
     @property
     def bodies(self) -> list[bytes]:

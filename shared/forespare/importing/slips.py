@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from forespare.events.near_misses import KnownNames
 from forespare.importing.drafts import Drafted
 from forespare.importing.known_plant import KnownPlant
+from forespare.importing.snapshots import Snapshot
 
 _MOST_NAMED = 5
 
@@ -12,6 +13,15 @@ _MOST_NAMED = 5
 def slips_among(used: Sequence[Drafted], known: KnownPlant) -> list[str]:
     kinds = (_colliding_items(used), _colliding_counts(used), _respelt_parts(used, known))
     return [note for kind in kinds for note in _first_few(kind)]
+
+
+def foreign_parts(snapshots: Sequence[Snapshot], known: KnownPlant) -> Iterator[str]:
+    for snapshot in snapshots:
+        if foreign := sorted(filter(known.lacks, snapshot.parts)):
+            yield (
+                f"{snapshot.file}: {len(foreign):,} part(s) are not in the plant file and are left "
+                f"out, such as {', '.join(foreign[:_MOST_NAMED])}."
+            )
 
 
 def _colliding_items(used: Sequence[Drafted]) -> Iterator[str]:
@@ -40,7 +50,7 @@ def _colliding_counts(used: Sequence[Drafted]) -> Iterator[str]:
                 yield (
                     f"{each.table.name}, rows {first} and {each.row.line}: both count {draft.part} "
                     "at one time, so one count replaces the other. If they are of different "
-                    "storerooms, map that column to data.storeroom."
+                    "storerooms, map that column to data.storeroom, or read a stock_list."
                 )
 
 

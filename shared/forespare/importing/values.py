@@ -42,11 +42,18 @@ Moment = Annotated[datetime, PlainValidator(_moment)]
 Column = Annotated[Words, Field(min_length=1)]
 
 
+def cell_of(row: Row, column: str) -> str:
+    """An optional column that the table lacks is empty."""
+    return "" if row.blank(column) else row.cell(column)
+
+
 class Value(Section):
     """Written in short as a constant, as "{column}", or as text with columns in it."""
 
     value: Scalar = None
     column: Column | None = None
+    fallback: Column | None = None
+    """The column to read where the first is empty or absent."""
     codes: dict[str, Scalar] | None = None
     """What each of the user's codes stands for; case is ignored."""
     otherwise: Scalar = None
@@ -98,7 +105,7 @@ class Value(Section):
     def columns(self) -> tuple[str, ...]:
         within = _PLACEHOLDER.findall(self.value) if isinstance(self.value, str) else []
         signs = self.sign.columns if self.sign else ()
-        return tuple(filter(None, (self.column, self.clock, *within, *signs)))
+        return tuple(filter(None, (self.column, self.fallback, self.clock, *within, *signs)))
 
     @cached_property
     def _meanings(self) -> dict[str, object]:
@@ -121,7 +128,7 @@ class Value(Section):
         }.get(kind, set())
         if self.codes is not None:
             usable = set()
-        general = {"value", "column", "codes", "otherwise", "default"}
+        general = {"value", "column", "fallback", "codes", "otherwise", "default"}
         if unused := self.model_fields_set - general - usable:
             raise InputError(f"'{min(unused)}' has no effect here.")
         if self.column is None and self.columns and kind not in ("text", "age"):
@@ -135,27 +142,30 @@ class Value(Section):
     ) -> object:
         """Read the value from a row. None for an empty cell where the event can do without."""
         optional = self.default is not None or not required
-        cells = self.columns[:1] if self.sign else self.columns
+        column = self.column
+        if column and self.fallback and row.blank(column):
+            column = self.fallback
+        cells = filter(None, (column, self.clock)) if column else self.columns
         if optional and any(map(row.blank, cells)) and "" not in self._meanings:
             return as_constant(self.default, zone)
-        if self.column is None:
+        if column is None:
             if self.columns:
                 filling = _in_plain_digits if kind == "age" else Row.text
                 return _PLACEHOLDER.sub(lambda name: filling(row, name[1]), self.value)
             return as_constant(self.value, zone)
         if self.codes is not None:
-            return as_constant(self._decoded(row, self.column), zone)
+            return as_constant(self._decoded(row, column), zone)
         if self.start and self.step:
-            return _counted(row, self.column, in_zone(self.start, zone), self.step, calendar)
-        return self._cell(row, self.column, kind, zone)
+            return _counted(row, column, in_zone(self.start, zone), self.step, calendar)
+        return self._cell(row, column, kind, zone)
 
     def wording(self, row: Row) -> str:
         """The text with this row's cells filled in, empty or not."""
         template = f"{{{self.column}}}" if self.column else str(self.value)
-        return _PLACEHOLDER.sub(lambda name: row.cell(name[1])[:60] or "(empty)", template)
+        return _PLACEHOLDER.sub(lambda name: cell_of(row, name[1])[:60] or "(empty)", template)
 
     def _decoded(self, row: Row, column: str) -> object:
-        meant = self._meanings.get(row.cell(column).casefold(), self.otherwise)
+        meant = self._meanings.get(cell_of(row, column).casefold(), self.otherwise)
         if meant is None:
             code = row.text(column)
             hint = did_you_mean(code, self.codes or ()) if len(self._meanings) < 100 else ""

@@ -5,9 +5,10 @@ from fnmatch import fnmatchcase
 
 from forespare.plant.file import Plant
 from forespare.plant.mqtt import PLACEHOLDER
-from forespare.plant.relay import DESTINATION_TYPES, Destination
+from forespare.plant.relay import DESTINATION_TYPES, Destination, Exports
 
 Found = Iterator[tuple[str, str]]
+_ONLY_FOR_SERVERS = {"timeout", "first_pause", "longest_pause", "give_up_after", "reconcile_every"}
 
 
 def about_links(plant: Plant) -> Found:
@@ -34,6 +35,9 @@ def _idle_in_destination(plant: Plant, destination: Destination) -> Found:
         for pattern in getattr(destination, key) if key in stated and not may_match_later else ():
             if pattern not in plant.parts and not any(fnmatchcase(n, pattern) for n in plant.parts):
                 yield key, f"'{pattern}' has no effect, as it matches no part."
+    if isinstance(destination, Exports):
+        for key in sorted(stated & _ONLY_FOR_SERVERS):
+            yield key, "has no effect on a folder of exports."
     if destination.first_pause.seconds(0) > destination.longest_pause.seconds(0):
         yield "first_pause", "is above longest_pause."
     if "ca_file" in stated and (getattr(destination, "url", None) or "").startswith("http:"):

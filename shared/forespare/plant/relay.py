@@ -304,6 +304,20 @@ class Folder(Feed):
         return self
 
 
+class Exports(Source):
+    """A folder into which any ERP drops its exports. It is only read."""
+
+    may_take_orders = False
+
+    path: Text
+    mapping: Text
+    """The mapping file. Both are found from the plant file's folder."""
+    settle_time: Pause = Span(30, "seconds")
+    """A file is read once it has not changed for this long."""
+    stale_after: Interval = Span(4, "days")
+    """With no export for this long, automatic approval stops."""
+
+
 class Apprise(Feed):
     """E-mail or chat."""
 
@@ -329,6 +343,7 @@ class RelaySettings(Section):
     webhook: dict[str, Webhook] = Field(default_factory=dict)
     folder: dict[str, Folder] = Field(default_factory=dict)
     apprise: dict[str, Apprise] = Field(default_factory=dict)
+    exports: dict[str, Exports] = Field(default_factory=dict)
     send_after: Pause = Span(0, "seconds")
     """How long an approved suggestion is held back, which leaves time to undo a mistake."""
     keep_for: Interval = Span(30, "days")

@@ -22,6 +22,8 @@ class TableLayout:
     """Rows below the header that are no data, each with what it is."""
     overlong: frozenset[int]
     """Rows with more cells than the header, so that their columns may have shifted."""
+    titles: tuple[str, ...] = ()
+    """The rows above the header."""
 
 
 def matches(cells: Iterable[str], expect: Sequence[str]) -> int:
@@ -62,8 +64,10 @@ def lay_out(
         at = find_header(records, expect)
         header = [" ".join(cleaned(cell).split()) for cell in records[at][1]]
         body = records[at + 1 :]
-    data, passed_over = _sift(body, header, records[: len(records) - len(body)])
-    return TableLayout(header, data, passed_over, _overlong(data, len(header), separator))
+    above = records[: len(records) - len(body)]
+    data, passed_over = _sift(body, header, above)
+    titles = tuple(" ".join(cells) for _, cells in above[:-1])
+    return TableLayout(header, data, passed_over, _overlong(data, len(header), separator), titles)
 
 
 def _has_no_header(first: list[str], expect: Sequence[str]) -> bool:

@@ -79,15 +79,16 @@ def _content(source: Path | bytes, name: str) -> bytes:
 def _split(
     content: bytes, name: str, expect: Sequence[str], options: TableOptions
 ) -> tuple[list[Record], str, list[str]]:
+    headers = () if options.header else expect
     if content.startswith(_OLD_OFFICE):
         from forespare.tables.old_workbook import split_old_workbook
 
-        records, notes = split_old_workbook(content, name, expect, options.sheet)
+        records, notes = split_old_workbook(content, name, headers, options.sheet)
         return records, "", notes
     if content.startswith(_ZIP):
         from forespare.tables.workbook import split_workbook
 
-        records, notes = split_workbook(content, name, expect, options.sheet)
+        records, notes = split_workbook(content, name, headers, options.sheet)
         return records, "", notes
     text, notes = decode(content, name, options.encoding)
     if _MARKUP.match(text):

@@ -25,10 +25,14 @@ class Worksheet:
 def read_worksheet(
     sheets: Sequence[Worksheet], name: str, expect: Sequence[str], stated: str | None
 ) -> tuple[list[Record], list[str]]:
-    """The rows of one sheet that are not blank, and a note if there were others to choose from."""
+    """The rows of one sheet that are not blank, and a note if there were others to choose from.
+
+    Of a sheet that lacks an expected column only the top is read, which is enough to say so.
+    """
     sheet, notes = _choose(sheets, name, expect, stated)
     records = []
-    for line, cells in _records(sheet, name):
+    is_in_vain = not all(map(str.isdigit, expect)) and _score(sheet, name, expect) < len(expect)
+    for line, cells in islice(_records(sheet, name), HEADER_WITHIN if is_in_vain else None):
         check_size(name, columns=len(cells))
         records.append((line, cells))
     return records, notes

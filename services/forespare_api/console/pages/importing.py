@@ -11,9 +11,10 @@ from fastapi import APIRouter, Depends, Response
 from fastapi.responses import RedirectResponse
 
 from forespare.errors import InputError
-from forespare.importing import Conversion, KnownPlant, convert, parse_mapping
+from forespare.importing import Conversion, KnownPlant, ListOptions, convert, parse_mapping
 from forespare.store.fitted_parts import fitted_parts
 from forespare.store.ingest import ingest
+from forespare.store.list_sizes import count_parts_with
 from forespare.store.uploads import keep_uploads, read_uploads
 from forespare_api.console.forms import MAX_FILES, FormDep, TableOptionsDep, heavy_work
 from forespare_api.console.rendering import Format, download
@@ -37,7 +38,10 @@ class Import:
         mapping = parse_mapping(files["mapping"][0].content, files["mapping"][0].name)
         plant = self.context.service.watcher.plant
         known = KnownPlant(plant, partial(fitted_parts, self.context.store))
-        return convert(mapping, files["tables"], options=self.options, live=self.live, known=known)
+        lists = ListOptions(expected=partial(count_parts_with, self.context.store))
+        return convert(
+            mapping, files["tables"], options=self.options, live=self.live, known=known, lists=lists
+        )
 
 
 ImportDep = Annotated[Import, Depends()]
