@@ -25,6 +25,7 @@ LATER_TYPES = {
     for name in (
         *("event.voided", "order.returned", "stock.adjusted", "stock.returned"),
         *("stock.moved", "stock.reserved", "machine.stopped", "machine.started"),
+        *("stock.listed", "order.listed"),
     )
 }
 LATER_FIGURES = ("reserved", "on_bench", "to_inspect")
