@@ -185,6 +185,12 @@ def test_a_key_saved_with_separators_is_the_same_key_or_is_asked_about():
         ids("1.001", undecided)
 
 
+def test_an_order_number_saved_with_separators_is_the_one_that_receipts_name(books):
+    listed = ORDERS + "4.500.017.750;10;A;10\n"
+    assert books(listed, moves("1;101;4;4500017750;"))["A"].on_order == 6
+    assert "has lost digits" in imported(ORDERS + "4,5E+09;10;A;10\n").set_aside[0].reason
+
+
 def test_the_sap_example_ends_on_its_lists(cli_json, tmp_path):
     files = [SAP / name for name in ("mb51.txt", "mb51-february.txt", "mb52.csv", "me2m.csv")]
     cli_json("import", SAP / "mapping.toml", *files, "--out", tmp_path / "events.jsonl")

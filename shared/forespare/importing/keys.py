@@ -1,10 +1,10 @@
 """A row's key, which has to be the same however the file was saved."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from forespare.errors import InputError
-from forespare.importing.mapping import TableRules
 from forespare.tables import Row, Table
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \u2019\u202f])\d{3}(\1\d{3})*")
@@ -14,9 +14,9 @@ _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)
 class Keys:
     """Reads a table's keys. 1.001 may be a number or a code, and a guess would book rows twice."""
 
-    def __init__(self, table: Table, rules: TableRules) -> None:
-        self._rules = rules
-        for column in rules.key if rules.grouped_keys is None else ():
+    def __init__(self, table: Table, columns: Sequence[str], grouped: str | None) -> None:
+        self._columns, self._grouped = columns, grouped
+        for column in columns if grouped is None else ():
             if example := _grouped_number(table, column):
                 raise InputError(
                     f"{table.name}, column {column}: the key '{example}' looks like a number that "
@@ -26,15 +26,24 @@ class Keys:
                 )
 
     def of(self, row: Row) -> list[str]:
-        for column in self._rules.key:
+        for column in self._columns:
             if _ROUNDED.fullmatch(text := row.text(column)):
                 raise row.error(column, f"'{text}' has lost digits. Format the column as text.")
-        return self.plain([row.text(column) for column in self._rules.key])
+        return self.plain([row.text(column) for column in self._columns])
 
     def plain(self, key: Sequence[str]) -> list[str]:
-        if self._rules.grouped_keys != "numbers":
+        if self._grouped != "numbers":
             return list(key)
         return [re.sub(r"\D", "", each) if _GROUPED.fullmatch(each) else each for each in key]
+
+
+def order_number(text: str) -> str:
+    """Give a long document number as receipts name it, however a spreadsheet has saved it."""
+    text = unicodedata.normalize("NFKC", text)
+    if _ROUNDED.fullmatch(text):
+        raise InputError(f"the order '{text}' has lost digits. Format the column as text.")
+    grouped = _GROUPED.fullmatch(text)
+    return text.replace(grouped[1], "") if grouped and grouped[2] else text
 
 
 def _grouped_number(table: Table, column: str) -> str | None:

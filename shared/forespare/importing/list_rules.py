@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from forespare.errors import InputError
 from forespare.events.types import ListedLevel, ListedOrder
+from forespare.importing.keys import order_number
 from forespare.importing.values import Kind, Value
 from forespare.plant.amounts import exact
 from forespare.plant.section import Section, validated
@@ -100,6 +101,7 @@ class OrderListRule(SnapshotRule):
     def read(self, row: Row, zone: tzinfo, part: str) -> OrderLine:
         cells = self._read(row, zone)
         cells["open"] = max(0, cells["open"])  # some lists show an over-delivery as negative
+        cells["order"] = order_number(str(cells["order"]))
         line = validated(ListedOrder, cells, "order_list")
         due = line.due.date() if isinstance(line.due, datetime) else line.due
         quotes = (line.suggestion,) if line.suggestion else ()

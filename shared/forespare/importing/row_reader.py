@@ -44,7 +44,7 @@ class RowReader:
         self._zone = zone
         self._drafter = drafter
         self._known = known
-        self._keys = Keys(table, rules)
+        self._keys = Keys(table, rules.key, rules.grouped_keys)
         self._events = [(rule, self._ends(rule) if rule.only else None) for rule in rules.events]
 
     def outcomes(self) -> Iterator[Drafted | SetAside | Waiting]:
