@@ -86,7 +86,7 @@ def test_a_movement_with_no_storeroom_uses_the_one_that_holds_the_stock(client):
     for storeroom, on_hand in (("Line", 1), ("Main", 5)):
         record(client, "count", "DIE", on_hand=on_hand, storeroom=storeroom)
     install = {"work": "installed", "machine": "M1", "entry": "once"}
-    assert "(storeroom Main)" in record(client, "machine", "DIE", **install)["notice"]
+    assert "(taken from Main)" in record(client, "machine", "DIE", **install)["notice"]
     assert "Already" in record(client, "machine", "DIE", **install)["notice"]
     assert held(client, "DIE") == {"Main": 4, "Line": 1}
     issue = {"address": "/record/movement", "part": "DIE", "movement": "stock.handed_over"}
@@ -109,7 +109,7 @@ def test_work_recorded_from_an_alert_is_for_its_position_and_serial(client):
     hidden = dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', form))
     replace = hidden | {"address": "/record/machine", "work": "replaced worn"}
     assert "DIE LEFT in M1 (left)" in question(client, serial="LEFT", **replace)
-    assert submit(client, serial="NEW", **replace).status_code == 200
+    assert submit(client, serial="NEW", age="3 worked shifts", **replace).status_code == 200
     machines = items(client, "parts/DIE/machines")
     assert [(each["serial"], each["alert"]) for each in machines] == [("LEFT", None), ("NEW", None)]
     assert items(client, "decisions?kind=discrepancy") == []
@@ -118,6 +118,13 @@ def test_work_recorded_from_an_alert_is_for_its_position_and_serial(client):
     install = {"address": "/record/machine", "part": "DIE", "work": "installed", "machine": "M1"}
     assert "With no position, this is one more" in question(client, **install)
     assert "Did you mean 'left'?" in question(client, position="Left", **install)
+    assert "Did you mean 'RIGHT'?" in question(client, position="top", serial="right", **install)
+    for total in (1000, 1100):
+        record(client, "meter", "DIE", machine="M1", total=total)
+    assert [each["units"] for each in items(client, "parts/DIE/machines")] == [100, 100]
+    meter = {"address": "/record/meter", "part": "DIE", "machine": "M1"}
+    assert "adds 10,900 units" in question(client, total=12000, **meter)
+    assert "has it been reset?" in question(client, total=120, **meter)
 
 
 def test_the_most_repaired_then_the_most_worn_unit_is_advised_and_taken_where_it_lies(client):
@@ -131,7 +138,9 @@ def test_the_most_repaired_then_the_most_worn_unit_is_advised_and_taken_where_it
     for shift, step in ((2, "started"), (3, "finished")):
         events.append(live.event(f"repair.{step}", live.at(shift), serial="MENDED", **pump))
     send(client, *events)
-    record(client, "reservation", "PUMP", reservation="WO-1", quantity=1, due="2026-01-09")
+    reserve = {"part": "PUMP", "reservation": "WO-1", "quantity": 1}
+    assert "is past" in question(client, "/record/reservation", due="2025-01-09", **reserve)
+    record(client, "reservation", due="2026-01-09", **reserve)
     figures = scraped(client)
     assert [figures[name] for name in ("reserved", "on_bench", "to_inspect")] == [1, 2, 2]
     record(client, "finding", "PUMP", serial="LITTLE", result="ok")
@@ -142,7 +151,11 @@ def test_the_most_repaired_then_the_most_worn_unit_is_advised_and_taken_where_it
     assert before.pop("Line") == 1
     record(client, "swap", "PUMP", machine="RUNS", removed="RUNS", serial="MUCH")
     assert held(client, "PUMP") == before
+    worn = {"address": "/record/finding", "part": "PUMP", "result": "worn"}
+    assert "in RUNS, not on the bench" in question(client, serial="MUCH", **worn)
+    assert "count as good stock" in question(client, serial="RUNS", to="stock", **worn)
     record(client, "finding", "PUMP", serial="RUNS", result="worn")
+    assert "does not await" in question(client, serial="RUNS", **worn)
     assert "1 reserved" in text_of(client.get("/repair-queue"))
 
 

@@ -61,7 +61,7 @@ def book(
             return context.done(f"Already recorded: {words}.", back, undo)
         if storeroom := _unsaid_storeroom(connection, part, state, *facts[-1]):
             facts[-1][1]["storeroom"] = storeroom
-            words += f" (storeroom {storeroom})"
+            words += f" ({'taken from' if _takes_stock(*facts[-1]) else 'put in'} {storeroom})"
         present = present_of(store, connection, state)
         time = booking_time(form, present, store.zone)
         bodies = _events(number, id, time, facts, context.name)
@@ -71,9 +71,16 @@ def book(
             bodies += _events(other, id, its_time, facts, context.name, first=len(bodies))
         judge = Plausibility(connection, part, number)
         doubts = [doubt for fact in facts if is_typed for doubt in judge.of_fact(*fact)]
-    dated = when(datetime.fromtimestamp(time, UTC), store.zone)
+    moment = datetime.fromtimestamp(time, UTC)
+    dated = when(moment, store.zone)
     if time < present - _LONG_AGO:
         doubts.append(f"{dated} is {(present - time) / DAY:,.0f} days ago.")
+    due = facts[-1][1].get("due", "")
+    if (
+        facts[-1][0] == "stock.reserved"
+        and "" < due < moment.astimezone(store.zone).date().isoformat()
+    ):
+        doubts.append(f"The reservation is needed on {due}, which is past.")
     if question := ask(context, form, doubts):
         return question
     receipt = ingest(store, bodies, f"console ({context.name})")
@@ -101,6 +108,12 @@ def _unsaid_storeroom(
     else:
         moves = kind in IN_A_STOREROOM and not is_on_bench
     return ((unit and unit.storeroom) or storerooms_of(state).usual) if moves else None
+
+
+def _takes_stock(kind: str, data: dict[str, Any]) -> bool:
+    return (
+        kind in ("part.installed", "stock.issued", "order.returned") or data.get("quantity", 0) < 0
+    )
 
 
 def _given(data: dict[str, Any]) -> dict[str, Any]:

@@ -126,7 +126,8 @@ class Plausibility:
                 return f"'{name}' would be a new storeroom. Did you mean '{near[0]}'?"
         taken = -data["quantity"] if kind == "stock.adjusted" else data.get("quantity", 1)
         there = max(0, exact(held.get(origin or "", 0) + max(0, self._rooms.unplaced)))
-        if origin and kind in _OUTGOING and there < taken <= self._state.books.stock.on_hand:
+        is_elsewhere = is_move or taken <= self._state.books.stock.on_hand
+        if origin and kind in _OUTGOING and there < taken and is_elsewhere:
             return f"The books show {self._in_unit(there)} in {origin}. {self._where()}"
         return None
 

@@ -206,6 +206,9 @@ def _new_unit(form: Form) -> dict[str, Any]:
     age = form.typed("age")
     if age and not any(map(str.isalpha, age)):
         raise InputError(f"Age: say of what, such as '{age} units' or '{age} shifts'.")
+    age = age and age.replace("worked shift", "shift")  # as the part's page writes it
+    if age and "," in age:
+        raise InputError(f"Age: write '{age}' without a comma, such as '1200 units'.")
     return {"serial": form.typed("serial"), "age": age, "storeroom": form.typed("storeroom")}
 
 

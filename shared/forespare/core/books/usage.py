@@ -50,11 +50,16 @@ def copy(part: LivePart, name: str, new_name: str) -> None:
         part.usage.edit(_page(new_name, page)).counts = list(counts)
 
 
+def meter_of(name: str) -> str:
+    """Name the record of a machine's latest meter readings."""
+    return f"{name}\x1e"
+
+
 def read_total(
     part: LivePart, name: str, time: float, total: float, *, stands: bool
 ) -> list[tuple[float, float]]:
     """Enter a meter's reading, or take one back. Gives each change of use, with its time."""
-    meter = f"{name}\x1e"
+    meter = meter_of(name)
     latest = part.usage.edit(meter)
     readings = latest.readings
     while latest.pages and (len(readings) < 2 or time <= readings[0].time):

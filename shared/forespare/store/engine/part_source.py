@@ -26,13 +26,13 @@ from forespare.models.standing_events import standing
 from forespare.store.engine.packs import find_packed
 from forespare.store.event_types import IS_PRUNABLE
 
-MACHINE, ORDER, UNIT, JOB = "m", "o", "u", "j"
+MACHINE, ORDER, UNIT, JOB, USAGE = "m", "o", "u", "j", "c"
 RECORDS: dict[str, tuple[str, type[Any]]] = {
     MACHINE: ("machines", Machine),
     ORDER: ("orders", Order),
     UNIT: ("units", Unit),
     JOB: ("jobs", Job),
-    "c": ("usage", UsagePage),
+    USAGE: ("usage", UsagePage),
     "d": ("discrepancies", Discrepancy),
     "v": ("voids", Void),
 }
