@@ -9,11 +9,15 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from forespare.core.position import open_lines
+from forespare.store.delivery_queue import _LOCKS
 from forespare.store.policies import policy_versions
 from forespare.store.upkeep.rebuild import rebuild
 from tests.relay.test_tryton import purchase_of, wait_for_status, wait_for_stock
 from tests.support.live import eventually
 from tests.support.tryton_day import WorkingDay
+
+SOON_SETTLED = 'timeout = "15 seconds"\nsettle_time = "0 seconds"\n'
 
 
 @pytest.fixture
@@ -33,8 +37,6 @@ def settings_of(planner, part):
 @contextmanager
 def paused(planner):
     """Hold the destination's lock, so that the next round sees all of the block at once."""
-    from forespare.store.delivery_queue import _LOCKS
-
     with planner.store.database.connect() as connection:
         connection.execute("SELECT pg_advisory_lock(%s, hashtext('erp'))", [_LOCKS])
         yield
@@ -65,12 +67,12 @@ def test_the_rest_of_a_part_delivery_follows_its_new_date(start, tryton, section
     buyer.receive(purchase, 20)
     buyer.postpone(purchase, day := datetime.now(UTC).date() + timedelta(40))
     wait_for_stock(planner, "GPE", on_hand=40, on_order=30)
-    eventually(
-        lambda: (
-            str(day) in str(planner.get("parts/GPE"))
-            or str(day + timedelta(1)) in str(planner.get("parts/GPE"))
-        )
-    )
+
+    def is_due_then(work):
+        part = work.part("GPE")
+        return [line.due for line in open_lines(part)] == [part.rules.calendar.end_of_day(day)]
+
+    eventually(lambda: planner.store.write(is_due_then))
     assert planner.get("decisions")["items"] == []
 
 
@@ -117,39 +119,46 @@ def test_after_a_hundred_actions_and_kills_the_books_equal_trytons_and_no_need_w
     buyer, parts = tryton.buyer, {"GPE": "GPE", "CAP": "00042"}
     for code in parts.values():
         buyer.stock_up(code, 20)
-    planner = start(section.replace("0.3 seconds", "1 second"), with_relay=False)
+    planner = start(section.replace("0.3 seconds", "1 second") + SOON_SETTLED, with_relay=False)
     command = [sys.executable, "-m", "forespare_cli", "relay", "run", planner.file]
     command += ["--database", database_url]
     day = WorkingDay(buyer, list(parts.values()), random.Random(14))
 
-    def approve_what_waits():
-        """As a planner would, with the relay at rest, so that the day's drafts can be counted."""
-        planner.wait_for_a_round(2)
-        for each in active(planner, "reorder"):
-            if each["status"] == "open":
-                planner.answer(each["id"], "approve")
-        planner.wait_until_idle()
+    def positions():
+        return {part: sum(buyer.figures(code).values()) for part, code in parts.items()}
 
-    for _ in range(4):
+    @contextmanager
+    def relay_until_killed():
+        """What it finds undone must be drafted exactly: up to the base stock, and no further."""
+        wanted = {part: max(20, position) for part, position in positions().items()}
         with subprocess.Popen(command) as relay:
             try:
-                approve_what_waits()
-                day.work(18)
+                planner.wait_for_a_round()
+                for each in active(planner, "reorder"):
+                    if each["status"] == "open":
+                        planner.answer(each["id"], "approve")
+                planner.wait_until_idle()
+                assert positions() == wanted
+                for part, code in parts.items():
+                    wait_for_stock(planner, part, **buyer.figures(code))
+                yield
             finally:
                 relay.kill()
-        day.work(7)
-    with subprocess.Popen(command) as relay:
-        try:
-            approve_what_waits()
-            for part, code in parts.items():
-                wait_for_stock(planner, part, **buyer.figures(code))
-        finally:
-            relay.kill()
 
-    assert day.done.total() == 100
+    while day.done.total() < 100:
+        with relay_until_killed():
+            drafted = len(planner.deliveries())
+            day.work(8, day.NEUTRAL)
+            planner.wait_for_a_round(2)
+            assert len(planner.deliveries()) == drafted
+            day.work(16)
+        day.work(10)
+    with relay_until_killed():
+        pass
+
     assert day.done.keys() == set(WorkingDay.ACTIONS)
     drafts = Counter(each["reference"] for each in buyer.purchases() if each["reference"])
-    assert len(planner.deliveries(status="delivered")) >= 5
+    assert len(planner.deliveries(status="delivered")) >= 3
     assert max(drafts.values()) == 1
     problems = {
         each["why"]["problem"]

@@ -229,19 +229,15 @@ class Buyer:
         else:
             self.call("stock.shipment.in", "cancel", [shipment])
 
-    def stock_up(self, code, quantity):
+    def stock_up(self, code, quantity, times=1):
         """Take in goods that were never ordered."""
-        self.call(
-            "stock.move",
-            "do",
-            [self.create("stock.move", **self._move(code, quantity, "SUP", "STO"))],
+        moves = self.call(
+            "stock.move", "create", [self._move(code, quantity, "SUP", "STO")] * times
         )
+        self.call("stock.move", "do", moves)
 
     def consume(self, code, quantity):
         self._ship("stock.shipment.internal", self._move(code, quantity, "STO", "USED"))
-
-    def scrap(self, code, quantity):
-        self._ship("stock.shipment.internal", self._move(code, quantity, "STO", "LOST"))
 
     def send_back(self, code, quantity):
         supplier = self.known("party.party", code=SUPPLIER)

@@ -7,9 +7,11 @@ from datetime import UTC, datetime, timedelta
 class WorkingDay:
     """Each action gives False if there is nothing to do it to. The rarest so far is tried first."""
 
+    NEUTRAL = ("merge", "copy_and_cancel", "confirm", "receive_part", "receive", "postpone")
+    """These leave the sum of stock and open orders as it is."""
     ACTIONS = (
-        *("consume", "count", "send_back", "order_by_hand", "merge", "copy_and_cancel", "cut"),
-        *("cancel_draft", "confirm", "receive_part", "receive", "postpone", "cancel_rest"),
+        *NEUTRAL,
+        *("consume", "count", "send_back", "order_by_hand", "cut", "cancel_draft", "cancel_rest"),
         "undo_receipt",
     )
 
@@ -18,18 +20,19 @@ class WorkingDay:
         self._buyer, self._codes, self._chance = buyer, codes, chance
         self._shipments = []
 
-    def work(self, actions):
+    def work(self, actions, among=ACTIONS):
+        """Do this many, or as many as can be done."""
+        weight = {"consume": 3, "order_by_hand": 3}
         for _ in range(actions):
-            self._code = self._chance.choice(self._codes)
-            weight = {"consume": 4, "order_by_hand": 2, "confirm": 2}
             turn = {
-                name: self.done[name] / weight.get(name, 1) + self._chance.uniform(0, 2)
-                for name in self.ACTIONS
+                (name, code): self.done[name] / weight.get(name, 1) + self._chance.uniform(0, 2)
+                for name in among
+                for code in self._codes
             }
-            name = next(
-                name for name in sorted(turn, key=turn.get) if getattr(self, name)() is not False
-            )
-            self.done[name] += 1
+            for name, self._code in sorted(turn, key=turn.get):
+                if getattr(self, name)() is not False:
+                    self.done[name] += 1
+                    break
 
     def consume(self):
         return self._take(self._buyer.consume, self._chance.randint(3, 12))
