@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.live import counted, installed, issued, ordered, removed
+from tests.support.mistakes import void_of
 
 PLANT = "[parts.DIE]"
 
@@ -65,6 +66,16 @@ def test_a_part_can_go_back_to_stock(run):
 def test_an_installation_with_no_stock_is_kept_and_reported(run):
     result = run(PLANT, counted(1, 0), installed(2))
     assert (problems(result), result.part.running, result.part.backorders) == (["no_stock"], 1, 0)
+
+
+def test_a_count_settles_the_lack_of_stock_before_it_for_as_long_as_it_stands(run):
+    def still_open(*events):
+        found = run(PLANT, installed(2), installed(3, "M2"), *events).of_kind("discrepancy")
+        return [each.why["problem"] for each in found if each.status == "open"]
+
+    count = counted(4, 1)
+    assert still_open(count) == []
+    assert still_open(count, void_of(count)) == still_open() == ["no_stock"] * 2
 
 
 def test_the_missing_receipt_mends_the_books_when_it_is_entered(run):

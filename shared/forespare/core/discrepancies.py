@@ -92,6 +92,8 @@ def check_machine_name(part: LivePart, name: str, machine: Machine) -> None:
 
 def _follow_entry(part: LivePart, entry: Entry, doubts: dict[str, Doubt]) -> None:
     reported, is_own = entry.reported or {}, key_of(entry) == key_of(part.event)
+    if part.state.books.stock.counted_at > entry.time:
+        doubts.pop("no_stock", None)
     if reported.pop(TAKEN_OVER, None):
         reported = {problem: ("", doubt.sentence) for problem, doubt in doubts.items()}
     for problem, (decision, sentence) in list(reported.items()):
@@ -102,8 +104,7 @@ def _follow_entry(part: LivePart, entry: Entry, doubts: dict[str, Doubt]) -> Non
             end(part, decision, "Its figures have changed.")
             del reported[problem]
     for problem, doubt in doubts.items():
-        is_counted_since = part.state.books.stock.counted_at > entry.time
-        if problem not in reported and not (problem == "no_stock" and is_counted_since):
+        if problem not in reported:
             fact = {"fact": {"source": entry.source, "id": entry.id}}
             doubt = doubt._replace(numbers=doubt.numbers | fact)
             reported[problem] = (

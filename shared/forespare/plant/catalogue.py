@@ -44,7 +44,6 @@ HEADERS = {
     "calendar": "calendar",
     "multiple": "ordering.multiple",
     "pack_size": "ordering.multiple",
-    "minimum": "ordering.minimum",
     "minimum_order": "ordering.minimum",
     "review": "ordering.review",
     "review_weeks": "ordering.review",
@@ -134,11 +133,10 @@ def _keys(table: "Table", spec: PartTable) -> dict[str, str]:
             keys.setdefault(column, key)
     keys |= {table.find(header) or header: key for header, key in spec.columns.items()}
     least = table.find("minimum")
-    if least and table.find("maximum") and least not in map(table.find, spec.columns):
-        keys[least] = ""
+    if least and least not in keys:
         _log.warning(
-            "%s: column %r is ignored: beside a maximum it is hardly the minimum order. Say what "
-            "it sets under 'columns'.",
+            "%s: column %r is ignored: it may be the least stock or the least order. Name it "
+            "'reorder_level' or 'minimum_order', or say what it sets under 'columns'.",
             table.name,
             least,
         )

@@ -18,6 +18,7 @@ from forespare.events.types import EVENT_TYPES, PREFIX, Event, Fact
 from forespare.plant.amounts import exact
 
 _encode = msgspec.msgpack.Encoder().encode
+_COUNTS = (f"{PREFIX}stock.counted", f"{PREFIX}stock.listed")
 _VERY_LATE = 200
 """A fact with more after it than this counts toward a backfill."""
 
@@ -26,6 +27,8 @@ def enter(part: LivePart, event: Event, time: float) -> None:
     """Add a fact to those that are to be booked."""
     rewind(part, time, inclusive=False)
     state = part.state
+    if state.stock_doubts and event.type in _COUNTS:
+        _rewind_to_count(part)
     state.facts += 1
     data = event.data.model_dump_json(exclude_unset=True).encode()
     entry = Entry(time, state.facts, event.source, event.id, event.type, data, state.policy_version)
@@ -46,6 +49,8 @@ def drop(part: LivePart, event: Event, time: float) -> None:
     if found is not None:
         rework.pending.remove(found)
         rework.dropped.append(found)
+        if event.type in _COUNTS:
+            _rewind_to_count(part)
 
 
 def rewind(part: LivePart, time: float, *, inclusive: bool) -> None:
@@ -73,6 +78,11 @@ def book(part: LivePart) -> None:
                 undo.count_wearing_out(part, part.units.edit(serial))
     part.now = now
     part.rework.pending.clear()
+
+
+def _rewind_to_count(part: LivePart) -> None:
+    """Look again at the facts since the count before, as a count settles their lack of stock."""
+    rewind(part, part.state.books.stock.counted_at, inclusive=False)
 
 
 def _book(part: LivePart, entry: Entry) -> None:
