@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 from typing import get_args
 
 import psycopg
@@ -36,6 +37,11 @@ def test_a_released_migration_is_never_edited():
     released = dict(line.split() for line in stored_database.CHECKSUMS.read_text().splitlines())
     now = stored_database.checksums()
     assert {number: now.get(number) for number in released} == released, "add a new migration"
+
+
+def test_no_two_migrations_share_a_number():
+    scripts = Path(migrations.__file__).parents[1].glob("migrations/*.sql")
+    assert sorted(int(each.name[:4]) for each in scripts) == list(migrations.migrations())
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)

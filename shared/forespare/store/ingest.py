@@ -145,8 +145,8 @@ class _Batch:
                     work.log(part, body)
                     seen[key] = body
                     accepted += 1
-                    if event.role == "fact" and event.data.model_extra:
-                        _warn_of_unused(event.type, tuple(event.data.model_extra)[:10])
+                    if event.role == "fact" and (extra := event.data.model_extra):
+                        _warn_of_unused(event.type, tuple(key for key in extra if key != "by")[:10])
                 else:
                     if first and first != body and (was := part.log.find(*key)) and was.event:
                         check_repeat(part, event, was, work.log)
@@ -193,8 +193,9 @@ def _readings(events: Iterable[Event], parts: dict[str, StoredPart]) -> list[tup
 
 @lru_cache(maxsize=1000)
 def _warn_of_unused(kind: str, fields: tuple[str, ...]) -> None:
-    """Say once that a sender's own fields are only kept in the log."""
-    log.warning("These fields of %s have no effect: %.300r", kind, fields)
+    """Say once that a sender's own fields are only kept in the log. History shows `by`."""
+    if fields:
+        log.warning("These fields of %s have no effect: %.300r", kind, fields)
 
 
 def _already_stored(
