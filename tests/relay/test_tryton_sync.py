@@ -157,9 +157,12 @@ def test_after_a_hundred_actions_and_kills_the_books_equal_trytons_and_no_need_w
         pass
 
     assert day.done.keys() == set(WorkingDay.ACTIONS)
-    drafts = Counter(each["reference"] for each in buyer.purchases() if each["reference"])
-    assert len(planner.deliveries(status="delivered")) >= 3
-    assert max(drafts.values()) == 1
+    # In Tryton 7.0 a copy keeps the reference.
+    originals = [each for each in buyer.purchases() if each["id"] not in day.copies]
+    drafts = Counter(each["reference"] for each in originals)
+    delivered = planner.deliveries(status="delivered")
+    assert len(delivered) >= 3
+    assert max(drafts[f"FS-{each['decision']}"] for each in delivered) == 1
     problems = {
         each["why"]["problem"]
         for each in planner.get("decisions", kind="discrepancy", limit=1000)["items"]

@@ -16,7 +16,7 @@ class WorkingDay:
     )
 
     def __init__(self, buyer, codes, chance):
-        self.done = Counter()
+        self.done, self.copies = Counter(), set()
         self._buyer, self._codes, self._chance = buyer, codes, chance
         self._shipments = []
 
@@ -51,9 +51,11 @@ class WorkingDay:
         return len(drafts) > 1 and self._buyer.merge(*drafts[:2])
 
     def copy_and_cancel(self):
-        return self._with(
-            self._drafts(), lambda draft: (self._buyer.copy(draft), self._buyer.cancel(draft))
-        )
+        def replace(draft):
+            self.copies.add(self._buyer.copy(draft))
+            self._buyer.cancel(draft)
+
+        return self._with(self._drafts(), replace)
 
     def cut(self):
         return self._with(self._drafts(), lambda draft: self._buyer.set_quantity(draft, 2))
