@@ -354,3 +354,14 @@ def test_a_feed_of_stock_levels_alone_fills_the_queue(run):
         2,
         {"priority"},
     )
+
+
+def test_a_voided_position_gives_a_stopped_machine_its_age_back(run):
+    known = [
+        event("usage.counted", at(2), machine="M1", units=5),
+        event("machine.stopped", at(6), machine="M1"),
+    ]
+    mistake = installed(4, position="left")
+    results = (run("[parts.DIE]", *each) for each in (known, [*known, mistake, void_of(mistake)]))
+    ages = [each.live_parts["DIE"].machines.read("M1").wear.age for each in results]
+    assert ages == [4 * 8 * 3600] * 2

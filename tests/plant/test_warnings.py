@@ -120,3 +120,16 @@ def test_a_plant_with_warnings_is_not_called_in_order(cli, tmp_path):
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*/plant.toml")), ids=lambda p: p.parent.name)
 def test_the_examples_give_no_warning(path):
     assert warnings_about(load_plant(path)) == []
+
+
+def test_an_erp_overrules_the_stock_only_if_the_file_says_so(tmp_path):
+    sign_in = 'url = "https://erp.test"\nuser = "u"\npassword = { env = "P" }\n'
+    plant = load_plant(
+        write_plant(
+            tmp_path,
+            f'[parts.A]\n[parts.B]\n[relay.sap.s]\n{sign_in}plant = "1"\nparts = ["A"]\n'
+            f'[relay.tryton.t]\n{sign_in}database = "d"\nparts = ["B"]\n',
+        )
+    )
+    assert (plant.relay.sap["s"].reads, plant.relay.tryton["t"].reads) == ((), ("orders",))
+    assert sum(".reads: is not set" in each for each in warnings_about(plant)) == 2

@@ -24,6 +24,7 @@ erp = {{ material = "000000000000100200" }}
 [parts.OIL]
 
 [relay.sap.sap]
+reads = ["orders", "stock", "parts"]
 url = "{sap.url}"
 plant = "1010"
 odata = "{odata}"

@@ -13,7 +13,7 @@ inspection = { rule = "window", threshold = 0.5, wear_limit = "2 shifts" }
 
 
 def section(sap, more=""):
-    relay = sap_section(sap, "pm", f'settle_time = "0 seconds"\n{more}', reads=True)
+    relay = sap_section(sap, "pm", f'settle_time = "0 seconds"\n{more}')
     return TOOLS + relay.replace("relay.sap.", "relay.sap_maintenance.")
 
 

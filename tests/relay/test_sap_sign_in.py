@@ -7,7 +7,7 @@ from forespare import InputError, load_plant
 from forespare_relay.connection_check import check_destinations
 from tests.support.certificates import self_signed, tls_in_front
 from tests.support.live import write_plant
-from tests.support.relaying import PARTS, QUICK
+from tests.support.relaying import PARTS, QUICK, READS_ALL
 from tests.support.sap import TOKEN_PATH
 from tests.support.servers import HOST, free_port
 
@@ -96,7 +96,7 @@ def test_half_a_way_to_sign_in_is_refused_with_what_is_missing(tmp_path, sign_in
 
 def test_the_connection_test_names_a_service_that_the_user_may_not_read(sap, tmp_path, monkeypatch):
     monkeypatch.setenv("SAP_SECRET", sap.client_secret)
-    relay = oauth(sap).replace("reads = []\n", "")
+    relay = oauth(sap).replace("reads = []", READS_ALL)
     assert "can read orders, stock, parts" in checked(tmp_path, relay).detail
     sap.forbidden.add("API_MATERIAL_STOCK_SRV")
     check = checked(tmp_path, relay)

@@ -25,6 +25,7 @@ from tests.support.live import eventually
 
 SECTION = """
 [relay.tryton.erp]
+reads = ["orders", "stock", "parts"]
 url = "http://127.0.0.1:9"
 database = "never-called"
 user = "nobody"

@@ -60,6 +60,9 @@ class Sink(LoopbackServer):
         return status, self.headers, b"{}"
 
 
+READS_ALL = 'reads = ["orders", "stock", "parts"]'
+
+
 def webhook_section(sink, name="hook", more=""):
     secret = 'secret = { env = "WEBHOOK_SECRET" }'
     return f'[relay.webhook.{name}]\nurl = "{sink.url}"\n{secret}\n{QUICK}{more}\n'
@@ -67,7 +70,7 @@ def webhook_section(sink, name="hook", more=""):
 
 def sap_section(sap, name="sap", more='settle_time = "0 seconds"', *, reads=False):
     """By default nothing is read back, so that a test can send the stock as events."""
-    more = more if reads else f"reads = []\n{more}"
+    more = f"{READS_ALL}\n{more}" if reads else more
     return (
         f'[relay.sap.{name}]\nurl = "{sap.url}"\nuser = "{sap.user}"\nplant = "1010"\n'
         f'password = {{ env = "SAP_PASSWORD" }}\n{QUICK}{more}\n'
@@ -83,6 +86,7 @@ user = "{tryton.user}"
 password = {{ env = "TRYTON_PASSWORD" }}
 supplier = "{tryton.supplier}"
 follow_every = "0.3 seconds"
+{READS_ALL}
 {QUICK}"""
 
 

@@ -7,7 +7,7 @@ from psycopg import Connection
 from forespare.errors import InputError, UnavailableError
 from forespare.plant.mqtt import MqttSettings
 from forespare.store import Store, troubles
-from forespare.store.store import read_setting, write_setting
+from forespare.store.store import delete_setting, read_setting, write_setting
 from forespare_stream.mqtt.connection import BrokerError
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def check_session(connection: Connection, settings: MqttSettings, *, has_resumed
 def give_up(connection: Connection) -> None:
     """Stop watching the bridge of a plant that has no [mqtt]."""
     troubles.forget(connection, SOURCE)
-    connection.execute("DELETE FROM settings WHERE key = %s", [_SESSION])
+    delete_setting(connection, _SESSION)
 
 
 def _end_faults(connection: Connection, but: str = "") -> None:

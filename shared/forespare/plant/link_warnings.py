@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from forespare.plant.file import Plant
 from forespare.plant.mqtt import PLACEHOLDER
-from forespare.plant.relay import DESTINATION_TYPES, Destination, Exports
+from forespare.plant.relay import DESTINATION_TYPES, Destination, Erp, Exports
 
 Found = Iterator[tuple[str, str]]
 _ONLY_FOR_SERVERS = {"timeout", "first_pause", "longest_pause", "give_up_after", "reconcile_every"}
@@ -38,6 +38,12 @@ def _idle_in_destination(plant: Plant, destination: Destination) -> Found:
     if isinstance(destination, Exports):
         for key in sorted(stated & _ONLY_FOR_SERVERS):
             yield key, "has no effect on a folder of exports."
+    if isinstance(destination, Erp) and "reads" not in stated:
+        yield (
+            "reads",
+            "is not set, so the ERP's stock is not followed. Write "
+            'reads = ["orders", "stock", "parts"], or list less on purpose.',
+        )
     if destination.first_pause.seconds(0) > destination.longest_pause.seconds(0):
         yield "first_pause", "is above longest_pause."
     if "ca_file" in stated and (getattr(destination, "url", None) or "").startswith("http:"):

@@ -77,6 +77,9 @@ TechnicalObject = Annotated[Text, Field(max_length=40)]
 Prefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{0,20}$")]
 
 
+Reads = tuple[Literal["orders", "stock", "parts"], ...]
+
+
 class Secret(Section):
     """Where a secret is kept. A file's path is relative to the plant file."""
 
@@ -144,8 +147,11 @@ class Feed(Destination):
 class Source(Destination):
     """A destination that is also read back, as the book of record for its parts."""
 
-    reads: tuple[Literal["orders", "stock", "parts"], ...] = ("orders", "stock", "parts")
-    """Orders with their receipts; all other movements and stock levels; part master data."""
+    reads: Reads = ()
+    """Orders with their receipts; all other movements and stock levels; part master data.
+
+    An ERP's stock overrules the plant's events, so a server is read for it only if this says so.
+    """
     new_parts: tuple[Text, ...] = ()
     """The ERP's numbers that become parts by themselves; * and ? are wildcards."""
     follow_every: Interval = Span(1, "minutes")
@@ -257,6 +263,7 @@ class SapMaintenance(SapSystem):
 class Tryton(Erp):
     """Tryton draft purchases."""
 
+    reads: Reads = ("orders",)
     user: Text
     password: Secret
     database: Text
@@ -307,6 +314,7 @@ class Folder(Feed):
 class Exports(Source):
     """A folder into which any ERP drops its exports. It is only read."""
 
+    reads: Reads = ("orders", "stock", "parts")
     may_take_orders = False
 
     path: Text

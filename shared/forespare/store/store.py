@@ -132,3 +132,7 @@ def write_setting(connection: Connection, key: str, value: object) -> None:
         "ON CONFLICT (key) DO UPDATE SET value = excluded.value",
         [key, Jsonb(value)],
     )
+
+
+def delete_setting(connection: Connection, key: str) -> None:
+    connection.execute("DELETE FROM settings WHERE key = %s", [key])

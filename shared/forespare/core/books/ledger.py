@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import msgspec
 
-from forespare.core.books import pool, stock, swaps, undo
+from forespare.core.books import pool, positions, stock, swaps, undo
 from forespare.core.part import HANDLERS, LivePart
 from forespare.core.position import net_stock
 from forespare.core.state import Before, Entry, Served
@@ -66,6 +66,8 @@ def rewind(part: LivePart, time: float, *, inclusive: bool) -> None:
 def book(part: LivePart) -> None:
     """Book the pending facts, each under the policy that was in force when it was entered."""
     rules, now, version = part.rules, part.now, part.state.policy_version
+    for key in list(part.rework.machines) if part.rework.dropped else ():
+        positions.close_unused(part, key)
     for entry in sorted(part.rework.pending, key=attrgetter("place")):
         part.rules = (
             rules if entry.policy_version == version else part.log.rules(entry.policy_version)
