@@ -40,7 +40,7 @@ def test_a_mistyped_header_is_pointed_out(parts, caplog):
 
 def test_units_packs_reviews_and_old_numbers_come_from_columns(parts):
     table = (
-        "Part;Unit;units.DRUM;Replaces;Multiple;Minimum;Review;Review on;"
+        "Part;Unit;units.DRUM;Replaces;Multiple;Minimum order;Review;Review on;"
         "Lead time (working days);predictor.every;repair.by;Repair batch\n"
         "OIL;L;208;OLD-1, OLD 2;208;416;monthly;Tuesday;10;;;\n"
         "DIE;PC;;;;;Monday;;5;1 working day;shop;4\n"
@@ -54,7 +54,7 @@ def test_units_packs_reviews_and_old_numbers_come_from_columns(parts):
     assert str(die.predictor.every) == "1 working day"
 
 
-def test_a_minimum_beside_a_maximum_is_not_taken_for_the_minimum_order(parts, caplog):
+def test_a_bare_minimum_is_not_taken_for_the_minimum_order(parts, caplog):
     assert parts("part;Minimum;Maximum\nA;2;5\n")["A"].ordering.minimum is None
     assert "'Minimum' is ignored" in caplog.text
 

@@ -6,8 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
+from typing import Annotated
 
 import numpy as np
+from pydantic import WithJsonSchema
 
 from forespare.errors import InputError, some_of
 from forespare.models.learning.rates import learn_duration
@@ -34,7 +36,7 @@ class DemandRecord:
     """What a part's log says of its demand and supply. Times are seconds since 1970."""
 
     part: str
-    policy: Policy | None
+    policy: Annotated[Policy, WithJsonSchema({"type": "object"})] | None
     on_hand: float
     on_order: float
     """Less what is owed to demand that waits."""
