@@ -1,8 +1,9 @@
 """Writing parts' state, and the columns and rows that repeat it for queries."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
+from itertools import chain, islice
 from typing import Any
 
 from psycopg import Connection
@@ -35,6 +36,7 @@ _UPSERT_RECORDS = """
     ) AS new (part, kind, name, state)
     ON CONFLICT (part, kind, name) DO UPDATE SET state = excluded.state
 """
+_RECORDS_AT_ONCE = 250
 _CUT_LEDGER = "DELETE FROM ledger WHERE part = %s AND (time, number) >= (%s, %s)"
 _DELETE_RECORD = "DELETE FROM records WHERE part = %s AND kind = %s AND name = %s"
 
@@ -48,18 +50,28 @@ def save_parts(
     rows = (_row(part, not_before.get(part.name, NEVER)) for part in parts)
     # Planned anew each time: a plan made while the table was small would scan all of it.
     connection.execute(_UPDATE_PARTS, [as_json(rows), [part.name for part in parts]], prepare=False)
-    changed = [record for part in parts for record in changed_records(part)]
-    if deleted := [record[:3] for record in changed if not record[3]]:
+    deleted: list[tuple[str, str, str]] = []
+    # In pieces, so that the server writes one while the next is encoded.
+    connection.cursor().executemany(_UPSERT_RECORDS, _in_pieces(parts, deleted))
+    if deleted:
         connection.cursor().executemany(_DELETE_RECORD, deleted)
-    if records := [record for record in changed if record[3]]:
-        owners, kinds, names, states = zip(*records, strict=True)
-        # Names hold no control characters, and a kind is one letter.
-        columns = ["\n".join(owners), "".join(kinds), "\n".join(names), ByteStrings(states)]
-        connection.execute(_UPSERT_RECORDS, columns)
     _save_ledgers(connection, parts)
     for part in parts:
         for each in all_records(part).values():
             each.changed.clear()
+
+
+def _in_pieces(
+    parts: Collection[StoredPart], deleted: list[tuple[str, str, str]]
+) -> Iterator[list[object]]:
+    """Give the changed records as parameters of the upsert, and list the deleted ones apart."""
+    changed = chain.from_iterable(map(changed_records, parts))
+    while piece := list(islice(changed, _RECORDS_AT_ONCE)):
+        deleted += [record[:3] for record in piece if not record[3]]
+        if records := [record for record in piece if record[3]]:
+            owners, kinds, names, states = zip(*records, strict=True)
+            # Names hold no control characters, and a kind is one letter.
+            yield ["\n".join(owners), "".join(kinds), "\n".join(names), ByteStrings(states)]
 
 
 def _save_ledgers(connection: Connection, parts: Collection[StoredPart]) -> None:
