@@ -95,6 +95,7 @@ class Replay:
 
     def _feed(self, lines: Iterable[tuple[int, bytes]], file: str | None) -> None:
         parts, log, wall_time = self.live_parts, self._log, time.time()
+        latest = log.latest
         for line, body in lines:
             try:
                 event = parse_event(body)
@@ -103,17 +104,17 @@ class Replay:
                         self._feed([(line, each) for each in self._lists.spread(event, body)], file)
                         continue
                     event = self._lists.note(event)
-                ids = log.places.get(event.source)
+                ids, id = log.places.get(event.source), event.id
                 if ids is None:
                     ids = log.places[event.source] = {}
                 part = parts.get(event.subject) or parts.get(self._resolve(event.subject))
                 if part is None:
                     raise InputError(unknown_part(event.subject, self._known_parts))
-                if event.id not in ids:
+                if id not in ids:
                     receive(part, event, "events", wall_time)
-                    ids[event.id] = self.accepted
-                    log.latest.append(body)
-                    if len(log.latest) == _BLOCK:
+                    ids[id] = self.accepted
+                    latest.append(body)
+                    if len(latest) == _BLOCK:
                         log.close_block()
                     self.accepted += 1
                 else:

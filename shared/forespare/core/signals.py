@@ -25,8 +25,9 @@ def predict(part: LivePart, prediction: Prediction) -> None:
     else:
         _heard(part, name, machine)
     _hear(part, name, machine, mark)
-    for key in machine.positions or ():
-        _hear(part, key, part.machines.edit(key), mark)
+    if machine.positions:
+        for key in machine.positions:
+            _hear(part, key, part.machines.edit(key), mark)
 
 
 @handles("sensor.read")

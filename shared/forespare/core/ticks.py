@@ -59,12 +59,29 @@ def visit_machines(part: LivePart) -> None:
     rule = part.rules.inspection
     if not (rule.counts_ok or _goes_by_age(part) or part.rules.silent_shifts):
         return
+    shift = part.rules.working.shift_at(part.now)
+    heard_is_enough, is_one_visited = not (_goes_by_age(part) or rule.wait), False
     for name, machine in part.machines.every():
-        if machine.running:
-            before = copy(machine)
-            _visit(part, name, machine)
-            if machine != before:
-                part.machines.changed.add(name)
+        if not machine.running:
+            continue
+        if heard_is_enough and _is_heard_in(machine, shift):
+            if is_one_visited:  # all these only set the same time at which to look again
+                continue
+            is_one_visited = True
+        before = copy(machine)
+        _visit(part, name, machine)
+        if machine != before:
+            part.machines.changed.add(name)
+
+
+def _is_heard_in(machine: Machine, shift: int) -> bool:
+    return (
+        machine.last_shift == shift
+        and machine.calendar is None
+        and machine.silence is None
+        and not machine.stopped
+        and machine.times[-1] >= machine.started_at
+    )
 
 
 def _visit(part: LivePart, name: str, machine: Machine) -> None:

@@ -69,7 +69,18 @@ def parse_event(body: bytes) -> Event:
             event = _without_bad_extras(body, error, PLANT_EVENTS)
     # Checked here, as a validator on the commonest event would call back into Python.
     data = event.data
-    if type(data) is Prediction and data.fails is None and data.score is None:
+    if type(data) is not Prediction or data.fails is None:
+        _check_data(event, body)
+    if event.time.year not in YEARS:
+        raise InputError(f"time: the year {event.time.year} is not between 1900 and 2199.")
+    if event.source.startswith(OWN_SOURCE):
+        raise InputError(f"source: names that start with '{OWN_SOURCE}' are reserved.")
+    return event
+
+
+def _check_data(event: Event, body: bytes) -> None:
+    data = event.data
+    if type(data) is Prediction and data.score is None:
         hint = _misspelt(json.loads(body)["data"], ("fails", "score"))
         raise InputError(f"data: needs 'fails' or 'score'.{hint}")
     if type(data) is Usage and data.units is None and data.total is None:
@@ -79,11 +90,6 @@ def parse_event(body: bytes) -> Event:
         raise InputError("data.event: only a plant's events can be voided, not the service's own.")
     if type(data) is Voiding and (data.event.source, data.event.id) == (event.source, event.id):
         raise InputError("data.event: a void needs an id of its own, and cannot void itself.")
-    if event.time.year not in YEARS:
-        raise InputError(f"time: the year {event.time.year} is not between 1900 and 2199.")
-    if event.source.startswith(OWN_SOURCE):
-        raise InputError(f"source: names that start with '{OWN_SOURCE}' are reserved.")
-    return event
 
 
 def parse_logged(body: bytes | str) -> Event:
