@@ -1,6 +1,5 @@
 """What a job is given about a part, and what it finds."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -8,8 +7,8 @@ from typing import Any
 from forespare.decisions.proposals import Evidence, Measured, Saving, SettingChange
 from forespare.models.learning.rates import ParameterEstimate, learn_duration
 from forespare.plant import Policy
+from forespare.plant.changes import rounded
 from forespare.plant.durations import DAY, Span
-from forespare.plant.lifetime import Lifetime
 from forespare.plant.tuning import TuningSettings
 from forespare_policy.flows import Durations
 from forespare_policy.part_log import PartLog
@@ -75,53 +74,8 @@ class Finding:
     """Why a planner must look at them, whatever the bounds."""
 
 
-def changes_to(
-    policy: Policy, settings: Mapping[str, object], estimated: Collection[str] = ()
-) -> tuple[SettingChange, ...]:
-    """Those of the settings that differ from the policy's, the chosen ones first."""
-    old, new = (
-        each.part.model_dump(mode="json", exclude_none=True)
-        for each in (policy, policy.with_settings(settings, "The proposed settings"))
-    )
-    pairs = {key: (setting(old, key), setting(new, key)) for key in settings}
-    return tuple(
-        SettingChange(
-            part=policy.name,
-            key=key,
-            old=before,
-            new=after,
-            old_text=_in_words(key, before),
-            new_text=_in_words(key, after),
-            estimated=key in estimated,
-        )
-        for key, (before, after) in sorted(pairs.items(), key=lambda item: item[0] in estimated)
-        if before != after
-    )
-
-
-def setting(part: Any, key: str) -> Any:
-    for step in key.split("."):
-        part = part.get(step) if part else None
-    return part
-
-
 def measured(
     label: str, learned: ParameterEstimate, stated: float | None, unit: str = ""
 ) -> Measured:
     limits = {"value": learned.value, "low": learned.low, "high": learned.high}
     return Measured(label=label, **limits, plant_file=stated, count=learned.count, unit=unit)
-
-
-def rounded(value: float, digits: int = 4) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def _in_words(key: str, value: Any) -> str:
-    if value is None:
-        return "not set"
-    if key == "lifetime":
-        lifetime = Lifetime.model_validate(value)
-        return f"mean {rounded(lifetime.mean_life, 3):,.12g} {lifetime.unit}"
-    if isinstance(value, list):
-        return ", ".join(f"{each:.4g}" for each in value[:4]) + (", ..." if value[4:] else "")
-    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -15,10 +15,11 @@ from forespare.models.lifetimes.lives import Lives, NoFitError
 from forespare.models.lifetimes.optimizer import Z95
 from forespare.models.posterior import wear_limit_shifts
 from forespare.plant import Policy
+from forespare.plant.changes import rounded
 from forespare.plant.durations import Span
 from forespare.plant.lifetime import Lifetime, Mode
 from forespare_policy import flows
-from forespare_policy.case import Case, measured, rounded
+from forespare_policy.case import Case, measured
 from forespare_policy.lives import UnitLives
 
 DRAWS = 40

@@ -13,7 +13,8 @@ from forespare.models.simulation.costs import Figures
 from forespare.models.simulation.runs import check_size
 from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.plant import Policy
-from forespare_policy.case import Case, Finding, changes_to
+from forespare.plant.changes import changes_to
+from forespare_policy.case import Case, Finding
 from forespare_policy.fitted_model import FittedModel
 
 _MACHINE_SHIFTS, _WORK = 1.6e7, 6e7

@@ -19,8 +19,9 @@ from forespare.models.spares.plant_study import DemandRecord, plant_study
 from forespare.models.spares.settings import SparesSettings
 from forespare.models.spares.stocking import SHARES
 from forespare.plant import Policy
+from forespare.plant.changes import changes_to
 from forespare.plant.durations import DAY
-from forespare_policy.case import Finding, changes_to
+from forespare_policy.case import Finding
 from forespare_policy.jobs.slow_mover import FEWEST_DAYS
 
 

@@ -15,9 +15,10 @@ from forespare.models.shop.planning import plan_stock
 from forespare.models.shop.records import Levels, Runs, Shop, ShopPart, Targets
 from forespare.models.shop.simulation import PlanComparison, ShopService, compare_plans, simulate
 from forespare.plant import Policy
+from forespare.plant.changes import changes_to, rounded
 from forespare.plant.durations import DAY
 from forespare_policy import flows
-from forespare_policy.case import Case, Finding, changes_to, measured, rounded
+from forespare_policy.case import Case, Finding, measured
 
 _PURPOSE = "re-tuning the repair shop"
 _ESTIMATED = ("repair.demand_per_month", "repair.scale_days")

@@ -4,10 +4,11 @@ from forespare.decisions.proposals import Compared, Saving
 from forespare.models.learning.rates import ParameterEstimate
 from forespare.models.spares.predictive import lead_time_sd
 from forespare.models.spares.review import StockReview, review_stock
+from forespare.plant.changes import changes_to
 from forespare.plant.durations import DAY
 from forespare.plant.part import Spares
 from forespare_policy import flows
-from forespare_policy.case import Case, Finding, changes_to, measured
+from forespare_policy.case import Case, Finding, measured
 
 FEWEST_DAYS = 180
 

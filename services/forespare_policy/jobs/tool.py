@@ -9,8 +9,9 @@ from forespare.models.retirement.fitting import ToolFit
 from forespare.models.retirement.histories import ToolHistory
 from forespare.models.retirement.learning import compare, refit
 from forespare.models.unit_lives import Life
+from forespare.plant.changes import changes_to
 from forespare.plant.tool import Tool
-from forespare_policy.case import Case, Finding, changes_to, measured
+from forespare_policy.case import Case, Finding, measured
 from forespare_policy.lives import UnitLives
 
 _SIGNIFICANT = 0.01

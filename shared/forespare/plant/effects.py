@@ -186,9 +186,9 @@ SITE_KEYS: dict[str, Callable[[Plant], str | None]] = {
 }
 TUNING_KEYS: dict[str, Callable[[Plant], str | None]] = {
     **dict.fromkeys(
-        f"{_PLAIN_TUNING} min_fill_rate switch_rules time_limit apply".split(), _always
+        f"{_PLAIN_TUNING} min_fill_rate switch_rules first_rules time_limit apply".split(), _always
     ),
-    **dict.fromkeys(("every", "skip"), _unasked_tuning),
+    **dict.fromkeys(("every", "skip", "whole_catalogue"), _unasked_tuning),
     **dict.fromkeys(("largest_change", "bounds"), _applying),
 }
 GROUP_KEYS: dict[str, Callable[[int | None], str | None]] = {

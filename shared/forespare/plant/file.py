@@ -16,7 +16,7 @@ from forespare.plant.policy import Policy
 from forespare.plant.relay import RelaySettings
 from forespare.plant.section import Section, dotted, overlaid, read_toml, validated
 from forespare.plant.site import RepairGroup, Site
-from forespare.plant.tuning import TuningSettings
+from forespare.plant.tuning import ReportSettings, TuningSettings
 
 _PART_NUMBER = re.compile(r"[^\x00-\x20\x7f]([^\x00-\x1f\x7f]{0,198}[^\x00-\x20\x7f])?")
 
@@ -33,6 +33,7 @@ class PlantFile(Section):
     mqtt: MqttSettings | None = None
     kafka: KafkaTopics | None = None
     tuning: TuningSettings | None = None
+    report: ReportSettings | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +59,7 @@ class Plant:
     from_erp: frozenset[str] = frozenset()
     """The parts that have master data from an ERP."""
     kafka: KafkaTopics | None = None
+    report: ReportSettings | None = None
 
     def inherits(self, name: str, key: str) -> bool:
         return key in self.default_keys and key not in self.overrides.get(name, ())
@@ -111,6 +113,7 @@ def load_plant(path: Path | str) -> Plant:
         mqtt=file.mqtt,
         kafka=file.kafka,
         tuning=file.tuning,
+        report=file.report,
         sources=(path, *(path.parent / table.file for table in file.part_tables)),
         default_keys=frozenset(
             ".".join(key.split(".")[:steps])

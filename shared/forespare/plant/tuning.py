@@ -1,5 +1,6 @@
-"""The [tuning] section."""
+"""The [tuning] and [report] sections."""
 
+from datetime import date
 from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -45,6 +46,10 @@ class TuningSettings(Section):
     """The bound of a key that `bounds` does not name, as a share of the plant file's value."""
     bounds: dict[str, tuple[float, float] | tuple[str, str]] = Field(default_factory=dict)
     """The lowest and highest value by dotted key."""
+    whole_catalogue: bool = False
+    """Re-tune the slow movers together, as one proposal to improve on today's levels."""
+    first_rules: bool = False
+    """Look for a rule for each wear part that has `machines` and `costs`, and no rule yet."""
 
     @field_validator("bounds", mode="before")
     @classmethod
@@ -61,6 +66,18 @@ class TuningSettings(Section):
         if self.time_limit.unit == "shifts" or self.time_limit.seconds(0) > 86_400:
             raise InputError('time_limit is a time of at most a day, such as "15 minutes".')
         return self
+
+
+class ReportSettings(Section):
+    """The report on the plant's history. Its files are named from the plant file's folder."""
+
+    as_of: date
+    """The last day before Forespare: the report ends there, and progress counts from the next."""
+    history: Words = "events.jsonl"
+    """The events that `forespare report` reads."""
+    page: Words = "report.html"
+    proposals: Words = "proposals.json"
+    """The report's proposals, which the policy service files for a planner to answer."""
 
 
 def _check_bound(key: str, pair: object) -> None:
