@@ -7,11 +7,10 @@ import time
 from tests.support.files import public_data
 from tests.support.live import served, write_plant
 from tests.support.relaying import QUICK, Planner
-from tests.support.sap import READ_FAULTS, TOKEN_PATH, Sap
-from tests.support.sap_staff import Staff
+from tests.support.sap import READ_FAULTS, TOKEN_PATH
+from tests.support.sap_staff import BASE_STOCK, AuditedSap, Staff
 from tests.support.workers import CommandProcess
 
-BASE_STOCK = 30
 MATERIALS = {"DIE": "DIE", "BEARING": "100200", "OIL": "OIL"}
 PLANT_FILE = """
 [defaults]
@@ -36,37 +35,6 @@ settle_time = "0.1 seconds"
 """
 
 
-class AuditedSap(Sap):
-    """Notes each requisition that exceeds the need, which only the staff's doings can raise."""
-
-    def __init__(self):
-        super().__init__()
-        self.rows_at_once, self.delay = 5, 0.7
-        self.need, self.excesses = dict.fromkeys(MATERIALS.values(), 0), []
-
-    def position(self, material):
-        return self.books.on_hand(material) + self.books.on_order(material)
-
-    def let_act(self, staff):
-        """A rise lowers no need until the next audit, as the relay may not have seen it."""
-        with self.lock:
-            before = {each: self.position(each) for each in self.need}
-            staff.act()
-            for material, position in before.items():
-                self.need[material] += max(0, position - self.position(material))
-
-    def audit(self):
-        self.need = {each: BASE_STOCK - self.position(each) for each in self.need}
-
-    def _create(self, document, item):
-        key = super()._create(document, item)
-        made = self.books.requisition_items[-1]
-        self.need[made["Material"]] -= float(made["RequestedQuantity"])
-        if self.need[made["Material"]] < 0:
-            self.excesses.append((key, item, dict(self.need)))
-        return key
-
-
 def differences(planner, sap):
     """Approve what waits, as a planner would, and list where the books and SAP differ."""
     for each in planner.get("decisions", kind="reorder", status="open")["items"]:
@@ -88,12 +56,8 @@ def test_stock_and_open_orders_equal_saps_and_no_need_is_requisitioned_twice(
     public_data("sap")
     seed = int(os.environ.get("FORESPARE_TEST_SEED", "1"))
     chance = random.Random(seed)
-    with AuditedSap() as sap:
-        for material in MATERIALS.values():
-            sap.books.add_product(material, "L" if material == "OIL" else "PC", {"BOX": (4, 1)})
-            sap.books.post("561", material, 20)
-            sap.books.receive(sap.books.order(material, 2, "BOX"), 3)
-        sap.audit()
+    with AuditedSap(MATERIALS.values()) as sap:
+        sap.rows_at_once, sap.delay = 5, 0.7
         staff = Staff(sap.books, list(MATERIALS.values()), chance)
         settings = {"tokens": sap.url + TOKEN_PATH, "odata": ("v4", "v2")[seed % 2]}
         file = write_plant(

@@ -4,7 +4,45 @@ from collections import Counter
 from datetime import timedelta
 from decimal import Decimal
 
+from tests.support.sap import Sap
 from tests.support.sap_erp import BLOCKED, FREE, INSPECTION, PLANT, place_of
+
+BASE_STOCK = 30
+
+
+class AuditedSap(Sap):
+    """Notes each requisition that exceeds the need, which only the staff's doings can raise."""
+
+    def __init__(self, materials):
+        super().__init__()
+        self.need, self.excesses = dict.fromkeys(materials, 0), []
+        for material in materials:
+            self.books.add_product(material, "L" if material == "OIL" else "PC", {"BOX": (4, 1)})
+            self.books.post("561", material, 20)
+            self.books.receive(self.books.order(material, 2, "BOX"), 3)
+        self.audit()
+
+    def position(self, material):
+        return self.books.on_hand(material) + self.books.on_order(material)
+
+    def let_act(self, staff, action=None):
+        """A rise lowers no need until the next audit, as the relay may not have seen it."""
+        with self.lock:
+            before = {each: self.position(each) for each in self.need}
+            (action or staff.act)()
+            for material, position in before.items():
+                self.need[material] += max(0, position - self.position(material))
+
+    def audit(self):
+        self.need = {each: BASE_STOCK - self.position(each) for each in self.need}
+
+    def _create(self, document, item):
+        key = super()._create(document, item)
+        made = self.books.requisition_items[-1]
+        self.need[made["Material"]] -= float(made["RequestedQuantity"])
+        if self.need[made["Material"]] < 0:
+            self.excesses.append((key, item, dict(self.need)))
+        return key
 
 
 class Staff:

@@ -33,8 +33,8 @@ def kafka_words(kafka):
 class CommandProcess:
     """`forespare WORDS...` with its output in `log`. It can be started again once it has ended."""
 
-    def __init__(self, words, log, environment=None):
-        self.log = log
+    def __init__(self, words, log, environment=None, spawn=spawn):
+        self.log, self._spawn = log, spawn
         self._command = [sys.executable, "-m", "forespare_cli", *map(str, words)]
         self._environment = os.environ | {"FORESPARE_LOG_FORMAT": "json"} | (environment or {})
         self._process = None
@@ -52,7 +52,7 @@ class CommandProcess:
 
     def start(self):
         self._offset = self.log.stat().st_size if self.log.exists() else 0
-        self._process = spawn(self._command, self.log, self._environment)
+        self._process = self._spawn(self._command, self.log, self._environment)
 
     def kill(self):
         """kill -9."""
@@ -70,7 +70,9 @@ class CommandProcess:
 
     def output(self):
         """All that it has written since its last start."""
-        return self.log.read_bytes()[self._offset :].decode(errors="replace")
+        with self.log.open("rb") as file:
+            file.seek(self._offset)
+            return file.read().decode(errors="replace")
 
     def wait_until(self, condition, what, seconds=90):
         """Fails at once, with the process's output, if it ends meanwhile."""
@@ -91,13 +93,13 @@ class CommandProcess:
 class WorkerProcess(CommandProcess):
     """`forespare stream worker` on the event clock."""
 
-    def __init__(self, plant_file, database_url, kafka, log):
+    def __init__(self, plant_file, database_url, kafka, log, spawn=spawn):
         words = ["stream", "worker", plant_file, "--clock", "events", *kafka_words(kafka)]
         environment = {
             "FORESPARE_DATABASE": database_url,
             "FORESPARE_KAFKA_SESSION_SECONDS": f"{kafka.session_seconds:.0f}",
         }
-        super().__init__(words, log, environment)
+        super().__init__(words, log, environment, spawn)
 
     def partitions(self):
         """Those that it last said it reads; None before it has joined."""
