@@ -134,7 +134,7 @@ def _run_posterior(
             shifts += 1
             if age:
                 posterior.weigh(model, belief, alarms[start + age])
-            if age >= first_age and posterior.chance_of_failure(belief) >= threshold:
+            if age >= first_age and posterior.chance_of_failure(model, belief) >= threshold:
                 inspections += 1
                 if life - age <= model.wear_limit:
                     worn += 1

@@ -178,7 +178,7 @@ def test_a_rule_may_still_inspect_a_part_that_the_records_show_removed_as_worn(g
     for age, mark in enumerate(found_worn.marks[:-1]):
         posterior.weigh(model, belief, mark == ALARM)
         posterior.survive(model, belief, age)
-    reached_only_then = posterior.chance_of_failure(belief) - 1e-9
+    reached_only_then = posterior.chance_of_failure(model, belief) - 1e-9
     outcomes = RecordedLives([found_worn], wear_limit=3).under_posterior(model, reached_only_then)
     assert (outcomes.predictive.tolist(), outcomes.shifts.tolist()) == ([True], [121])
 

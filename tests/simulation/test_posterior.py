@@ -34,7 +34,7 @@ def test_the_bins_and_their_tail_equal_bayes_over_every_possible_life(window, fi
             lives[left <= 3] = 0
             posterior.pass_inspection(model, belief)
         lives /= lives.sum()
-        assert posterior.chance_of_failure(belief) == pytest.approx(lives[left == 1].sum())
+        assert posterior.chance_of_failure(model, belief) == pytest.approx(lives[left == 1].sum())
         for review in (1, 21, 22, 60):
             outlast = posterior.chance_to_outlast(model, belief, age, review)
             assert outlast == pytest.approx(lives[left > review].sum())

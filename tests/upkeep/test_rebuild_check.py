@@ -184,8 +184,9 @@ def test_an_event_that_arrives_during_a_check_is_no_difference(store, monkeypatc
 
 
 def test_a_chance_at_the_threshold_meets_it_whatever_its_last_digit():
+    model = posterior.build_model([(0.5, 0.5)], hazard=(0.5,), wear_limit=0)
     for chance in (math.nextafter(0.05, 0), 0.05, math.nextafter(0.05, 1)):
-        assert posterior.chance_of_failure([chance, 1 - chance]) == 0.05
+        assert posterior.chance_of_failure(model, [chance, 1 - chance]) == 0.05
 
 
 def test_jobs_of_equal_risk_tie_whatever_the_last_digit():

@@ -32,6 +32,12 @@ def alarms_needed(threshold: float, low: int, high: int) -> int:
     return max(1, math.ceil(threshold * (high - low) - TOLERANCE))
 
 
+def whole_shifts_of(policy: Policy, key: str) -> int:
+    """A duration such as `inspection.pause`, rounded up to worked shifts; 0 if it is absent."""
+    span = policy.get(key)
+    return math.ceil(policy.shifts(span) - TOLERANCE) if span else 0
+
+
 def predictive_values(
     recall: float, fallout: float, low: int, high: int, mean_life: float
 ) -> tuple[float, float, float]:

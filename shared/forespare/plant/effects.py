@@ -111,6 +111,21 @@ def _recall(policy: Policy) -> str | None:
     return None if gives_expected_ok else _given_way_to("predictor.curve")(policy)
 
 
+def _by_predictions(policy: Policy) -> str | None:
+    inspection = policy.part.inspection
+    return None if inspection.traits.measure else f'under inspection.rule = "{inspection.rule}"'
+
+
+def _inspecting(policy: Policy) -> str | None:
+    return 'under inspection.action = "replace"' if policy.part.inspection.replaces_unseen else None
+
+
+def _pause(policy: Policy) -> str | None:
+    is_long = policy.shifts(policy.need("inspection.pause", "a pause")) > 1
+    brief = None if is_long else "as it is no longer than one worked shift"
+    return _by_predictions(policy) or _inspecting(policy) or brief
+
+
 def _order_ahead(policy: Policy) -> str | None:
     return None if policy.get("repair.max_cycles") else "without repair.max_cycles"
 
@@ -131,6 +146,11 @@ PART_KEYS: dict[str, WhyIdle] = {
     **_each("", "description machines price lead_time lifetime sensors erp", _always),
     **_each("predictor", "fallout window threshold curve", _always),
     "predictor.recall": _recall,
+    **_each("predictor", "correlation mode_recall", _always),
+    "inspection.action": _always,
+    "inspection.pause": _pause,
+    "inspection.min_age": _by_predictions,
+    "inspection.detection": _inspecting,
     **_each("inspection", "rule wear_limit", _always),
     **_each("inspection", "inspect_after discard_at", _always),
     **_each("", "calendar unit decimals units replaces", _always),

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from forespare.errors import InputError
+from forespare.errors import InputError, did_you_mean
 from forespare.plant.amounts import MAX_DECIMALS, fits
 from forespare.plant.durations import Duration, Period
 from forespare.plant.lifetime import Lifetime
@@ -29,6 +29,10 @@ class Predictor(Section):
     """For the posterior rule: the chance of an alarm with 1, 2, ... shifts left; then `fallout`."""
     every: Period | None = None
     """How often predictions come, if not each shift. One stands until the next is due."""
+    correlation: Annotated[float, Field(ge=0, le=0.99)] | None = None
+    """Errors in runs: the correlation of successive false alarms."""
+    mode_recall: Annotated[dict[Words, Share], Field(max_length=10)] | None = None
+    """The recall for named failure modes, where it differs. 0 is a mode that it does not see."""
 
 
 class SensorLimit(Section):
@@ -160,6 +164,17 @@ class Part(Section):
                 raise InputError(f"ordering.{key} is {amount}, but 'decimals' is {decimals}.")
         if (self.unit or self.units) and self.erp_unit_fault:
             raise InputError(self.erp_unit_fault)
+        return self
+
+    @model_validator(mode="after")
+    def _recalls_name_modes(self) -> Self:
+        names = [mode.name for mode in self.lifetime.modes if mode.name] if self.lifetime else []
+        for name in (self.predictor and self.predictor.mode_recall) or ():
+            if name not in names:
+                raise InputError(
+                    f"predictor.mode_recall: '{name}' is not the name of one of lifetime.modes."
+                    + did_you_mean(name, names)
+                )
         return self
 
     @property

@@ -1,11 +1,12 @@
 """The inspection and ordering rules: names, traits and keys. All lists of rules come from here."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from forespare.decisions.proposals import JobKind
+from forespare.errors import InputError
 from forespare.plant.amounts import NonNegative, PositiveAmount, Signed
 from forespare.plant.durations import Duration, Period, Run, Span
 from forespare.plant.section import Money, Section
@@ -136,6 +137,26 @@ class Inspection(Section):
     """age: the age at which the part is replaced."""
     notice: Duration = Span(1, "weeks")
     """age: how long before the due date to say so."""
+    action: Literal["inspect", "replace"] | None = None
+    """What predictions call for: `inspect` by default, or `replace` where nothing can be seen."""
+    pause: Duration | None = None
+    """After an inspection, predictions call for no other until this has passed."""
+    min_age: Duration | None = None
+    """Predictions call for nothing until the part has run this long."""
+    detection: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The chance that an inspection finds a part that is worn; 1 by default."""
+
+    @model_validator(mode="after")
+    def _inspects_only_what_can_be(self) -> Self:
+        if self.replaces_unseen and self.inspect_after:
+            raise InputError(
+                'action = "replace" is for parts that cannot be inspected: leave out inspect_after.'
+            )
+        return self
+
+    @property
+    def replaces_unseen(self) -> bool:
+        return self.action == "replace"
 
     @property
     def traits(self) -> InspectionTraits:

@@ -1,6 +1,7 @@
 """The posterior rule: inspect when the chance of failure in this shift meets the threshold."""
 
 from array import array
+from collections.abc import Sequence
 
 from forespare.core.inspection.rule import LATE_SHIFTS, InspectionRule, Verdict
 from forespare.core.state import Machine
@@ -22,7 +23,9 @@ class PosteriorRule(InspectionRule):
         super().__init__(policy, review_shifts)
         self._model = posterior.model_of(policy)
         self._threshold: float = policy.get("inspection.threshold")
-        self.influence_shifts = max(self.remembered_shifts, len(self._model.alarm) - 1)
+        self.influence_shifts = max(self.remembered_shifts, posterior.reach(self._model))
+        self._errs_in_runs = bool(policy.get("predictor.correlation"))
+        self.influence_shifts += self._errs_in_runs
 
     def _prepare_expected_ok(self, review_shifts: int) -> None:
         if review_shifts > MAX_WINDOW_SHIFTS:
@@ -39,12 +42,17 @@ class PosteriorRule(InspectionRule):
         return posterior.chance_to_outlast(self._model, belief, age, self._review_shifts)
 
     def risk(self, machine: Machine, shift: int) -> float:
-        return posterior.chance_of_failure(self._belief(machine, shift)[0])
+        return posterior.chance_of_failure(self._model, self._belief(machine, shift)[0])
+
+    def remaining_life(self, machine: Machine, shift: int) -> Sequence[float]:
+        chances = [0.0] * posterior.reach(self._model)
+        posterior.by_remaining_life(self._model, self._belief(machine, shift)[0], chances)
+        return chances
 
     def after_prediction(self, machine: Machine, shift: int) -> Verdict | None:
         belief, age = self._belief(machine, shift)
-        chance = posterior.chance_of_failure(belief)
-        if chance < self._threshold:
+        chance = posterior.chance_of_failure(self._model, belief)
+        if chance < self._threshold or self.is_held_back(machine, shift):
             return None
         alarms, predictions = machine.tally(shift - self.remembered_shifts + 1, shift)
         return Verdict(
@@ -91,12 +99,19 @@ class PosteriorRule(InspectionRule):
             return machine.belief_shift
         return self.calendar_of(machine).upcoming(machine.started_at)
 
+    def _mark_before(self, machine: Machine, shift: int) -> int:
+        """The prediction that this shift's follows, unless one was missed between them."""
+        if self._errs_in_runs:
+            for earlier in range(shift - 1, shift - 1 - self.held_shifts, -1):
+                alarms, predictions = machine.tally(earlier, earlier)
+                if predictions:
+                    return alarms + predictions
+        return 0
+
     def _belief(self, machine: Machine, shift: int) -> tuple[list[float], int]:
         """The belief in a shift, after its prediction and inspection, and the part's age then."""
         model, at = self._model, self._first_open_shift(machine)
-        calendar = self.calendar_of(machine)
-        born = calendar.upcoming(machine.started_at)
-        born -= round((machine.wear.age - machine.wear.idle) / calendar.shift_seconds)
+        calendar, born = self.calendar_of(machine), self.first_shift_of(machine)
         clean = {calendar.upcoming(time) for time in machine.found_clean}
         if machine.belief is None:
             belief = posterior.starting_belief(model, at - born)
@@ -108,7 +123,7 @@ class PosteriorRule(InspectionRule):
             at = each
             alarms, predictions = machine.tally(each, each)
             if predictions:
-                posterior.weigh(model, belief, alarms > 0)
+                posterior.weigh(model, belief, alarms > 0, self._mark_before(machine, each))
             if each in clean:
                 posterior.pass_inspection(model, belief)
         shift = max(shift, at)

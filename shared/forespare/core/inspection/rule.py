@@ -1,12 +1,18 @@
 """What all inspection rules share. By itself it never raises an alert."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from forespare.core.state import ALARM, NOT_DUE, QUIET, UNHEARD, Machine
+from forespare.core.state import ALARM, NEVER, NOT_DUE, QUIET, UNHEARD, Machine
 from forespare.decisions.outcomes import Kind
-from forespare.models.rules import chance_ok, check_inspection_keys, expected_ok_values
+from forespare.models.rules import (
+    chance_ok,
+    check_inspection_keys,
+    expected_ok_values,
+    whole_shifts_of,
+)
 from forespare.plant import Policy
 from forespare.plant.calendar import Calendar
 
@@ -41,6 +47,8 @@ class InspectionRule:
         limits = filter(None, map(policy.get, traits.limits))
         self.goes_by_age = any(not limit.is_usage for limit in limits)
         self.working, self.held_shifts = policy.working, policy.held_shifts
+        self._pause = whole_shifts_of(policy, "inspection.pause")
+        self._min_age = whole_shifts_of(policy, "inspection.min_age")
         self.counts_ok = False
         self.remembered_shifts = 1
         if policy.get("predictor.window") is not None:
@@ -62,6 +70,28 @@ class InspectionRule:
         """The calendar by whose shifts a machine's marks and age go."""
         line = machine.calendar
         return self.working if line is None else self.policy.plant.working(line)
+
+    def first_shift_of(self, machine: Machine) -> int:
+        """The shift in which its part would have gone in new, had it run without a break."""
+        calendar = self.calendar_of(machine)
+        earlier = round((machine.wear.age - machine.wear.idle) / calendar.shift_seconds)
+        return calendar.upcoming(machine.started_at) - earlier
+
+    def is_held_back(self, machine: Machine, shift: int) -> bool:
+        """Whether the pause or the minimum age keeps predictions from calling for anything."""
+        if self._min_age and shift - self.first_shift_of(machine) < self._min_age:
+            return True
+        if not self._pause or machine.inspected_at == NEVER:
+            return False
+        return shift - self.calendar_of(machine).upcoming(machine.inspected_at) < self._pause
+
+    def remaining_life(self, machine: Machine, shift: int) -> Sequence[float]:
+        """The chances that its part has 1, 2, ... shifts left, this one included.
+
+        They go as far as the rule knows more than the age tells. The chance that is left over
+        follows the lifetime from there, so with none given the age and the lifetime say it all.
+        """
+        return ()
 
     def tally(self, machine: Machine, first_shift: int, last_shift: int) -> tuple[int, int]:
         """Count the shifts in which an alarm stands, and those in which any prediction does."""

@@ -26,7 +26,7 @@ class WindowRule(InspectionRule):
 
     def after_prediction(self, machine: Machine, shift: int) -> Verdict | None:
         alarms, predictions = self.tally(machine, shift - self._high + 1, shift - self._low)
-        if alarms < self._needed:
+        if alarms < self._needed or self.is_held_back(machine, shift):
             return None
         width = self._high - self._low
         return Verdict(

@@ -128,11 +128,12 @@ def _mark_due(
     for life in range(len(lengths)):
         first_age, limit = first_ages[life], inspect_after
         posterior.restart(model, belief, first_age)
-        due[at] = posterior.chance_of_failure(belief) >= threshold
+        due[at] = posterior.chance_of_failure(model, belief) >= threshold
         for age in range(first_age, first_age + lengths[life]):
             if marks[at] >= QUIET:
-                posterior.weigh(model, belief, marks[at] == ALARM)
-            is_likely = posterior.chance_of_failure(belief) >= threshold
+                before = max(marks[at - 1], UNHEARD) if age > first_age else 0
+                posterior.weigh(model, belief, marks[at] == ALARM, before)
+            is_likely = posterior.chance_of_failure(model, belief) >= threshold
             if due[at] or age >= limit or (is_likely and marks[at] != UNHEARD):
                 due[at], limit = True, age + inspect_after
                 posterior.pass_inspection(model, belief)

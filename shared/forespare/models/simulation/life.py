@@ -156,7 +156,7 @@ def _follow_belief(run: Run, tally: Record, machine: int, life: int, ages: int) 
             run.schedule[review].expected_ok += chance
             review = run.timetable.review[review]
         if age == limit or (
-            is_judged and posterior.chance_of_failure(belief) >= settings.threshold
+            is_judged and posterior.chance_of_failure(model, belief) >= settings.threshold
         ):
             if _is_found_worn(run, tally, machine, life, age):
                 return age

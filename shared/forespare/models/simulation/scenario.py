@@ -20,7 +20,7 @@ PURPOSE = "a simulation"
 MAX_RUN_SHIFTS = 2_000_000
 MAX_MACHINE_SHIFTS = 50_000_000
 _USUAL_RUN_SHIFTS = 10_000
-_NO_MODEL = posterior.Model(alarm=(0.5, 0.5), hazard=(0.5,), wear_limit=0)
+_NO_MODEL = posterior.build_model([(0.5, 0.5)], hazard=(0.5,), wear_limit=0)
 
 Numbers = dict[str, float]
 
@@ -93,7 +93,8 @@ def as_arrays(model: posterior.Model) -> posterior.Model:
     """The posterior model in the form that compiled code takes."""
     alarm: Array = np.asarray(model.alarm, dtype=float)
     hazard: Array = np.asarray(model.hazard, dtype=float)
-    return posterior.Model(alarm, hazard, model.wear_limit)
+    after: Array = np.asarray(model.alarm_after, dtype=float)
+    return model._replace(alarm=alarm, hazard=hazard, alarm_after=after)
 
 
 def scenario_of(policy: Policy, conditions: Conditions) -> Scenario:
