@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from forespare.core.policy_layers import overlap
 from forespare.decisions.proposals import JobView, ProposalView, Proposed, SettingChange
 from forespare.plant import Policy
 from forespare.plant.durations import Span, parse_span
 from forespare.plant.tuning import TuningSettings
 from forespare.store import Store, proposals, tuning_jobs
-from forespare.store.engine.unit_of_work import UnitOfWork
+from forespare.store.engine.unit_of_work import UnitOfWork, current_changes
 from forespare.store.tuning_log import has_voids_after
 from forespare_policy.case import Finding
 from forespare_policy.run_job import JobResult
@@ -49,7 +50,8 @@ def record_result(store: Store, job: JobView, result: JobResult, tuning: TuningS
             proposal = proposals.file_proposal(connection, proposed)
             outcome = f"Proposal {proposal}: {proposed.sentence}"
             if proposed.kind in tuning.apply:
-                waits = in_budget or _why_it_waits(proposed, result, refused, tuning)
+                waits = in_budget or _set_by_hand(work, proposed)
+                waits = waits or _why_it_waits(proposed, result, refused, tuning)
                 if waits is None:
                     proposals.apply(store, work, proposal, proposals.SERVICE, "Within bounds.")
                 outcome += f" It waits for a planner, as {waits}." if waits else " Applied."
@@ -130,6 +132,15 @@ def _is_repeat(proposed: Proposed, refused: ProposalView) -> bool:
         for one in (proposed, refused)
     )
     return new == old and proposed.saving.mean <= max(refused.saving.high, refused.saving.mean)
+
+
+def _set_by_hand(work: UnitOfWork, proposed: Proposed) -> str | None:
+    """Only a person may overrule a value that a person has set."""
+    current = current_changes(work.connection, proposed.versions)
+    for change in proposed.changes:
+        if any(overlap(change.key, key) for key in current[change.part].manual):
+            return f"{change.key} of {change.part} was set by hand"
+    return None
 
 
 def _why_it_waits(

@@ -8,8 +8,9 @@ from forespare.core.slots import slot
 from forespare.errors import NotFoundError
 from forespare.store import aliases, bench, decisions, parts, policies, stock
 from forespare.store.queries import Page
+from forespare.store.setting_origins import PartSettings, read_settings
 from forespare_api.access import Viewer
-from forespare_api.context import Limit, NameCursor, NumberCursor, StoreDep
+from forespare_api.context import AppContextDep, Limit, NameCursor, NumberCursor, StoreDep
 
 router = APIRouter(prefix="/v1/parts", tags=["parts"])
 
@@ -93,6 +94,13 @@ def list_policy_versions(
     with store.transaction() as connection:
         parts.get_part(connection, part)
         return Page(policies.policy_versions(connection, part), None)
+
+
+@router.get("/{part:path}/settings")
+def get_settings(part: PartNumber, service: AppContextDep, _: Viewer) -> PartSettings:
+    """Each value in effect, and whether the plant file, the ERP, a person or a proposal set it."""
+    with service.store.transaction() as connection:
+        return read_settings(connection, service.watcher.plant, part)
 
 
 @router.get("/{part:path}/events")

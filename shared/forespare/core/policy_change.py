@@ -20,8 +20,9 @@ from forespare.plant.section import validated
 
 
 def policy_of(change: PolicyChange) -> Policy:
-    """The plant file's settings with the tuned keys laid over them."""
+    """The plant file's settings with a planner's own laid over them, and then the tuned ones."""
     policy = validated(Policy, change.file, "The logged policy")
+    policy = policy.with_settings(change.manual, f"Part {policy.name}")
     return policy.with_settings(change.tuned, f"Tuned settings of {policy.name}")
 
 

@@ -385,7 +385,7 @@ class JobMark(Message):
 
 
 class PolicyChange(Message):
-    """A part's whole policy: the plant file's settings, and tuned keys that override them."""
+    """A part's whole policy: the plant file's settings, and the keys that override them."""
 
     file: dict[str, Any]
     tuned: dict[str, Any] = Field(default_factory=dict)
@@ -393,6 +393,8 @@ class PolicyChange(Message):
     """False once the part has left the plant file."""
     by: Name
     reason: Note
+    manual: dict[str, Any] = Field(default_factory=dict)
+    """The keys that a planner has set. They lie over `file` and under `tuned`."""
 
 
 class Event(Message):

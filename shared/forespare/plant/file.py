@@ -60,6 +60,10 @@ class Plant:
     """The parts that have master data from an ERP."""
     kafka: KafkaTopics | None = None
     report: ReportSettings | None = None
+    erp_keys: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """By part, the dotted keys whose values are the ERP's."""
+    added: Mapping[str, str] = field(default_factory=dict)
+    """The parts that are in no file, each with the planner who added it."""
 
     def inherits(self, name: str, key: str) -> bool:
         return key in self.default_keys and key not in self.overrides.get(name, ())

@@ -42,11 +42,8 @@ def warnings_about(plant: Plant) -> list[str]:
                 inherited.setdefault(key, why)
             else:
                 effective.add(key)
-        if fault := policy.part.erp_unit_fault:
-            parts["erp.unit", f"its orders are refused: {fault}"].append(name)
-        for check in (_implausible, _odd_units, about_review_days, _never_firing):
-            for found in check(policy):
-                parts[found].append(name)
+        for found in odd_settings(policy):
+            parts[found].append(name)
         material = policy.part.erp.get("material")
         if material and plant.resolve(material) != name and unpadded(material) != unpadded(name):
             parts["erp.material", _SHARED_MATERIAL].append(name)
@@ -59,6 +56,14 @@ def warnings_about(plant: Plant) -> list[str]:
         ),
         *(f"parts.{each[0]}.{key}: {text}{_others(each)}" for (key, text), each in parts.items()),
     ]
+
+
+def odd_settings(policy: Policy) -> Found:
+    """What is odd about one part's values, whoever set them."""
+    if fault := policy.part.erp_unit_fault:
+        yield "erp.unit", f"its orders are refused: {fault}"
+    for check in (_implausible, _odd_units, about_review_days, _never_firing):
+        yield from check(policy)
 
 
 def _others(names: list[str]) -> str:

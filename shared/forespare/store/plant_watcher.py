@@ -1,14 +1,17 @@
-"""Keeping a running service in step with its plant file and the ERP's master data."""
+"""Keeping a running service in step with its plant file, the ERP's master data and planners."""
 
 import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from forespare.errors import InputError
 from forespare.plant import Plant, load_plant
+from forespare.plant.file import with_parts
 from forespare.plant.warnings import warnings_about
+from forespare.store import planner_settings
 from forespare.store.policies import adopt_merged, with_stored_masters
 from forespare.store.sources import master_version
 from forespare.store.store import Store
@@ -20,7 +23,8 @@ _Stamp = list[tuple[int, int] | None]
 
 
 class PlantWatcher:
-    """`plant_file` is the last usable one, and `plant` is that with the ERP's master data.
+    """`plant_file` is the last usable one, and `plant` is that with the ERP's master data
+    and with what planners have added and set.
 
     `problem` says why a newer file is not in use.
     """
@@ -28,12 +32,13 @@ class PlantWatcher:
     def __init__(
         self, store: Store, plant: Plant, advance: Callable[[float], None] | None = None
     ) -> None:
-        self.plant = self.plant_file = plant
+        self.plant = self.plant_file = self._merged = plant
         self.problem: str | None = None
         self._store, self._next_try = store, 0.0
         self._adopted = self._seen = self._stamp()
         self._adopting = threading.RLock()
-        self._master_version: str | None = None
+        self._version: tuple[str | None, ...] = ()
+        self._manual_version: str | None = None
         self.adopt(plant, advance)
 
     def adopt(self, plant_file: Plant, advance: Callable[[float], None] | None = None) -> int:
@@ -42,14 +47,19 @@ class PlantWatcher:
             version = self._stored_version()
             plant = with_stored_masters(self._store, plant_file)
             versions = adopt_merged(self._store, plant, advance)
-            self.plant_file, self.plant, self._master_version = plant_file, plant, version
+            self.plant_file, self._merged, self._version = plant_file, plant, version
+            self._lay_manual_over()
             return versions
 
     def follow_master_data(self) -> None:
-        """Adopt master data that this process or another has stored."""
+        """Adopt the master data and planners' settings that this process or another has stored."""
         with self._adopting:
-            if self._stored_version() != self._master_version:
+            if self._stored_version() != self._version:
                 self.adopt(self.plant_file)
+            with self._store.transaction() as connection:
+                version = planner_settings.manual_version(connection)
+            if version != self._manual_version:
+                self._lay_manual_over()
 
     def step(self) -> float:
         """Adopt the files once they have changed and then stood still, so none is half written."""
@@ -79,9 +89,20 @@ class PlantWatcher:
             for warning in warnings_about(plant):
                 log.warning("%s", warning)
 
-    def _stored_version(self) -> str | None:
+    def _lay_manual_over(self) -> None:
+        """So that an order goes out with the price and lead time that a planner has set."""
         with self._store.transaction() as connection:
-            return master_version(connection)
+            version = planner_settings.manual_version(connection)
+            manual = planner_settings.read_manual(connection)
+        merged, parts = self._merged, {}
+        for name in manual.keys() & merged.parts.keys():
+            with suppress(InputError):  # set under a newer plant file, which is about to be read
+                parts[name] = merged.policy(name).with_settings(manual[name]).part
+        self.plant, self._manual_version = with_parts(merged, parts) if parts else merged, version
+
+    def _stored_version(self) -> tuple[str | None, ...]:
+        with self._store.transaction() as connection:
+            return master_version(connection), planner_settings.added_version(connection)
 
     def _stamp(self) -> _Stamp:
         return [_stamp_of(path) for path in self.plant.sources]

@@ -1,4 +1,4 @@
-"""Policy versions: the plant file's settings, and tuned settings laid over them."""
+"""Policy versions: the plant file's settings, and a planner's and tuned ones laid over them."""
 
 import logging
 import time
@@ -11,14 +11,22 @@ from typing import Any
 from psycopg import Connection
 
 from forespare.core.policy_change import policy_of
+from forespare.core.policy_layers import (
+    LONGEST_REASON,
+    PLANNERS_VALUE,
+    PLANT_FILE,
+    with_fitting_parts,
+    with_new_file,
+    without,
+)
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER
-from forespare.errors import InputError, NotFoundError
+from forespare.errors import NotFoundError
 from forespare.events.parsing import make_event
 from forespare.events.types import OWN_SOURCE, PolicyChange, PolicyChanged
 from forespare.plant import Plant, Policy
 from forespare.plant.section import dotted
-from forespare.store import sources
+from forespare.store import planner_settings, sources
 from forespare.store.aliases import save_aliases
 from forespare.store.engine.unit_of_work import UnitOfWork, current_changes, file_digest
 from forespare.store.store import Store, write_setting
@@ -26,15 +34,13 @@ from forespare.sync.master_data import with_master_data
 from forespare.sync.materials import sources_of
 
 log = logging.getLogger(__name__)
-PLANT_FILE = "plant file"
 ERP = "ERP"
-_MASTER_KEYS = {"description", "price", "lead_time", "unit", "units", "decimals"}
 _PARTS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, slots=True)
 class PolicyVersion:
-    """`settings` is the part's whole policy; `tuned` are the keys that override the plant file."""
+    """`settings` is the part's whole policy; `manual`, then `tuned`, override the plant file."""
 
     version: int
     time: datetime
@@ -42,18 +48,22 @@ class PolicyVersion:
     reason: str
     tuned: dict[str, Any]
     settings: dict[str, Any]
+    manual: dict[str, Any]
 
 
 def adopt_plant(store: Store, plant: Plant, advance: Callable[[float], None] | None = None) -> int:
     """Give each part whose settings differ from the stored ones a new version. Gives how many.
 
-    The ERP's master data is laid in. Nothing is changed unless every part's settings are complete.
+    Added parts and the ERP's master data are laid in. Nothing is changed unless every part's
+    settings are complete.
     """
     return adopt_merged(store, with_stored_masters(store, plant), advance)
 
 
 def with_stored_masters(store: Store, plant: Plant) -> Plant:
+    """Give a plant file with the parts that planners have added, and the ERP's master data."""
     with store.transaction() as connection:
+        plant = with_fitting_parts(plant, planner_settings.read_added(connection))
         return with_master_data(plant, sources.read_masters(connection))
 
 
@@ -114,21 +124,42 @@ def retune_all(
         work.part(part)
     for part, current in current_changes(work.connection, settings).items():
         tuned = {**current.tuned, **settings[part]}
-        change = PolicyChange(
-            file=current.file, tuned=tuned, active=current.active, by=by, reason=reason
-        )
-        _record(store, work, part, change)
+        change = current.model_copy(update={"tuned": tuned, "by": by, "reason": reason})
+        record(store, work, part, change, current)
     return {part: work.parts[part].state.policy_version for part in settings}
 
 
-def restore_version(store: Store, work: UnitOfWork, part: str, version: int, *, by: str) -> int:
-    """Go back to an earlier version's tuned settings, as a new version, inside `store.write`."""
+def replace_layers(
+    store: Store, work: UnitOfWork, part: str, *, by: str, reason: str, **layers: dict[str, Any]
+) -> int:
+    """Make a version with another `tuned` or `manual`, inside `store.write`. Gives its number."""
+    current = current_changes(work.connection, [part])[part]
+    change = current.model_copy(update={"by": by, "reason": reason, **layers})
+    record(store, work, part, change, current)
+    return work.parts[part].state.policy_version
+
+
+def restore_version(
+    store: Store, work: UnitOfWork, part: str, version: int, *, by: str, note: str | None = None
+) -> int:
+    """Go back to what planners and proposals had set at an earlier version, inside `store.write`.
+
+    Gives the new version, or the present one if it has those settings already.
+    """
     work.part(part)
-    for earlier in policy_versions(work.connection, part):
-        if earlier.version == version:
-            reason = f"Rolled back to the tuned settings of version {version}."
-            return _replace_tuned(store, work, part, earlier.tuned, by, reason)
-    raise NotFoundError(f"Part '{part}' has no policy version {version}.")
+    changes = {number: each for number, _, each in logged_changes(work.connection, part)}
+    if version not in changes:
+        raise NotFoundError(f"Part '{part}' has no policy version {version}.")
+    earlier, now = changes[version], changes[max(changes)]
+    if (earlier.tuned, earlier.manual) == (now.tuned, now.manual):
+        return max(changes)
+    reason = f"Rolled back to version {version}."
+    if earlier.file["part"] != now.file["part"]:
+        reason += " What the plant file or the ERP has changed since stays."
+    reason = f"{reason} {note or ''}".strip()[:LONGEST_REASON]
+    return replace_layers(
+        store, work, part, by=by, reason=reason, tuned=earlier.tuned, manual=earlier.manual
+    )
 
 
 def current_policy(connection: Connection, part: str) -> Policy:
@@ -145,19 +176,28 @@ def current_policies(connection: Connection, parts: Collection[str]) -> dict[str
 
 def policy_versions(connection: Connection, part: str) -> list[PolicyVersion]:
     """List a part's policy versions, newest first."""
+    return [
+        PolicyVersion(
+            version,
+            received,
+            change.by,
+            change.reason,
+            change.tuned,
+            policy_of(change).part.model_dump(mode="json", exclude_none=True),
+            change.manual,
+        )
+        for version, received, change in logged_changes(connection, part)
+    ]
+
+
+def logged_changes(connection: Connection, part: str) -> list[tuple[int, datetime, PolicyChange]]:
+    """List each of a part's versions with when it was made, newest first."""
     rows = connection.execute(
         "SELECT v.version, e.received, e.body FROM policies v JOIN events e USING (part, seq) "
         "WHERE v.part = %s ORDER BY v.version DESC",
         [part],
     )
-    versions = []
-    for version, received, body in rows:
-        change = PolicyChanged.model_validate_json(body).data
-        settings = policy_of(change).part.model_dump(mode="json", exclude_none=True)
-        versions.append(
-            PolicyVersion(version, received, change.by, change.reason, change.tuned, settings)
-        )
-    return versions
+    return [(number, at, PolicyChanged.model_validate_json(body).data) for number, at, body in rows]
 
 
 def _file(plant: Plant, name: str) -> dict[str, Any]:
@@ -165,25 +205,29 @@ def _file(plant: Plant, name: str) -> dict[str, Any]:
 
 
 def _adopt(store: Store, plant: Plant, names: Sequence[str], work: UnitOfWork) -> int:
-    work.connection.execute(
-        "INSERT INTO parts (part) SELECT unnest(%s::text[]) ON CONFLICT DO NOTHING", [list(names)]
-    )
-    work.lock(names)
+    lock_new(work, names)
     current = current_changes(work.connection, names)
+    added = planner_settings.read_added(work.connection, names)
     versions = 0
     for name in names:
         before = current.get(name)
         if name in plant.parts:
-            change = _from_file(_file(plant, name), before)
+            if name in plant.added and name not in added:  # a planner has removed it meanwhile
+                continue
+            change = with_new_file(_file(plant, name), before)
             if _is_the_erps(plant, name, change, before):
                 change = change.model_copy(update={"by": ERP})
-        elif before is not None:
+        elif before is None or (name in added and plant.resolve(name) == name):  # or added it
+            continue
+        else:
             gone = {"active": False, "by": PLANT_FILE, "reason": "Left the plant file."}
             change = before.model_copy(update=gone)
         # Another process may have adopted the same file meanwhile.
         if before is None or (change.file, change.active) != (before.file, before.active):
-            _record(store, work, name, change)
+            record(store, work, name, change, before)
             versions += 1
+            if change.by == PLANT_FILE and PLANNERS_VALUE in change.reason:
+                log.warning("Part %s. %s", name, change.reason)
     return versions
 
 
@@ -193,9 +237,9 @@ def _is_the_erps(
     """Whether a change adds one of the ERP's parts, or touches only what follows the ERP."""
     if name not in plant.from_erp or before is None:
         return name not in plant.own_keys and name in plant.from_erp
-    old, new = before.file["part"], change.file["part"]
-    edited = {key for key in old.keys() | new.keys() if old.get(key) != new.get(key)}
-    return bool(edited) and edited <= _MASTER_KEYS - plant.own_keys.get(name, frozenset())
+    old, new = dotted(before.file["part"]), dotted(change.file["part"])
+    edited = {key: None for key in old.keys() | new.keys() if old.get(key) != new.get(key)}
+    return bool(edited) and not without(edited, plant.erp_keys[name])
 
 
 def _take_over(name: str, numbers: Sequence[str], work: UnitOfWork) -> None:
@@ -215,55 +259,9 @@ def _take_over(name: str, numbers: Sequence[str], work: UnitOfWork) -> None:
             work.apply_own(make_event("part.superseded", name, time, data, source=source, id=name))
 
 
-def _from_file(file: dict[str, Any], before: PolicyChange | None) -> PolicyChange:
-    """Build the change for a part's settings. An edited key wins over its tuned value."""
-    if before is None:
-        return PolicyChange(file=file, by=PLANT_FILE, reason="First settings.")
-    old, new = (
-        dotted(each["part"]) | dotted(each | {"part": None}) for each in (before.file, file)
-    )
-    edited = sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key))
-    # Values tuned for one rule or unit mean nothing under another.
-    reset = [key.rpartition(".")[0] for key in edited if key.endswith((".rule", ".unit", ".step"))]
-    swapped = [
-        key for key, rule in before.tuned.items() if key.endswith(".rule") and rule != new.get(key)
-    ]
-    sections = (key.rpartition(".")[0] for key in swapped)
-    reset += [section for section in sections if any(_overlap(section, key) for key in edited)]
-    tuned = {
-        key: value
-        for key, value in before.tuned.items()
-        if not any(_overlap(key, other) for other in (*edited, *reset))
-    }
-    reason = f"Changed: {', '.join(edited)}." if edited else "Back in the plant file."
-    if dropped := before.tuned.keys() - tuned.keys():
-        reason += f" No longer tuned: {', '.join(sorted(dropped))}."
-    reason = reason[:1900]
-    change = PolicyChange(file=file, tuned=tuned, by=PLANT_FILE, reason=reason)
-    try:
-        Rules(policy_of(change))
-    except InputError:
-        reason += " The tuned settings no longer fit and were dropped."
-        return change.model_copy(update={"tuned": {}, "reason": reason})
-    return change
-
-
-def _overlap(key: str, other: str) -> bool:
-    return f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
-
-
-def _replace_tuned(
-    store: Store, work: UnitOfWork, part: str, tuned: dict[str, Any], by: str, reason: str
-) -> int:
-    current = current_changes(work.connection, [part])[part]
-    change = PolicyChange(
-        file=current.file, tuned=tuned, active=current.active, by=by, reason=reason
-    )
-    _record(store, work, part, change)
-    return work.parts[part].state.policy_version
-
-
-def _record(store: Store, work: UnitOfWork, name: str, change: PolicyChange) -> None:
+def record(
+    store: Store, work: UnitOfWork, name: str, change: PolicyChange, before: PolicyChange | None
+) -> None:
     """Log a policy change. On the event clock it is dated at the part's own present."""
     part = work.parts.get(name)
     version = part.state.policy_version + 1 if part else 1
@@ -272,3 +270,13 @@ def _record(store: Store, work: UnitOfWork, name: str, change: PolicyChange) -> 
     source = f"{OWN_SOURCE}policy/{version}"
     data = change.model_dump(mode="json")
     work.apply_own(make_event("policy.changed", name, when, data, source=source, id=name))
+    if change.manual != (before.manual if before else {}):
+        planner_settings.save_manual(work.connection, name, change.manual)
+
+
+def lock_new(work: UnitOfWork, names: Sequence[str]) -> None:
+    """Lock parts that may have no row yet."""
+    work.connection.execute(
+        "INSERT INTO parts (part) SELECT unnest(%s::text[]) ON CONFLICT DO NOTHING", [list(names)]
+    )
+    work.lock(names)

@@ -222,13 +222,14 @@ def _undo(
     if latest != found.id:
         raise ConflictError(f"Proposal {latest} has changed {part} since. Roll that back first.")
     tuned = {each.version: each.tuned for each in policies.policy_versions(connection, part)}
-    now = tuned[max(tuned)]
-    if now == tuned[applied_version]:
-        policies.restore_version(store, work, part, found.versions[part], by=by)
-        return
-    # The plant file has since taken some keys back, and its values must stand.
-    old = {each.key: each.old for each in changes if each.key in now}
-    policies.retune(store, work, part, old, by=by, reason=f"Rolled back proposal {found.id}.")
+    now, before = tuned[max(tuned)], tuned[found.versions[part]]
+    if now != tuned[applied_version]:
+        # The plant file or a planner has since taken some keys back, and those values must stand.
+        keys = now.keys() & {each.key for each in changes}
+        kept = {key: value for key, value in now.items() if key not in keys}
+        before = kept | {key: value for key, value in before.items() if key in keys}
+    reason = f"Rolled back proposal {found.id}."
+    policies.replace_layers(store, work, part, by=by, reason=reason, tuned=before)
 
 
 def _by_part(found: ProposalView) -> dict[str, list[SettingChange]]:

@@ -10,6 +10,7 @@ from forespare.plant import Plant
 from forespare.plant.amounts import MAX_DECIMALS, exact
 from forespare.plant.file import with_parts
 from forespare.plant.part import Part
+from forespare.plant.rules import LEVEL, TOP
 from forespare.plant.section import overlaid, validated
 from forespare.sync.materials import sources_of
 from forespare.sync.reader import PartMaster
@@ -18,15 +19,19 @@ from forespare.sync.reader import PartMaster
 def with_master_data(plant: Plant, masters: Mapping[str, PartMaster]) -> Plant:
     """Give the plant with the ERP's values and parts. Master data that does not fit is left out."""
     sources = [each for each in sources_of(plant).values() if "parts" in each.reads]
-    parts = {}
+    parts, keys = {}, {}
+    alike: dict[frozenset[str], frozenset[str]] = {}
     for name, master in masters.items():
         if name in plant.parts:
             is_taken = any(each.takes_part(name) for each in sources)
         else:
             is_taken = plant.resolve(name) == name and any(s.takes_new_part(name) for s in sources)
         if is_taken and (part := fitted(plant, name, master)[0]):
-            parts[name] = part
-    return replace(with_parts(plant, parts), from_erp=frozenset(parts)) if parts else plant
+            stated = _stated_keys(plant, name, master, part)
+            parts[name], keys[name] = part, alike.setdefault(stated, stated)
+    if not parts:
+        return plant
+    return replace(with_parts(plant, parts), from_erp=frozenset(parts), erp_keys=keys)
 
 
 def fitted(plant: Plant, name: str, master: PartMaster) -> tuple[Part | None, str | None]:
@@ -45,6 +50,23 @@ def fitted(plant: Plant, name: str, master: PartMaster) -> tuple[Part | None, st
         else:
             return part, problem
     return None, problem
+
+
+def _stated_keys(plant: Plant, name: str, master: PartMaster, part: Part) -> frozenset[str]:
+    """Give the keys that the ERP speaks for."""
+    own = plant.own_keys.get(name, frozenset())
+    stated = {
+        "description": master.description,
+        "price": master.price,
+        "lead_time": master.lead_time_days,
+        "unit": master.unit and master.unit == part.unit,
+        "units": master.units,
+        "decimals": master.decimals,
+    }
+    keys = {key for key, value in stated.items() if value and key not in own}
+    if name not in plant.parts and master.reorder_level is not None and master.order_up_to:
+        keys |= {"ordering.rule", LEVEL, TOP}
+    return frozenset(keys)
 
 
 def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:

@@ -6,8 +6,7 @@ from fastapi import APIRouter, Query, Response
 
 from forespare.decisions.proposals import PartEffect, ProposalStatus
 from forespare.errors import NotFoundError
-from forespare.store import parts, policies, proposals, tuning_jobs
-from forespare.store.engine.unit_of_work import UnitOfWork
+from forespare.store import aliases, parts, policies, proposals, tuning_jobs
 from forespare_api.console.forms import FormDep
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, Viewing
@@ -31,10 +30,11 @@ def show_policies(
     show: Stage | None = None,
     after: NumberCursor = None,
 ) -> Response:
-    limit, name = _OF_ONE if show else _OF_EACH, part or None
+    limit = _OF_ONE if show else _OF_EACH
     with context.store.transaction() as connection:
         if part:
-            parts.get_part(connection, part)
+            part = parts.get_part(connection, aliases.resolve(connection, part)).part
+        name = part or None
         stages = {
             stage: proposals.list_proposals(
                 connection, status=statuses, part=name, limit=limit, cursor=after
@@ -109,13 +109,5 @@ def restore_policy_version(context: Acting, form: FormDep) -> Response:
     """A form that is sent again finds the settings in effect, and changes nothing."""
     store, part, version = context.store, form.name("part"), form.count("version")
 
-    def restore(work: UnitOfWork) -> None:
-        work.part(part)
-        tuned = [
-            (each.version, each.tuned) for each in policies.policy_versions(work.connection, part)
-        ]
-        if dict(tuned).get(version) != tuned[0][1]:
-            policies.restore_version(store, work, part, version, by=context.name)
-
-    store.write(restore)
-    return context.done(f"{part} runs on the tuned settings of version {version} again.")
+    store.write(lambda work: policies.restore_version(store, work, part, version, by=context.name))
+    return context.done(f"{part} is rolled back to version {version}.")
