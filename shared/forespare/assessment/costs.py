@@ -3,7 +3,6 @@
 import statistics
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
 
 from forespare.errors import InputError
 from forespare.models.spares.settings import rate_in_doubt
@@ -102,9 +101,9 @@ def _stops(hours: StopHours, hour_down: float, *, is_guess: bool) -> list[Assume
     return settings
 
 
-def plant_file_lines(as_of: date) -> str:
+def plant_file_lines() -> str:
     """Give the [tuning] and [report] sections of a plant that starts from a report."""
-    return f"""\
+    return """\
 # Better settings come as proposals. None takes effect until a planner approves it.
 [tuning]
 whole_catalogue = true  # one proposal for all stock levels
@@ -112,5 +111,6 @@ first_rules = true      # and one for each wear part whose lives bear a rule out
 
 # After changing a cost, `forespare report plant.toml` works out the report and its proposals again.
 [report]
-as_of = {as_of.isoformat()}
+page = "report.html"
+proposals = "proposals.json"
 """

@@ -25,10 +25,22 @@ def demand_record(
     stock: tuple[float, float] = (0, 0),
 ) -> DemandRecord:
     """`events` are the facts that stand, each with its time. `stock` is on hand and on order."""
-    facts = in_order_once(
+    facts = (
         Fact.of(in_own_unit_if_possible(policy.part, event) if policy else event, time)
         for event, time in events
     )
+    return record_of_facts(part, policy, facts, last, stock)
+
+
+def record_of_facts(
+    part: str,
+    policy: Policy | None,
+    facts: Iterable[Fact],
+    last: float | None,
+    stock: tuple[float, float],
+) -> DemandRecord:
+    """Like `demand_record`, for facts whose quantities are in the part's own unit."""
+    facts = in_order_once(facts)
     demands, orders = net_demands(facts), call_offs(facts)
     counts = [fact.time for fact in facts if fact.kind == "stock.counted"]
     return DemandRecord(

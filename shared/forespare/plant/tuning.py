@@ -1,6 +1,5 @@
 """The [tuning] and [report] sections."""
 
-from datetime import date
 from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -71,10 +70,6 @@ class TuningSettings(Section):
 class ReportSettings(Section):
     """The report on the plant's history. Its files are named from the plant file's folder."""
 
-    as_of: date
-    """The last day before Forespare: the report ends there, and progress counts from the next."""
-    history: Words = "events.jsonl"
-    """The events that `forespare report` reads."""
     page: Words = "report.html"
     proposals: Words = "proposals.json"
     """The report's proposals, which the policy service files for a planner to answer."""

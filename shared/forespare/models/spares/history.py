@@ -36,6 +36,12 @@ class History:
         return self.months[: len(self.months) - self.held_out]
 
     @property
+    def end(self) -> float:
+        """Where the records stop, in months from the first."""
+        last = len(self.months) - 1
+        return last + (1.0 if self.coverage is None else min(float(self.coverage[last]), 1.0))
+
+    @property
     def to_whole_months(self) -> Floats:
         """Factors on the planning months. NaN leaves out a month that is hardly covered."""
         if self.coverage is None:

@@ -37,6 +37,9 @@ class Tally:
     units_missed: Floats
     lines: Floats
     lines_missed: Floats
+    orders: Floats
+    on_hand: Floats
+    """The mean over those months."""
 
     def result(self, investment: float, prices: Floats) -> BacktestResult:
         def filled(missed: Floats, asked: Floats) -> float | None:
@@ -72,7 +75,7 @@ class DemandReplay:
     """
 
     def __init__(self, history: History, spares: Sequence[Spare]) -> None:
-        self._start = len(history.planning_months)
+        self._start, self._end = len(history.planning_months), history.end
         if history.issues is None:
             self._issues = _spread(history, spares)
         else:
@@ -80,39 +83,44 @@ class DemandReplay:
 
     def run(self, spares: Sequence[Spare], levels: Integers) -> Tally:
         rows = [
-            _replay_part(spare, level, issues, self._start)
-            if issues and issues[-1][0] >= self._start
-            else (0.0, 0.0, 0, 0)
+            _replay_part(spare, level, issues, self._start, self._end)
             for spare, level, issues in zip(spares, levels.tolist(), self._issues, strict=True)
         ]
         return Tally(*np.array(rows, dtype=float).T)
 
 
 def _replay_part(
-    spare: Spare, level: int, issues: Sequence[Issue], start: int
-) -> tuple[float, float, int, int]:
+    spare: Spare, level: int, issues: Sequence[Issue], start: int, end: float
+) -> tuple[float, float, int, int, int, float]:
     """Keep one part's books. Time is in months, and demand that finds no stock waits."""
     rule = spare.replenishment.at(level)
     review, by_month = _months(rule.review_days), rule.has_monthly_lines
-    lead_times = _lead_times(spare, len(issues))
+    lead_times = _lead_times(spare, len(issues) + 1)
     position = net = float(level and level - 1 + rule.lot)
     arriving: list[tuple[float, int]] = []
-    units = missed = review_at = 0.0
+    units = missed = review_at = held = 0.0
+    orders, held_to = 0, float(start)
     lines: dict[int, bool] = {}
-    for number, (time, quantity) in enumerate(issues):
+    for number, (time, quantity) in enumerate((*issues, (end, 0.0))):
         if position < level and review_at <= time and (ordered := rule.order(level, position)):
             position += ordered
+            orders += review_at >= start
             heappush(arriving, (review_at + lead_times[number], ordered))
         while arriving and arriving[0][0] <= time + 1e-9:
-            net += heappop(arriving)[1]
-        if time >= start:
+            arrival, delivered = heappop(arriving)
+            if arrival > held_to:
+                held, held_to = held + max(net, 0.0) * (arrival - held_to), arrival
+            net += delivered
+        if time > held_to:
+            held, held_to = held + max(net, 0.0) * (time - held_to), time
+        if time >= start and quantity:
             short = max(0.0, quantity - max(net, 0.0))
             units, missed = units + quantity, missed + short
             line = int(time) if by_month else number
             lines[line] = short > 1e-9 or lines.get(line, False)
         position, net = position - quantity, net - quantity
         review_at = (math.floor(time / review) + 1) * review if review else time
-    return units, missed, len(lines), sum(lines.values())
+    return units, missed, len(lines), sum(lines.values()), orders, held / max(end - start, 1e-9)
 
 
 def _months(days: float) -> float:

@@ -89,13 +89,14 @@ class Replenishment:
             return {"reorder_level": level - 1, "quantity": self.at(level).lot}
         return {"reorder_level": level - 1, "order_up_to": level - 1 + self.at(level).quantity}
 
-    def in_words(self, level: int) -> str:
+    def in_words(self, level: int, unit: str | None = None) -> str:
+        suffix = f" {unit}" if unit else ""
         if self.rule == "base_stock" or not level:
-            return f"{level:,}"
+            return f"{level:,}{suffix}"
         size = (
             f"batch {self.lot:,}" if self.rule == "batch" else f"max {level - 1 + self.quantity:,}"
         )
-        return f"min {level - 1:,}, {size}"
+        return f"min {level - 1:,}, {size}{suffix}"
 
     def with_economic_quantity(
         self, per_year: float, holding_cost: float, most_months: float

@@ -16,12 +16,14 @@ from forespare.models.spares.shortage import DemandModel
 
 Measure = Literal["fill-rate", "line-fill", "value-fill", "machine"]
 Share = Literal["fill-rate", "line-fill", "value-fill", "dearest"]
-Objective = Measure | Literal["cost"]
+Objective = Measure | Literal["cost", "all-round"]
+"""`all-round` weighs the shares of units, lines and value alike."""
 Force = int | Literal["in"] | None
 Parts = int | slice
 ALL = slice(None)
 
 MEASURES: tuple[Measure, ...] = ("fill-rate", "line-fill", "value-fill", "machine")
+ALL_ROUND: tuple[Share, ...] = ("fill-rate", "line-fill", "value-fill")
 SHARES: dict[Share, str] = {
     "fill-rate": "fill_rate",
     "line-fill": "line_fill_rate",
@@ -95,9 +97,9 @@ class Stocking:
         self._cycle_stock = np.array([curve.cycle_stock for curve in curves])
         self._holding = self.prices * [spare.holding_rate for spare in spares]
         self._emergency = self.per_year * [spare.emergency_cost for spare in spares]
-        order_costs = np.array([spare.replenishment.order_cost for spare in spares])
-        self._ordering = order_costs * [curve.orders_per_year for curve in curves]
-        self._ordering_unstocked = order_costs * [curve.orders_unstocked for curve in curves]
+        self._order_costs = np.array([spare.replenishment.order_cost for spare in spares])
+        self._orders = np.array([curve.orders_per_year for curve in curves])
+        self._orders_unstocked = np.array([curve.orders_unstocked for curve in curves])
         self._shares = {
             share: _shares(
                 self.weights(share)
@@ -131,12 +133,16 @@ class Stocking:
         money: Floats = self.prices[parts] * self._positions(levels, parts)
         return money
 
+    def orders(self, levels: Integers, parts: Parts = ALL) -> Floats:
+        """A year."""
+        return np.where(levels, self._orders[parts], self._orders_unstocked[parts])
+
     def costs(self, levels: Integers, parts: Parts = ALL) -> dict[str, Floats]:
         """The yearly costs of holding stock, of finding the shelf empty and of ordering."""
         return {
             "holding": self._holding[parts] * self._positions(levels, parts),
             "emergency": self._emergency[parts] * self.missed("fill-rate", levels, parts),
-            "ordering": np.where(levels, self._ordering[parts], self._ordering_unstocked[parts]),
+            "ordering": self._order_costs[parts] * self.orders(levels, parts),
         }
 
     def yearly_costs(self, levels: Integers) -> Floats:
@@ -147,6 +153,11 @@ class Stocking:
 
     def best_service(self) -> float:
         return self.service(self._frontier(self.measure).least_loss)
+
+    @property
+    def least_investment(self) -> float:
+        """What the parts take that are forced in, under a floor or kept as insurance."""
+        return float(self.investments(self._lowest).sum())
 
     def outcome(self, levels: Integers) -> StockPerformance:
         service = {key: _service_of(key, float(self._loss(key, levels).sum())) for key in MEASURES}
@@ -197,7 +208,7 @@ class Stocking:
     def curve(self, objective: Objective, service: float) -> list[StockPerformance]:
         """From the least stock to the least yearly cost, or past `service` to nearly the most."""
         frontier, end = self._frontier(objective), 0.0
-        if objective != "cost":
+        if objective not in ("cost", "all-round"):
             end = min(frontier.least_loss + _CURVE_END, _loss_of(objective, service))
         choices = frontier.curve(CURVE_POINTS, end)
         return [self.outcome(self._lowest + choice) for choice in choices]
@@ -214,6 +225,9 @@ class Stocking:
         if objective == "cost":
             holding, emergency, ordering = self.costs(levels, parts).values()
             return holding + emergency + ordering
+        if objective == "all-round":
+            units, lines, value = (self._loss(share, levels, parts) for share in ALL_ROUND)
+            return units + lines + value
         if objective == "machine":
             return np.where(levels == 0, self._exposure[parts], 0.0)
         return self._shares[objective][parts] * self.missed(objective, levels, parts)

@@ -1,0 +1,83 @@
+"""An assessment in plain words and round figures."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from forespare.assessment.findings import Change
+from forespare.plant.changes import rounded
+
+if TYPE_CHECKING:
+    from forespare.assessment.whole_plant import Assessment
+
+SHORT_REPLAY_MONTHS, FEW_ISSUES = 6, 100
+
+
+def money(amount: float, currency: str = "") -> str:
+    """Whole units, with a true minus sign."""
+    sign = "−" if round(amount) < 0 else ""
+    return f"{sign}{currency}{currency and chr(0xA0)}{abs(amount):,.0f}"
+
+
+def rough(amount: float, currency: str = "") -> str:
+    """Two digits, for the ends of a range."""
+    return money(rounded(amount, 2), currency)
+
+
+def saving_range(cost: Change, currency: str = "") -> str:
+    if cost.high > 0 > cost.low:
+        return f"a loss of {rough(cost.high, currency)} to a saving of {rough(-cost.low)}"
+    return f"{rough(-cost.high, currency)} to {rough(-cost.low)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def summary(found: "Assessment") -> list[str]:
+    return [_verdict(found), *_of_stock(found), *_of_wear(found)]
+
+
+def _verdict(found: "Assessment") -> str:
+    cost, currency = found.cost, found.plant.site.currency
+    if not found.advice:
+        if any(each.replay for each in (found.stock, *found.wear)):
+            return "Keep today's rules: nothing that was tried did better in the replay."
+        return "Nothing is proposed yet, and today's rules stay."
+    claim = (
+        f"Replayed on the plant's own latest months, the {counted(len(found.advice), 'proposal')} "
+        f"would have saved {money(-cost.difference, currency)} a year at the assumed costs "
+        f"(range: {saving_range(cost)})."
+    )
+    return claim if cost.verdict == "wins" else f"{claim} That may be chance."
+
+
+def _of_stock(found: "Assessment") -> Iterator[str]:
+    stock, currency = found.stock, found.plant.site.currency
+    if not (stock.advice and stock.replay):
+        yield f"No new stock levels are proposed, because {stock.because}"
+        return
+    value, filled = stock.replay.stock_value, stock.replay.service["lines"]
+    yield (
+        f"New levels for {counted(len(stock.parts), 'part')}: stock of "
+        f"{money(value.proposed, currency)} instead of {money(value.today)}, with "
+        f"{filled.proposed:.1%} of issues filled from the shelf instead of {filled.today:.1%}."
+    )
+    if stock.replay.months < SHORT_REPLAY_MONTHS or stock.replay.issues < FEW_ISSUES:
+        yield (
+            f"That replay is thin, with {counted(stock.replay.issues, 'issue')} in "
+            f"{counted(max(1, round(stock.replay.months)), 'month')}: take it as a first sign."
+        )
+
+
+def _of_wear(found: "Assessment") -> Iterator[str]:
+    ruled = sum(each.advice is not None for each in found.wear)
+    if breakdowns := found.breakdowns:
+        yield (
+            f"A rule for {ruled:,} of {counted(len(found.wear), 'wear part')}: "
+            f"{breakdowns.proposed:,.0f} breakdowns a year instead of {breakdowns.today:,.0f}."
+        )
+    elif len(found.wear) == 1:
+        only = found.wear[0]
+        yield f"No rule is proposed for {only.policy.name}, because {only.because}"
+    elif found.wear:
+        yield f"No rule is proposed for the {len(found.wear):,} wear parts; the report says why."
