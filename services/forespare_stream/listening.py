@@ -123,12 +123,13 @@ def _outcome(plant: Plant, message: Message, batch: Batch) -> Outcome:
     for body in batch.events:
         try:
             event = parse_event(body)
-            sensors = plant.policy(event.subject).part.sensors
+            part = plant.policy(event.subject).part
         except InputError as error:
             outcome.set_aside.append(str(error))
             continue
         outcome.events.append(msgspec.json.decode(body))
-        if isinstance(event, SensorRead) and event.data.sensor not in sensors:
+        takes_any = part.inspection.rule == "learned"
+        if isinstance(event, SensorRead) and not (takes_any or event.data.sensor in part.sensors):
             outcome.warnings.append(f"{event.subject} has no sensor '{event.data.sensor}'.")
     outcome.set_aside = list(dict.fromkeys(outcome.set_aside))
     outcome.warnings = list(dict.fromkeys(outcome.warnings))

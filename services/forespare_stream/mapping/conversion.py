@@ -28,6 +28,8 @@ EVENTS_AT_ONCE = 5_000
 _REASONS_KEPT = 3
 _NUMBERS = {
     "score": ("prediction.made", "score"),
+    "probability": ("prediction.made", "probability"),
+    "remaining_life": ("prediction.made", "remaining_life"),
     "reading": ("sensor.read", "value"),
     "counter": ("usage.counted", "units"),
 }
@@ -176,6 +178,8 @@ class Converter:
                 return "no_new_units"
         if rule.kind != "prediction":
             data[_NUMBERS[rule.kind][1]] *= rule.scale
+        if rule.unit:
+            data["remaining_life"] = f"{data['remaining_life']:.12g} {rule.unit}"
         event_id = _digest(series, identity)
         to.batch.events.append(make_event(kind, part, time, data, source=self.source, id=event_id))
         return None

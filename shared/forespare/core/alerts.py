@@ -1,8 +1,9 @@
 """Judging one machine: its alert, its share of E[OK], and its silence."""
 
+from dataclasses import replace
 from typing import Any
 
-from forespare.core import discrepancies, marks, slots
+from forespare.core import discrepancies, marks, signal_doubts, slots
 from forespare.core.books import positions, storerooms, undo
 from forespare.core.inspection.rule import Verdict
 from forespare.core.part import LivePart
@@ -57,7 +58,7 @@ def withdraw_if_unfounded(part: LivePart, machine: Machine, note: str) -> None:
     if machine.running:
         verdict = _wear_verdict(part, machine)
         holds = verdict is not None and _URGENCY[verdict.kind] >= _URGENCY[machine.alert_kind]
-    if machine.running and machine.alert_kind == "inspect" and not holds:
+    if machine.running and machine.alert_kind == part.rules.alert_kind and not holds:
         machine.belief = None
         alerted = max(
             machine.alerted_shift, part.rules.calendar_of(machine).upcoming(machine.started_at)
@@ -103,8 +104,11 @@ def judge_predictions(
         return
     if machine.alert is None and shift > machine.alerted_shift and as_of > machine.inspected_at:
         verdict = part.rules.inspection.after_prediction(machine, shift)
+        if verdict and signal_doubts.are_scores_in_doubt(part):
+            caveat = " Its scores are in doubt: they may be a remaining life, read backwards."
+            verdict = replace(verdict, sentence=verdict.sentence + caveat)
         if verdict:
-            raise_alert(part, name, machine, verdict)
+            raise_alert(part, name, machine, _as_acted_on(part, verdict))
             machine.alerted_shift = shift
 
 
@@ -182,6 +186,14 @@ def end_false_silence(part: LivePart, machine: Machine, now: float) -> None:
         )
 
 
+def _as_acted_on(part: LivePart, verdict: Verdict) -> Verdict:
+    """A part that cannot be inspected is replaced where any rule would have it inspected."""
+    if verdict.kind != "inspect" or part.rules.alert_kind == "inspect":
+        return verdict
+    sentence = verdict.sentence.replace("Inspect", "Replace", 1).replace("for a look", "for it", 1)
+    return Verdict("replace", sentence, verdict.why | {"action": "replace"})
+
+
 def _spares(part: LivePart) -> list[dict[str, Any]]:
     """List where the stock lies, in a plant that has storerooms or superseded numbers."""
     return [
@@ -205,6 +217,8 @@ def _follow_machine(part: LivePart, name: str, machine: Machine, was: Life) -> N
     if is_reheard or not is_same_life:
         marks.refresh(part, machine)
     machine.belief = None
+    if part.rules.learner:
+        part.rules.learner.follow(machine)
     is_new_life = machine.changed_at > was.changed_at or (
         machine.changed_at == was.changed_at > NEVER and was.running and not machine.running
     )
@@ -259,6 +273,7 @@ def _now(part: LivePart, machine: Machine) -> float:
 def _wear_verdict(part: LivePart, machine: Machine) -> Verdict | None:
     now, worn_at = _now(part, machine), machine.wear.worn_at
     verdict = part.rules.inspection.after_wear(machine, now)
+    verdict = verdict and _as_acted_on(part, verdict)
     if part.rules.limits and (limit := part.rules.limits.after_wear(machine, now)):
         is_graver = verdict is None or _URGENCY[limit.kind] > _URGENCY[verdict.kind]
         verdict = limit if is_graver else verdict

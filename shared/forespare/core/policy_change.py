@@ -12,7 +12,7 @@ from forespare.core import (
 from forespare.core.books import undo
 from forespare.core.part import LivePart, handles
 from forespare.core.rules import Rules
-from forespare.core.signal_doubts import RHYTHM
+from forespare.core.signal_doubts import RHYTHM, SCORES, forget_averages
 from forespare.core.state import NEVER
 from forespare.events.types import PolicyChange
 from forespare.plant import Policy
@@ -39,6 +39,8 @@ def change_policy(part: LivePart, change: PolicyChange) -> None:
     _rejudge_machines(part, before)
     if _rhythm(part.rules) != _rhythm(before):
         discrepancies.end_once(part, RHYTHM, "The settings have changed.")
+    if _scale(part.rules) != _scale(before):
+        discrepancies.end_once(part, SCORES, "The settings have changed.")
     for serial, unit in part.units.every():
         if unit.is_known:
             undo.count_wearing_out(part, part.units.edit(serial))
@@ -56,6 +58,10 @@ def _rhythm(rules: Rules) -> tuple[object, ...]:
     return rules.working, rules.policy.plant.calendars, rules.inspection.held_shifts
 
 
+def _scale(rules: Rules) -> tuple[object, ...]:
+    return rules.policy.part.score_threshold, rules.policy.part.inspection.model is None
+
+
 def _rejudge_machines(part: LivePart, before: Rules) -> None:
     rules, site = part.rules, part.rules.policy.plant
     keeps_beliefs = rules.inspection.shares_beliefs_with(before.inspection)
@@ -68,11 +74,16 @@ def _rejudge_machines(part: LivePart, before: Rules) -> None:
         machine.calendar = site.calendar_name(slots.split(name)[0])
         if rules.calendar_of(machine) != numbered_by:
             marks.renumber(part, machine)
+            forget_averages(part, machine)
             if machine.inspected_at >= machine.started_at > NEVER:
                 undo.note_inspection_age(part, machine)
         machine.gaps = 0
         if not keeps_beliefs:
             machine.belief = None
+        if rules.learner:
+            rules.learner.follow(machine)
+        else:
+            forget_averages(part, machine)
         alerts.update_ok(part, machine, rules.calendar_of(machine).shift_at(present))
         alerts.end_false_silence(part, machine, present)
         alerts.withdraw_if_unfounded(part, machine, "The new settings do not call for it.")

@@ -1,18 +1,23 @@
 """A policy worked out into the numbers that the core needs. A missing key is named here."""
 
 from dataclasses import dataclass
-from typing import assert_never
+from typing import TYPE_CHECKING, assert_never
 
 from forespare.core.inspection.age import AgeRule
 from forespare.core.inspection.limits import LimitsRule
 from forespare.core.inspection.rule import LATE_SHIFTS, InspectionRule
 from forespare.core.inspection.window import WindowRule
 from forespare.core.state import Job, Machine
+from forespare.decisions.outcomes import Kind
 from forespare.models.rules import order_rule, review_shifts
 from forespare.models.shop.ranking import default_threshold, lead_time_days
+from forespare.models.signals import PredictionReader
 from forespare.plant import Policy
 from forespare.plant.calendar import Calendar
 from forespare.plant.durations import DAY
+
+if TYPE_CHECKING:
+    from forespare.core.inspection.learner import Learner
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,16 +72,19 @@ class Rules:
         if self.repairer == "supplier":
             self.repair_reviews = policy.schedule("repair", "repair by the supplier")
         self.inspection = _inspection_rule(policy, self.review_shifts)
+        self.learner = _learner(policy, self.inspection)
+        self.alert_kind: Kind = "replace" if part.inspection.replaces_unseen else "inspect"
+        """What predictions call for."""
         self.limits = LimitsRule(policy, None) if _has_extra_limits(policy) else None
         """`inspect_after` and `discard_at`, where the rule is another."""
-        self.is_inspected = bool(
+        self.is_inspected = not part.inspection.replaces_unseen and bool(
             part.inspection.inspect_after or part.inspection.rule not in ("none", "age", "limits")
         )
         self.kept_shifts = self.inspection.influence_shifts + LATE_SHIFTS + policy.held_shifts - 1
-        self.score_threshold = part.score_threshold
+        self.predictions = PredictionReader(policy)
         self.silent_shifts = (
-            max(1, round(policy.shifts(site.silent_after))) + policy.held_shifts - 1
-            if part.predictor or part.sensors
+            max(1, round(policy.shifts(site.silent_after))) + self.inspection.held_shifts - 1
+            if part.is_watched
             else None
         )
         if site.assume_deliveries and self.order_rule:
@@ -116,11 +124,25 @@ def _inspection_rule(policy: Policy, review_shifts: int | None) -> InspectionRul
             from forespare.core.inspection.posterior import PosteriorRule
 
             return PosteriorRule(policy, review_shifts)
+        case "learned":
+            from forespare.core.inspection.learned import learned_rule
+
+            return learned_rule(policy, review_shifts)
         case "retirement":
             from forespare.core.inspection.retirement import RetirementRule
 
             return RetirementRule(policy, review_shifts)
     assert_never(name)
+
+
+def _learner(policy: Policy, rule: InspectionRule) -> "Learner | None":
+    """The keeper of the averages, which are kept from before there is a model."""
+    if policy.part.inspection.rule != "learned":
+        return None
+    from forespare.core.inspection.learned import LearnedRule
+    from forespare.core.inspection.learner import Learner
+
+    return rule.learner if isinstance(rule, LearnedRule) else Learner(rule, None)
 
 
 def _shop_rule(policy: Policy) -> ShopRule | None:

@@ -11,12 +11,14 @@ from forespare.core.state import ALARM, NEVER, QUIET, READING, Machine
 from forespare.events.types import Prediction, Reading, Usage
 
 Signal = Prediction | Reading | Usage
+Values = list[tuple[str, float]] | None
+"""An event's signals by name, where the rule keeps averages."""
 
 
 @handles("prediction.made")
 def predict(part: LivePart, prediction: Prediction) -> None:
-    name, now, fails = prediction.machine, part.now, prediction.fails
-    mark = _predicted(part, prediction) if fails is None else ALARM if fails else QUIET
+    name, now, fails, rules = prediction.machine, part.now, prediction.fails, part.rules
+    mark = ALARM if (rules.predictions.is_alarm(prediction) if fails is None else fails) else QUIET
     if prediction.position is not None:
         name = positions.of_signal(part, name, prediction.position)
     machine = part.machines.edit(name)
@@ -24,23 +26,30 @@ def predict(part: LivePart, prediction: Prediction) -> None:
         machine.signals += 1
     else:
         _heard(part, name, machine)
-    _hear(part, name, machine, mark)
+    if fails is None:
+        if mark == ALARM and prediction.score is not None and prediction.score > 1:
+            signal_doubts.high_score(part, name, machine, prediction.score)
+        elif machine.countdown:
+            machine.countdown = None
+    values = rules.predictions.values(prediction) if rules.learner else None
+    _hear(part, name, machine, mark, values)
     if machine.positions:
         for key in machine.positions:
-            _hear(part, key, part.machines.edit(key), mark)
+            _hear(part, key, part.machines.edit(key), mark, values)
 
 
 @handles("sensor.read")
 def read_sensor(part: LivePart, reading: Reading) -> None:
-    """Take a reading past its limit as an alarm for its shift."""
-    mark = _read(part, reading)
+    """Take a reading past its limit as an alarm for its shift. The learned rule takes it whole."""
+    mark, values = _read(part, reading), _values(part, reading)
     if mark is None:
-        signal_doubts.unknown_sensor(part, reading)
+        if not _average_only(part, reading, part.now, stands=True):
+            signal_doubts.unknown_sensor(part, reading)
         return
     name = positions.of_signal(part, reading.machine, reading.position)
     _heard(part, name, part.machines.edit(name))
     for key, machine in _with_positions(part, name):
-        _hear(part, key, machine, mark + READING)
+        _hear(part, key, machine, mark + READING, values)
 
 
 @handles("usage.counted")
@@ -66,6 +75,7 @@ def count_usage(part: LivePart, counted: Usage) -> None:
 def restate(part: LivePart, signal: Signal, time: float, *, stands: bool) -> None:
     """Enter a signal among later facts, or take one back. The machine is judged afterwards."""
     if isinstance(signal, Reading) and _read(part, signal) is None:
+        _average_only(part, signal, time, stands=stands)
         if not stands:
             discrepancies.end_once(part, f"sensor {signal.sensor}", "The reading was voided.")
         return
@@ -84,6 +94,7 @@ def restate(part: LivePart, signal: Signal, time: float, *, stands: bool) -> Non
     else:
         for _, machine in places:
             _restate_mark(part, machine, signal, time, stands=stands)
+            _restate_average(part, machine, signal, time, stands=stands)
     machine = places[0][1]
     if stands:
         undo.count_signal(machine, time)
@@ -98,11 +109,27 @@ def _restate_mark(
     if isinstance(signal, Reading):
         mark, sort = _read(part, signal) or QUIET, READING
     else:
-        mark, sort = _predicted(part, signal), 0
+        mark, sort = ALARM if part.rules.predictions.is_alarm(signal) else QUIET, 0
     if stands:
         marks.enter(part, machine, time, mark + sort)
     else:  # a limit may have changed since it came, and old marks do not tell their sort
         marks.withdraw(part, machine, time, (mark + sort, ALARM + sort, QUIET + sort, mark))
+
+
+def _restate_average(
+    part: LivePart, machine: Machine, signal: Prediction | Reading, time: float, *, stands: bool
+) -> None:
+    if (learner := part.rules.learner) and (values := _values(part, signal)):
+        (learner.hear if stands else learner.take_back)(machine, values, time)
+
+
+def _average_only(part: LivePart, reading: Reading, time: float, *, stands: bool) -> bool:
+    """Keep the averages of a sensor that only a later model may use. Gives whether any are kept."""
+    if part.rules.learner and part.machines.read(reading.machine).is_known:
+        name = positions.of_signal(part, reading.machine, reading.position)
+        for _, machine in _with_positions(part, name):
+            _restate_average(part, machine, reading, time, stands=stands)
+    return part.rules.learner is not None
 
 
 def _with_positions(part: LivePart, name: str) -> list[tuple[str, Machine]]:
@@ -121,17 +148,18 @@ def _use(
     return usage.read_total(part, name, time, counted.total or 0.0, stands=stands)
 
 
-def _predicted(part: LivePart, prediction: Prediction) -> int:
-    fails = prediction.fails
-    if fails is None:
-        fails = (prediction.score or 0.0) >= part.rules.score_threshold
-    return ALARM if fails else QUIET
+def _values(part: LivePart, signal: Prediction | Reading) -> Values:
+    if part.rules.learner is None:
+        return None
+    if isinstance(signal, Reading):
+        return [(signal.sensor, signal.value)]
+    return part.rules.predictions.values(signal)
 
 
 def _read(part: LivePart, reading: Reading) -> int | None:
     limit = part.rules.policy.part.sensors.get(reading.sensor)
     if limit is None:
-        return None
+        return QUIET if part.rules.learner and part.rules.learner.uses(reading.sensor) else None
     return ALARM if limit.is_passed(reading.value) else QUIET
 
 
@@ -151,8 +179,10 @@ def _heard(part: LivePart, name: str, machine: Machine) -> None:
         alerts.judge_wear(part, name, machine)
 
 
-def _hear(part: LivePart, name: str, machine: Machine, code: int) -> None:
+def _hear(part: LivePart, name: str, machine: Machine, code: int, values: Values) -> None:
     now, rules = part.now, part.rules
+    if values and rules.learner and rules.learner.hear(machine, values, now):
+        signal_doubts.missing_signals(part, name, machine)
     rule, said = rules.inspection, machine.statements
     calendar = rules.working if machine.calendar is None else rules.calendar_of(machine)
     own_shift = calendar.upcoming(now)
@@ -180,6 +210,8 @@ def _hear(part: LivePart, name: str, machine: Machine, code: int) -> None:
         alerts.update_ok(part, machine, shift)
     if rule.wait and code in (ALARM, ALARM + READING):
         part.wake_at(calendar.start_of(own_shift + max(rule.delay, 1)))
+    if machine.alert and code <= ALARM and rules.learner and rules.learner.is_corrected(machine):
+        alerts.withdraw_if_unfounded(part, machine, "A later prediction corrects the alarm.")
     if machine.alert is not None or machine.marks.count(ALARM) < rule.fewest_alarms:
         return
     alerts.judge_predictions(part, name, machine, shift, machine.times[-1])

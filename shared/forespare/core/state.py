@@ -46,6 +46,45 @@ class Wear(Struct, array_like=True, gc=False):
     idle_at_inspection: float = 0.0
 
 
+class Track(Struct, array_like=True, gc=False):
+    """One signal of one machine: three sums whose weights fade, as of `shift`."""
+
+    shift: int = NO_SHIFT
+    fast: float = 0.0
+    fast_weight: float = 0.0
+    medium: float = 0.0
+    medium_weight: float = 0.0
+    slow: float = 0.0
+    slow_weight: float = 0.0
+    start: float = 0.0
+    start_count: int = 0
+    """The sum and the number of its values while the part was young."""
+    effect: float = 0.0
+    """What it adds to the wear score."""
+    recent: list[tuple[float, int, float, int]] = field(default_factory=list)
+    """The time, shift, total and count of each recent prediction, or shift's readings."""
+    former_starts: list[tuple[float, float, int]] = field(default_factory=list)
+    """For the parts before: when each went in, and its `start` and `start_count`."""
+
+
+class Averages(Struct, array_like=True, gc=False):
+    """What the learned rule keeps of a machine's signals."""
+
+    tracks: dict[str, Track] = field(default_factory=dict)
+    since: float = NEVER
+    """When the part that they are about went in."""
+    born: int = NO_SHIFT
+    """Its shift of age 0, if that is known."""
+    young_until: int = NO_SHIFT
+    shift: int = NO_SHIFT
+    before: int = NO_SHIFT
+    """The last two shifts in which any of the model's signals came."""
+    score: float = 0.0
+    spread: float = 1.0
+    doubt: str | None = None
+    """The discrepancy about its missing signals."""
+
+
 class Machine(Struct, array_like=True, gc=False):
     """One place where the part runs."""
 
@@ -106,6 +145,9 @@ class Machine(Struct, array_like=True, gc=False):
     gaps: int = 0
     """How often in a row it has missed predictions at short intervals."""
     gap_at: int = NO_SHIFT
+    averages: Averages | None = None
+    countdown: tuple[float, int] | None = None
+    """Its latest score, if that was an alarm above 1, and how often in a row it has fallen."""
 
     @property
     def is_known(self) -> bool:

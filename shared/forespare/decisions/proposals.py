@@ -127,6 +127,31 @@ class ClassifierEvidence(View):
     """Predictions whose outcome nobody saw, as the part came out first or still runs."""
 
 
+class RiskBand(View):
+    """The decisions whose risk lay in one band, and how often failure followed in time."""
+
+    predicted: float
+    observed: float
+    low: float
+    high: float
+    """The 95% limits of `observed`, which count lives and not shifts."""
+    decisions: int
+    lives: int
+
+
+class RiskEvidence(View):
+    """How the learned risk did on lives that it was not fitted on."""
+
+    within_shifts: int
+    lives: int
+    failures: int
+    predicted_failures: float
+    """What the risks add up to, over the same time as `failures`."""
+    bands: tuple[RiskBand, ...]
+    signals: dict[str, float]
+    """Each one's share of the wear score's variance."""
+
+
 class Compared(View):
     """What the present and the proposed settings lead to, if the estimates are right."""
 
@@ -160,6 +185,7 @@ class Evidence(View):
     compared: tuple[Compared, ...] = ()
     notes: tuple[str, ...] = ()
     parts: tuple[PartEffect, ...] = ()
+    risk: RiskEvidence | None = None
 
 
 class ProposalStep(View):

@@ -37,7 +37,10 @@ _ADDED = {
     ("part.inspected", "serial"),
     ("part.inspected", "to"),
     ("usage.counted", "total"),
+    ("prediction.made", "probability"),
+    ("prediction.made", "remaining_life"),
 }
+_PREDICTED = ("fails", "score", "probability", "remaining_life")
 MAX_NESTING = 200  # enforced by pydantic's JSON parser
 
 
@@ -80,9 +83,15 @@ def parse_event(body: bytes) -> Event:
 
 def _check_data(event: Event, body: bytes) -> None:
     data = event.data
-    if type(data) is Prediction and data.score is None:
-        hint = _misspelt(json.loads(body)["data"], ("fails", "score"))
-        raise InputError(f"data: needs 'fails' or 'score'.{hint}")
+    if (
+        type(data) is Prediction
+        and data.score is data.probability is None
+        and not data.remaining_life
+    ):
+        hint = _misspelt(json.loads(body)["data"], _PREDICTED)
+        raise InputError(
+            f"data: needs 'fails' or 'score', 'probability' or 'remaining_life'.{hint}"
+        )
     if type(data) is Usage and data.units is None and data.total is None:
         hint = _misspelt(json.loads(body)["data"], ("units", "total"))
         raise InputError(f"data: needs 'units' or 'total'.{hint}")
@@ -134,6 +143,9 @@ def _without_bad_extras(
     if not all(len(place) == 3 and _is_lenient(*place) for place in places):
         raise InputError(_reason(error)) from None
     event = json.loads(body)
+    is_predicted = any(field in _PREDICTED for *_, field in places)
+    if is_predicted and event["data"].get("fails") is event["data"].get("score") is None:
+        raise InputError(_reason(error)) from None  # such an event was never accepted
     for *_, field in places:
         event["data"][f"{field}{UNREADABLE}"] = event["data"].pop(field)
     try:

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from forespare.plant.amounts import NonNegative, PositiveAmount, Signed
-from forespare.plant.durations import Age
+from forespare.plant.durations import Age, TimeLeft
 
 YEARS = range(1900, 2200)
 PREFIX = "forespare."
@@ -67,14 +67,18 @@ class Message(BaseModel):
 
 
 class Prediction(Message):
-    """One per machine and shift; a later one corrects it."""
+    """One per machine and shift; a later one corrects it. It needs one of its last four fields."""
 
     machine: Name
     position: Name | None = None
     """One of several places for the part in the machine. A signal without one is for all."""
     fails: bool | None = None
     score: float | None = None
-    """Cut at the predictor's threshold. Needed where `fails` is absent."""
+    """On any scale. Rules that count alarms take one at or above the predictor's threshold."""
+    probability: Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_flag)] | None = None
+    """The chance of failure within the predictor's window."""
+    remaining_life: TimeLeft | None = None
+    """A duration, such as "12 days". Within the predictor's window, it is an alarm."""
 
 
 class Reading(Message):

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
 import msgspec
 
@@ -43,6 +44,7 @@ class Draft:
     body: bytes
     whole_order: object = None
     """The order that it places without naming a line."""
+    score: Any = None
 
     @property
     def machine(self) -> object:
@@ -96,9 +98,11 @@ class Drafter:
             body = make_event(
                 rule.type, part, time, data, source=self._source, id=id, history=history
             )
+            if (score := data.get("score")) is not None or "fails" in data:
+                _check_whole(data)
             parse_event(body)
             order = data["order"] if rule.type == "order.placed" and "line" not in data else None
-            drafts.append(Draft(id, rule, part, place_of(data), stamp, history, body, order))
+            drafts.append(Draft(id, rule, part, place_of(data), stamp, history, body, order, score))
         return drafts
 
     def _voiding(self, part: str, data: dict[str, object]) -> dict[str, object]:
@@ -106,6 +110,13 @@ class Drafter:
         if isinstance(target, RowEvent):
             target = f"{_keyed(target.type, part, target.key).hex()}-{target.occurrence}"
         return nested({VOIDED_SOURCE: self._source} | data | {VOIDED_ID: target})
+
+
+def _check_whole(prediction: dict[str, object]) -> None:
+    """Refuse a bad probability or remaining life, which the service lets pass beside a score."""
+    if "probability" in prediction or "remaining_life" in prediction:
+        rest = {key: each for key, each in prediction.items() if key not in ("fails", "score")}
+        parse_event(make_event("prediction.made", "part", 0, rest, source="mapping", id="trial"))
 
 
 def _digest(identity: list[object]) -> bytes:

@@ -37,11 +37,13 @@ _KINDS: dict[str, Kind] = {
     if form.get("type") in _BY_JSON_TYPE
 }
 _KINDS |= {"due": "due", "age": "age", "quantity": "amount", "on_hand": "amount"}
+_KINDS["remaining_life"] = "age"
 _WHOLE_MACHINE = ("machine.stopped", "machine.started")
 EVERY_PART = ""
 """Stands for all the parts of the machine."""
 # Stand-ins for cells, so that a rule's constants can be validated as a whole event.
 _SAMPLES = {"reason": "other", "result": "ok", "to": "scrap", "due": "2026-01-05"}
+_SAMPLES["remaining_life"] = "1 day"
 
 
 def _type_named(given: str) -> str:

@@ -1,9 +1,11 @@
 """What the rows of an import say together that is seldom meant."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 
 from forespare.events.near_misses import KnownNames
-from forespare.importing.drafts import Drafted
+from forespare.importing.drafts import Draft, Drafted
 from forespare.importing.known_plant import KnownPlant
 from forespare.importing.snapshots import Snapshot
 
@@ -11,7 +13,12 @@ _MOST_NAMED = 5
 
 
 def slips_among(used: Sequence[Drafted], known: KnownPlant) -> list[str]:
-    kinds = (_colliding_items(used), _colliding_counts(used), _respelt_parts(used, known))
+    kinds = (
+        _colliding_items(used),
+        _colliding_counts(used),
+        _respelt_parts(used, known),
+        _remaining_lives(used, known),
+    )
     return [note for kind in kinds for note in _first_few(kind)]
 
 
@@ -67,6 +74,44 @@ def _respelt_parts(used: Sequence[Drafted], known: KnownPlant) -> Iterator[str]:
                 )
             seen.add(part)
             names.add(part)
+
+
+def _remaining_lives(used: Sequence[Drafted], known: KnownPlant) -> Iterator[str]:
+    """Question scores that are mostly above 1, and count down or are nearly all alarms."""
+    series: dict[tuple[str, str], list[Draft]] = defaultdict(list)
+    for each in used:
+        for draft in each.drafts:
+            if draft.score is not None:
+                series[each.table.name, draft.part].append(draft)
+    for (table, name), drafts in series.items():
+        part = known.plant.parts.get(known.resolve(name)) if known.plant else None
+        if part and part.inspection.model:  # it has learned which way the score points
+            continue
+        if 2 * sum(draft.score > 1 for draft in drafts) <= len(drafts):
+            continue
+        is_cut_as_chance = part is None or part.score_threshold <= 1
+        if is_cut_as_chance or _counts_down(drafts):
+            yield (
+                f"{table}: the scores of {name} go up to {max(each.score for each in drafts):g}"
+                f"{' and count down' if _counts_down(drafts) else ''}, and a high score is read as "
+                "a high risk. If they are a remaining life, map the column to data.remaining_life "
+                'with its unit, as in "{Column} days". If they are a risk, check '
+                "predictor.threshold."
+            )
+
+
+def _counts_down(drafts: Sequence[Draft]) -> bool:
+    """Whether scores are mostly lower than they were a few predictions before."""
+    by_place = defaultdict(list)
+    for draft in sorted(drafts, key=attrgetter("time")):
+        by_place[draft.place].append(draft.score)
+    steps = [
+        later - earlier
+        for scores in by_place.values()
+        for earlier, later in zip(scores, scores[1 + min(len(scores) // 8, 9) :], strict=False)
+    ]
+    falls, rises = sum(step < 0 for step in steps), sum(step > 0 for step in steps)
+    return falls >= 5 and falls > 1.5 * rises
 
 
 def _first_few(notes: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 from forespare.decisions.proposals import SettingChange
 from forespare.plant.lifetime import Lifetime
 from forespare.plant.policy import Policy
+from forespare.plant.risk_model import RiskModel
 
 
 def changes_to(
@@ -48,6 +49,8 @@ def _in_words(key: str, value: Any) -> str:
     if key == "lifetime":
         lifetime = Lifetime.model_validate(value)
         return f"mean {rounded(lifetime.mean_life, 3):,.12g} {lifetime.unit}"
+    if key == "inspection.model":
+        return str(RiskModel.model_validate(value))
     if isinstance(value, list):
         return ", ".join(f"{each:.4g}" for each in value[:4]) + (", ..." if value[4:] else "")
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated
 
-from pydantic import AfterValidator, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+)
 
 from forespare.errors import InputError, did_you_mean
 
@@ -104,3 +110,13 @@ Run = Annotated[_AnySpan, AfterValidator(_positive)]
 
 
 Age = _AnySpan
+
+
+def _not_below_zero(given: object) -> object:
+    """A regression may well give less than nothing for a part that is overdue."""
+    if isinstance(given, str) and given.lstrip().startswith("-"):
+        return Span(0.0, parse_span(given.lstrip()[1:]).unit)
+    return given
+
+
+TimeLeft = Annotated[Duration, BeforeValidator(_not_below_zero)]

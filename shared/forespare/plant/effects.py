@@ -46,7 +46,7 @@ def _expected_ok(policy: Policy) -> str | None:
     ordering, window = policy.part.ordering, policy.get("predictor.window")
     if ordering.rule == "none" or ordering.review is None:
         return "without an ordering rule that has a review"
-    if policy.part.inspection.traits.measure == "failure_chance":
+    if policy.part.inspection.traits.measure in ("failure_chance", "learned_risk"):
         return None
     outlasts = window and policy.seconds(window[1]) > policy.seconds(ordering.review)
     return None if outlasts else "unless the window outlasts the review"
@@ -179,7 +179,7 @@ PART_KEYS: dict[str, WhyIdle] = {
 
 
 def _silence(plant: Plant) -> str | None:
-    is_watched = any(part.predictor or part.sensors for part in plant.parts.values())
+    is_watched = any(part.is_watched for part in plant.parts.values())
     return None if is_watched else "as no part has a predictor or sensors"
 
 

@@ -53,7 +53,7 @@ class TopicRule(Section):
     """
 
     topic: Annotated[_Text, AfterValidator(_topic_pattern)]
-    kind: Literal["prediction", "score", "reading", "counter"]
+    kind: Literal["prediction", "score", "probability", "remaining_life", "reading", "counter"]
     part: _Text = "{part}"
     machine: _Text = "{machine}"
     sensor: _Text = "{sensor}"
@@ -72,6 +72,10 @@ class TopicRule(Section):
     optional: bool = False
     """Pass over a message that lacks the value, instead of setting it aside."""
     scale: Positive = 1.0
+    unit: (
+        Literal["seconds", "minutes", "hours", "days", "weeks", "shifts", "working days"] | None
+    ) = None
+    """What a remaining life is counted in."""
     time: _Text | None = None
     """Absent: the time at which the bridge gets the message."""
     time_unit: Literal["seconds", "milliseconds", "microseconds", "nanoseconds"] = "seconds"
@@ -111,6 +115,9 @@ class TopicRule(Section):
         self._only_if("records", self.format == "json", 'format = "json"')
         self._only_if("sensor", self.kind == "reading", 'kind = "reading"')
         self._only_if("scale", self.kind != "prediction", "a number as its value")
+        self._only_if("unit", self.kind == "remaining_life", 'kind = "remaining_life"')
+        if self.kind == "remaining_life" and self.unit is None:
+            raise InputError('kind = "remaining_life" needs `unit`, such as "days".')
         self._only_if("cumulative", self.kind == "counter", 'kind = "counter"')
         self._only_if("rolls_over_at", self.cumulative, "cumulative = true")
         self._only_if("max_step", self.cumulative, "cumulative = true")

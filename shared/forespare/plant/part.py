@@ -200,5 +200,16 @@ class Part(Section):
         return next((size for name, size in sizes.items() if name.casefold() == key), None)
 
     @property
+    def is_watched(self) -> bool:
+        """Whether its machines are expected to send signals."""
+        is_learned = self.inspection.rule == "learned" and self.inspection.model
+        return bool(self.predictor or self.sensors or is_learned)
+
+    @property
+    def counts_alarms_meanwhile(self) -> bool:
+        """Whether it has what the window rule needs, to go by until a model is learned."""
+        return bool(self.predictor and self.predictor.window and self.inspection.threshold)
+
+    @property
     def score_threshold(self) -> float:
         return (self.predictor or Predictor()).threshold

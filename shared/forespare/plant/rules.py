@@ -9,6 +9,7 @@ from forespare.decisions.proposals import JobKind
 from forespare.errors import InputError
 from forespare.plant.amounts import NonNegative, PositiveAmount, Signed
 from forespare.plant.durations import Duration, Period, Run, Span
+from forespare.plant.risk_model import RiskModel
 from forespare.plant.section import Money, Section
 from forespare.plant.working_time import Weekday, day_name
 
@@ -25,7 +26,7 @@ class InspectionTraits:
     """The dotted keys that it cannot do without, besides one of its limits."""
     takes: tuple[str, ...] = ()
     """The keys that it reads if they are there."""
-    measure: Literal["alarm_share", "failure_chance"] | None = None
+    measure: Literal["alarm_share", "failure_chance", "learned_risk"] | None = None
     """What it works out from predictions and compares with `inspection.threshold`."""
     inspect_after: str | None = None
     """The key of its limit on the age or use since the last inspection."""
@@ -48,7 +49,9 @@ class InspectionTraits:
         return (*self.needs, *self.takes, *self.limits)
 
 
-InspectionRuleName = Literal["window", "posterior", "limits", "retirement", "age", "none"]
+InspectionRuleName = Literal[
+    "window", "posterior", "learned", "limits", "retirement", "age", "none"
+]
 # Simplest first, which settles a tie in a search.
 INSPECTION_RULES: dict[InspectionRuleName, InspectionTraits] = {
     "none": InspectionTraits(job="inspection", backtests=("run_to_failure",)),
@@ -70,7 +73,7 @@ INSPECTION_RULES: dict[InspectionRuleName, InspectionTraits] = {
         needs=("predictor.window", THRESHOLD),
         measure="alarm_share",
         risk_label="Share of alarms",
-        backtests=("window",),
+        backtests=("window", "window_with_pause"),
     ),
     "posterior": InspectionTraits(
         job="inspection",
@@ -78,6 +81,14 @@ INSPECTION_RULES: dict[InspectionRuleName, InspectionTraits] = {
         measure="failure_chance",
         risk_label="Chance of failure",
         backtests=("posterior", "posterior_curve"),
+    ),
+    "learned": InspectionTraits(
+        job=None,
+        takes=(THRESHOLD, "inspection.model", "inspection.every"),
+        measure="learned_risk",
+        risk_label="Chance of failure",
+        not_simulated="goes by real signals, so it is not simulated. Use `forespare backtest`",
+        backtests=("learned",),
     ),
     "retirement": InspectionTraits(
         job="tool",
@@ -126,7 +137,10 @@ class Inspection(Section):
 
     rule: InspectionRuleName = "none"
     threshold: Annotated[float, Field(gt=0, le=1)] | None = None
-    """window: the share of alarms. posterior: the chance of failure this shift."""
+    """window: the share of alarms. posterior: the chance of failure this shift.
+
+    learned: the chance of failure within the wear limit, or before the next decision.
+    """
     wear_limit: Duration = Span(0, "shifts")
     """An inspection finds a part worn when it has this long or less to live."""
     inspect_after: Run | None = None
@@ -145,6 +159,10 @@ class Inspection(Section):
     """Predictions call for nothing until the part has run this long."""
     detection: Annotated[float, Field(gt=0, le=1)] | None = None
     """The chance that an inspection finds a part that is worn; 1 by default."""
+    every: Period | None = None
+    """learned: decide only at multiples of this age, as at planned stops."""
+    model: RiskModel | None = None
+    """learned: what the policy service or `backtest` has fitted."""
 
     @model_validator(mode="after")
     def _inspects_only_what_can_be(self) -> Self:

@@ -2,6 +2,8 @@
 
 from copy import deepcopy
 
+from msgspec.structs import replace
+
 from forespare.core import slots
 from forespare.core.books import undo, usage
 from forespare.core.part import LivePart
@@ -25,6 +27,8 @@ def open_slot(part: LivePart, name: str, position: str | None) -> str:
         new.marks, new.times, new.statements = deepcopy(
             (whole.marks, whole.times, whole.statements)
         )
+        if whole.averages:
+            new.averages = deepcopy(replace(whole.averages, doubt=None))
         usage.copy(part, name, key)
     return key
 

@@ -33,6 +33,8 @@ class InspectionRule:
     """The base of the live handlers. It gives E[OK] from the predictor's window."""
 
     keeps_belief = False
+    minds_gaps = True
+    """Whether a shift without a prediction counts as one without an alarm."""
     fewest_alarms: float = math.inf
     """With fewer among a machine's remembered predictions, there is no need to ask the rule."""
     delay = 0
