@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
+from forespare.assessment.findings import Advice
 from forespare.decisions.proposals import Evidence, Measured, Saving, SettingChange
 from forespare.models.learning.rates import ParameterEstimate, learn_duration
 from forespare.plant import Policy
@@ -72,6 +73,21 @@ class Finding:
     """The service target that calls for the changes, whatever they save."""
     caution: str | None = None
     """Why a planner must look at them, whatever the bounds."""
+    what: str | None = None
+    """The changes in a few words, where their keys would not say it."""
+    is_borne_out: bool = False
+    """Recorded history speaks for them, even if the saving's interval reaches below zero."""
+
+    @classmethod
+    def of(cls, advice: Advice, caution: str) -> "Finding":
+        return cls(
+            advice.evidence,
+            changes=advice.changes,
+            saving=advice.saving,
+            caution=caution,
+            what=advice.what,
+            is_borne_out=True,
+        )
 
 
 def measured(

@@ -86,7 +86,7 @@ def _why_not_worth_it(finding: Finding, tuning: TuningSettings) -> str | None:
     is_small = saving.per != "a tool" and saving.mean < tuning.least_saving
     if is_small or (saving.share or 0.0) < tuning.least_share:
         return f"the best settings found would save only {saving}."
-    if saving.low <= 0:
+    if saving.low <= 0 and not finding.is_borne_out:
         return f"the saving of {saving} is not sure yet."
     return None
 
@@ -102,7 +102,7 @@ def _proposed(job: JobView, result: JobResult) -> Proposed:
         scope=job.scope,
         name=job.name,
         kind=result.kind,
-        sentence=f"{_what(job, finding.changes)}{need}. {money}",
+        sentence=f"{finding.what or _what(job, finding.changes)}{need}. {money}",
         changes=finding.changes,
         saving=saving,
         evidence=finding.evidence,

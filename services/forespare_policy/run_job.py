@@ -18,7 +18,7 @@ from forespare.store.engine.unit_of_work import current_changes
 from forespare.store.tuning_log import LogHead, log_heads
 from forespare_policy.case import Case, Finding
 from forespare_policy.part_log import read_log
-from forespare_policy.schedule import job_kind
+from forespare_policy.schedule import job_kind, wants_first_rule
 
 MOST_PARTS_IN_A_GROUP = 5000
 
@@ -50,7 +50,9 @@ def run_job(
         from forespare_policy.jobs import catalogue
 
         look_back = tuning.look_back.seconds(DAY)
-        finding = catalogue.retune(list(all_records(connection, clock, look_back)), job.aim)
+        skipped = set(() if job.cause == "request" else tuning.skip)
+        records = [r for r in all_records(connection, clock, look_back) if r.part not in skipped]
+        finding = catalogue.retune(records, job.aim)
         return JobResult("slow_mover", finding, versions, {}, seqs)
     changes = current_changes(connection, versions)
     files = {
@@ -65,7 +67,14 @@ def run_job(
     if job.scope == "group":
         finding = _retune_group(parts, read, tuning, job.seed)
         return JobResult("shop", finding, versions, files, seqs)
-    kind = job_kind(policy_of(changes[job.name]))
+    policy = policy_of(changes[job.name])
+    kind = job_kind(policy)
+    if wants_first_rule(policy, tuning):
+        from forespare_policy.jobs.first_rule import find_rule
+
+        found, finding = find_rule(connection, parts[0], policy, clock)
+        if finding.changes or kind is None or tuning.whole_catalogue:
+            return JobResult(found, finding, versions, files, seqs)
     if kind is None or kind == "shop":
         raise InputError(f"{job.name} has no rule of its own that re-tuning covers.")
     case = read(parts[0])

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from psycopg import Connection
 
-from forespare.decisions.proposals import Cause, JobKind, Scope
+from forespare.decisions.proposals import CATALOGUE, CatalogueAim, Cause, JobKind, Scope
 from forespare.models.learning.drift import Drift, find_drift, with_look
 from forespare.plant import Plant, Policy
 from forespare.plant.durations import DAY
@@ -70,8 +70,11 @@ class Schedule:
                 continue
             tuning_schedule.mark_tuned(connection, due)
             is_wanted = name not in tuning.skip and due.part in plant.parts
-            if is_wanted and _is_worth_scheduling(plant.policy(due.part)):
+            if is_wanted and _is_worth_scheduling(policy := plant.policy(due.part), tuning):
                 cause, reason = _why(plant, tuning, due, drift)
+                if cause == "schedule" and _goes_with_the_catalogue(policy, tuning):
+                    _queue_catalogue(connection, due.present, every, reason)
+                    continue
                 scope: Scope = "group" if due.group else "part"
                 tuning_jobs.queue_job(connection, scope, name, cause, reason)
                 queued.add(name)
@@ -90,9 +93,27 @@ def job_kind(policy: Policy) -> JobKind | None:
     return part.inspection.traits.job
 
 
-def _is_worth_scheduling(policy: Policy) -> bool:
+def wants_first_rule(policy: Policy, tuning: TuningSettings) -> bool:
+    part = policy.part
+    return tuning.first_rules and part.lacks_a_rule and bool(part.costs) and not policy.group
+
+
+def _goes_with_the_catalogue(policy: Policy, tuning: TuningSettings) -> bool:
+    is_slow_mover = job_kind(policy) == "slow_mover" and policy.part.repair is None
+    return tuning.whole_catalogue and is_slow_mover and not wants_first_rule(policy, tuning)
+
+
+def _queue_catalogue(connection: Connection, now: datetime, every: timedelta, reason: str) -> None:
+    if tuning_schedule.take_catalogues_turn(connection, now, every):
+        aim = CatalogueAim(improve=True)
+        tuning_jobs.queue_job(connection, "catalogue", CATALOGUE, "schedule", reason, aim=aim)
+
+
+def _is_worth_scheduling(policy: Policy, tuning: TuningSettings) -> bool:
     """Whether the part has what its job needs, which otherwise could only say so each month."""
     kind = job_kind(policy)
+    if wants_first_rule(policy, tuning):
+        return True
     if kind is None or (policy.group and policy.group.benches is None):
         return False
     return all(policy.get(key) is not None for key in _NEEDED[kind])

@@ -13,6 +13,7 @@ from forespare.plant.tuning import TuningSettings
 from forespare.runtime.background import repeating
 from forespare.store import Store, tuning_jobs
 from forespare.store.plant_watcher import PlantWatcher
+from forespare_policy.report_inbox import ReportInbox
 from forespare_policy.schedule import Schedule
 
 log = logging.getLogger(__name__)
@@ -26,10 +27,13 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 @contextmanager
 def running(store: Store, watcher: PlantWatcher) -> Iterator[None]:
     """Work in the background until the block ends."""
-    schedule = Schedule(store)
+    schedule, inbox = Schedule(store), ReportInbox(store)
 
     def queue_due() -> float:
-        schedule.step(watcher.plant)
+        # Proposals filed under a plant file that is about to change would be outdated at once.
+        is_waiting = watcher.plant.report is not None and watcher.is_behind
+        if not is_waiting and inbox.step(watcher.plant):
+            schedule.step(watcher.plant)
         return _SCHEDULE_EVERY
 
     with (

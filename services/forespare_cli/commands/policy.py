@@ -53,13 +53,16 @@ def tune(name: str, group: bool, wait: bool, url: str, seed: int, as_json: bool)
 
 @command.command("tune-catalogue")
 @aim_options
+@click.option("--improve", is_flag=True, help="Aim for better service than today from less stock.")
 @click.option("--wait/--no-wait", default=True, help="Wait for the outcome, or only queue the job.")
 @url_option
 @json_option
 def tune_catalogue(wait: bool, url: str, as_json: bool, **aim: Any) -> None:
     """Re-tune all slow movers at once, for a budget or a service level, into one proposal."""
-    if (aim["budget"] is None) == (aim["service"] is None):
-        raise InputError("Give either a budget or a service level (--budget or --service).")
+    if (aim["budget"] is not None) + (aim["service"] is not None) + aim["improve"] != 1:
+        raise InputError(
+            "Give either a budget or a service level (--budget or --service), or --improve."
+        )
     _run_job(url, "/v1/tuning-jobs/catalogue", aim, wait, as_json)
 
 

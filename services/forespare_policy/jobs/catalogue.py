@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
+from forespare.assessment.stock import FEWEST_DAYS, StockAssessment, assess_stock
 from forespare.decisions.proposals import (
+    STOCK_VALUE,
     CatalogueAim,
     Compared,
     Evidence,
@@ -22,11 +24,15 @@ from forespare.plant import Policy
 from forespare.plant.changes import changes_to
 from forespare.plant.durations import DAY
 from forespare_policy.case import Finding
-from forespare_policy.jobs.slow_mover import FEWEST_DAYS
+
+_CAUTION = "it covers the whole catalogue"
 
 
 def retune(records: Sequence[DemandRecord], aim: CatalogueAim) -> Finding:
     """Each part keeps its rule and review. One with no ordering rule is left as it is."""
+    if aim.improve:
+        found = assess_stock(records)
+        return Finding.of(found.advice, _CAUTION) if found.advice else _no_change(found)
     first = min((each.first for each in records if each.first is not None), default=0.0)
     last = max((each.last for each in records if each.last is not None), default=0.0)
     policies = {each.part: each.policy for each in records if each.policy}
@@ -56,7 +62,7 @@ def retune(records: Sequence[DemandRecord], aim: CatalogueAim) -> Finding:
         until=datetime.fromtimestamp(last, UTC),
         compared=tuple(_compared(plan)),
         notes=(*_notes(plan), *([short] if unknown else [])),
-        parts=tuple(_effects(plan, set(changes))),
+        parts=tuple(_effects(plan, {name: policies[name].part.unit for name in changes})),
     )
     currency = next(iter(policies.values())).plant.currency
     return Finding(
@@ -64,8 +70,13 @@ def retune(records: Sequence[DemandRecord], aim: CatalogueAim) -> Finding:
         changes=tuple(change for found in changes.values() for change in found),
         saving=_saving(plan, currency),
         needed=aim.in_words(currency),
-        caution="it covers the whole catalogue",
+        caution=_CAUTION,
     )
+
+
+def _no_change(found: StockAssessment) -> Finding:
+    notes = (f"Left out, as they {why}: {some_of(each)}." for why, each in found.left_out.items())
+    return Finding(Evidence(notes=tuple(notes)), found.because)
 
 
 def _changes(plan: SparesPlan, policies: dict[str, Policy]) -> Iterator[tuple[SettingChange, ...]]:
@@ -75,16 +86,16 @@ def _changes(plan: SparesPlan, policies: dict[str, Policy]) -> Iterator[tuple[Se
         yield () if is_same else changes_to(policies[part.name], settings)
 
 
-def _effects(plan: SparesPlan, changed: set[str]) -> list[PartEffect]:
-    """Largest change in stock first."""
+def _effects(plan: SparesPlan, changed: dict[str, str | None]) -> list[PartEffect]:
+    """Largest change in stock first. `changed` has each such part's unit."""
     model, levels = plan.rivals["min_max"]
     stock, costs = model.investments(levels), model.yearly_costs(levels)
     fill_rates = model.fill_rates(levels)
     effects = [
         PartEffect(
             part=spare.name,
-            old=model.spares[at].replenishment.in_words(int(levels[at])),
-            new=spare.replenishment.in_words(int(plan.levels[at])),
+            old=model.spares[at].replenishment.in_words(int(levels[at]), changed[spare.name]),
+            new=spare.replenishment.in_words(int(plan.levels[at]), changed[spare.name]),
             added_stock=round(plan.investments[at] - stock[at], 2),
             saving=round(costs[at] - plan.yearly_costs[at], 2),
             old_fill_rate=round(fill_rates[at], 4) if spare.demand.per_year else None,
@@ -97,7 +108,7 @@ def _effects(plan: SparesPlan, changed: set[str]) -> list[PartEffect]:
 
 
 def _compared(plan: SparesPlan) -> Iterator[Compared]:
-    labels = {"investment": "Value of the stock", "yearly_cost": "Cost a year"}
+    labels = {"investment": STOCK_VALUE, "yearly_cost": "Cost a year"}
     labels |= {field: report.LABELS[share] for share, field in SHARES.items()}
     today = plan.comparisons["min_max"].outcome
     for field, label in (labels | {"parts_stocked": "Parts stocked"}).items():

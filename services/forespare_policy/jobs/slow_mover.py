@@ -1,5 +1,6 @@
 """Slow movers: the base stock, min and max or batch, from demand and lead time."""
 
+from forespare.assessment.stock import FEWEST_DAYS
 from forespare.decisions.proposals import Compared, Saving
 from forespare.models.learning.rates import ParameterEstimate
 from forespare.models.spares.predictive import lead_time_sd
@@ -9,8 +10,6 @@ from forespare.plant.durations import DAY
 from forespare.plant.part import Spares
 from forespare_policy import flows
 from forespare_policy.case import Case, Finding, measured
-
-FEWEST_DAYS = 180
 
 
 def retune(case: Case) -> Finding:
@@ -27,9 +26,10 @@ def retune(case: Case) -> Finding:
     review = review_stock(policy, demands, days, spread)
     demand = ParameterEstimate(review.demand_per_year, *review.demand_range, len(demands))
     now, best = review.current, review.best
+    unit = f"{policy.part.unit} " if policy.part.unit else ""
     evidence = case.evidence(
         since,
-        figures=[measured("Demand", demand, spares.demand_per_year, "a year"), *figures],
+        figures=[measured("Demand", demand, spares.demand_per_year, f"{unit}a year"), *figures],
         compared=[
             Compared(label="Cost a year", current=now.yearly_cost, proposed=best.yearly_cost),
             Compared(label="Fill rate", current=now.fill_rate, proposed=best.fill_rate),
@@ -38,7 +38,7 @@ def retune(case: Case) -> Finding:
     )
     if best.settings == now.settings:
         if case.policy.part.ordering.rule == "base_stock":
-            return Finding(evidence, f"a base stock of {now.level} is still the best.")
+            return Finding(evidence, f"a base stock of {now.level} {unit}is still the best.")
         return Finding(evidence, "today's levels are still the best.")
     target = f"the fill rate is {now.fill_rate:.1%}, below {spares.service_target or 0:.1%}"
     is_guess = spares.emergency_cost is None and best.level < now.level

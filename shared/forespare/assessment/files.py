@@ -1,7 +1,7 @@
 """The report and its proposals as files beside the plant file."""
 
 import os
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -21,9 +21,13 @@ class ProposalsFile(BaseModel):
     as_of: date
     assumptions: tuple[str, ...]
     proposals: tuple[Proposed, ...]
+    remade: datetime | None = None
+    """When it was made again, which has the service file it again even if nothing changed."""
 
 
-def write_assessment(found: Assessment, folder: Path) -> tuple[Path, Path]:
+def write_assessment(
+    found: Assessment, folder: Path, remade: datetime | None = None
+) -> tuple[Path, Path]:
     """Write the page and the proposals, each whole or not at all, and give their paths."""
     from forespare.assessment.page import report_page
 
@@ -36,7 +40,10 @@ def write_assessment(found: Assessment, folder: Path) -> tuple[Path, Path]:
     if found.stock.advice:
         proposals.insert(0, _proposed(found.stock.advice, "catalogue", CATALOGUE, "slow_mover"))
     kept = ProposalsFile(
-        as_of=found.as_of, assumptions=tuple(found.assumptions), proposals=tuple(proposals)
+        as_of=found.as_of,
+        assumptions=tuple(found.assumptions),
+        proposals=tuple(proposals),
+        remade=remade,
     )
     paths = folder / names.page, folder / names.proposals
     for path, text in zip(paths, (report_page(found), kept.model_dump_json()), strict=True):

@@ -77,11 +77,11 @@ def replay_stock(study: SparesStudy) -> StockReplay | None:
 
     before, after = costs(old), costs(new)
     added_shortages = (new.lines_missed - old.lines_missed) / years
-    by_chance = less_its_share(added_shortages, old.lines)
+    usual = added_shortages - less_its_share(added_shortages, old.lines)
     expected = (
         rates["holding"] * (better.investments - today.investments)
         + rates["ordering"] * (better.orders - today.orders)
-        + rates["shortage"] * (added_shortages - by_chance)
+        + rates["shortage"] * usual
     )
     return StockReplay(
         planned_on=_period(history.planning_months),
@@ -98,9 +98,7 @@ def replay_stock(study: SparesStudy) -> StockReplay | None:
                 *(prices * x for x in (old.units, old.units_missed, new.units_missed))
             ),
         },
-        shortages=Change(
-            *(float(each.lines_missed.sum()) / years for each in (old, new)), margin_of(by_chance)
-        ),
+        shortages=_summed(old.lines_missed / years, new.lines_missed / years, usual),
         orders=_summed(old.orders / years, new.orders / years, better.orders - today.orders),
         cost=_summed(
             np.sum(list(before.values()), axis=0), np.sum(list(after.values()), axis=0), expected

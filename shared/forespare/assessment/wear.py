@@ -40,12 +40,6 @@ class WearAssessment:
     """Running parts that are past the proposed age."""
 
 
-def lacks_a_rule(policy: Policy) -> bool:
-    """Whether it runs in machines, and nothing says yet when it should come out."""
-    part = policy.part
-    return bool(part.machines) and part.inspection.rule == "none" and part.lifetime is None
-
-
 def assess_wear(policy: Policy, events: Sequence[Event], until: float) -> WearAssessment:
     """`events` are those of the part that stand, and `until` is where its records end."""
     log = _log(policy, events, until)

@@ -8,7 +8,7 @@ from datetime import date, datetime, time
 from forespare.assessment.findings import Advice, Change, Cost, total
 from forespare.assessment.stock import StockAssessment, assess_stock
 from forespare.assessment.stock_replay import StockReplay
-from forespare.assessment.wear import WearAssessment, assess_wear, lacks_a_rule
+from forespare.assessment.wear import WearAssessment, assess_wear
 from forespare.assessment.wear_replay import WearReplay
 from forespare.core.demand_records import record_of_facts
 from forespare.core.measures import in_own_unit_if_possible
@@ -41,13 +41,17 @@ class Assessment:
     """Those made in reading the exports."""
 
     @property
+    def subjects(self) -> list[StockAssessment | WearAssessment]:
+        return [self.stock, *self.wear]
+
+    @property
     def advice(self) -> list[Advice]:
-        return [each.advice for each in (self.stock, *self.wear) if each.advice]
+        return [each.advice for each in self.subjects if each.advice]
 
     @property
     def replays(self) -> list[StockReplay | WearReplay]:
         """Of what is proposed."""
-        return [each.replay for each in (self.stock, *self.wear) if each.advice and each.replay]
+        return [each.replay for each in self.subjects if each.advice and each.replay]
 
     @property
     def cost(self) -> Change:
@@ -123,7 +127,7 @@ class _History:
         self._plant, self._until = plant, until
         self._facts: dict[str, list[Fact]] = defaultdict(list)
         self.of_wear_parts: dict[str, list[Event]] = {
-            name: [] for name in plant.parts if lacks_a_rule(plant.policy(name))
+            name: [] for name, part in plant.parts.items() if part.lacks_a_rule
         }
         self.last_of_machines = self._last_movement = 0.0
         for name, fact, event in standing(events, self._digest):

@@ -40,7 +40,7 @@ def summary(found: "Assessment") -> list[str]:
 def _verdict(found: "Assessment") -> str:
     cost, currency = found.cost, found.plant.site.currency
     if not found.advice:
-        if any(each.replay for each in (found.stock, *found.wear)):
+        if any(each.replay for each in found.subjects):
             return "Keep today's rules: nothing that was tried did better in the replay."
         return "Nothing is proposed yet, and today's rules stay."
     claim = (

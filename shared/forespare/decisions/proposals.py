@@ -11,6 +11,8 @@ JobKind = Literal["inspection", "age", "tool", "slow_mover", "shop"]
 Scope = Literal["part", "group", "catalogue"]
 CATALOGUE = "catalogue"
 """The name of the one subject that has this scope."""
+STOCK_VALUE = "Value of the stock"
+"""The label of the figure that a catalogue's budget limits."""
 ProposalStatus = Literal["open", "outdated", "superseded", "applied", "rejected", "rolled_back"]
 """outdated: a policy changed, or an event was voided. superseded: a later job had its say."""
 JobStatus = Literal["queued", "running", "done", "failed"]
@@ -25,11 +27,15 @@ class CatalogueAim(BaseModel):
     service: Annotated[float, Field(gt=0, lt=1)] | None = None
     measure: Literal["fill-rate", "line-fill", "value-fill", "machine"] = "fill-rate"
     goal: Literal["cost", "service"] = "cost"
+    improve: bool = False
+    """Instead of either: better service than today's from less stock, if a replay bears it out."""
 
     @model_validator(mode="after")
     def _has_one_aim(self) -> Self:
-        if (self.budget is None) == (self.service is None):
-            raise ValueError("give either a budget or a service level.")
+        if (self.budget is not None) + (self.service is not None) + self.improve != 1:
+            raise ValueError("give either a budget or a service level, or ask to improve.")
+        if self.improve and (self.measure, self.goal) != ("fill-rate", "cost"):
+            raise ValueError("to improve takes no measure and no goal.")
         return self
 
     def in_words(self, currency: str) -> str:

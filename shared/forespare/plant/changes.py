@@ -7,6 +7,9 @@ from forespare.decisions.proposals import SettingChange
 from forespare.plant.lifetime import Lifetime
 from forespare.plant.policy import Policy
 from forespare.plant.risk_model import RiskModel
+from forespare.plant.rules import ORDERING_RULES
+
+_QUANTITIES = {key for rule in ORDERING_RULES.values() for key in rule.keys}
 
 
 def changes_to(
@@ -24,8 +27,8 @@ def changes_to(
             key=key,
             old=before,
             new=after,
-            old_text=_in_words(key, before),
-            new_text=_in_words(key, after),
+            old_text=_in_words(key, before, policy.part.unit),
+            new_text=_in_words(key, after, policy.part.unit),
             estimated=key in estimated,
         )
         for key, (before, after) in sorted(pairs.items(), key=lambda item: item[0] in estimated)
@@ -43,7 +46,7 @@ def rounded(value: float, digits: int = 4) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _in_words(key: str, value: Any) -> str:
+def _in_words(key: str, value: Any, unit: str | None) -> str:
     if value is None:
         return "not set"
     if key == "lifetime":
@@ -53,4 +56,5 @@ def _in_words(key: str, value: Any) -> str:
         return str(RiskModel.model_validate(value))
     if isinstance(value, list):
         return ", ".join(f"{each:.4g}" for each in value[:4]) + (", ..." if value[4:] else "")
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    return f"{text} {unit}" if unit and key in _QUANTITIES else text

@@ -211,5 +211,10 @@ class Part(Section):
         return bool(self.predictor and self.predictor.window and self.inspection.threshold)
 
     @property
+    def lacks_a_rule(self) -> bool:
+        """Whether it runs in machines, and nothing says yet when it should come out."""
+        return bool(self.machines) and self.inspection.rule == "none" and self.lifetime is None
+
+    @property
     def score_threshold(self) -> float:
         return (self.predictor or Predictor()).threshold

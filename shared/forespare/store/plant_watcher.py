@@ -41,6 +41,11 @@ class PlantWatcher:
         self._manual_version: str | None = None
         self.adopt(plant, advance)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether the files have changed since they were last read."""
+        return self._stamp() != self._adopted
+
     def adopt(self, plant_file: Plant, advance: Callable[[float], None] | None = None) -> int:
         """Put a plant file in effect. Gives the number of new policy versions."""
         with self._adopting:

@@ -1,7 +1,7 @@
 """Proposals of new settings: filed by a job, then approved, rejected or rolled back."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,8 +17,10 @@ from forespare.decisions.proposals import (
     SettingChange,
 )
 from forespare.errors import ConflictError, InputError, NotFoundError, some_of
+from forespare.events.types import PolicyChange, PolicyChanged
 from forespare.store import policies, tuning_jobs
 from forespare.store.aliases import resolve
+from forespare.store.catalogue_answers import CatalogueAnswer, Change, set_applied
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.queries import Page, fetch_all, fetch_value, page_of
 from forespare.store.store import Store
@@ -47,11 +49,22 @@ _SELECT = f"""
         ARRAY(
             SELECT part FROM proposal_parts c JOIN parts USING (part)
             WHERE c.proposal = p.id AND p.scope = 'catalogue' AND c.applied_version IS NULL
-                AND c.version <> parts.policy_version
+                AND c.version <> parts.policy_version AND p.status <> 'rolled_back'
             ORDER BY part
         ) outdated_parts
     FROM proposals p
 """
+_THREE_VERSIONS = """
+    SELECT c.part, (
+        SELECT e.body FROM policies v JOIN events e USING (part, seq)
+        WHERE v.part = c.part AND v.version = wanted.version
+    )
+    FROM proposal_parts c JOIN parts USING (part),
+        unnest(ARRAY[c.version, c.applied_version, policy_version])
+            WITH ORDINALITY AS wanted (version, place)
+    WHERE c.proposal = %s AND c.part = ANY(%s) ORDER BY c.part, place
+"""
+"""Each part's policy before a proposal, with it, and now."""
 
 
 def list_proposals(
@@ -146,43 +159,59 @@ def approve(
     store: Store, proposal: int, *, by: str, note: str | None = None, parts: Parts = None
 ) -> ProposalView:
     """Apply it as new policy versions. An outdated one is refused, and a new job is queued."""
+    found = _to_answer(store, proposal, parts)
+    if found.scope == "catalogue":
+        _approve_catalogue(store, found, by, note, parts)
+        return _to_answer(store, proposal)
     try:
-        return _answer(store, proposal, lambda work: apply(store, work, proposal, by, note, parts))
+        return _answer(store, proposal, lambda work: apply(store, work, proposal, by, note))
     except ConflictError as error:
         with store.transaction() as connection:
             stale = get_proposal(connection, proposal)
-            if stale.status != "outdated" or stale.scope == "catalogue":
+            if stale.status != "outdated":
                 raise
             job = tuning_jobs.request_job(connection, stale.name, scope=stale.scope, by=by)
         raise ConflictError(f"{error} Job {job.id} will work it out again.") from None
 
 
-def apply(
-    store: Store, work: UnitOfWork, proposal: int, by: str, note: str | None, parts: Parts = None
+def apply(store: Store, work: UnitOfWork, proposal: int, by: str, note: str | None) -> None:
+    """Apply the approved proposal of a part or a repair group, inside `store.write`."""
+    if found := _locked(work, proposal, "applied", "open"):
+        versions = _applying(store, found, by)(work, sorted(found.versions))
+        set_applied(work.connection, proposal, versions)
+        _move(work.connection, proposal, "applied", by, note)
+
+
+def _approve_catalogue(
+    store: Store, found: ProposalView, by: str, note: str | None, parts: Parts
 ) -> None:
-    """Apply an approved proposal inside `store.write`: all that is still to apply, or `parts`."""
-    found = _locked(work, proposal, "applied", "open", parts=parts)
-    if found is None:
-        return
+    """Apply all that is still to apply, or `parts`."""
+    _check_status(found, "applied", "open")
     if outdated := sorted(set(parts or ()) & set(found.outdated_parts)):
         raise ConflictError(
             f"The settings have changed, or an event was voided, for {some_of(outdated)}. "
             "Approve without those, or re-tune the catalogue again."
         )
     wanted = set(parts or found.versions) - {*found.applied_parts, *found.outdated_parts}
-    if not wanted:
-        return
-    reason, changes = f"Proposal {proposal}: {found.sentence}"[:2000], _by_part(found)
-    settings = {part: {each.key: each.new for each in changes[part]} for part in sorted(wanted)}
-    versions = policies.retune_all(store, work, settings, by=by, reason=reason)
-    _set_applied(work.connection, proposal, versions)
-    note = _with_progress(found, {*found.applied_parts, *wanted}, note)
-    _move(work.connection, proposal, "applied", by, note)
+    CatalogueAnswer(found, "applied", by, note).give(store, wanted, _applying(store, found, by))
+
+
+def _applying(store: Store, found: ProposalView, by: str) -> Change:
+    reason, changes = f"Proposal {found.id}: {found.sentence}"[:2000], changes_by_part(found)
+
+    def change(work: UnitOfWork, parts: Sequence[str]) -> dict[str, int]:
+        settings = {part: {each.key: each.new for each in changes[part]} for part in parts}
+        return policies.retune_all(store, work, settings, by=by, reason=reason)
+
+    return change
 
 
 def reject(store: Store, proposal: int, *, by: str, note: str | None = None) -> ProposalView:
+    """Turn it down. No part changes, so none is locked."""
+
     def record(work: UnitOfWork) -> None:
-        if _locked(work, proposal, "rejected", "open", "outdated"):
+        found = _locked(work, proposal, "rejected", "open", "outdated", with_parts=False)
+        if found:
             _move(work.connection, proposal, "rejected", by, note)
 
     return _answer(store, proposal, record)
@@ -192,78 +221,79 @@ def roll_back(
     store: Store, proposal: int, *, by: str, note: str | None = None, parts: Parts = None
 ) -> ProposalView:
     """Undo an applied proposal with new policy versions. Later ones must be undone first."""
+    found = _to_answer(store, proposal, parts)
+    undo = _undoing(store, found, by)
 
     def record(work: UnitOfWork) -> None:
-        found = _locked(work, proposal, "rolled_back", "applied", parts=parts)
-        if found is None:
-            return
-        wanted, changes = set(parts or found.versions) & set(found.applied_parts), _by_part(found)
-        for part in sorted(wanted):
-            _undo(store, work, found, changes[part], by)
-        if not (left := set(found.applied_parts) - wanted):
+        if _locked(work, proposal, "rolled_back", "applied"):
+            undo(work, sorted(found.versions))
             _move(work.connection, proposal, "rolled_back", by, note)
-        elif wanted:
-            _set_applied(work.connection, proposal, dict.fromkeys(wanted))
-            step = _with_progress(found, left, note)
-            _move(work.connection, proposal, "applied", by, step, step="rolled_back")
 
-    return _answer(store, proposal, record)
-
-
-def _undo(
-    store: Store, work: UnitOfWork, found: ProposalView, changes: list[SettingChange], by: str
-) -> None:
-    connection, part = work.connection, changes[0].part
-    [(latest, applied_version)] = connection.execute(
-        "SELECT id, applied_version FROM proposal_parts JOIN proposals ON id = proposal "
-        "WHERE part = %s AND status = 'applied' ORDER BY applied_version DESC NULLS LAST LIMIT 1",
-        [part],
-    ).fetchall()
-    if latest != found.id:
-        raise ConflictError(f"Proposal {latest} has changed {part} since. Roll that back first.")
-    tuned = {each.version: each.tuned for each in policies.policy_versions(connection, part)}
-    now, before = tuned[max(tuned)], tuned[found.versions[part]]
-    if now != tuned[applied_version]:
-        # The plant file or a planner has since taken some keys back, and those values must stand.
-        keys = now.keys() & {each.key for each in changes}
-        kept = {key: value for key, value in now.items() if key not in keys}
-        before = kept | {key: value for key, value in before.items() if key in keys}
-    reason = f"Rolled back proposal {found.id}."
-    policies.replace_layers(store, work, part, by=by, reason=reason, tuned=before)
+    if found.scope != "catalogue":
+        return _answer(store, proposal, record)
+    _check_status(found, "rolled_back", "applied")
+    wanted = set(parts or found.versions) & set(found.applied_parts)
+    with store.transaction() as connection:
+        _refuse_if_overtaken(connection, proposal, wanted)
+    CatalogueAnswer(found, "rolled_back", by, note).give(store, wanted, undo)
+    return _to_answer(store, proposal)
 
 
-def _by_part(found: ProposalView) -> dict[str, list[SettingChange]]:
+def _undoing(store: Store, found: ProposalView, by: str) -> Change:
+    reason, changes = f"Rolled back proposal {found.id}.", changes_by_part(found)
+
+    def change(work: UnitOfWork, parts: Sequence[str]) -> dict[str, None]:
+        _refuse_if_overtaken(work.connection, found.id, parts)
+        logged: dict[str, list[PolicyChange]] = defaultdict(list)
+        for part, body in work.connection.execute(_THREE_VERSIONS, [found.id, list(parts)]):
+            logged[part].append(PolicyChanged.model_validate_json(body).data)
+        for part, (before, applied, now) in logged.items():
+            tuned = before.tuned
+            if now.tuned != applied.tuned:
+                # The plant file or a planner has since taken some keys back, and those must stand.
+                keys = now.tuned.keys() & {each.key for each in changes[part]}
+                kept = {key: value for key, value in now.tuned.items() if key not in keys}
+                tuned = kept | {key: value for key, value in tuned.items() if key in keys}
+            undone = now.model_copy(update={"tuned": tuned, "by": by, "reason": reason})
+            policies.record(store, work, part, undone, now)
+        return dict.fromkeys(parts)
+
+    return change
+
+
+def _refuse_if_overtaken(connection: Connection, proposal: int, parts: Collection[str]) -> None:
+    later = connection.execute(
+        "SELECT id, part FROM proposal_parts own JOIN proposal_parts other USING (part) "
+        "JOIN proposals ON id = other.proposal WHERE own.proposal = %s AND part = ANY(%s) "
+        "AND status = 'applied' AND other.applied_version > own.applied_version "
+        "ORDER BY part, other.applied_version DESC LIMIT 1",
+        [proposal, list(parts)],
+        prepare=False,
+    ).fetchone()
+    if later:
+        raise ConflictError(
+            f"Proposal {later[0]} has changed {later[1]} since. Roll that back first."
+        )
+
+
+def changes_by_part(proposed: Proposed) -> dict[str, list[SettingChange]]:
     changes = defaultdict(list)
-    for change in found.changes:
+    for change in proposed.changes:
         changes[change.part].append(change)
     return changes
 
 
-def _set_applied(connection: Connection, proposal: int, versions: Mapping[str, int | None]) -> None:
-    connection.execute(
-        "UPDATE proposal_parts SET applied_version = given.version "
-        "FROM unnest(%s::text[], %s::integer[]) AS given (name, version) "
-        "WHERE proposal = %s AND part = given.name",
-        [list(versions), list(versions.values()), proposal],
-    )
-
-
-def _with_progress(found: ProposalView, applied: Collection[str], note: str | None) -> str | None:
-    """A plan that is approved in part may exceed its budget, so say what it now comes to."""
-    if len(applied) == len(found.versions):
-        return note
-    added = sum(each.added_stock for each in found.evidence.parts if each.part in applied)
-    stock, currency = found.evidence.compared[0], found.saving.currency
-    return (
-        f"In effect for {len(applied):,} of {len(found.versions):,} parts, which makes the stock "
-        f"{currency} {stock.current + added:,.0f} and not {stock.proposed:,.0f}. {note or ''}"
-    ).strip()
+def _to_answer(store: Store, proposal: int, parts: Parts = None) -> ProposalView:
+    with store.transaction() as connection:
+        found = get_proposal(connection, proposal)
+    if parts is not None:
+        _check_parts(found, parts)
+    return found
 
 
 def _answer(store: Store, proposal: int, record: Callable[[UnitOfWork], None]) -> ProposalView:
     store.write(record)
-    with store.transaction() as connection:
-        return get_proposal(connection, proposal)
+    return _to_answer(store, proposal)
 
 
 def _locked(
@@ -271,23 +301,23 @@ def _locked(
     proposal: int,
     wanted: ProposalStatus,
     *allowed: ProposalStatus,
-    parts: Parts = None,
+    with_parts: bool = True,
 ) -> ProposalView | None:
     """Lock and read a proposal and its parts. None if it is as wanted: repeats are harmless."""
-    found = get_proposal(work.connection, proposal)
-    if parts is not None:
-        _check_parts(found, parts)
-    work.lock(parts or found.versions)
+    if with_parts:
+        work.lock(get_proposal(work.connection, proposal).versions)
     work.connection.execute("SELECT FROM proposals WHERE id = %s FOR UPDATE", [proposal])
     found = get_proposal(work.connection, proposal)
-    if found.status == wanted:
-        return found if found.scope == "catalogue" and wanted == "applied" else None
-    if found.status not in allowed:
+    _check_status(found, wanted, *allowed)
+    return None if found.status == wanted else found
+
+
+def _check_status(found: ProposalView, wanted: ProposalStatus, *allowed: ProposalStatus) -> None:
+    if found.status not in (wanted, *allowed):
         state, result = (each.replace("_", " ") for each in (found.status, wanted))
         if found.status == "outdated":
             state += ": the settings have changed, or an event was voided, since it was made"
-        raise ConflictError(f"Proposal {proposal} cannot be {result}, as it is {state}.")
-    return found
+        raise ConflictError(f"Proposal {found.id} cannot be {result}, as it is {state}.")
 
 
 def _check_parts(found: ProposalView, parts: Collection[str]) -> None:
@@ -305,11 +335,10 @@ def _move(
     status: ProposalStatus,
     by: str,
     note: str | None,
-    step: ProposalStatus | None = None,
 ) -> None:
     connection.execute(
         "UPDATE proposals SET status = %s, steps = steps || %s WHERE id = %s",
-        [status, _step(step or status, by, note), proposal],
+        [status, _step(status, by, note), proposal],
     )
 
 

@@ -12,9 +12,11 @@ from forespare.models.learning.drift import Look
 from forespare.models.standing_events import Fact, in_order_once, net_demands
 from forespare.store.event_types import OF_NOTE, STANDS
 from forespare.store.queries import fetch_value
+from forespare.store.store import read_setting, write_setting
 from forespare.store.tuning_log import has_voids_after
 
 _LOCK = 0x54756E65
+_CATALOGUE_TUNED = "catalogue_tuned_at"
 _LATE = timedelta(weeks=1)
 """An event that comes later than this is taken for loaded history."""
 _SLICE = "p.part > %(after)s AND p.part <= %(last)s AND p.active AND p.latest IS NOT NULL"
@@ -151,3 +153,24 @@ def mark_tuned(connection: Connection, due: Due) -> None:
         f"FROM parts p WHERE p.part = m.part AND p.{column} = %(name)s".encode(),
         {"now": due.present, "name": due.group or due.part},
     )
+
+
+def mark_all_tuned(connection: Connection, now: datetime | None) -> None:
+    """Record that every part has been re-tuned. `now` is None on the event clock."""
+    connection.execute(
+        f"""INSERT INTO tuning_marks
+        SELECT p.part, {_PRESENT}, {_PRESENT}, {_PRESENT}, p.seq, p.policy_version, '[]'
+        FROM parts p WHERE p.active AND {_PRESENT} IS NOT NULL
+        ON CONFLICT (part) DO UPDATE
+        SET tuned_at = excluded.tuned_at, tuned_latest = excluded.tuned_latest""",
+        {"now": now},
+    )
+
+
+def take_catalogues_turn(connection: Connection, now: datetime, every: timedelta) -> bool:
+    """Record that the catalogue is re-tuned now, unless that was done less than `every` ago."""
+    last = read_setting(connection, _CATALOGUE_TUNED)
+    if last is not None and now.timestamp() - last < every.total_seconds():
+        return False
+    write_setting(connection, _CATALOGUE_TUNED, now.timestamp())
+    return True

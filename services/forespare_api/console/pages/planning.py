@@ -105,7 +105,7 @@ def upload_parts_list(context: Acting, form: FormDep) -> Response:
 def request_catalogue_job(context: Acting, form: FormDep) -> Response:
     kind, measure = form.choice("aim", get_args(AimKind)), form.choice("measure", MEASURES)
     target = Aim(kind, form.typed("amount", 40) or "", measure).target
-    given = {key: getattr(target, key) for key in CatalogueAim.model_fields}
+    given = {key: getattr(target, key) for key in ("budget", "service", "measure", "goal")}
     with context.store.transaction() as connection:
         aim = validated(CatalogueAim, given, "Amount")
         job = tuning_jobs.request_catalogue(connection, aim, by=context.name)

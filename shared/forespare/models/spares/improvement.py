@@ -31,7 +31,8 @@ class Levels:
     @property
     def lines_missed(self) -> Floats:
         """By part and year."""
-        return self.model.lines_per_year * self.model.missed("line-fill", self.levels)
+        missed: Floats = self.model.lines_per_year * self.model.missed("line-fill", self.levels)
+        return missed
 
     @property
     def shares_missed(self) -> Floats:
