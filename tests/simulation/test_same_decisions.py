@@ -17,12 +17,14 @@ from forespare.events.parsing import make_event, parse_event
 from forespare.models import posterior
 from forespare.models.backtest.history import ALARM, QUIET, UNHEARD, Life
 from forespare.models.backtest.outcomes import RecordedLives
+from forespare.models.rules import FORECAST_SCALE
 from forespare.models.simulation.scenario import Conditions
 from forespare.models.simulation.trace import trace
 from forespare.plant.rules import (
     INSPECTION_RULES,
     ORDERING_RULES,
     SIMULATED_RULES,
+    THRESHOLD,
     InspectionRuleName,
     OrderingRuleName,
 )
@@ -39,11 +41,27 @@ KEYS = {
     "ordering.review": "5 shifts",
     "ordering.order_up_to": 20,
     "ordering.base_stock": 18,
+    "ordering.service_level": 0.99,
 }
 THRESHOLDS = {"window": 0.75, "posterior": 0.04}
 POSTERIOR = {"inspection.rule": "posterior", "inspection.threshold": 0.04}
 LATE_WINDOW = {"predictor.window": ["9 shifts", "30 shifts"], "ordering.review": "6 shifts"}
+FORECAST = {"ordering.rule": "forecast", "ordering.service_level": 0.995, "ordering.quantity": None}
+ISSUES = {"spares.demand_per_year": 60, "spares.variance_to_mean": 4}
+PAUSE = {"inspection.pause": "3 shifts", "inspection.min_age": "12 shifts"}
+MISSES = {"inspection.detection": 0.6}
+RUNS = {"predictor.correlation": 0.7}
+UNSEEN = {"predictor.mode_recall": {"defect": 0}}
 CASES = {
+    "window that pauses and misses": ("GPE", PAUSE | MISSES | RUNS | {"inspection.threshold": 0.4}),
+    "posterior that pauses": ("PSV", POSTERIOR | PAUSE),
+    "posterior, errors in runs": ("GPE", POSTERIOR | RUNS | MISSES),
+    "posterior, a mode unseen": (
+        "GPE",
+        POSTERIOR | UNSEEN | RUNS | {"ordering.review": "40 shifts"},
+    ),
+    "forecast with a mode unseen": ("GPE", POSTERIOR | FORECAST | UNSEEN),
+    "forecast with other issues": ("TPE", FORECAST | ISSUES | {"ordering.service_level": 0.6}),
     "window": ("GPE", {}),
     "window, short of stock": ("TPE", {"ordering.reorder_level": 7, "ordering.quantity": 3}),
     "window that starts late": ("GPE", LATE_WINDOW | {"inspection.threshold": 0.5}),
@@ -88,6 +106,9 @@ def assert_same_positions(live, decided):
         seen = [each.why[key] for each in of_kind(live, "reorder")]
         expected = [each.why[key] for each in of_kind(decided, "reorder")]
         assert seen == pytest.approx(expected, abs=1e-5)
+    seen = [each.why.get("expected_demand", 0) for each in of_kind(live, "reorder")]
+    expected = [each.why["mean"] / FORECAST_SCALE for each in of_kind(decided, "reorder")]
+    assert seen == pytest.approx(expected, abs=1e-3)
 
 
 def under(policy, inspection, **settings):
@@ -122,7 +143,7 @@ def test_they_agree_under_every_pair_of_rules(electrodes, gpe, inspection, order
     is_continuous = ORDERING_RULES[ordering].is_continuous
     settings = {"ordering.rule": ordering, "ordering.expected_ok": not is_continuous}
     policy = under(gpe, inspection, **settings)
-    run = simulated(policy, Conditions(years=0.25, on_hand=19))
+    run = simulated(policy, Conditions(years=0.25, on_hand=12 if ordering == "forecast" else 19))
     live = replayed(electrodes, policy, run.events)
 
     orders = {each.shift: each.quantity for each in of_kind(run.decisions, "reorder")}
@@ -136,6 +157,24 @@ def test_they_agree_under_every_pair_of_rules(electrodes, gpe, inspection, order
     else:
         assert in_order(live) == in_order(run.decisions)
         assert_same_positions(live, run.decisions)
+
+
+@pytest.mark.parametrize("rule", THRESHOLDS)
+def test_a_part_that_cannot_be_inspected_is_replaced_in_the_same_shift(electrodes, gpe, rule):
+    policy = under(gpe, rule, **{"inspection.action": "replace"})
+    run = simulated(policy, Conditions(years=0.5))
+    removals = [
+        (policy.plant.calendar.shift_at(each.time.timestamp()), each.data.machine)
+        for each in map(parse_event, run.events)
+        if getattr(each.data, "reason", "") == "preventive"
+    ]
+    live = replayed(electrodes, policy, run.events)
+
+    assert len(removals) > 5
+    assert of_kind(run.decisions, "inspect") == of_kind(live, "inspect") == []
+    assert sorted((each.shift, each.machine) for each in of_kind(live, "replace")) == sorted(
+        removals
+    )
 
 
 def test_units_that_await_a_suppliers_batch_count_under_base_stock(electrodes):
@@ -172,6 +211,9 @@ BY_CALENDAR = {
     "daily window that starts late": ("GPE", "window", DAILY | LATE_WINDOW),
     "weekly window": ("GPE", "window", {"predictor.every": "1 week", "inspection.threshold": 0.4}),
     "daily posterior": ("GPE", "posterior", DAILY | MONTHLY),
+    "monthly forecast": ("GPE", "posterior", DAILY | MONTHLY | FORECAST | RUNS | ISSUES),
+    "forecast on Mondays, by age": ("GPE", "age", MONDAYS | PACKS | FORECAST | {"predictor": None}),
+    "daily window that pauses": ("GPE", "window", DAILY | LATE_WINDOW | PAUSE | {THRESHOLD: 0.3}),
     "monthly packs": ("GPE", "window", MONTHLY | PACKS),
     "orders that arrive together": (
         "GPE",
@@ -313,7 +355,7 @@ def lived(plant, policy, life):
 
 
 @pytest.mark.parametrize("first_shift", [0, 4])
-@pytest.mark.parametrize("rule", [r for r, traits in INSPECTION_RULES.items() if traits.backtests])
+@pytest.mark.parametrize("rule", BACKTESTED)
 def test_the_backtest_does_to_a_life_what_the_live_core_would(electrodes, gpe, rule, first_shift):
     settings = {
         "inspection.threshold": 0.3 if rule == "window" else 0.002,

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from forespare.errors import InputError
-from forespare.plant.rules import SIMULATED_RULES, InspectionRuleName
+from forespare.plant.rules import (
+    ORDERING_RULES,
+    SIMULATED_RULES,
+    InspectionRuleName,
+    OrderingRuleName,
+)
 from forespare_cli.options.simulation import (
     PartStudy,
     condition_options,
@@ -32,11 +37,17 @@ if TYPE_CHECKING:
     help="The inspection rule to tune.  [default: compare all that the part allows]",
 )
 @click.option(
+    "--ordering",
+    type=click.Choice([name for name in ORDERING_RULES if name != "none"]),
+    help="An ordering rule to move to.  [default: without --rule, forecast if it costs less]",
+)
+@click.option(
     "--method", type=click.Choice(["race", "r-beese", "grid"]), default="race", show_default=True
 )
 @runs_option(2000, "The most runs for a candidate, and the fresh runs that judge the winner.")
 @click.option("--tune-batch", is_flag=True, help="Also tune the batch size.")
 @click.option("--tune-review", is_flag=True, help="Also tune the review period.")
+@click.option("--tune-pause", is_flag=True, help="With --rule window: also tune its pause.")
 @fill_rate_option
 @click.option(
     "--bound",
@@ -50,10 +61,12 @@ if TYPE_CHECKING:
 def command(
     study: PartStudy,
     rule: InspectionRuleName | None,
+    ordering: OrderingRuleName | None,
     method: "Method",
     runs: int,
     tune_batch: bool,
     tune_review: bool,
+    tune_pause: bool,
     min_fill_rate: float | None,
     bounds: tuple[str, ...],
     hold: tuple[str, ...],
@@ -65,11 +78,15 @@ def command(
     from forespare.models.simulation.scenario import Conditions
 
     policy, seed = study.policy, study.seed
+    if tune_pause and rule not in (None, "window"):
+        raise click.UsageError("--tune-pause goes with the window rule.")
     options = SearchOptions(
         method=method,
         runs=runs,
         tune_batch=tune_batch,
         tune_review=tune_review,
+        tune_pause=tune_pause,
+        ordering=ordering,
         min_fill_rate=min_fill_rate,
         bounds=dict(map(_bound, bounds)),
         hold=frozenset(hold),
@@ -99,6 +116,10 @@ def _bound(text: str) -> tuple[str, tuple[float, float]]:
     return key.strip(), (low, high)
 
 
+def _typed(setting: object) -> object:
+    return "" if setting is None else str(setting).lower() if setting is False else setting
+
+
 def _show(proposal: "Proposal", currency: str) -> None:
     if len(proposal.rules) > 1:
         costs = ("maintenance_cost", "total_cost", "cost_with_parts")
@@ -125,11 +146,13 @@ def _show(proposal: "Proposal", currency: str) -> None:
         ("", "Current", "Proposed"),
         [(key, proposal.previous[key], new) for key, new in proposal.settings.items()] + figures,
     )
+    if proposal.baseline:
+        say(proposal.baseline.in_words(currency))
     if proposal.settings == proposal.previous:
         say("The present settings are the best found.")
         return
     doubt = "" if proposal.is_sure_saving else " That is no clear gain."
     measure = proposal.measure.replace("_", " ")
     say(f"Saving in {measure}: {proposal.saving:,.0f} {currency} a year.{doubt}")
-    assigned = (f"{key}={'' if new is None else new}" for key, new in proposal.settings.items())
+    assigned = (f"{key}={_typed(new)}" for key, new in proposal.settings.items())
     say(" ".join(f"--set {shlex.quote(each)}" for each in assigned))

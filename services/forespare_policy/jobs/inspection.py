@@ -23,7 +23,7 @@ def retune(case: Case) -> Finding:
     proposed = case.policy.with_settings(fitted.estimates | settings)
     before = draw_means(case.policy, fitted, options, case.seed)
     after = draw_means(proposed, fitted, options, case.seed)
-    cost = fair_measure(rule, proposed.part.inspection.rule)
+    cost = fair_measure(case.policy, proposed)
     costs, rows = (before[cost], after[cost]), compared(before, after)
     finding = simulated_finding(case, fitted, settings, costs, rows, best.notes)
     floor, fill_rate = case.tuning.min_fill_rate or 0.0, before["fill_rate"]

@@ -8,6 +8,7 @@ from forespare.core import (  # noqa: F401  (importing a module registers its ha
     alerts,
     answers,
     discrepancies,
+    forecast,
     imported_history,
     measures,
     overdue,
@@ -121,6 +122,7 @@ def _follow_books(part: LivePart) -> None:
     ledger.book(part)
     discrepancies.follow_books(part)
     alerts.follow_books(part)
+    forecast.follow_books(part)
     absorption.follow_orders(part)
     if part.event.role == "fact":
         absorption.follow_fact(part, part.event)

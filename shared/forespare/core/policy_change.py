@@ -3,6 +3,7 @@
 from forespare.core import (
     alerts,
     discrepancies,
+    forecast,
     marks,
     reorder_review,
     reservations,
@@ -49,6 +50,7 @@ def change_policy(part: LivePart, change: PolicyChange) -> None:
     if (rules.reviews, rules.repair_reviews) != (before.reviews, before.repair_reviews):
         state.clock = max(state.clock, min(state.latest, part.now))  # no reviews after the fact
     reservations.follow(part)
+    forecast.renew(part, max(state.latest, state.clock))
     surplus.recheck(part)
     if rules.is_continuous and rules.order_rule != before.order_rule:
         reorder_review.review(part)

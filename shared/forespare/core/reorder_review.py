@@ -1,20 +1,21 @@
 """The review: compare the position with the reorder level, and say why either way."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
-from forespare.core import suggestions
+from forespare.core import forecast, suggestions
 from forespare.core.books import pool
 from forespare.core.part import LivePart
 from forespare.core.position import Position
 from forespare.core.state import NEVER, NOT_DUE
 from forespare.decisions.outcomes import Review
-from forespare.models.rules import OrderRule
+from forespare.models.rules import FORECAST_SCALE, OrderRule
 from forespare.plant.amounts import exact
 
 
 def review(part: LivePart) -> None:
-    rule = part.rules.order_rule
+    rule = forecast.order_rule_now(part.rules, part.state)
     if rule is None or not part.state.active:
         return
     suggestions.expire_history(part)
@@ -62,7 +63,7 @@ def need(part: LivePart) -> float:
 
 
 def quantity_at(part: LivePart, position: float, on_order: float) -> float:
-    rule = part.rules.order_rule
+    rule = forecast.order_rule_now(part.rules, part.state)
     if rule is None or not part.state.active:
         return 0
     quantity = rule.shortfall(position)
@@ -114,7 +115,18 @@ def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, A
     for rare in ("reserved", "on_bench", "multiple", "minimum", "unit"):
         if not numbers[rare]:
             del numbers[rare]
-    levels = {"batch": rule.batch} if rule.batch else {"order_up_to": rule.order_up_to}
+    levels: dict[str, Any] = (
+        {"batch": rule.batch} if rule.batch else {"order_up_to": rule.order_up_to}
+    )
+    if ahead := part.state.forecast:
+        mean, variance = forecast.demand(part)
+        levels |= {
+            "needed": ahead.level,
+            "service_level": part.rules.policy.part.ordering.service_level,
+            "covers_until": part.rules.calendar.local(ahead.until).isoformat(),
+            "expected_demand": round(mean / FORECAST_SCALE, 3),
+            "demand_sd": round(math.sqrt(variance / FORECAST_SCALE), 3),
+        }
     return numbers | {
         "position": round(position.position, 6),
         "expected_ok": round(position.expected_ok, 6),
@@ -129,7 +141,9 @@ def _sentence(part: LivePart, rule: OrderRule, position: Position, quantity: flo
     shown = _short(position.position, rule.reorder_level, part.rules.policy.part.decimals or 1)
     unit = f"{part.rules.policy.part.unit} of " if part.rules.policy.part.unit else ""
     head = f"Order {quantity} {unit}{part.name}" if quantity else f"No order for {part.name}"
-    if not rule.batch and rule.reorder_level == rule.order_up_to:
+    if part.state.forecast:
+        verdict = _against_forecast(part, is_below=bool(quantity))
+    elif not rule.batch and rule.reorder_level == rule.order_up_to:
         gap = rule.shortfall(position.position)
         verdict = f"{'is below' if gap else 'meets'} {rule.level_name} of {rule.order_up_to}"
         if gap > quantity and part.rules.pool_size is not None:
@@ -143,6 +157,16 @@ def _sentence(part: LivePart, rule: OrderRule, position: Position, quantity: flo
             f"; {shortfall} would do, but it comes in {' and '.join(filter(None, (packs, least)))}"
         )
     return f"{head}: position {shown} ({_terms(part, position)}) {verdict}."
+
+
+def _against_forecast(part: LivePart, *, is_below: bool) -> str:
+    ahead, service = part.state.forecast, part.rules.policy.get("ordering.service_level")
+    assert ahead
+    return (
+        f"{'is below' if is_below else 'covers'} the {ahead.level} that are {100 * service:.6g}% "
+        f"sure to last until {part.rules.calendar.day(ahead.until)}, when the next review's order "
+        f"would arrive; {forecast.demand(part)[0] / FORECAST_SCALE:,.1f} are expected to be used"
+    )
 
 
 def _terms(part: LivePart, position: Position) -> str:

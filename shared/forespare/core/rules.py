@@ -18,6 +18,7 @@ from forespare.plant.durations import DAY
 
 if TYPE_CHECKING:
     from forespare.core.inspection.learner import Learner
+    from forespare.models.forecast import ForecastRule
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +60,7 @@ class Rules:
         self.shop = _shop_rule(policy)
         self.minimum_level = part.repair.minimum_level if part.repair else 0
         self.order_rule = order_rule(policy)
+        self.forecast = _forecast_rule(policy)
         self.is_continuous = self.order_rule is not None and self.order_rule.is_continuous
         self.counts_awaiting = self.repairer == "shop" or (
             self.repairer == "supplier" and self.is_continuous
@@ -102,6 +104,14 @@ class Rules:
         site = self.policy.plant
         calendars = [self.working, *map(site.working, site.calendars or ())]
         return min(each.start_of(each.shift_at(now) - self.kept_shifts + 1) for each in calendars)
+
+
+def _forecast_rule(policy: Policy) -> "ForecastRule | None":
+    if not policy.part.ordering.traits.forecasts:
+        return None
+    from forespare.models.forecast import ForecastRule  # it loads numpy
+
+    return ForecastRule.of(policy)
 
 
 def _has_extra_limits(policy: Policy) -> bool:

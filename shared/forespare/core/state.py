@@ -148,6 +148,8 @@ class Machine(Struct, array_like=True, gc=False):
     averages: Averages | None = None
     countdown: tuple[float, int] | None = None
     """Its latest score, if that was an alarm above 1, and how often in a row it has fallen."""
+    forecast: tuple[int, int] | None = None
+    """The mean and variance of its replacements, as they stand in `PartState.forecast`."""
 
     @property
     def is_known(self) -> bool:
@@ -388,6 +390,19 @@ class Books(Struct, array_like=True):
         return self.waiting_machines - self.swaps.under_way
 
 
+class Forecast(Struct, gc=False):
+    """The forecast rule's demand, in parts of its scale, and the level that follows."""
+
+    until: float
+    """When the next review's order would arrive."""
+    mean: int
+    variance: int
+    of_unknown_age: tuple[int, int]
+    """What each machine adds that the plant file counts and no event has named."""
+    machines: int = 0
+    level: int = 0
+
+
 class PartState(Struct):
     """A part's totals. Machines, orders, serials, jobs and facts are separate records."""
 
@@ -442,6 +457,7 @@ class PartState(Struct):
     """Old history may have left alerts or warnings that nobody was told of."""
     priority: str | None = None
     """The repair priority that was last announced."""
+    forecast: Forecast | None = None
 
 
 class Life(Struct, array_like=True, gc=False):

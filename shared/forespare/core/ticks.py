@@ -4,6 +4,7 @@ from copy import copy
 
 from forespare.core import (
     alerts,
+    forecast,
     overdue,
     reorder_review,
     reservations,
@@ -38,6 +39,7 @@ def tick(part: LivePart, due: Tick) -> None:
             part.wake_at(time)
     if due.ordering:
         state.reviewed_ok = state.ok
+        forecast.renew(part, part.now)
         suggestions.expire_history(part)
     reported = len(part.outcomes)
     surplus.recheck(part)

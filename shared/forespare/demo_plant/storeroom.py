@@ -7,6 +7,7 @@ from itertools import count
 
 from forespare.decisions.views import DecisionView
 from forespare.demo_plant.shifts import is_worked, shift_after
+from forespare.models.forecast import ForecastRule
 from forespare.models.rules import order_rule
 from forespare.plant import Policy
 
@@ -31,6 +32,10 @@ class Storeroom:
 
     def open_books(self) -> None:
         rule = order_rule(self.policy)
+        if rule and self.policy.part.ordering.traits.forecasts:
+            rule = rule.at_level(
+                ForecastRule.of(self.policy).usual_level(self.policy.part.machines or 0)
+            )
         self.restock(math.ceil(max(rule.reorder_level, rule.order_up_to)) if rule else 0)
         self.report(0.0, "stock.counted", {"on_hand": len(self.shelf)})
 

@@ -14,6 +14,8 @@ from forespare.plant.rules import LEVEL, ORDERING_RULES, TOP, OrderingRuleName
 
 # Sums of chances carry rounding error, which must not decide whether an order is placed.
 TOLERANCE = 1e-6
+FORECAST_SCALE = 10**6
+"""A forecast is summed in whole parts of this scale, so that no order or processor changes it."""
 
 
 def check_inspection_keys(policy: Policy) -> None:
@@ -110,6 +112,10 @@ class OrderRule:
     def in_steps(self, amount: float) -> int:
         return round(amount * self.steps)
 
+    def at_level(self, level: int) -> "OrderRule":
+        """The same rule, ordering as soon as the position is below a level."""
+        return replace(self, reorder_level=exact(level - 1 / self.steps), order_up_to=level)
+
     def shortfall(self, position: float) -> float:
         """What the rule calls for, before packs and the minimum."""
         levels = (
@@ -154,6 +160,8 @@ def _levels(policy: Policy) -> OrderRule | None:
         case "base_stock":
             top = policy.need("ordering.base_stock", purpose)
             return OrderRule(name, top, order_up_to=top, level_name="the base stock")
+        case "forecast":  # its level moves: see `at_level`
+            return OrderRule(name, 0, batch=ordering.quantity or 0)
         case "none":
             if repair and repair.by == "shop" and (top := repair.turnaround_stock) is not None:
                 return OrderRule("turnaround", top, 0, top, "the turn-around stock")

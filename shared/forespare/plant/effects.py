@@ -44,6 +44,8 @@ def _review(policy: Policy) -> str | None:
 
 def _expected_ok(policy: Policy) -> str | None:
     ordering, window = policy.part.ordering, policy.get("predictor.window")
+    if ordering.traits.forecasts:
+        return f'under ordering.rule = "{ordering.rule}"'
     if ordering.rule == "none" or ordering.review is None:
         return "without an ordering rule that has a review"
     if policy.part.inspection.traits.measure in ("failure_chance", "learned_risk"):
@@ -107,7 +109,7 @@ def _auto_approval(policy: Policy) -> str | None:
 
 def _recall(policy: Policy) -> str | None:
     by_posterior = policy.part.inspection.traits.measure == "failure_chance"
-    gives_expected_ok = policy.part.ordering.expected_ok and not by_posterior
+    gives_expected_ok = policy.part.ordering.counts_expected_ok and not by_posterior
     return None if gives_expected_ok else _given_way_to("predictor.curve")(policy)
 
 

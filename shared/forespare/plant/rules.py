@@ -14,6 +14,7 @@ from forespare.plant.section import Money, Section
 from forespare.plant.working_time import Weekday, day_name
 
 THRESHOLD, LEVEL, TOP = "inspection.threshold", "ordering.reorder_level", "ordering.order_up_to"
+SERVICE = "ordering.service_level"
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +109,8 @@ class OrderingTraits:
     """The key of the batch size, which a search tunes on request."""
     is_continuous: bool = False
     """Whether it orders as soon as the position falls, and so needs no `review`."""
+    forecasts: bool = False
+    """Whether its level follows from the demand that it foresees."""
     job: JobKind | None = None
     """The kind of job that re-tunes a part whose wear is not modelled."""
     not_simulated: str | None = None
@@ -117,12 +120,13 @@ class OrderingTraits:
         return (*self.levels, self.batch) if self.batch else self.levels
 
 
-OrderingRuleName = Literal["batch", "up_to", "base_stock", "none"]
+OrderingRuleName = Literal["batch", "up_to", "base_stock", "forecast", "none"]
 ORDERING_RULES: dict[OrderingRuleName, OrderingTraits] = {
     "none": OrderingTraits(),
     "batch": OrderingTraits(levels=(LEVEL,), batch="ordering.quantity", job="slow_mover"),
     "up_to": OrderingTraits(levels=(LEVEL, TOP), job="slow_mover"),
     "base_stock": OrderingTraits(("ordering.base_stock",), is_continuous=True, job="slow_mover"),
+    "forecast": OrderingTraits((SERVICE,), "ordering.quantity", forecasts=True, job="slow_mover"),
 }
 
 SIMULATED_RULES = [name for name, rule in INSPECTION_RULES.items() if not rule.not_simulated]
@@ -212,9 +216,11 @@ class Ordering(Reviewed):
     rule: OrderingRuleName = "none"
     reorder_level: Signed | None = None
     quantity: PositiveAmount | None = None
-    """batch: orders are multiples of this."""
+    """batch, forecast: orders are multiples of this."""
     order_up_to: NonNegative | None = None
     base_stock: NonNegative | None = None
+    service_level: Annotated[float, Field(ge=0.01, le=0.999999)] | None = None
+    """forecast: the chance that stock and supply last until the next review's order arrives."""
     multiple: PositiveAmount | None = None
     """The pack size: every order is rounded up to a multiple of it."""
     minimum: PositiveAmount | None = None
@@ -227,3 +233,8 @@ class Ordering(Reviewed):
     @property
     def traits(self) -> OrderingTraits:
         return ORDERING_RULES[self.rule]
+
+    @property
+    def counts_expected_ok(self) -> bool:
+        """A forecast has the running parts in its demand, so they are not in the position too."""
+        return self.expected_ok and not self.traits.forecasts

@@ -133,6 +133,11 @@ def _implausible(policy: Policy) -> Found:
         ) > _IMPLAUSIBLE_YEARS_OF_WAITING * YEAR:
             yield key, f"is over {_IMPLAUSIBLE_YEARS_OF_WAITING} years. Check its unit."
     inspection = part.inspection
+    if part.ordering.traits.forecasts:
+        if (part.ordering.service_level or 1) < 0.5:
+            yield "ordering.service_level", "is below 0.5, so stock runs out more often than not."
+        if inspection.discard_at and inspection.discard_at.is_usage:
+            yield "inspection.discard_at", "is in units, so the forecast does not foresee it."
     if inspection.traits.measure == "failure_chance" and (inspection.threshold or 0) > 0.3:
         yield "inspection.threshold", "high for the posterior rule, which does well near 0.04."
     if inspection.rule == "learned" and inspection.model is None:

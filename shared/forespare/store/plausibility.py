@@ -7,6 +7,7 @@ from psycopg import Connection
 
 from forespare.core.books import storerooms
 from forespare.core.books.purchase_orders import line_key
+from forespare.core.forecast import order_rule_now
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER, Line, Room
 from forespare.events.near_misses import KnownNames
@@ -83,7 +84,7 @@ class Plausibility:
     @property
     def _level(self) -> float:
         """The most that the ordering rule keeps in stock."""
-        rule = self._rules.order_rule
+        rule = order_rule_now(self._rules, self._state)
         if rule is None:
             return self._rules.pool_size or 0
         return rule.reorder_level + rule.batch if rule.batch else rule.order_up_to

@@ -6,6 +6,7 @@ from datetime import date, datetime
 
 from psycopg import Connection
 
+from forespare.core.forecast import order_rule_now
 from forespare.core.position import Position
 from forespare.plant.amounts import exact
 from forespare.store.engine.bulk import as_json
@@ -49,7 +50,7 @@ class TrendUpdates:
         """Add a part's levels for its latest shift, and its demand for the days of its facts."""
         position, calendar = Position.of(part), part.rules.calendar
         shift = calendar.shift_at(max(part.state.latest, part.state.clock))
-        key, rule = (part.name, calendar.start_of(shift)), part.rules.order_rule
+        key, rule = (part.name, calendar.start_of(shift)), order_rule_now(part.rules, part.state)
         self._levels[key] = (position, rule.reorder_level if rule else None)
         for time, added, sign in part.served:
             sums = self._days[calendar.day(time)]

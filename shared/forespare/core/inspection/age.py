@@ -17,6 +17,7 @@ class AgeRule(InspectionRule):
         notice = min(part.inspection.notice, Span(self._life / 2, "seconds"), key=policy.seconds)
         self._notice = policy.delay(notice)
         self._lead_time = policy.delay(part.lead_time or Span(0, "days"))
+        self._is_forecast = part.ordering.traits.forecasts and part.lifetime is not None
 
     def risk(self, machine: Machine, shift: int) -> float:
         calendar = self.calendar_of(machine)
@@ -47,7 +48,7 @@ class AgeRule(InspectionRule):
     def planned(self, machine: Machine, now: float) -> int:
         """Its own replacement, and those of its successors that fall within the lead time."""
         due = self._due(machine)
-        if machine.stopped or now < due - self._lead_time:
+        if self._is_forecast or machine.stopped or now < due - self._lead_time:
             return 0
         return 1 + max(0, int((now + self._lead_time - max(due, now)) // self._life))
 

@@ -57,7 +57,7 @@ class InspectionRule:
             self.remembered_shifts = policy.window("the predictor")[1]
         self.influence_shifts = self.remembered_shifts
         """How long a prediction or an inspection bears on the verdict."""
-        if policy.part.ordering.expected_ok and review_shifts is not None:
+        if policy.part.ordering.counts_expected_ok and review_shifts is not None:
             self._prepare_expected_ok(review_shifts)
 
     def _prepare_expected_ok(self, review_shifts: int) -> None:

@@ -64,7 +64,7 @@ class Scores:
             candidate = self.policy.with_settings(self.space.settings(point), "the search")
             scenario = scenario_of(candidate, self.options.conditions)
             figures = figures_by_run(scenario, range(known.shape[1], runs), self.seed)
-            names = (fair_measure(self.space.rule), "total_cost", "fill_rate")
+            names = (fair_measure(candidate), "total_cost", "fill_rate")
             known = self._simulated[point] = np.hstack([known, [figures[name] for name in names]])
         return known[:, :runs]
 

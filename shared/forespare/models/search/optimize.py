@@ -7,6 +7,7 @@ from forespare.errors import InputError
 from forespare.models.estimate import Estimate
 from forespare.models.posterior import alarm_chances
 from forespare.models.search.methods import METHODS, Scores
+from forespare.models.search.orderings import INSPECTION_KEYS, in_the_long_run, move_to
 from forespare.models.search.space import SearchOptions, Space, space_of, why_ordering_stays
 from forespare.models.simulation.costs import Figures, fair_measure
 from forespare.models.simulation.runs import (
@@ -23,6 +24,8 @@ from forespare.plant.rules import INSPECTION_RULES, SIMULATED_RULES, THRESHOLD, 
 
 _FIRST_FRESH_RUN = 2**40
 MAX_GRID_POINTS = 100_000
+_SIMPLE_RULES = ("none", "limits", "window")
+_BASELINE_SHARE = 16  # of the runs: without stock there are no rare shortages to wait for
 _RACE_CANDIDATES_PER_AXIS = 5  # at the full number of runs; for the limit on a job's size
 
 
@@ -57,6 +60,38 @@ class Tuned:
 
 
 @dataclass(frozen=True, slots=True)
+class Baseline:
+    """The best simple rule, and what a policy saves over it a year, with parts always at hand.
+
+    Simple are running to failure, fixed limits, and the window rule with a pause. Each is tuned.
+    """
+
+    rule: str
+    settings: dict[str, object]
+    cost: Estimate
+    """Maintenance, repair fees and parts consumed."""
+    saving: Estimate
+    maintenance_saving: Estimate
+
+    def in_words(self, currency: str) -> str:
+        chosen = [
+            f"{key.removeprefix('inspection.')} {value}"
+            for key, value in self.settings.items()
+            if value is not None and key != "inspection.rule"
+        ]
+        name = f"{self.rule} with {' and '.join(chosen)}" if chosen else self.rule
+        head = f"The best simple rule is {'to run to failure' if self.rule == 'none' else name}"
+        if abs(self.saving.mean) <= (self.saving.ci95 or 0):
+            return f"{head}, and the proposed inspection does as well, but no better."
+        return (
+            f"{head}. Against it the proposed inspection "
+            f"{'saves' if self.saving.mean > 0 else 'loses'} {currency} "
+            f"{abs(self.saving.mean):,.0f} a year, {abs(self.saving.mean) / self.cost.mean:.1%} "
+            "of the cost of maintenance and parts."
+        )
+
+
+@dataclass(frozen=True, slots=True)
 class Proposal(Comparison):
     part: str
     settings: dict[str, object]
@@ -66,6 +101,17 @@ class Proposal(Comparison):
     rules: list[Tuned]
     """Best first."""
     notes: list[str]
+    baseline: Baseline | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """What a search found. `options` are those under which its settings are fairly judged."""
+
+    settings: dict[str, object]
+    rules: list[Tuned]
+    notes: list[str]
+    options: SearchOptions
 
 
 def optimize(
@@ -76,22 +122,9 @@ def optimize(
     progress: Progress = no_progress,
 ) -> Proposal:
     """The cheapest settings for `rule`; without one, for the best of the part's possible rules."""
-    options = options or SearchOptions()
-    conditions = with_truth(policy, options.conditions)
-    options = replace(options, conditions=conditions)
-    scenario_of(policy, conditions).truth.need("costs", "tuning")
-    rules, notes = ([rule], []) if rule else _possible_rules(policy, options)
-    spaces = [space_of(policy, each, options) for each in rules]
-    check_size(sum(search_work(policy, space, options) for space in spaces))
-    share = part_of(progress, 1 / len(spaces))
-    tuned = [_tune(Scores(policy, space, options, seed), share) for space in spaces]
-    ranking = fair_measure(*rules)
-    tuned.sort(key=lambda each: (not each.meets_fill_rate, each.per_year[ranking].mean))
-    best = tuned[0]
-    result = compare(policy, policy.with_settings(best.settings), options.runs, seed, conditions)
-    notes += filter(None, [why_ordering_stays(policy, options)])
-    if not best.meets_fill_rate:
-        notes.append(f"No settings tried reach a fill rate of {options.min_fill_rate:g}.")
+    choice = choose(policy, rule, options or SearchOptions(), seed, progress)
+    proposed, options = policy.with_settings(choice.settings), choice.options
+    result = compare(policy, proposed, options.runs, seed, options.conditions)
     return Proposal(
         result.measure,
         result.current,
@@ -99,10 +132,86 @@ def optimize(
         result.saving,
         result.per_year,
         part=policy.name,
-        settings=best.settings,
-        previous={key: _as_setting(policy.get(key)) for key in best.settings},
-        rules=tuned,
-        notes=notes,
+        settings=choice.settings,
+        previous={key: _as_setting(policy.get(key)) for key in choice.settings},
+        rules=choice.rules,
+        notes=choice.notes,
+        baseline=fair_baseline(policy, proposed, options, seed),
+    )
+
+
+def choose(
+    policy: Policy,
+    rule: InspectionRuleName | None,
+    options: SearchOptions,
+    seed: int,
+    progress: Progress = no_progress,
+) -> Choice:
+    """Search as `optimize` does, and leave the judging to the caller."""
+    conditions = with_truth(policy, options.conditions)
+    options = replace(options, conditions=conditions, tune_pause=options.tune_pause or not rule)
+    scenario_of(policy, conditions).truth.need("costs", "tuning")
+    rules, notes = ([rule], []) if rule else _possible_rules(policy, options)
+    move = move_to(policy, options, is_free=not rule)
+    spaces = [space_of(policy, each, options) for each in rules]
+    check_size(sum(search_work(policy, space, options) for space in spaces))
+    share = part_of(progress, 1 / (len(spaces) + bool(move)))
+    tuned = [_tune(Scores(policy, space, options, seed), share) for space in spaces]
+    ranking = fair_measure(*(policy.with_settings(each.settings) for each in tuned))
+    tuned.sort(key=lambda each: (not each.meets_fill_rate, each.per_year[ranking].mean))
+    notes += filter(None, [why_ordering_stays(policy, options)])
+    if not tuned[0].meets_fill_rate:
+        notes.append(f"No settings tried reach a fill rate of {options.min_fill_rate:g}.")
+    choice = Choice(tuned[0].settings, tuned, notes, options)
+    return _with_better_ordering(policy, choice, move, seed, share) if move else choice
+
+
+def _with_better_ordering(
+    policy: Policy, choice: Choice, move: dict[str, object], seed: int, progress: Progress
+) -> Choice:
+    """Tune the present ordering rule and another for the long run, under the chosen inspection."""
+    present = policy.with_settings(choice.settings)
+    judging = in_the_long_run(choice.options, policy, policy.with_settings(move))
+    options, found = replace(judging, hold=judging.hold | INSPECTION_KEYS), []
+    for each in (present, present.with_settings(move)):
+        space = space_of(each, each.part.inspection.rule, options)
+        found.append(tuned_figures(Scores(each, space, options, seed), part_of(progress, 0.5)))
+    (_, kept), (settings, moved) = found
+    saving = Estimate.of(kept["total_cost"] - moved["total_cost"])
+    meets = moved["fill_rate"].mean() >= (options.min_fill_rate or 0.0)
+    note = (
+        f"Ordering by the {move['ordering.rule']} rule {'saves' if saving.mean >= 0 else 'loses'} "
+        f"{policy.plant.currency} {replace(saving, mean=abs(saving.mean)):,.0f} a year against "
+        f"the {policy.part.ordering.rule} rule, both tuned."
+    )
+    choice = replace(choice, notes=[*choice.notes, note])
+    if not (options.ordering or (meets and saving.mean > (saving.ci95 or math.inf))):
+        return choice
+    return replace(choice, settings=choice.settings | move | settings, options=judging)
+
+
+def fair_baseline(policy: Policy, proposed: Policy, options: SearchOptions, seed: int) -> Baseline:
+    """Tune the simple rules that a part allows, and set a proposal against the best of them."""
+    conditions = replace(with_truth(policy, options.conditions), ample_stock=True)
+    runs = max(min(options.runs, 8), options.runs // _BASELINE_SHARE)
+    options = SearchOptions(
+        runs=runs, conditions=conditions, limits=options.limits, tune_pause=True
+    )
+    found = [
+        tuned_figures(Scores(policy, space_of(policy, rule, options), options, seed), no_progress)
+        for rule in _possible_rules(policy, options)[0]
+        if rule in _SIMPLE_RULES
+    ]
+    settings, simple = min(found, key=lambda each: each[1]["cost_with_parts"].mean())
+    own = fresh_figures(proposed, runs, seed, conditions)
+    return Baseline(
+        str(settings["inspection.rule"]),
+        settings,
+        Estimate.of(simple["cost_with_parts"]),
+        *(
+            Estimate.of(simple[name] - own[name])
+            for name in ("cost_with_parts", "maintenance_cost")
+        ),
     )
 
 
@@ -141,7 +250,7 @@ def search_work(policy: Policy, space: Space, options: SearchOptions) -> float:
 def _possible_rules(
     policy: Policy, options: SearchOptions
 ) -> tuple[list[InspectionRuleName], list[str]]:
-    counts_ok = policy.part.ordering.expected_ok and not options.conditions.ample_stock
+    counts_ok = policy.part.ordering.counts_expected_ok and not options.conditions.ample_stock
     rules, notes = [], []
     for rule in SIMULATED_RULES:
         measure = INSPECTION_RULES[rule].measure
@@ -181,7 +290,7 @@ def compare(
         fresh_figures(policy, runs, seed, conditions, part_of(progress, 0.5))
         for policy in (current, proposed)
     )
-    measure = fair_measure(current.part.inspection.rule, proposed.part.inspection.rule)
+    measure = fair_measure(current, proposed)
     per_year = {"current": estimates(before), "proposed": estimates(after)}
     saving = Estimate.of(before[measure] - after[measure])
     costs = [figures[measure] for figures in per_year.values()]

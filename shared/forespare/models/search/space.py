@@ -3,26 +3,39 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
 from forespare.errors import InputError, did_you_mean
 from forespare.models.lifetimes.distributions import last_age, time_in_service
-from forespare.models.rules import alarms_needed
+from forespare.models.posterior import wear_limit_shifts
+from forespare.models.rules import alarms_needed, whole_shifts_of
 from forespare.models.simulation.scenario import PURPOSE, Conditions, limit_shifts
 from forespare.plant import rules
 from forespare.plant.durations import Span
 from forespare.plant.policy import Policy
-from forespare.plant.rules import LEVEL, THRESHOLD, TOP, InspectionRuleName
+from forespare.plant.rules import (
+    LEVEL,
+    SERVICE,
+    THRESHOLD,
+    TOP,
+    InspectionRuleName,
+    OrderingRuleName,
+)
 
 Point = tuple[int, ...]
 """For each axis, the index of a value."""
 
-DURATIONS = (*rules.LIMIT_KEYS, "ordering.review")
-_BATCHES = [rule.batch for rule in rules.ORDERING_RULES.values() if rule.batch]
+PAUSE = "inspection.pause"
+DURATIONS = (*rules.LIMIT_KEYS, PAUSE, "ordering.review")
+_BATCHES = sorted({rule.batch for rule in rules.ORDERING_RULES.values() if rule.batch})
 TUNABLE = (THRESHOLD, *rules.LEVEL_KEYS, *_BATCHES, *DURATIONS)
 POSTERIOR_THRESHOLDS = tuple(float(f"{each:.2g}") for each in np.geomspace(1e-4, 0.9, 80))
+SERVICE_LEVELS = tuple(
+    round(1 - float(f"{NormalDist().cdf(-step / 8):.2g}"), 6) for step in range(-8, 37)
+)
 _MOST_LEVELS = 400
 Method = Literal["race", "r-beese", "grid"]
 
@@ -42,6 +55,10 @@ class SearchOptions:
     conditions: Conditions = field(default_factory=Conditions)
     limits: Mapping[str, Span | None] | None = None
     """The planner's limits, which no rule loosens; by default those beside the present rule."""
+    tune_pause: bool = False
+    """The window rule's pause. A search among all rules always tunes it."""
+    ordering: OrderingRuleName | None = None
+    """A rule to move to. A search among all rules tries `forecast` by itself."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +90,7 @@ class Space:
     def level_to_follow(self, axis: int) -> int | None:
         """The axis of the stock level, if a move along `axis` is no use unless it moves too."""
         keys = [each.key for each in self.axes]
-        levels = [index for index, key in enumerate(keys) if key in (LEVEL, TOP)]
+        levels = [index for index, key in enumerate(keys) if key in (LEVEL, TOP, SERVICE)]
         is_rhythm = keys[axis] in (*_BATCHES, "ordering.review")
         return levels[0] if levels and (is_rhythm or self.axes[axis].above_level) else None
 
@@ -88,10 +105,14 @@ class Space:
             if axis.above_level:
                 low, high = self.top_bounds
                 numbers[TOP] = round(max(0, low, min(numbers[LEVEL] + numbers[TOP], high)))
-        return {"inspection.rule": self.rule, **self.fixed} | {
-            key: str(Span(value, "shifts")) if key in DURATIONS else value
-            for key, value in numbers.items()
-        }
+        chosen = {key: _as_setting(key, value) for key, value in numbers.items()}
+        return {"inspection.rule": self.rule, **self.fixed} | chosen
+
+
+def _as_setting(key: str, value: float) -> object:
+    if key == PAUSE and value <= 1:
+        return None
+    return str(Span(value, "shifts")) if key in DURATIONS else value
 
 
 def space_of(policy: Policy, rule: InspectionRuleName, options: SearchOptions) -> Space:
@@ -149,12 +170,15 @@ def _inspection_axes(
 ) -> Iterator[Axis]:
     traits, in_use = rules.INSPECTION_RULES[rule], policy.part.inspection.rule == rule
     present = policy.part.inspection.threshold if in_use else None
+    replaces_unseen = policy.part.inspection.replaces_unseen
     if traits.measure == "alarm_share":
         low, high = policy.window(f"the {rule} rule")
         values = window_thresholds(low, high)
         if present:
             values[alarms_needed(present, low, high) - 1] = present
         yield _axis(THRESHOLD, values, present or values[len(values) * 2 // 3], options)
+        if options.tune_pause and not replaces_unseen:
+            yield _pause_axis(policy, options)
     elif traits.measure == "failure_chance":
         yield _axis(THRESHOLD, POSTERIOR_THRESHOLDS, present or 0.04, options)
     if traits.limits:
@@ -163,6 +187,8 @@ def _inspection_axes(
         ages = whole_steps(min(oldest * truth.lifetime_unit_shifts(PURPOSE), 1e6), 100)
         planned = policy.with_settings(restored_limits(policy, "none", options.limits))
         for key in traits.limits:
+            if replaces_unseen and key == traits.inspect_after:
+                continue
             shifts, longest = ages[-1], 10**6
             if in_use and policy.get(key):
                 shifts = limit_shifts(policy, key, options.conditions.units_per_shift)
@@ -174,10 +200,19 @@ def _inspection_axes(
             yield _axis(key, allowed, max(1, min(shifts, longest)), options)
 
 
+def _pause_axis(policy: Policy, options: SearchOptions) -> Axis:
+    """From none to twice the wear limit, within which a part that was seen sound cannot fail."""
+    wear_limit = max(1, wear_limit_shifts(options.conditions.truth or policy))
+    pauses = [max(1, round(wear_limit * thirds / 3)) for thirds in range(7)]
+    return _axis(PAUSE, pauses, whole_shifts_of(policy, PAUSE) or wear_limit, options)
+
+
 def _ordering_axes(policy: Policy, options: SearchOptions) -> Iterator[Axis]:
     ordering, traits = policy.part.ordering, policy.part.ordering.traits
     purpose = f"the {ordering.rule} rule"
-    if ordering.reorder_level is None or traits.levels != (LEVEL, TOP):
+    if traits.forecasts:
+        yield _axis(SERVICE, SERVICE_LEVELS, policy.need(SERVICE, purpose), options)
+    elif ordering.reorder_level is None or traits.levels != (LEVEL, TOP):
         levels = [key for key in traits.levels if policy.get(key) is not None]
         yield from (_level_axis(policy, key, options) for key in levels)
     elif options.hold & {LEVEL, TOP}:
@@ -191,7 +226,7 @@ def _ordering_axes(policy: Policy, options: SearchOptions) -> Iterator[Axis]:
         gaps = tuple(sorted({gap, *others}))
         yield Axis(TOP, gaps, gaps.index(gap), above_level=True)
     if options.tune_batch and traits.batch:
-        batch = policy.need(traits.batch, purpose)
+        batch = policy.get(traits.batch) or 1
         sizes = whole_steps(min(max(4 * batch, _highest_level(policy, options)), 1e9), 40)
         yield _axis(traits.batch, sizes, batch, options)
     if options.tune_review and not traits.is_continuous:
@@ -229,7 +264,7 @@ def _axis(key: str, values: Iterable[float], present: float, options: SearchOpti
     allowed = sorted(value for value in {present, *values} if low <= value <= high)
     if not allowed and low <= high:  # bounds between two of the usual values, or past them all
         nearest = low if present < low else high
-        allowed = [nearest if key == THRESHOLD else round(nearest)]
+        allowed = [nearest if key in (THRESHOLD, SERVICE) else round(nearest)]
     if not allowed:
         raise InputError(f"{key}: the lower bound {low:g} is above the upper bound {high:g}.")
     start = min(range(len(allowed)), key=lambda index: abs(allowed[index] - present))

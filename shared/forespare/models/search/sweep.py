@@ -64,7 +64,7 @@ def sweep(
     changes = [{}, *(dict(zip(vary, each, strict=True)) for each in product(*vary.values()))]
     cases = [_search(policy.with_settings(e, "--vary"), options, seed, retune) for e in changes]
     check_size(sum(search_work(case.policy, case.space, case.options) for case in cases))
-    measure = fair_measure(*(case.space.rule for case in cases))
+    measure = fair_measure(*(case.policy for case in cases))
     cells: list[Cell] = []
     for change, case in zip(changes, cases, strict=True):
         settings, figures = tuned_figures(case, part_of(progress, 1 / len(cases)))
@@ -93,7 +93,7 @@ def _check(policy: Policy, vary: Mapping[str, Sequence[object]]) -> None:
             "would show nothing. Vary predictor.curve or another key."
         )
     rule = policy.part.inspection.rule
-    is_unused = rule not in PREDICTION_RULES and not policy.part.ordering.expected_ok
+    is_unused = rule not in PREDICTION_RULES and not policy.part.ordering.counts_expected_ok
     if is_unused and all(key.startswith("predictor.") for key in vary):
         raise InputError(
             f"parts.{policy.name}.inspection.rule is '{rule}', which ignores predictions. Add "

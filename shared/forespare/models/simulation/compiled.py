@@ -4,7 +4,7 @@ from pathlib import Path
 
 from numba.extending import register_jitable
 
-from forespare.models import posterior, rules
+from forespare.models import forecast, posterior, rules
 from forespare.models.jit import Function, compile_cached
 
 # Compiled code allocates nothing, so it can do without reference counts, which are atomic
@@ -20,12 +20,17 @@ def jitable(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls."""
-    shared = [Path(each.__file__ or "") for each in (posterior, rules)]
+    shared = [Path(each.__file__ or "") for each in (forecast, posterior, rules)]
     sources = [*shared, *sorted(Path(__file__).parent.glob("*.py"))]
     return compile_cached(function, sources, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 for _shared in (
+    forecast.count_terms,
+    forecast.lot_size,
+    forecast.other_issues,
+    forecast.replacements,
+    forecast.stock_needed,
     rules.chance_ok,
     rules.order_quantity,
     rules.packed,

@@ -81,7 +81,13 @@ def yearly_figures(scenario: Scenario, tallies: Array) -> Figures:
     }
 
 
-def fair_measure(*rules: InspectionRuleName) -> str:
-    """The cost to compare inspection rules by: with parts, if one discards sound ones."""
-    discards = any(INSPECTION_RULES[rule].discard_at for rule in rules)
-    return "cost_with_parts" if discards else "total_cost"
+def fair_measure(*compared: Policy | InspectionRuleName) -> str:
+    """The cost to compare policies or rules by: with parts, if one discards sound ones."""
+    return "cost_with_parts" if any(map(_discards_sound_parts, compared)) else "total_cost"
+
+
+def _discards_sound_parts(rule: Policy | InspectionRuleName) -> bool:
+    if isinstance(rule, str):
+        return bool(INSPECTION_RULES[rule].discard_at)
+    inspection = rule.part.inspection
+    return inspection.replaces_unseen or _discards_sound_parts(inspection.rule)

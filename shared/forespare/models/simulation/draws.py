@@ -10,6 +10,9 @@ import numpy as np
 from forespare.models.simulation.compiled import jitable
 from forespare.models.simulation.records import Array
 
+SORT, KEPT, MISSED, ISSUES = range(2**40, 2**40 + 4)
+"""Counters that no age or machine reaches, from which the keys of further streams are derived."""
+
 
 @jitable
 def derived(key: int, counter: int) -> int:

@@ -1,9 +1,12 @@
 """One run's stock, shift by shift. numba compiles all of it into `simulate_runs`."""
 
-from forespare.models.rules import order_quantity, packed
+import math
+
+from forespare.models.forecast import other_issues, stock_needed
+from forespare.models.rules import FORECAST_SCALE, order_quantity, packed
 from forespare.models.simulation.compiled import compiled, jitable
-from forespare.models.simulation.draws import derived
-from forespare.models.simulation.life import log, simulate_life
+from forespare.models.simulation.draws import ISSUES, derived, uniform
+from forespare.models.simulation.life import add_to_forecast, log, simulate_life
 from forespare.models.simulation.records import Array, Ending, LogKind, Record, Run
 
 
@@ -23,6 +26,8 @@ def simulate_runs(run: Run, seed: int, first: int, tallies: Array) -> None:
                 _fill_machines(run, tally)
             if today.removals:
                 _empty_machines(run, tally)
+            if run.settings.issues:
+                _issue(run, tally)
             tally.stock_shifts += _on_hand(books) * run.timetable.shelf_time[shift]
 
 
@@ -38,7 +43,10 @@ def _reset(run: Run, key: int) -> None:
     for shift in range(len(run.schedule)):
         today = run.schedule[shift]
         today.deliveries = today.returns = today.removals = today.planned = 0
-        today.expected_ok = 0.0
+        today.expected_ok, today.mean, today.variance = 0.0, 0, 0
+    books.owed, books.issue_draws, books.next_issue = 0, 0, 1.0
+    if run.settings.issues:
+        _draw_next_issue(run)
 
 
 @jitable
@@ -49,9 +57,12 @@ def _review(run: Run, tally: Record, today: Record) -> None:
         return
     in_repair = (books.removed if settings.is_continuous else books.sent) - books.returned
     supply = _on_hand(books) + books.on_order + in_repair
-    demand = books.waiting + today.planned
+    demand = books.waiting + books.owed + today.planned
     position = supply - demand + today.expected_ok
     level, top = settings.reorder_level, settings.order_up_to
+    if settings.forecasts:
+        top = _forecast_level(run, today)
+        level = top - 1
     shortfall = order_quantity(position, level, settings.batch, top)
     quantity = packed(shortfall, settings.multiple, settings.minimum)
     books.on_order += quantity
@@ -61,6 +72,52 @@ def _review(run: Run, tally: Record, today: Record) -> None:
         run.schedule[due].deliveries += quantity
     today.position = position
     log(run, books.shift, LogKind.REVIEWED, -1, quantity)
+
+
+@jitable
+def _forecast_level(run: Run, today: Record) -> int:
+    """Complete the forecast, to which the running parts have added theirs."""
+    settings, shift = run.settings, run.books.shift
+    if run.books.waiting:
+        add_to_forecast(run, shift, run.near[:0], 0, run.books.waiting)
+    horizon = run.timetable.horizon[shift]
+    mean, variance = other_issues(settings.expected_issues, settings.expected_lumpiness, horizon)
+    today.mean += mean
+    today.variance += variance
+    units, spread = today.mean / FORECAST_SCALE, today.variance / FORECAST_SCALE
+    return stock_needed(units, spread, settings.service, settings.score)
+
+
+@jitable
+def _issue(run: Run, tally: Record) -> None:
+    """Issue units that go to no machine. What the shelf lacks is owed, and is short meanwhile."""
+    books, lumpiness = run.books, run.settings.lumpiness
+    units = 0
+    while books.next_issue < books.shift + 1:
+        units += 1
+        if lumpiness > 1:  # geometric sizes
+            units += int(_exponential(books) / math.log((lumpiness + 1) / (lumpiness - 1)))
+        _draw_next_issue(run)
+    if units:
+        taken = min(units, books.new)
+        tally.demands += units
+        tally.covered += max(0, min(units, books.new - books.waiting))
+        books.new -= taken
+        books.owed += units - taken
+        log(run, books.shift, LogKind.ISSUED, -1, units)
+    tally.shortage_shifts += books.owed
+
+
+@jitable
+def _draw_next_issue(run: Run) -> None:
+    mean_size = (run.settings.lumpiness + 1) / 2
+    run.books.next_issue += _exponential(run.books) * mean_size / run.settings.issues
+
+
+@jitable
+def _exponential(books: Record) -> float:
+    books.issue_draws += 1
+    return -math.log1p(-uniform(derived(books.key, ISSUES), books.issue_draws))
 
 
 @jitable
@@ -75,7 +132,9 @@ def _is_reviewed_live(run: Run, today: Record) -> bool:
 def _receive_and_repair(run: Run, tally: Record, today: Record) -> None:
     settings, books = run.settings, run.books
     if today.deliveries:
-        books.new += today.deliveries
+        covered = min(books.owed, today.deliveries)
+        books.owed -= covered
+        books.new += today.deliveries - covered
         books.on_order -= today.deliveries
         tally.received += today.deliveries
         log(run, books.shift, LogKind.RECEIVED, -1, today.deliveries)

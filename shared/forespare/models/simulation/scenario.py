@@ -8,6 +8,7 @@ import numpy as np
 
 from forespare.errors import InputError
 from forespare.models import posterior, rules
+from forespare.models.forecast import ForecastRule, Renewals, issues_of
 from forespare.models.lifetimes.distributions import life_pmf
 from forespare.models.simulation import records, timetable
 from forespare.models.simulation.records import UNLIMITED, Array, Run, Timetable
@@ -21,6 +22,8 @@ MAX_RUN_SHIFTS = 2_000_000
 MAX_MACHINE_SHIFTS = 50_000_000
 _USUAL_RUN_SHIFTS = 10_000
 _NO_MODEL = posterior.build_model([(0.5, 0.5)], hazard=(0.5,), wear_limit=0)
+_NO_RENEWALS = Renewals((), (), (), ())
+_MOST_ISSUES_A_SHIFT = 10_000
 
 Numbers = dict[str, float]
 
@@ -43,6 +46,8 @@ class Conditions:
     """Turns limits that are stated in units into shifts."""
     threads: int | None = None
     """By default, one for each processor."""
+    other_issues: bool = False
+    """Also issue `spares.demand_per_year` under any ordering rule, not only under `forecast`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,8 +59,10 @@ class Scenario:
     settings: Numbers
     timetable: Timetable
     life_cdf: Array
+    sort_cdf: Array
     alarm: Array
     model: posterior.Model
+    renewals: Renewals
     conditions: Conditions
 
     @property
@@ -66,7 +73,11 @@ class Scenario:
     def work(self) -> float:
         """One run's cost, in shifts of one machine under the window rule."""
         bins = len(self.model.alarm) if self.settings.get("uses_posterior") else 0
-        return (self.machines + 1) * self.shifts * (1 + bins / 3)
+        work = (self.machines + 1) * self.shifts * (1 + bins / 3)
+        if self.settings.get("forecasts"):
+            reviews = self.shifts / self.timetable.review[0]
+            work += self.machines * reviews * self.timetable.horizon.max() / 4
+        return work + 10 * self.shifts * self.settings.get("issues", 0)
 
     def new_run(self, log_lines: int = 0) -> Run:
         settings = np.zeros(1, records.SETTINGS)[0]
@@ -77,12 +88,15 @@ class Scenario:
             settings=settings,
             timetable=self.timetable,
             life_cdf=self.life_cdf,
+            sort_cdf=self.sort_cdf,
             alarm=self.alarm,
             model=as_arrays(self.model),
+            renewals=Renewals._make(np.asarray(each, dtype=float) for each in self.renewals),
             books=np.zeros(1, records.BOOKS)[0],
             machines=np.zeros(self.machines, records.MACHINE),
             history=np.zeros(self.shifts + 1, np.int32),
             belief=np.zeros(len(self.model.alarm)),
+            near=np.zeros(posterior.reach(self.model)),
             schedule=np.zeros(self.shifts + 1, records.SHIFT),
             cycles=np.empty(removals, np.int32),
             log=np.zeros(log_lines, records.LOG),
@@ -115,25 +129,40 @@ def scenario_of(policy: Policy, conditions: Conditions) -> Scenario:
             raise InputError(f"parts.{policy.name}.{key}.rule: the {section.rule} rule {why}.")
     settings = _inspection(policy) | _repair(policy, truth)
     settings |= {"shifts": shifts, "wear_limit": posterior.wear_limit_shifts(truth)}
-    settings["held"] = truth.held_shifts
+    settings["held"], settings["miss"] = (
+        truth.held_shifts,
+        1 - (truth.get("inspection.detection") or 1),
+    )
+    settings["correlation"] = truth.get("predictor.correlation") or 0.0
+    forecast = None
     if conditions.ample_stock:
         settings["first_stock"] = machines * shifts
     else:
-        settings |= _ordering(policy, truth)
+        settings |= _ordering(policy, truth) | _issues(policy, truth, conditions)
+        if policy.part.ordering.traits.forecasts:
+            policy.need("lifetime", PURPOSE)
+            forecast = ForecastRule.of(policy)
+            settings |= _forecast(forecast, machines)
         level = max(0, settings.get("reorder_level", 0), settings.get("order_up_to", 0))
         given = conditions.on_hand
         settings["first_stock"] = level + machines if given is None else given
     predicts = policy.part.inspection.traits.measure or settings.get("ok_horizon")
-    alarm = posterior.alarm_chances(truth, PURPOSE) if predicts else [0.0]
-    longest = shifts + max(len(alarm), int(settings["wear_limit"])) + 1
+    sorts = posterior.failure_sorts(truth, PURPOSE) if predicts else []
+    alarm = np.array([sort.alarm for sort in sorts] or [(0.0,)], dtype=float)
+    longest = shifts + max(alarm.shape[1], int(settings["wear_limit"])) + 1
+    times = _timetable(policy, truth, conditions, shifts, forecast)
+    wearing, unit_shifts = forecast and forecast.wearing, truth.lifetime_unit_shifts(PURPOSE)
+    life_cdf = _life_cdf(truth.part.lifetime, unit_shifts, longest)
     return Scenario(
         truth=truth,
         machines=machines,
         settings=settings | {"predicts": bool(predicts)},
-        timetable=_timetable(policy, truth, conditions, shifts),
-        life_cdf=_life_cdf(truth.part.lifetime, truth.lifetime_unit_shifts(PURPOSE), longest),
-        alarm=np.array(alarm, dtype=float),
+        timetable=times,
+        life_cdf=life_cdf,
+        sort_cdf=_sort_cdf(sorts, unit_shifts, longest, len(life_cdf)),
+        alarm=alarm,
         model=posterior.model_of(policy) if settings.get("uses_posterior") else _NO_MODEL,
+        renewals=wearing.renewals(int(times.horizon.max())) if wearing else _NO_RENEWALS,
         conditions=conditions,
     )
 
@@ -168,7 +197,26 @@ def _life_cdf(lifetime: Lifetime, unit_shifts: float, longest: int) -> Array:
     return np.cumsum(life_pmf(lifetime, unit_shifts, longest))
 
 
-def _timetable(policy: Policy, truth: Policy, conditions: Conditions, shifts: int) -> Timetable:
+def _sort_cdf(
+    sorts: list[posterior.FailureSort], unit_shifts: float, longest: int, lives: int
+) -> Array:
+    if len(sorts) < 2:
+        return np.empty((0, 0))
+    chances = np.zeros((lives, len(sorts)))
+    for index, sort in enumerate(sorts):
+        own = sort.share * np.diff(_life_cdf(sort.lifetime, unit_shifts, longest), prepend=0)
+        chances[: len(own), index] = own
+    cumulative = chances.cumsum(axis=1)
+    return cumulative / np.maximum(cumulative[:, -1:], 1e-300)
+
+
+def _timetable(
+    policy: Policy,
+    truth: Policy,
+    conditions: Conditions,
+    shifts: int,
+    forecast: ForecastRule | None,
+) -> Timetable:
     def due(of: Policy, key: str, least: int = 0) -> Array:
         wait = limit_shifts(of, key, conditions.units_per_shift)
         return timetable.due(of, key, shifts, max(least, wait))
@@ -191,14 +239,23 @@ def _timetable(policy: Policy, truth: Policy, conditions: Conditions, shifts: in
         discard=np.minimum(due(policy, "inspection.discard_at", 1), replacement),
         replacement=replacement,
         shelf_time=timetable.shelf_time(truth, shifts),
+        horizon=timetable.horizons(forecast, shifts) if forecast else never,
     )
 
 
 def _inspection(policy: Policy) -> Numbers:
     traits = policy.part.inspection.traits
     rules.check_inspection_keys(policy)
-    numbers: Numbers = {}
-    if traits.plans_replacements and traits.discard_at:
+    numbers: Numbers = {
+        key: min(rules.whole_shifts_of(policy, f"inspection.{key}"), UNLIMITED)
+        for key in ("pause", "min_age")
+    }
+    numbers["replaces_unseen"] = policy.part.inspection.replaces_unseen
+    if (
+        traits.plans_replacements
+        and traits.discard_at
+        and not policy.part.ordering.traits.forecasts
+    ):
         numbers["replace_at"] = max(1, limit_shifts(policy, traits.discard_at))
     threshold = policy.get(THRESHOLD)
     match traits.measure:
@@ -231,8 +288,32 @@ def _ordering(policy: Policy, truth: Policy) -> Numbers:
     }
 
 
+def _issues(policy: Policy, truth: Policy, conditions: Conditions) -> Numbers:
+    is_forecast = any(each.part.ordering.traits.forecasts for each in (policy, truth))
+    if not (is_forecast or conditions.other_issues):
+        return {}
+    issues, lumpiness = issues_of(truth)
+    if issues > _MOST_ISSUES_A_SHIFT:
+        raise InputError(
+            f"parts.{policy.name}.spares.demand_per_year: {PURPOSE} issues at most "
+            f"{_MOST_ISSUES_A_SHIFT:,} units a shift."
+        )
+    return {"issues": issues, "lumpiness": lumpiness}
+
+
+def _forecast(rule: ForecastRule, machines: int) -> Numbers:
+    return {
+        "forecasts": True,
+        "service": rule.service,
+        "score": rule.score,
+        "expected_issues": rule.issues,
+        "expected_lumpiness": rule.lumpiness,
+        "order_up_to": rule.usual_level(machines),  # for the stock at the start
+    }
+
+
 def _expected_ok(policy: Policy, review: int | None) -> Numbers:
-    if review is None or not policy.part.ordering.expected_ok:
+    if review is None or not policy.part.ordering.counts_expected_ok:
         return {}
     if policy.part.inspection.traits.measure == "failure_chance":
         return {"ok_horizon": review}

@@ -1,11 +1,13 @@
 """When things fall due in a run, by the part's calendar. A run's shifts are the worked ones."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from forespare.errors import InputError
+from forespare.models.forecast import ForecastRule
 from forespare.models.simulation.records import UNLIMITED, Array
 from forespare.plant.calendar import Calendar, Schedule
 from forespare.plant.durations import YEAR, Span
@@ -43,8 +45,7 @@ def due(policy: Policy, key: str | None, shifts: int, wait: int) -> Array:
 def reviews(schedule: Schedule, shifts: int) -> Array:
     """For each shift from 0, the next review."""
     calendar, working = schedule.every, schedule.working
-    is_even = schedule.period.is_worked or working == calendar
-    if is_even and not schedule.months and schedule.weekday is None:
+    if _is_even(schedule):
         return every(shifts, schedule.shifts)
     _check_length(working, shifts)
     found, number = [0], calendar.shift_at(working.start_of(0))
@@ -52,6 +53,29 @@ def reviews(schedule: Schedule, shifts: int) -> Array:
         number = schedule.next_after(number)
         found.append(working.shift_at(calendar.start_of(number)))
     return np.array(found)[np.searchsorted(found, np.arange(shifts + 1), "right")]
+
+
+def horizons(rule: ForecastRule, shifts: int) -> Array:
+    """For each shift with a review, how many shifts its forecast covers."""
+    return _horizons(replace(rule, service=0.5, score=0.0, wearing=None), shifts)
+
+
+@lru_cache(maxsize=8)
+def _horizons(rule: ForecastRule, shifts: int) -> Array:
+    schedule, working = rule.reviews, rule.reviews.working
+    if _is_even(schedule) and (rule.lead_time.is_worked or working == schedule.every):
+        return np.full(shifts + 1, rule.usual_horizon)
+    covered = np.ones(shifts + 1, np.int64)
+    for review in np.unique(reviews(schedule, shifts))[:-1].tolist():
+        start = working.start_of(review)
+        until = rule.covers_until(schedule.every.shift_at(start))
+        covered[review] = rule.shifts_until(working, start, until)
+    return covered
+
+
+def _is_even(schedule: Schedule) -> bool:
+    is_in_shifts = schedule.period.is_worked or schedule.working == schedule.every
+    return is_in_shifts and not schedule.months and schedule.weekday is None
 
 
 def shelf_time(policy: Policy, shifts: int) -> Array:

@@ -79,7 +79,7 @@ def _history(
             due = datetime.fromtimestamp(policy.working.start_of(arrival + 1), UTC)
             yield time, "order.placed", order | {"due": due}
     last_stock = int(books["new"] + books["returned"] - books["reused"])
-    yield _time(policy, shifts, len(LogKind)), "stock.counted", {"on_hand": last_stock}
+    yield _time(policy, shifts, max(LogKind)), "stock.counted", {"on_hand": last_stock}
 
 
 def _time(policy: Policy, shift: int, log_kind: int) -> float:
@@ -90,7 +90,7 @@ def _time(policy: Policy, shift: int, log_kind: int) -> float:
     delay = min(site.calendar.seconds(site.review_delay), half_shift, end - start)
     if log_kind == LogKind.PREDICTED:
         return start + delay / 3
-    return start + delay + (end - start - delay) * log_kind / (len(LogKind) + 1)
+    return start + delay + (end - start - delay) * log_kind / len(LogKind)
 
 
 def _event(line: Line) -> tuple[str, dict[str, object]]:
@@ -99,6 +99,8 @@ def _event(line: Line) -> tuple[str, dict[str, object]]:
     match log_kind:
         case LogKind.PREDICTED:
             return "prediction.made", {"machine": machine, "fails": bool(amount)}
+        case LogKind.ISSUED:
+            return "stock.issued", {"quantity": amount}
         case LogKind.SENT:
             return "repair.started", {"quantity": amount}
         case LogKind.RETURNED:

@@ -9,6 +9,7 @@ from typing import Any
 from psycopg import Connection
 
 from forespare.core.clock import next_tick
+from forespare.core.forecast import order_rule_now
 from forespare.core.position import Position, net_stock
 from forespare.core.state import NEVER, NOT_DUE
 from forespare.store.engine.bulk import ByteStrings, as_json, copy_rows
@@ -108,7 +109,7 @@ def _row(part: StoredPart, not_before: float) -> dict[str, Any]:
         "price": settings.price,
         "unit": settings.unit,
         "stopped_units": state.idle,
-        "reorder_level": rules.order_rule.reorder_level if rules.order_rule else None,
+        "reorder_level": rule.reorder_level if (rule := order_rule_now(rules, state)) else None,
         "repair_group": settings.repair.group if settings.repair and rules.shop else None,
         "accounted_at": to_datetime(state.books.service.accounted_at),
         "at_minimum": net_stock(part) >= rules.minimum_level,

@@ -1,0 +1,271 @@
+"""The forecast rule: how many parts will be needed before the next review's order can arrive.
+
+A machine needs one when its part ends, and one more for each successor that ends in time. The
+machines are independent, so their means and variances add up, with those of other issues.
+
+`replacements` and `stock_needed` use only loops over numbers, so that the live core runs them as
+they are and numba compiles them unchanged for the simulator.
+"""
+
+import math
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from forespare.errors import InputError
+from forespare.models.lifetimes.distributions import life_pmf
+from forespare.models.rules import FORECAST_SCALE, whole_shifts_of
+from forespare.plant.calendar import Calendar, Schedule
+from forespare.plant.durations import Span
+from forespare.plant.lifetime import Lifetime
+from forespare.plant.policy import Policy
+from forespare.plant.rules import SERVICE
+
+PURPOSE = "the forecast rule"
+MAX_HORIZON = 20_000
+_LONGEST_LIFE = Span(100, "years")
+_MOST_STEPS = 100.0
+_TIE = 1e-9
+
+
+class Renewals(NamedTuple):
+    """A part's life in shifts, and what follows from its end.
+
+    `life[k]` is the chance of a life of k shifts, and `alive[k]` of a longer one. Counted from
+    their ends, `first[t]` and `second[t]` are the mean and the mean square of the replacements
+    from a removal on, when t shifts follow it.
+    """
+
+    life: Sequence[float]
+    alive: Sequence[float]
+    first: Sequence[float]
+    second: Sequence[float]
+
+
+@dataclass(frozen=True, slots=True)
+class Wearing:
+    """What fixes a part's renewals. `longest` is its age limit, in shifts."""
+
+    lifetime: Lifetime
+    unit_shifts: float
+    longest: int
+
+    @classmethod
+    def of(cls, policy: Policy) -> "Wearing | None":
+        if policy.part.lifetime is None:
+            return None
+        longest = min(math.ceil(policy.shifts(_LONGEST_LIFE)), 10**6)
+        for key in {"inspection.discard_at", policy.part.inspection.traits.discard_at}:
+            if key and (limit := policy.get(key)) and not limit.is_usage:
+                longest = min(longest, max(1, whole_shifts_of(policy, key)))
+        return cls(policy.part.lifetime, policy.lifetime_unit_shifts(PURPOSE), longest)
+
+    def renewals(self, horizon: int) -> Renewals:
+        """Renewals that reach at least this many shifts ahead."""
+        return _renewals(self, 1 << max(horizon, 1).bit_length())
+
+    def of_unknown_age(self, horizon: int) -> Sequence[float]:
+        """The chances of 1, 2, ... shifts left for a part that is met at a random moment."""
+        alive = self.renewals(horizon).alive
+        mean_life = math.fsum(alive)
+        return [each / mean_life for each in alive[:horizon]]
+
+
+@lru_cache(maxsize=64)
+def _renewals(wearing: Wearing, shifts: int) -> Renewals:
+    life = life_pmf(wearing.lifetime, wearing.unit_shifts, wearing.longest)
+    alive = np.append(np.cumsum(life[:0:-1])[::-1], 0.0)
+    mean, square = np.zeros(shifts), np.zeros(shifts)
+    for left in range(shifts):  # element by element: a dot product's sum depends on the processor
+        square[left] += 1 + 2 * mean[left]
+        mean[left] += 1
+        ends = life[1 : shifts - left]
+        mean[left + 1 : left + 1 + len(ends)] += ends * mean[left]
+        square[left + 1 : left + 1 + len(ends)] += ends * square[left]
+    return Renewals(
+        *(array("d", each.tobytes()) for each in (life, alive, mean[::-1], square[::-1]))
+    )
+
+
+def replacements(model: Renewals, near: Sequence[float], age: int, horizon: int) -> tuple[int, int]:
+    """The mean and variance of one machine's replacements within the horizon, scaled.
+
+    `near` holds the chances that its part has 1, 2, ... shifts left, as far as more is known than
+    its age. A part that has outlived its lifetime ends as soon as those have passed.
+    """
+    first, second = model.first[-horizon:], model.second[-horizon:]
+    known = max(0, min(len(near), horizon, len(model.life) - 2 - age))
+    mean, square, rest = 0.0, 0.0, 1.0
+    for index in range(known):
+        mean += near[index] * first[index]
+        square += near[index] * second[index]
+        rest -= near[index]
+    if known < horizon:
+        alive = model.alive[min(age + known, len(model.alive) - 1)]
+        ends = model.life[age + known + 1 : age + horizon + 1]
+        first, second = first[known:], second[known:]
+        later_mean, later_square = 0.0, 0.0
+        for index in range(len(ends)):
+            later_mean += ends[index] * first[index]
+            later_square += ends[index] * second[index]
+        mean += rest * (later_mean / alive if alive > 0 else first[0])
+        square += rest * (later_square / alive if alive > 0 else second[0])
+    variance = max(0.0, square - mean * mean)
+    return math.floor(mean * FORECAST_SCALE + 0.5), math.floor(variance * FORECAST_SCALE + 0.5)
+
+
+def stock_needed(mean: float, variance: float, service: float, score: float) -> int:
+    """The fewest units that cover the demand with the chance `service`, whose z-score is `score`.
+
+    The demand is the negative binomial, Poisson or binomial with this mean and variance. One that
+    is narrower than a fair coin's is taken as normal. A large one is counted in lots, which keeps
+    the steps few.
+    """
+    if mean <= 0:
+        return 0
+    lot = lot_size(mean, variance)
+    if variance < mean * lot / 2:
+        return max(0, math.ceil(mean + score * math.sqrt(variance) - 0.5 - _TIE))
+    chance, start, slope = count_terms(mean / lot, variance / lot / lot)
+    count, covered = 0, chance
+    while covered < service - _TIE and chance > 0:
+        chance *= (start + slope * count) / (count + 1)
+        covered += chance
+        count += 1
+    return math.ceil(count * lot - _TIE)
+
+
+def chance_of_more(mean: float, variance: float, units: float) -> float:
+    """The chance that the demand of `stock_needed` exceeds these units."""
+    if units < 0 or mean <= 0:
+        return float(units < 0)
+    lot = lot_size(mean, variance)
+    if variance < mean * lot / 2:
+        return NormalDist(mean, max(math.sqrt(variance), _TIE)).cdf(2 * mean - units // 1 - 0.5)
+    chance, start, slope = count_terms(mean / lot, variance / lot / lot)
+    count, covered = 0, chance
+    while count + 1 <= units / lot and chance > 0 and covered < 1 - _TIE:
+        chance *= (start + slope * count) / (count + 1)
+        covered += max(chance, 0.0)
+        count += 1
+    return max(0.0, 1 - covered)
+
+
+def lot_size(mean: float, variance: float) -> float:
+    return max(1.0, mean / _MOST_STEPS, variance / mean / _MOST_STEPS)
+
+
+def count_terms(mean: float, variance: float) -> tuple[float, float, float]:
+    """P(0), with the a and b in P(k + 1) = P(k) (a + b k) / (k + 1): Panjer's recursion."""
+    start, slope = mean * mean / variance, 1 - mean / variance
+    exponent = -mean if abs(slope) < _TIE else start * math.log1p(-slope) / slope
+    return math.exp(exponent), start, slope
+
+
+def z_score(service: float) -> float:
+    return round(NormalDist().inv_cdf(service), 6)
+
+
+@dataclass(frozen=True, slots=True)
+class ForecastRule:
+    """A part's forecast rule, worked out."""
+
+    service: float
+    score: float
+    wearing: Wearing | None
+    issues: float
+    """Other issues, in units a worked shift."""
+    lumpiness: float
+    """Their variance over their mean."""
+    reviews: Schedule
+    lead_time: Span
+
+    @classmethod
+    def of(cls, policy: Policy) -> "ForecastRule":
+        part, place = policy.part, f"parts.{policy.name}"
+        if part.repair:
+            raise InputError(
+                f"{place}.ordering.rule: {PURPOSE} is for parts that are bought new, and this "
+                "one is repaired. Use batch, up_to or base_stock."
+            )
+        if part.lifetime is None:
+            policy.need("spares.demand_per_year", f"without a lifetime, {PURPOSE}")
+        reviews, lead_time = policy.schedule("ordering", PURPOSE), policy.need("lead_time", PURPOSE)
+        if (shifts := reviews.shifts + policy.shifts(lead_time)) > MAX_HORIZON:
+            raise InputError(
+                f"{place}.lead_time: with the review period it comes to {shifts:,.0f} shifts, and "
+                f"{PURPOSE} looks at most {MAX_HORIZON:,} ahead."
+            )
+        service = policy.need(SERVICE, PURPOSE)
+        return cls(
+            service, z_score(service), Wearing.of(policy), *issues_of(policy), reviews, lead_time
+        )
+
+    @property
+    def usual_horizon(self) -> int:
+        return self.reviews.shifts + math.ceil(self.reviews.working.shifts(self.lead_time) - 1e-6)
+
+    def covers_until(self, shift: int) -> float:
+        """When the order of the first review after a shift, numbered among all, would arrive."""
+        every, working, review = (
+            self.reviews.every,
+            self.reviews.working,
+            self.reviews.next_after(shift),
+        )
+        calendar = working if self.lead_time.is_worked else every
+        placed = calendar.shift_at(every.start_of(review))
+        due = calendar.start_of(placed + math.ceil(calendar.shifts(self.lead_time) - 1e-6))
+        return working.start_of(working.shift_at(due - 1e-3) + 1)
+
+    def level(self, mean: int, variance: int) -> int:
+        """The stock and supply that a demand calls for, whose mean and variance are scaled."""
+        return stock_needed(
+            mean / FORECAST_SCALE, variance / FORECAST_SCALE, self.service, self.score
+        )
+
+    def usual_level(self, machines: int) -> int:
+        """The level while nothing is known of the parts' ages, and no closure is near."""
+        mean, variance = self.of_issues(self.usual_horizon)
+        each_mean, each_variance = self.of_unknown_age(self.usual_horizon)
+        return self.level(mean + machines * each_mean, variance + machines * each_variance)
+
+    def of_machine(self, near: Sequence[float], age: int, horizon: int) -> tuple[int, int]:
+        if self.wearing is None or horizon < 1:
+            return 0, 0
+        return replacements(self.wearing.renewals(horizon), near, age, horizon)
+
+    def of_unknown_age(self, horizon: int) -> tuple[int, int]:
+        """The `replacements` of a machine whose part nobody saw go in."""
+        return _of_unknown_age(self.wearing, horizon) if self.wearing and horizon > 0 else (0, 0)
+
+    def of_issues(self, horizon: int) -> tuple[int, int]:
+        return other_issues(self.issues, self.lumpiness, horizon)
+
+    @staticmethod
+    def shifts_until(calendar: Calendar, now: float, until: float) -> int:
+        """The worked shifts, from the one under way or the next, that begin before an instant."""
+        return max(0, calendar.shift_at(until - 1e-3) + 1 - calendar.upcoming(now))
+
+
+@lru_cache(maxsize=256)
+def _of_unknown_age(wearing: Wearing, horizon: int) -> tuple[int, int]:
+    return replacements(wearing.renewals(horizon), wearing.of_unknown_age(horizon), 0, horizon)
+
+
+def issues_of(policy: Policy) -> tuple[float, float]:
+    """The stated demand besides replacements: units a worked shift, and variance over mean."""
+    spares = policy.part.spares
+    if spares is None or not spares.demand_per_year:
+        return 0.0, 1.0
+    return spares.demand_per_year / policy.shifts_per_year, spares.variance_to_mean
+
+
+def other_issues(rate: float, lumpiness: float, horizon: int) -> tuple[int, int]:
+    """The mean and variance of other issues within the horizon, scaled."""
+    mean = rate * horizon * FORECAST_SCALE
+    return math.floor(mean + 0.5), math.floor(mean * lumpiness + 0.5)
