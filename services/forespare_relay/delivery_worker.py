@@ -140,6 +140,7 @@ class DeliveryWorker:
         if state.since_followed is not None and state.since_followed < every:
             return every - state.since_followed
         problem, is_disabled = None, False
+        self._queue.begin_following()
         try:
             self._sync.run_round()
         except InternalError as error:  # the next round finds the same records; deliveries go on

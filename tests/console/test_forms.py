@@ -206,7 +206,7 @@ def test_part_numbers_that_look_like_folders_have_pages(database_url, tmp_path):
     plant = live.write_plant(tmp_path, "".join(f'[parts."{name}"]\n' for name in names))
     with live.served(database_url, plant) as client:
         for name in names:
-            assert f"{name} Policy, version 1" in text_of(client.get(part_url(name)))
+            assert f"{name} Settings Policy, version 1" in text_of(client.get(part_url(name)))
 
 
 def test_every_empty_page_says_what_to_do_next(client):

@@ -27,7 +27,7 @@ ROUTES = [
 
 def who_may(method, path):
     """Stated apart from the routes themselves, so that a new route cannot be left open."""
-    if method == "POST" or "{upload}" in path or path in ("/undo", "/swap"):
+    if method == "POST" or "{upload}" in path or path in ("/undo", "/swap", "/add-part"):
         return {"planner"}
     return {"viewer", "planner"}
 

@@ -8,12 +8,13 @@ from fastapi.staticfiles import StaticFiles
 
 from forespare.events.parsing import MAX_EVENT_BYTES
 from forespare_api.console import pages
-from forespare_api.console.forms import MAX_UPLOAD_BYTES
+from forespare_api.console.forms import MAX_EXPORT_BYTES, MAX_UPLOAD_BYTES
 from forespare_api.console.rendering import STATIC, error_page
 
 BODY_LIMITS = {
     "/planning/upload": MAX_UPLOAD_BYTES,
     "/import/upload": MAX_UPLOAD_BYTES,
+    "/exports/upload": MAX_EXPORT_BYTES,
     "/data-health/rejected": 4 * MAX_EVENT_BYTES,  # a form spells a byte in up to three
 }
 __all__ = ["BODY_LIMITS", "error_page", "install", "routers"]

@@ -4,6 +4,7 @@ import re
 import threading
 from collections.abc import AsyncIterator, Collection, Iterator
 from contextlib import contextmanager
+from datetime import date
 from pathlib import PureWindowsPath
 from typing import Annotated, Literal, TypeVar
 
@@ -17,6 +18,8 @@ from forespare.tables import TableOptions
 from forespare_api.console.formatting import label
 
 MAX_UPLOAD_BYTES = 16 * 2**20
+MAX_EXPORT_BYTES = 256 * 2**20
+"""For an ERP's exports, which hold years of goods movements."""
 MAX_FILES = 20
 LONGEST_NOTE = 2000
 _HEAVY_WORK = threading.BoundedSemaphore(2)
@@ -77,22 +80,35 @@ class Form:
         text, field = self.typed(name) or "", label(name.partition(":")[0])
         if not decimals:
             return self.count(name, least=0 if or_zero else 1)
-        if _MAYBE_THOUSANDS.fullmatch(text):
-            whole, small = re.sub("[.,]", "", text), exact(float(text.replace(",", ".")))
-            raise InputError(f"{field}: '{text}' can be read in two ways. Type {whole} or {small}.")
-        value = float(text.replace(",", ".")) if _AMOUNT.fullmatch(text) else -1
-        if not (0 <= value <= 10**9 and (value or or_zero) and fits(value, decimals)):
-            least = "of 0 or more" if or_zero else "above 0"
-            raise InputError(
-                f"{field}: give a number {least} with at most {decimals} decimal(s), not '{text}'."
-            )
-        return exact(value)
+        return parse_amount(text, field, decimals, or_zero=or_zero)
+
+    def day(self, name: str) -> date | None:
+        text = self.typed(name)
+        try:
+            return date.fromisoformat(text) if text else None
+        except ValueError:
+            raise InputError(f"{label(name)}: write a date as 2026-03-31, not '{text}'.") from None
 
     def files(self, name: str) -> list[Upload]:
         chosen = (each for each in self._fields.getlist(name) if isinstance(each, UploadFile))
         return [
             Upload(_file_name(each.filename), each.file.read()) for each in chosen if each.filename
         ]
+
+
+def parse_amount(
+    text: str, field: str, decimals: int = MAX_DECIMALS, *, or_zero: bool = False
+) -> float:
+    if _MAYBE_THOUSANDS.fullmatch(text):
+        whole, small = re.sub("[.,]", "", text), exact(float(text.replace(",", ".")))
+        raise InputError(f"{field}: '{text}' can be read in two ways. Type {whole} or {small}.")
+    value = float(text.replace(",", ".")) if _AMOUNT.fullmatch(text) else -1
+    if not (0 <= value <= 10**9 and (value or or_zero) and fits(value, decimals)):
+        least = "of 0 or more" if or_zero else "above 0"
+        raise InputError(
+            f"{field}: give a number {least} with at most {decimals} decimal(s), not '{text}'."
+        )
+    return exact(value)
 
 
 def _file_name(sent: str) -> str:

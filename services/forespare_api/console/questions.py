@@ -14,9 +14,9 @@ from forespare_api.console.request_context import RequestContext
 def ask(context: RequestContext, form: Form, doubts: Sequence[str]) -> Response | None:
     """Give the question to answer with, unless there is no doubt or just these were confirmed."""
     doubts = list(dict.fromkeys(doubts))
-    confirmed = sha256(repr(doubts).encode()).hexdigest()[:16]
-    if not doubts or form.typed("confirmed") == confirmed:
+    if is_confirmed(form, doubts):
         return None
+    confirmed = _digest(doubts)
     if context.is_scripted:
         question = {"detail": " ".join(doubts), "questions": doubts, "confirmed": confirmed}
         return JSONResponse(question, 409)
@@ -30,6 +30,14 @@ def ask(context: RequestContext, form: Form, doubts: Sequence[str]) -> Response 
         action=context.request.url.path,
         back=way_back(context, form),
     )
+
+
+def is_confirmed(form: Form, doubts: Sequence[str]) -> bool:
+    return not doubts or form.typed("confirmed") == _digest(doubts)
+
+
+def _digest(doubts: Sequence[str]) -> str:
+    return sha256(repr(list(dict.fromkeys(doubts))).encode()).hexdigest()[:16]
 
 
 def way_back(context: RequestContext, form: Form) -> str:

@@ -15,7 +15,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
 from forespare.tables import table_bytes
-from forespare_api.console import charts, formatting
+from forespare_api.console import charts, formatting, hints, setting_fields
 
 STATIC = Path(__file__).parent / "static"
 Format = Literal["csv", "xlsx"]
@@ -53,6 +53,10 @@ def _environment() -> Environment:
     )
     others = ("quantity", "part_url", "undo_url")
     environment.filters |= {name: getattr(formatting, name) for name in simple + others} | {
+        "in_labels": setting_fields.in_labels,
+        "setting_label": setting_fields.setting_label,
+        "setting_text": setting_fields.setting_text,
+        "with_fields": hints.with_fields,
         "survival_chart": charts.survival_chart,
         "chart_json": lambda chart: msgspec.json.encode(chart).decode(),
         "money": pass_context(lambda page, amount: formatting.money(amount, page["site"].currency)),

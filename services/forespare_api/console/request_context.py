@@ -67,9 +67,20 @@ class RequestContext:
         if self.is_scripted:
             return JSONResponse({"notice": notice} | ({"undo": undo} if undo else {}))
         response = RedirectResponse(then or came_from(self.request), 303)
-        set_cookie(self.request, response, NOTICE, quote(notice[:_LONGEST_NOTICE], safe=""), 60)
+        self._leave_notice(response, notice)
         set_cookie(self.request, response, UNDO, quote(undo or "", safe=""), 60 if undo else 0)
         return response
+
+    def go(self, notice: str, then: str) -> Response:
+        """Answer a form whose page is outdated by it: the script too goes on to `then`."""
+        if not self.is_scripted:
+            return self.done(notice, then)
+        response = JSONResponse({"notice": notice, "go": then})
+        self._leave_notice(response, notice)
+        return response
+
+    def _leave_notice(self, response: Response, notice: str) -> None:
+        set_cookie(self.request, response, NOTICE, quote(notice[:_LONGEST_NOTICE], safe=""), 60)
 
 
 def set_cookie(request: Request, response: Response, name: str, value: str, seconds: int) -> None:

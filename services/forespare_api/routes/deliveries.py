@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import APIRouter, Query
+from pydantic import BaseModel, ConfigDict
 
+from forespare.events import types
 from forespare.store import deliveries
 from forespare.store.deliveries import DeliveryCount, DeliveryStatus, DeliveryView, DestinationView
 from forespare.store.queries import Page
-from forespare_api.access import Planner, Viewer
-from forespare_api.context import Limit, NumberCursor, RowId, StoreDep
+from forespare.store.sending import Sending, read_sending, switch_sending
+from forespare_api.access import Planner, Viewer, signed_by
+from forespare_api.context import AppContextDep, Limit, NumberCursor, RowId, StoreDep
 
 router = APIRouter(prefix="/v1/deliveries", tags=["deliveries"])
 Name = Annotated[str | None, Query(pattern=r"^[ -~]{1,200}$")]
@@ -25,6 +28,12 @@ class RelayStatus:
 @dataclass(frozen=True, slots=True)
 class Retried:
     retried: int
+
+
+class Switch(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    allowed: bool
+    by: types.Name | None = None
 
 
 @router.get("")
@@ -57,6 +66,21 @@ def relay_status(store: StoreDep, _: Viewer) -> RelayStatus:
             deliveries.count_deliveries(connection),
             deliveries.oldest_undelivered_seconds(connection),
         )
+
+
+@router.get("/sending")
+def get_sending(service: AppContextDep, _: Viewer) -> Sending:
+    """Whether approved orders go to an ERP."""
+    with service.store.transaction() as connection:
+        return read_sending(connection, service.watcher.plant)
+
+
+@router.put("/sending")
+def set_sending(switch: Switch, service: AppContextDep, caller: Planner) -> Sending:
+    """Orders that were approved while it was off are sent only by a retry."""
+    by, plant = signed_by(caller, switch.by), service.watcher.plant
+    with service.store.transaction() as connection:
+        return switch_sending(connection, plant, allowed=switch.allowed, by=by)
 
 
 @router.post("/retry")

@@ -20,6 +20,7 @@ from forespare.importing import Conversion, KnownPlant, ListOptions, Mapping, co
 from forespare.importing.snapshots import WORKBOOK_MARKS, Snapshot
 from forespare.plant import Plant
 from forespare.plant.relay import Exports
+from forespare.sync.export_folder import DONE, VOUCHED, is_uploaded, waiting_files
 from forespare.sync.reader import (
     Batch,
     Bookmark,
@@ -32,8 +33,6 @@ from forespare.sync.reader import (
 )
 from forespare_relay.errors import DeliveryError
 
-DONE, VOUCHED = "done", "complete"
-_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm")
 _FILES_AT_ONCE = 50
 _WORKBOOKS_REMEMBERED = 200
 _MOST_BAD_ROWS = 1000
@@ -85,13 +84,7 @@ class ExportsReader(Reader):
             raise DeliveryError(" ".join(faults[:3]))
 
     def _files(self) -> Iterator[Path]:
-        """List the tables in the folder and one level below, such as in a folder for each day."""
-        for entry in sorted(self._folder.iterdir()):
-            is_entered = entry.is_dir() and entry.name != DONE and not entry.name.startswith(".")
-            for path in sorted(entry.iterdir()) if is_entered else [entry]:
-                is_table = path.suffix.lower() in _ENDINGS and not path.name.startswith((".", "~"))
-                if is_table and path.is_file() and path != self._mapping:
-                    yield path
+        return (path for path in waiting_files(self._folder) if path != self._mapping)
 
     def _read_new(self, files: dict[str, Path], scope: Scope) -> Iterator[Batch]:
         refused = self._memory.refused
@@ -193,7 +186,10 @@ class ExportsReader(Reader):
 
         unsure = {plant.resolve(each) for each in snapshot.unsure}
         records = [record for _, record in snapshot.rows if is_sure(record.material)]
-        every = [n for name, part in plant.parts.items() for n in (name, *(part.replaces or ()))]
+        # A list says nothing of a part that a planner has added and the ERP does not know.
+        unknown = plant.added.keys() - plant.from_erp - set(map(plant.resolve, snapshot.parts))
+        known = ((name, part) for name, part in plant.parts.items() if name not in unknown)
+        every = [number for name, part in known for number in (name, *(part.replaces or ()))]
         materials = list(filter(is_sure, every if snapshot.is_complete else snapshot.parts))
         if snapshot.kind == "stock":
             levels = [each for each in records if isinstance(each, StockLevel)]
@@ -217,7 +213,8 @@ class ExportsReader(Reader):
 
     def _has_settled(self, path: Path) -> bool:
         """A copy may keep its original's time of writing, but not that of its last change."""
-        return time.time() - path.stat().st_ctime >= self._settings.settle_time.seconds(0)
+        age = time.time() - path.stat().st_ctime
+        return is_uploaded(path) or age >= self._settings.settle_time.seconds(0)
 
     def _stamp(self, path: Path) -> str:
         """Changes with the file and with the mapping, so that mending either has it read again."""

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, tzinfo
 from pathlib import PurePath
 
 from forespare.errors import InputError
+from forespare.sync.export_folder import UPLOADED
 from forespare.tables.dates import in_zone, readings
 from forespare.tables.options import DateOrder
 
@@ -18,7 +19,8 @@ _DATE = re.compile(
 
 def stated_time(titles: Iterable[str], file: PurePath, order: DateOrder | None) -> datetime | None:
     """Find the one date in the rows above the header, in the file's name, or in its folder's."""
-    folder = [file.parent.name] if _DATE.fullmatch(file.parent.name) else []
+    day = file.parent.name.removeprefix(f"{UPLOADED} ")
+    folder = [day] if _DATE.fullmatch(day) else []
     for texts in (titles, [file.name], folder):
         if len(found := set(_times_in(texts, order))) == 1:
             return found.pop()

@@ -65,6 +65,12 @@ class Plant:
     added: Mapping[str, str] = field(default_factory=dict)
     """The parts that are in no file, each with the planner who added it."""
 
+    @property
+    def export_folders(self) -> dict[str, Path]:
+        """The watched folders of an ERP's exports, by name."""
+        folders, home = self.relay.exports if self.relay else {}, self.sources[0].parent
+        return {name: (home / each.path).absolute() for name, each in folders.items()}
+
     def inherits(self, name: str, key: str) -> bool:
         return key in self.default_keys and key not in self.overrides.get(name, ())
 

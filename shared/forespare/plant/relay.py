@@ -354,6 +354,8 @@ class RelaySettings(Section):
     exports: dict[str, Exports] = Field(default_factory=dict)
     send_after: Pause = Span(0, "seconds")
     """How long an approved suggestion is held back, which leaves time to undo a mistake."""
+    start_held: bool = False
+    """No order is sent until a planner allows it, in the console or through the API."""
     keep_for: Interval = Span(30, "days")
     """How long finished messages stay listed. Orders stay for good."""
 

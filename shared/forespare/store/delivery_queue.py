@@ -183,8 +183,14 @@ class DeliveryQueue:
         query = "UPDATE destinations SET disabled = true, error = %s WHERE name = %s"
         self._connection.execute(query, [error, self._name])
 
+    def begin_following(self) -> None:
+        query = "UPDATE destinations SET followed = NULL WHERE name = %s AND followed = 'epoch'"
+        self._connection.execute(query, [self._name])
+
     def mark_followed(self, error: str | None) -> None:
-        query = "UPDATE destinations SET followed = now(), follow_error = %s WHERE name = %s"
+        """A reading that was asked for meanwhile stays due: `followed` is then at the epoch."""
+        query = """UPDATE destinations SET follow_error = %s,
+            followed = CASE WHEN followed = 'epoch' THEN followed ELSE now() END WHERE name = %s"""
         self._connection.execute(query, [error, self._name])
 
 

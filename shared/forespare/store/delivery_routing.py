@@ -8,11 +8,10 @@ from psycopg import Connection
 from forespare.decisions.outcomes import ACTIVE
 from forespare.plant import Plant
 from forespare.plant.relay import DESTINATION_TYPES, RelaySettings
-from forespare.store import deliveries, delivery_queue, outbox
+from forespare.store import deliveries, delivery_queue, outbox, sending
 from forespare.store.engine.bulk import as_json
 from forespare.store.store import read_setting
 
-_LOCK = 0x52656C61
 _AT_ONCE = 500
 _INSERT = """
     INSERT INTO deliveries
@@ -36,8 +35,9 @@ def route(connection: Connection, plant: Plant) -> bool:
     """Take over the next outbox rows; True if more may be waiting."""
     settings = settings_of(plant)
     with connection.transaction():
-        # One router at a time keeps a decision's messages in order.
-        connection.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
+        sending.lock_routing(
+            connection
+        )  # one router at a time keeps a decision's messages in order
         rows = connection.execute(
             "SELECT id, type, payload -> 'data' FROM outbox WHERE NOT routed ORDER BY id LIMIT %s",
             [_AT_ONCE],
@@ -150,8 +150,11 @@ def _assign_orders(connection: Connection, plant: Plant) -> int:
         "ORDER BY id LIMIT %s FOR UPDATE",
         [_AT_ONCE],
     ).fetchall()
+    is_off = bool(orders) and not sending.read_sending(connection, plant).allowed
     for id, part in orders:
         name, reason = erp_for(plant, part)
+        if is_off and not reason:
+            name, reason = deliveries.NOWHERE, sending.SWITCHED_OFF
         connection.execute(
             "UPDATE deliveries SET destination = %s, status = %s, error = %s WHERE id = %s",
             [name, "unrouted" if reason else "pending", reason, id],

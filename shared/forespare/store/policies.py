@@ -21,7 +21,7 @@ from forespare.core.policy_layers import (
 )
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER
-from forespare.errors import NotFoundError
+from forespare.errors import ConflictError, NotFoundError
 from forespare.events.parsing import make_event
 from forespare.events.types import OWN_SOURCE, PolicyChange, PolicyChanged
 from forespare.plant import Plant, Policy
@@ -140,7 +140,14 @@ def replace_layers(
 
 
 def restore_version(
-    store: Store, work: UnitOfWork, part: str, version: int, *, by: str, note: str | None = None
+    store: Store,
+    work: UnitOfWork,
+    part: str,
+    version: int,
+    *,
+    by: str,
+    note: str | None = None,
+    seen_version: int | None = None,
 ) -> int:
     """Go back to what planners and proposals had set at an earlier version, inside `store.write`.
 
@@ -153,6 +160,8 @@ def restore_version(
     earlier, now = changes[version], changes[max(changes)]
     if (earlier.tuned, earlier.manual) == (now.tuned, now.manual):
         return max(changes)
+    if seen_version not in (None, max(changes)):
+        raise ConflictError(f"{part} has changed meanwhile, last by {now.by}. Look at it again.")
     reason = f"Rolled back to version {version}."
     if earlier.file["part"] != now.file["part"]:
         reason += " What the plant file or the ERP has changed since stays."

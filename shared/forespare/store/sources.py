@@ -11,7 +11,7 @@ from psycopg.types.json import Jsonb
 
 from forespare.core.state import NEVER
 from forespare.plant.relay import Source
-from forespare.store import holds
+from forespare.store import deliveries, holds
 from forespare.store.engine.bulk import as_json
 from forespare.store.queries import fetch_all, fetch_value
 from forespare.store.store import read_setting, write_setting
@@ -82,12 +82,24 @@ def open_source(connection: Connection, name: str, address: str) -> Bookmark:
         WHERE sources.address <> excluded.address"""
     if connection.execute(query, [name, address]).rowcount:
         connection.execute("DELETE FROM source_parts WHERE source = %s", [name])
-    return dict(fetch_value(connection, "SELECT bookmark FROM sources WHERE name = %s", [name]))
+    return read_bookmark(connection, name)
 
 
 def save_bookmark(connection: Connection, name: str, bookmark: Bookmark) -> None:
     query = "UPDATE sources SET bookmark = %(to)s WHERE name = %(name)s AND bookmark <> %(to)s"
     connection.execute(query, {"to": Jsonb(bookmark), "name": name})
+
+
+def read_bookmark(connection: Connection, name: str) -> Bookmark:
+    return dict(
+        fetch_value(connection, "SELECT bookmark FROM sources WHERE name = %s", [name]) or {}
+    )
+
+
+def ask_reading(connection: Connection, name: str) -> None:
+    """Have the relay read a source now, and not only when its next round is due."""
+    connection.execute("UPDATE destinations SET followed = 'epoch' WHERE name = %s", [name])
+    deliveries.notify(connection)
 
 
 def is_reconciliation_due(connection: Connection, name: str, every: float) -> bool:

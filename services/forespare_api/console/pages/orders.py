@@ -22,6 +22,7 @@ from forespare.store.deliveries import deliveries_of, reported_by_erp
 from forespare.store.plausibility import Plausibility
 from forespare.store.policies import current_policies
 from forespare.store.queries import Page
+from forespare.store.sending import read_sending, switch_sending
 from forespare_api.console.formatting import plural, sentence
 from forespare_api.console.forms import Form, FormDep, heavy_work
 from forespare_api.console.questions import ask, way_back
@@ -59,6 +60,7 @@ def show_orders(
         ids = [each.id for each in shown]
         deliveries = deliveries_of(connection, ids, orders_only=True)
         reported = reported_by_erp(connection, ids)
+        sending = read_sending(connection, context.service.watcher.plant)
     return context.page(
         "orders",
         show=show,
@@ -67,7 +69,26 @@ def show_orders(
         deliveries=deliveries,
         reported=reported,
         policies=policies,
+        sending=sending,
     )
+
+
+@router.post("/orders/sending")
+def switch_orders(context: Acting, form: FormDep) -> Response:
+    allowed, plant = form.choice("sending", ("on", "off")) == "on", context.service.watcher.plant
+    with context.store.transaction() as connection:
+        before = read_sending(connection, plant)
+    doubt = (
+        f"From now on, each approved order goes to {' or '.join(before.destinations)}. If the ERP "
+        "still reorders these parts by itself, stop that first, or they will be ordered twice."
+    )
+    is_start = allowed and before.destinations and not before.allowed
+    if question := ask(context, form, [doubt] if is_start else []):
+        return question
+    with context.store.transaction() as connection:
+        switch_sending(connection, plant, allowed=allowed, by=context.name)
+    notice = "Orders approved from now on are sent." if allowed else "No more orders are sent."
+    return context.done(notice, "/orders")
 
 
 @router.get("/orders.{format}")

@@ -8,8 +8,9 @@ from forespare.decisions.proposals import PartEffect, ProposalStatus
 from forespare.errors import NotFoundError
 from forespare.store import aliases, parts, policies, proposals, tuning_jobs
 from forespare_api.console.forms import FormDep
-from forespare_api.console.rendering import Format, download
+from forespare_api.console.rendering import Format, came_from, download
 from forespare_api.console.request_context import Acting, Viewing
+from forespare_api.console.setting_fields import in_labels_of
 from forespare_api.context import NumberCursor, RowId
 
 router = APIRouter(prefix="/policies")
@@ -109,5 +110,11 @@ def restore_policy_version(context: Acting, form: FormDep) -> Response:
     """A form that is sent again finds the settings in effect, and changes nothing."""
     store, part, version = context.store, form.name("part"), form.count("version")
 
-    store.write(lambda work: policies.restore_version(store, work, part, version, by=context.name))
-    return context.done(f"{part} is rolled back to version {version}.")
+    seen = form.count("seen") if form.typed("seen") else None
+    with in_labels_of(part):
+        store.write(
+            lambda work: policies.restore_version(
+                store, work, part, version, by=context.name, seen_version=seen
+            )
+        )
+    return context.go(f"{part} is rolled back to version {version}.", came_from(context.request))

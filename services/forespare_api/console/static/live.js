@@ -139,6 +139,7 @@
       if (await ask(answer.questions)) await send(form, button, fields);
       return;
     }
+    if (answer.go) return location.assign(answer.go);
     tell(answer.notice ?? answer.detail, !response.ok, answer.undo);
     if (response.ok) clear(form);
   }
