@@ -45,7 +45,7 @@ def listed_part(policy: Policy, settings: SparesSettings) -> ListedPart:
     guessed = guessed_costs(settings, emergency, holding, figures.order_cost)
     if emergency is None:
         emergency = emergency_cost(settings, price, lead_time_days)
-    level, today = _today(policy)
+    level, today = todays_levels(policy)
     rule, review = today.rule, part.ordering.review if today.review_days else None
     if "rule" in settings.ordering.model_fields_set or part.ordering.rule == "none":
         rule = settings.ordering.rule
@@ -91,7 +91,7 @@ def level_settings(spare: Spare, level: int) -> dict[str, object]:
     return {f"ordering.{key}": value for key, value in spare.replenishment.settings(level).items()}
 
 
-def _today(policy: Policy) -> tuple[int, Replenishment]:
+def todays_levels(policy: Policy) -> tuple[int, Replenishment]:
     """The live rule in whole units."""
     ordering, live = policy.part.ordering, order_rule(policy)
     review = None if ordering.traits.is_continuous else ordering.review
