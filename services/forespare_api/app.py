@@ -11,10 +11,11 @@ from fastapi import Depends, FastAPI
 
 from forespare.events.parsing import MAX_BATCH_BYTES, PLANT_EVENTS
 from forespare_api import console, problems, routes
+from forespare_api.console.forms import MAX_UPLOAD_BYTES
 from forespare_api.context import AppContext, free_slot_while_waiting
 from forespare_api.guards import DEFAULT_RATE, Guards
 
-BODY_LIMITS = {"/v1/events": MAX_BATCH_BYTES} | console.BODY_LIMITS
+BODY_LIMITS = {"/v1/events": MAX_BATCH_BYTES, "/v1/plans": MAX_UPLOAD_BYTES} | console.BODY_LIMITS
 _WRITERS = 4  # more would only queue on the parts' locks, holding connections that readers need
 
 

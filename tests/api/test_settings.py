@@ -95,6 +95,15 @@ def test_a_planners_values_win_over_the_erps_and_go_out_with_orders(works):
     assert works.value(MAX, "ERP-1") == (6, "erp")
 
 
+def test_approved_levels_stand_when_the_erps_change(works):
+    works.erp_says("ERP-1", price=4, reorder_level=5, order_up_to=10)
+    proposals.approve(works.store, propose(works.client, "ERP-1"), by="Planner 2")
+    works.erp_says("ERP-1", reorder_level=1, order_up_to=1)
+    assert [works.value(key, "ERP-1")[0] for key in (MIN, MAX)] == [2, 10]
+    proposals.roll_back(works.store, 1, by="Planner 2")
+    assert [works.value(key, "ERP-1") for key in (MIN, MAX)] == [(1, "erp"), (1, "erp")]
+
+
 def test_rolling_back_a_proposal_leaves_what_a_planner_has_set_since(works):
     proposal = propose(works.client)
     proposals.approve(works.store, proposal, by="Planner 2")

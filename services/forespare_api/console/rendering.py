@@ -76,8 +76,8 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
 
     def query(**changes: object) -> str:
         """This page's query with some keys changed; None takes a key out."""
-        merged = {**request.query_params, **changes}
-        return "?" + urlencode({key: value for key, value in merged.items() if value is not None})
+        kept = [pair for pair in request.query_params.multi_items() if pair[0] not in changes]
+        return "?" + urlencode([*kept, *(pair for pair in changes.items() if pair[1] is not None)])
 
     defaults = {
         "site": store.site,

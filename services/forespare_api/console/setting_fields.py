@@ -26,6 +26,10 @@ _WORDS = {
     "ordering.order_up_to": ("Max", "Order up to this"),
     "ordering.quantity": ("Batch", "Orders are multiples of this"),
     "ordering.base_stock": ("Base stock", "Whatever is used is reordered at once"),
+    "ordering.service_level": ("Service level", "The chance of no shortage, such as 0.95"),
+    "inspection.every": ("Decide every", "Empty: at each prediction"),
+    "inspection.pause": ("Pause", "No alert for this long after an inspection"),
+    "inspection.min_age": ("Least age", "No alert for a younger part"),
     "ordering.review": ("Review period", "Such as 1 day, 1 week or Monday"),
     "ordering.multiple": ("Pack size", "Orders are rounded up to whole packs"),
     "ordering.minimum": ("Least order", "The least that the supplier sells"),
@@ -57,6 +61,7 @@ _CHOICES = {
     },
 }
 _OF_ANY_ORDER = ("review", "multiple", "minimum", "auto_approve_under")
+_OF_ANY_PREDICTION = ("inspection.action", "inspection.pause", "inspection.min_age")
 _KEY = re.compile(r"\b(?:[a-z_]+\.)*[a-z]+(?:_[a-z]+)*\b")
 
 
@@ -120,7 +125,7 @@ def groups(*, is_new: bool) -> list[Group]:
         if name != "none"
     }
     inspection = {
-        name: (*rule.keys, *(["inspection.action"] if rule.measure else []))
+        name: (*rule.keys, *(_OF_ANY_PREDICTION if rule.measure else ()))
         for name, rule in INSPECTION_RULES.items()
     }
     return [

@@ -59,10 +59,13 @@ def with_own_values(
     return before.model_copy(update={"manual": manual, "tuned": tuned})
 
 
-def with_new_file(file: dict[str, Any], before: PolicyChange | None) -> PolicyChange:
+def with_new_file(
+    file: dict[str, Any], before: PolicyChange | None, erp_keys: Collection[str] = ()
+) -> PolicyChange:
     """Build the change for a part's settings from the plant file and the ERP.
 
-    An edited key wins over its tuned value, and not over a planner's.
+    An edited key wins over its tuned value, and not over a planner's. The ERP's min and max win
+    over neither: a person has approved others in their place.
     """
     if before is None:
         return PolicyChange(file=file, by=PLANT_FILE, reason="First settings.")
@@ -71,6 +74,11 @@ def with_new_file(file: dict[str, Any], before: PolicyChange | None) -> PolicyCh
     )
     edited = sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key))
     showing = list(without(dict.fromkeys(edited), before.manual))
+    was = settings_of(policy_of(before)) if before.manual or before.tuned else {}
+    kept = {}
+    if any(_head(key) == "ordering" for key in before.tuned):
+        kept = {k: was.get(k) for k in showing if k in erp_keys and _head(k) == "ordering"}
+        showing = [key for key in showing if key not in kept]
     # Values chosen for one rule or unit mean nothing under another.
     reset = [key.rpartition(".")[0] for key in showing if key.endswith((".rule", ".unit", ".step"))]
     manual = without(before.manual, reset)
@@ -80,11 +88,13 @@ def with_new_file(file: dict[str, Any], before: PolicyChange | None) -> PolicyCh
     ]
     sections = (key.rpartition(".")[0] for key in swapped)
     reset += [section for section in sections if any(overlap(section, key) for key in showing)]
-    tuned = without(before.tuned, [*showing, *reset])
+    tuned = without(kept | before.tuned, [*showing, *reset])
     # A planner's min above the ERP's new max keeps the max that it was chosen with.
-    sections_set, was = {_head(key) for key in manual}, settings_of(policy_of(before))
+    sections_set = {_head(key) for key in manual}
     beside = {key: was.get(key) for key in showing if _head(key) in sections_set}
-    in_those = {key: value for key, value in before.tuned.items() if _head(key) in sections_set}
+    in_those = {
+        key: value for key, value in (kept | before.tuned).items() if _head(key) in sections_set
+    }
     for layers in ((manual, tuned), (manual, {}), (in_those | beside | manual, {}), ({}, {})):
         change = PolicyChange(
             file=file, manual=layers[0], tuned=layers[1], by=PLANT_FILE, reason=""

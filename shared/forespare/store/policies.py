@@ -223,7 +223,7 @@ def _adopt(store: Store, plant: Plant, names: Sequence[str], work: UnitOfWork) -
         if name in plant.parts:
             if name in plant.added and name not in added:  # a planner has removed it meanwhile
                 continue
-            change = with_new_file(_file(plant, name), before)
+            change = with_new_file(_file(plant, name), before, plant.erp_keys.get(name, ()))
             if _is_the_erps(plant, name, change, before):
                 change = change.model_copy(update={"by": ERP})
         elif before is None or (name in added and plant.resolve(name) == name):  # or added it

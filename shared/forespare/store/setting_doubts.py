@@ -40,6 +40,8 @@ def _of_levels(before: Policy | None, after: Policy) -> Iterator[str]:
     if before and order_rule(before) and not order_rule(after):
         yield f"With no ordering rule, {after.name} will never be reordered."
         return
+    if after.part.ordering.traits.forecasts:  # its level moves
+        return
     is_costly = (new - old) * price >= _COSTLY
     most = old * (_LEAP_IF_COSTLY if is_costly else _LEAP)
     if old <= 0:

@@ -1,85 +1,39 @@
 """Planning: a parts list and a budget or a service level give a stock plan."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Annotated, Literal, get_args
+from contextlib import suppress
+from itertools import chain
+from typing import Literal, get_args
 from urllib.parse import urlencode
 from uuid import UUID
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import RedirectResponse
 
 from forespare.decisions.proposals import CatalogueAim
 from forespare.errors import InputError
 from forespare.importing import Upload
 from forespare.models.spares import report
-from forespare.models.spares.columns import Source
 from forespare.models.spares.erp_levels import erp_rows
-from forespare.models.spares.planning import SparesPlan, SparesTarget, plan_spares
-from forespare.models.spares.replenishment import Rule
-from forespare.models.spares.settings import SparesSettings
-from forespare.models.spares.stocking import MEASURES, Measure
-from forespare.models.spares.study import read_study
+from forespare.models.spares.planning import SparesPlan
+from forespare.models.spares.plant_list import plant_list
+from forespare.models.spares.settings import ColumnKey
+from forespare.models.spares.stocking import MEASURES
 from forespare.plant.section import validated
 from forespare.store import tuning_jobs
+from forespare.store.demand_records import LOOK_BACK, all_records
+from forespare.store.plan_proposals import propose_plan
 from forespare.store.uploads import keep_uploads, read_uploads
-from forespare.tables import TableOptions
+from forespare.tables import TableOptions, read_table
 from forespare_api.console.charts import plan_charts
 from forespare_api.console.forms import FormDep, TableOptionsDep, heavy_work
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, Viewing
+from forespare_api.planning import Aim, AimDep, AimKind, plan_for
 
 router = APIRouter(prefix="/planning")
-AimKind = Literal["budget", "budget-service", "service"]
-_LISTED = 50
-_TEMPLATE = ["part", "description", "price", "demand_per_year", "lead_time_days", "emergency_cost"]
-
-
-@dataclass(frozen=True, slots=True)
-class Aim:
-    """`amount` is a budget in the plant's currency, or a service level in percent."""
-
-    aim: AimKind = "service"
-    amount: Annotated[str, Query(max_length=40)] = "95"
-    measure: Measure = "fill-rate"
-    rule: Rule = "base_stock"
-    review: Annotated[str, Query(max_length=40)] = ""
-    order_cost: Annotated[str, Query(max_length=40)] = ""
-    floors: Annotated[str, Query(max_length=200)] = ""
-    """As "A=98, B=90", in percent."""
-
-    @property
-    def settings(self) -> SparesSettings:
-        ordering = {"rule": self.rule, "review": self.review, "order_cost": self.order_cost}
-        floors = {}
-        for floor in filter(str.strip, self.floors.split(",")):
-            name, _, percent = floor.partition("=")
-            try:
-                floors[name.strip()] = float(percent.strip(" %")) / 100
-            except ValueError:
-                raise InputError(f"Floors: write '{floor.strip()}' as in A=98, B=90.") from None
-        given = {
-            "ordering": {key: each for key, each in ordering.items() if each},
-            "floors": floors,
-        }
-        return validated(SparesSettings, given, "The form")
-
-    @property
-    def target(self) -> SparesTarget:
-        try:
-            amount = float(self.amount)
-        except ValueError:
-            raise InputError(f"Amount: '{self.amount}' is not a number.") from None
-        if self.aim != "service":
-            goal: Literal["cost", "service"] = "cost" if self.aim == "budget" else "service"
-            return SparesTarget(budget=amount, measure=self.measure, goal=goal)
-        if not 1 <= amount <= 100:
-            raise InputError(f"Amount: a service level is a percentage such as 95, not {amount:g}.")
-        return SparesTarget(service=amount / 100, measure=self.measure)
-
-
-AimDep = Annotated[Aim, Depends()]
+_LISTED, _MOST_HEADERS = 50, 200
+_USUAL_COLUMNS = ("part", "price", "lead_time", "demand_per_year", "date", "quantity")
 
 
 @router.get("")
@@ -88,8 +42,12 @@ def show_planning(context: Viewing) -> Response:
 
 
 @router.get("/template.{format}")
-def export_template(_: Viewing, format: Format) -> Response:
-    return download("parts-list", format, _TEMPLATE, [["BRG-1", "A bearing", 185, 1.6, 14, 900]])
+def export_parts_list(context: Viewing, format: Format) -> Response:
+    store = context.store
+    with heavy_work():
+        with store.transaction() as connection:
+            columns, rows = plant_list(all_records(connection, store.clock, LOOK_BACK))
+        return download("parts-list", format, columns, rows)
 
 
 @router.post("/upload")
@@ -103,9 +61,11 @@ def upload_parts_list(context: Acting, form: FormDep) -> Response:
 
 @router.post("/catalogue")
 def request_catalogue_job(context: Acting, form: FormDep) -> Response:
-    kind, measure = form.choice("aim", get_args(AimKind)), form.choice("measure", MEASURES)
-    target = Aim(kind, form.typed("amount", 40) or "", measure).target
-    given = {key: getattr(target, key) for key in ("budget", "service", "measure", "goal")}
+    kind = form.choice("aim", ("improve", *get_args(AimKind)))
+    given: dict[str, object] = {"improve": True}
+    if kind != "improve":
+        target = Aim(kind, form.typed("amount", 40) or "", form.choice("measure", MEASURES)).target
+        given = {key: getattr(target, key) for key in ("budget", "service", "measure", "goal")}
     with context.store.transaction() as connection:
         aim = validated(CatalogueAim, given, "Amount")
         job = tuning_jobs.request_catalogue(connection, aim, by=context.name)
@@ -116,8 +76,10 @@ def request_catalogue_job(context: Acting, form: FormDep) -> Response:
 def show_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsDep) -> Response:
     files = read_uploads(context.store, upload, "parts")
     asked = {"aim": aim, "upload": upload, "name": files["parts"][0].name, "labels": report.LABELS}
+    asked |= {"headers": _headers(files, options), "usual_columns": _USUAL_COLUMNS}
+    asked["columns"] = [key for key in get_args(ColumnKey) if key != "lead_time_days"]
     try:
-        plan = _plan(files, aim, options)
+        plan = plan_for(files, aim, options)
     except InputError as error:
         return context.page("planning", 422, plan=None, refusal=str(error), **asked)
     return context.page(
@@ -131,6 +93,16 @@ def show_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsD
     )
 
 
+@router.post("/{upload}/apply")
+def apply_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsDep) -> Response:
+    """File the plan as a proposal, whose page shows each change and takes the approval."""
+    files = read_uploads(context.store, upload, "parts")
+    plan, name = plan_for(files, aim, options), files["parts"][0].name
+    proposal = propose_plan(context.store, plan, name, by=context.name)
+    notice = "Nothing has changed yet. Check the new levels, then approve them."
+    return context.go(notice, f"/policies/proposals/{proposal.id}")
+
+
 @router.get("/{upload}/{table}.{format}")
 def export_plan(
     context: Acting,
@@ -140,7 +112,7 @@ def export_plan(
     aim: AimDep,
     options: TableOptionsDep,
 ) -> Response:
-    plan = _plan(read_uploads(context.store, upload, "parts"), aim, options)
+    plan = plan_for(read_uploads(context.store, upload, "parts"), aim, options)
     tables: dict[str, Callable[[SparesPlan], report.Rows]] = {
         "plan": report.plan_rows,
         "curve": report.curve_rows,
@@ -149,17 +121,10 @@ def export_plan(
     return download(table, format, *tables[table](plan))
 
 
-def _plan(files: dict[str, list[Upload]], aim: Aim, options: TableOptions) -> SparesPlan:
-    with heavy_work():
-        return _cached_plan(
-            files["parts"][0], next(iter(files.get("history", [])), None), aim, options
-        )
-
-
-@lru_cache(maxsize=1)  # the download follows the page
-def _cached_plan(
-    parts: Upload, history: Upload | None, aim: Aim, options: TableOptions
-) -> SparesPlan:
-    target, demand = aim.target, Source(history.content, history.name) if history else None
-    table = Source(parts.content, parts.name)
-    return plan_spares(read_study(table, demand, settings=aim.settings, options=options), target)
+def _headers(files: dict[str, list[Upload]], options: TableOptions) -> list[str]:
+    """List the files' columns, for saying which holds what."""
+    found: list[str] = []
+    for file in chain.from_iterable(files.values()):
+        with suppress(InputError), heavy_work():
+            found += read_table(file.content, name=file.name, options=options).columns
+    return list(dict.fromkeys(filter(None, found)))[:_MOST_HEADERS]
