@@ -251,9 +251,14 @@ def _undoing(store: Store, found: ProposalView, by: str) -> Change:
             tuned = before.tuned
             if now.tuned != applied.tuned:
                 # The plant file or a planner has since taken some keys back, and those must stand.
-                keys = now.tuned.keys() & {each.key for each in changes[part]}
+                # What was kept only to go with the proposal's keys goes with them.
+                keys = {
+                    each.key for each in changes[part]
+                } | now.tuned.keys() - applied.tuned.keys()
                 kept = {key: value for key, value in now.tuned.items() if key not in keys}
-                tuned = kept | {key: value for key, value in tuned.items() if key in keys}
+                tuned = kept | {
+                    k: value for k, value in tuned.items() if k in keys and k in now.tuned
+                }
             undone = now.model_copy(update={"tuned": tuned, "by": by, "reason": reason})
             policies.record(store, work, part, undone, now)
         return dict.fromkeys(parts)
