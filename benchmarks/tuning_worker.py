@@ -15,8 +15,12 @@ from forespare.plant.tuning import TuningSettings
 from forespare.store import proposals, tuning_jobs
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
-from forespare_cli.options.database import DatabaseChoice
 from forespare_policy.worker import run_next, session_of
+
+try:
+    from forespare_cli.options.database import DatabaseChoice
+except ImportError:  # where 0.1.0 has it
+    from forespare_cli.connecting import DatabaseChoice  # type: ignore[import-not-found,no-redef]
 
 
 def serve(folder: Path) -> None:
@@ -42,3 +46,7 @@ def serve(folder: Path) -> None:
                     changes = proposals.get_proposal(connection, job.proposal).changes
                 settings = {each.key: each.new for each in changes}
             print(json.dumps({"seconds": seconds, "settings": settings}), flush=True)
+
+
+if sys.argv[1:2] == ["serve"]:
+    serve(Path(sys.argv[2]))
