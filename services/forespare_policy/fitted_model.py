@@ -8,6 +8,7 @@ import numpy as np
 
 from forespare.decisions.proposals import ClassifierEvidence, Evidence, LifetimeEvidence, Measured
 from forespare.errors import InputError
+from forespare.models.learning.issues import estimate_issues
 from forespare.models.learning.possible_lives import ObservedPart
 from forespare.models.learning.wear import AlarmModel, PredictorQuality, WearFit, WearModel
 from forespare.models.lifetimes.kaplan_meier import kaplan_meier
@@ -16,7 +17,7 @@ from forespare.models.lifetimes.optimizer import Z95
 from forespare.models.posterior import wear_limit_shifts
 from forespare.plant import Policy
 from forespare.plant.changes import rounded
-from forespare.plant.durations import Span
+from forespare.plant.durations import YEAR, Span
 from forespare.plant.lifetime import Lifetime, Mode
 from forespare_policy import flows
 from forespare_policy.case import Case, measured
@@ -38,7 +39,6 @@ class FittedModel:
     evidence: Evidence
     units_per_shift: float | None
     too_little: str | None
-    caution: str | None
 
 
 def fit_model(case: Case) -> FittedModel:
@@ -54,14 +54,15 @@ def fit_model(case: Case) -> FittedModel:
     stated_mean = stated.mean_life if stated else None
     mean_life = measured("Mean life", fit.mean_life, stated_mean, lifetime.unit)
     estimates, delays = _delays(case)
+    others, figures = _runs_and_issues(case, quality, since)
     evidence = case.evidence(
         since,
         lifetime=_lifetime_evidence(parts, lifetime, stated, _unit_shifts(case.file)),
         classifier=quality and _classifier_evidence(case.file, quality),
-        figures=(mean_life, *delays.values()),
+        figures=(mean_life, *delays.values(), *figures),
         notes=(*_notes(case, parts, fit.failures, quality), *notes, *lives.notes),
     )
-    estimates |= _settings(case.file, fit.wear)
+    estimates |= _settings(case.file, fit.wear) | others
     if not case.policy.part.machines:
         estimates["machines"] = len(lives.places)
     policy = case.policy.with_settings(estimates, "The estimates")
@@ -70,7 +71,6 @@ def fit_model(case: Case) -> FittedModel:
         policy.with_settings(_settings(case.file, wear) | _drawn_delays(delays, random))
         for wear in fit.draws(DRAWS, random)
     ]
-    in_runs = quality is not None and quality.correlation > 0
     return FittedModel(
         policy=policy,
         estimates=estimates,
@@ -78,7 +78,6 @@ def fit_model(case: Case) -> FittedModel:
         evidence=evidence,
         units_per_shift=lives.units_per_shift(),
         too_little=_too_little(case, fit.failures, evidence),
-        caution="the predictor errs in runs" if in_runs else None,
     )
 
 
@@ -147,10 +146,11 @@ def _stated_alarms(file: Policy) -> AlarmModel | None:
     if predictor is None or not (predictor.curve or predictor.window):
         return None
     fallout = 0.2 if predictor.fallout is None else predictor.fallout
+    by_mode = predictor.mode_recall or {}
     if predictor.curve:
-        return AlarmModel(tuple(range(len(predictor.curve) + 1)), predictor.curve, fallout)
+        return AlarmModel(tuple(range(len(predictor.curve) + 1)), predictor.curve, fallout, by_mode)
     recall = 0.7 if predictor.recall is None else predictor.recall
-    return AlarmModel(file.window("re-tuning"), (recall,), fallout)
+    return AlarmModel(file.window("re-tuning"), (recall,), fallout, by_mode)
 
 
 def _settings(file: Policy, wear: WearModel) -> dict[str, object]:
@@ -166,6 +166,28 @@ def _settings(file: Policy, wear: WearModel) -> dict[str, object]:
         settings |= {"predictor.curve": within} if curved else {"predictor.recall": within[0]}
         settings["predictor.fallout"] = rounded(wear.alarms.fallout, 3)
     return settings
+
+
+def _runs_and_issues(
+    case: Case, quality: PredictorQuality | None, since: float
+) -> tuple[dict[str, object], list[Measured]]:
+    """How the predictor's errors run and, where a forecast may count them, the other issues."""
+    settings: dict[str, object] = {}
+    figures = []
+    stated = case.file.get("predictor.correlation")
+    if quality and (quality.correlation or stated or case.policy.get("predictor.correlation")):
+        is_ruled_out = quality.correlation or quality.runs.rules_out(stated or 0.0)
+        settings["predictor.correlation"] = round(quality.runs.value, 2) if is_ruled_out else stated
+        figures.append(measured("Correlation of false alarms", quality.runs, stated))
+    if case.policy.part.ordering.traits.forecasts or case.tuning.switch_rules:
+        facts = [fact for fact in case.log.facts if fact.time >= since]
+        years, spares = (case.log.until - since) / YEAR, case.file.part.spares
+        if issues := estimate_issues(facts, years, spares, besides_removals=True):
+            settings["spares.demand_per_year"] = rounded(issues.per_year.value, 3)
+            settings["spares.variance_to_mean"] = rounded(issues.variance_to_mean, 3)
+            stated = spares.demand_per_year if spares else None
+            figures.append(measured("Other issues", issues.per_year, stated, "a year"))
+    return settings, figures
 
 
 def _delays(case: Case) -> tuple[dict[str, object], dict[str, Measured]]:
@@ -242,8 +264,8 @@ def _notes(
         )
     if quality and quality.correlation:
         notes.append(
-            f"False alarms come in runs (correlation {quality.correlation:.2f}), which the "
-            "simulation does not model. Check the threshold with `forespare backtest`."
+            f"False alarms come in runs (correlation {quality.correlation:.2f}), and are "
+            "simulated so."
         )
     return notes
 

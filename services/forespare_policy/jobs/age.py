@@ -9,7 +9,7 @@ from forespare.models.arrays import Floats
 from forespare.models.replacement import from_policy
 from forespare.models.replacement.age import outcome_at
 from forespare.models.replacement.from_policy import PURPOSE, costs_of
-from forespare.models.search.optimize import optimize
+from forespare.models.search.optimize import choose
 from forespare.models.search.space import why_ordering_stays
 from forespare.models.simulation.costs import Figures
 from forespare.plant import Policy
@@ -58,7 +58,6 @@ def _stock(
     )
     if why := why_ordering_stays(aged, options):
         raise InputError(why.replace("Ordering is left as it is: tuning", "Pricing"))
-    level = optimize(aged, aged.part.inspection.rule, options, case.seed).settings
-    policies = (case.policy, aged.with_settings(level))
-    old, new = (savings.draw_means(each, fitted, options, case.seed) for each in policies)
+    level = choose(aged, aged.part.inspection.rule, options, case.seed).settings
+    old, new = savings.draw_means(case.policy, aged.with_settings(level), case, fitted, options)
     return level, old, new

@@ -2,14 +2,20 @@
 
 from dataclasses import replace
 
-from forespare.models.search.optimize import optimize
+from forespare.models.search.optimize import choose, fair_baseline
 from forespare.models.simulation.costs import fair_measure
 from forespare.plant import Policy
 from forespare.plant.durations import Span, parse_span
 from forespare.plant.rules import LIMIT_KEYS
 from forespare_policy.case import Case, Finding
 from forespare_policy.fitted_model import FittedModel, fit_model
-from forespare_policy.savings import compared, draw_means, search_options, simulated_finding
+from forespare_policy.savings import (
+    compared,
+    draw_means,
+    least_saving,
+    search_options,
+    simulated_finding,
+)
 
 
 def retune(case: Case) -> Finding:
@@ -18,19 +24,21 @@ def retune(case: Case) -> Finding:
     if fitted.too_little:
         return Finding(fitted.evidence, fitted.too_little)
     options, rule = search_options(case, fitted), case.policy.part.inspection.rule
-    best = optimize(fitted.policy, None if case.tuning.switch_rules else rule, options, case.seed)
+    best = choose(fitted.policy, None if case.tuning.switch_rules else rule, options, case.seed)
     settings = _in_own_units(case.policy, fitted, best.settings)
     proposed = case.policy.with_settings(fitted.estimates | settings)
-    before = draw_means(case.policy, fitted, options, case.seed)
-    after = draw_means(proposed, fitted, options, case.seed)
-    cost = fair_measure(case.policy, proposed)
+    before, after = draw_means(case.policy, proposed, case, fitted, best.options)
+    cost, notes = fair_measure(case.policy, proposed), best.notes
     costs, rows = (before[cost], after[cost]), compared(before, after)
-    finding = simulated_finding(case, fitted, settings, costs, rows, best.notes)
+    if (costs[0] - costs[1]).mean() >= least_saving(case, costs[0]):
+        baseline = fair_baseline(fitted.policy, proposed, options, case.seed)
+        notes = [*notes, baseline.in_words(case.policy.plant.currency)]
+    finding = simulated_finding(case, fitted, settings, costs, rows, notes)
     floor, fill_rate = case.tuning.min_fill_rate or 0.0, before["fill_rate"]
     needed = None
     if fill_rate.max() < floor and best.rules[0].meets_fill_rate:
         needed = f"the fill rate is {fill_rate.mean():.1%}, below {floor:.1%}"
-    return replace(finding, needed=needed, caution=fitted.caution)
+    return replace(finding, needed=needed)
 
 
 def _in_own_units(

@@ -1,5 +1,7 @@
 """Slow movers: the base stock, min and max or batch, from demand and lead time."""
 
+from functools import partial
+
 from forespare.assessment.stock import FEWEST_DAYS
 from forespare.decisions.proposals import Compared, Saving
 from forespare.models.learning.rates import ParameterEstimate
@@ -10,6 +12,7 @@ from forespare.plant.durations import DAY
 from forespare.plant.part import Spares
 from forespare_policy import flows
 from forespare_policy.case import Case, Finding, measured
+from forespare_policy.jobs.forecast_levels import review_forecast
 
 
 def retune(case: Case) -> Finding:
@@ -23,7 +26,15 @@ def retune(case: Case) -> Finding:
         evidence = case.evidence(since, figures=figures, notes=[seen, *notes])
         return Finding(evidence, "the log is too short to show demand, so the plant file stands.")
     policy, spread = case.policy.with_settings(estimates), lead_time_sd(lead_times.ended)
-    review = review_stock(policy, demands, days, spread)
+    review_levels = partial(
+        review_stock, demands=demands, observed_days=days, lead_time_sd_days=spread
+    )
+    needed = None
+    if policy.part.ordering.traits.forecasts:
+        forecast = review_forecast(case, policy, review_levels)
+        review, estimates, needed = forecast.review, estimates | forecast.estimates, forecast.needed
+    else:
+        review = review_levels(policy)
     demand = ParameterEstimate(review.demand_per_year, *review.demand_range, len(demands))
     now, best = review.current, review.best
     unit = f"{policy.part.unit} " if policy.part.unit else ""
@@ -52,7 +63,7 @@ def retune(case: Case) -> Finding:
             currency=case.policy.plant.currency,
             per="a year",
         ),
-        needed=target if review.misses_target else None,
+        needed=target if review.misses_target else needed,
         caution="the plant file does not say what a shortage costs" if is_guess else None,
     )
 

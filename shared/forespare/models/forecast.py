@@ -28,6 +28,10 @@ from forespare.plant.rules import SERVICE
 
 PURPOSE = "the forecast rule"
 MAX_HORIZON = 20_000
+SERVICE_LEVELS = tuple(
+    round(1 - float(f"{NormalDist().cdf(-step / 8):.2g}"), 6) for step in range(-8, 37)
+)
+"""Those that tuning tries: from 16% up, an eighth of a standard deviation apart."""
 _LONGEST_LIFE = Span(100, "years")
 _MOST_STEPS = 100.0
 _TIE = 1e-9

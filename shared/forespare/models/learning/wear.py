@@ -9,8 +9,9 @@ both estimates. So each part counts
 Whatever rule removed it went by those predictions, so the rule drops out of the likelihood.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import expit, log_expit, logit, ndtr
@@ -22,6 +23,7 @@ from forespare.models.lifetimes.distributions import age_outlived_by
 from forespare.models.lifetimes.families import DISTRIBUTIONS, point_of
 from forespare.models.lifetimes.fit import Fit
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture, Term
+from forespare.models.lifetimes.lives import NoFitError
 from forespare.models.lifetimes.optimizer import Maximum, maximise
 from forespare.plant.lifetime import Lifetime, Mode
 
@@ -30,6 +32,7 @@ PREDICTIONS_PER_FAILURE = 5
 _PRIOR_NODES = 16
 _NEARLY_NEVER = 1e-3
 _LEAST_CORRELATION = 0.1
+_NEAR = 1.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +45,8 @@ class AlarmModel:
     edges: tuple[int, ...]
     within: tuple[float, ...]
     fallout: float
+    by_mode: Mapping[str, float] = field(default_factory=dict)
+    """The failure modes that have a stated recall of their own, which is not learned."""
 
     @property
     def recall(self) -> float:
@@ -60,7 +65,8 @@ class WearModel:
 class PredictorQuality:
     """A predictor's measured quality.
 
-    `correlation` is that of successive predictions outside the window, where it is marked.
+    `correlation` is that of successive predictions outside the window, where it is marked, and
+    `runs` is its estimate in any case.
     """
 
     recall: ParameterEstimate
@@ -68,6 +74,7 @@ class PredictorQuality:
     predictions: int
     hidden: int
     correlation: float
+    runs: ParameterEstimate
 
 
 class WearFit:
@@ -109,10 +116,14 @@ class WearFit:
         self._size = stated.size
         odds = self._starting_odds()
         starts = [np.append(life, odds) for life in (stated, self._mixture.join(wide, shares))]
-        found = maximise(self._log_posterior, starts)
+        found = self._maximise(starts, is_near=1 / _NEAR < stretch < _NEAR)
 
         # Errors that come in runs make many predictions worth few.
-        self._correlation = _correlation(parts, self._edges[-1]) if self._stated else 0.0
+        self._runs = runs = _correlation(parts, self._edges[-1])
+        is_marked = self._stated and runs.value > max(
+            _LEAST_CORRELATION, 2 * (runs.high - runs.value)
+        )
+        self._correlation = runs.value if is_marked else 0.0
         widening = np.ones(found.point.size)
         widening[self._size :] = np.sqrt((1 + self._correlation) / (1 - self._correlation))
         covariance = found.covariance * np.outer(widening, widening)
@@ -152,7 +163,15 @@ class WearFit:
             predictions=predictions,
             hidden=sum(_hidden(part, self._edges) for part in self._parts),
             correlation=self._correlation,
+            runs=self._runs,
         )
+
+    def _maximise(self, starts: list[Floats], *, is_near: bool) -> Maximum:
+        """A prior that is near the log's own scale is start enough, if it leads anywhere."""
+        if is_near:
+            with suppress(NoFitError):
+                return maximise(self._log_posterior, starts[:1])
+        return maximise(self._log_posterior, starts)
 
     def _mean_life(self) -> ParameterEstimate:
         size, found = self._size, self._maximum
@@ -182,12 +201,26 @@ class WearFit:
 
     def _log_rows(self, point: Floats) -> Floats:
         """The predictions' chances are relative to all of them lying outside the window."""
-        rows = self._lives.log_rows(point[: self._size])
-        if self._stated:
-            within, outside = self._odds_at(point)
-            rows += self._outcomes.alarms @ (log_expit(within) - log_expit(outside))
-            rows += self._outcomes.silences @ (log_expit(-within) - log_expit(-outside))
-        return rows
+        life = point[: self._size]
+        if not self._stated:
+            return self._lives.log_rows(life)
+        within, outside = self._odds_at(point)
+
+        def heard(odds: Floats) -> Floats:
+            alarms = self._outcomes.alarms @ (log_expit(odds) - log_expit(outside))
+            return np.asarray(
+                alarms + self._outcomes.silences @ (log_expit(-odds) - log_expit(-outside))
+            )
+
+        if not (stated := self._stated.by_mode):
+            return self._lives.log_rows(life) + heard(within)
+        odds = [
+            np.full(within.size, max(float(_odds(stated[name])), outside))
+            if name in stated
+            else within
+            for name in self._mixture.names
+        ]
+        return self._lives.log_rows(life, np.array([heard(each) for each in odds]))
 
     def _odds_at(self, point: Floats) -> tuple[Floats, float]:
         assert self._stated
@@ -195,7 +228,10 @@ class WearFit:
 
     def _alarms_at(self, point: Floats) -> AlarmModel:
         within, outside = self._odds_at(point)
-        return AlarmModel(self._edges, tuple(expit(within).tolist()), float(expit(outside)))
+        assert self._stated
+        return replace(
+            self._stated, within=tuple(expit(within).tolist()), fallout=float(expit(outside))
+        )
 
     def _wear_at(self, point: Floats) -> WearModel:
         lifetime = Lifetime(unit=self._unit, modes=self._mixture.modes(point[: self._size]))
@@ -225,7 +261,8 @@ class _LifeChances:
         entries = [(part.entry + 0.5) / unit_shifts for part in parts if part.entry]
         self._entries, self._entered = np.unique(entries, return_counts=True)
 
-    def log_rows(self, point: Floats) -> Floats:
+    def log_rows(self, point: Floats, heard: Floats | None = None) -> Floats:
+        """`heard` is the log chance of each row's predictions under each mode, if that differs."""
         points, log_shares = self._mixture.split(point)
         by_mode = np.empty((len(points), self._low.size))
         ended, low = ~self._is_open, self._low
@@ -235,8 +272,11 @@ class _LifeChances:
             )
             row[self._is_open] = DISTRIBUTIONS[family].log_survival(own, low[self._is_open])
         by_mode += log_shares[:, None]
+        columns = self._range.ravel()
+        if heard is not None:
+            by_mode, columns = by_mode[:, columns] + heard, np.arange(columns.size)
         or_any_mode = np.vstack([by_mode, np.logaddexp.reduce(by_mode)])
-        return np.asarray(or_any_mode[self._mode, self._range.ravel()])
+        return np.asarray(or_any_mode[self._mode, columns])
 
     def log_entered(self, point: Floats) -> float:
         points, log_shares = self._mixture.split(point)
@@ -263,14 +303,15 @@ def _hidden(part: ObservedPart, edges: Sequence[int]) -> int:
     return int((~inside & (least <= edges[-1]) & (most > edges[0])).sum())
 
 
-def _correlation(parts: Sequence[ObservedPart], reach: int) -> float:
+def _correlation(parts: Sequence[ObservedPart], reach: int) -> ParameterEstimate:
     early = [part.alarms[part.ages < part.shortest - reach] for part in parts]
     first = np.concatenate([each[:-1] for each in early])
     second = np.concatenate([each[1:] for each in early])
     if first.size < 2 or not first.std() * second.std():
-        return 0.0
-    found = float(np.corrcoef(first, second)[0, 1])
-    return min(found, 0.98) if found > max(_LEAST_CORRELATION, 4 / first.size**0.5) else 0.0
+        return ParameterEstimate(0.0, 0.0, 1.0, first.size)
+    found, margin = float(np.corrcoef(first, second)[0, 1]), 2 / first.size**0.5
+    value = min(max(found, 0.0), 0.98)
+    return ParameterEstimate(value, max(value - margin, 0.0), value + margin, first.size)
 
 
 def _prior_failures(mode: Mode, index: int, failures: float) -> Term:

@@ -22,7 +22,7 @@ from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.plant.policy import Policy
 from forespare.plant.rules import INSPECTION_RULES, SIMULATED_RULES, THRESHOLD, InspectionRuleName
 
-_FIRST_FRESH_RUN = 2**40
+FIRST_FRESH_RUN = 2**40
 MAX_GRID_POINTS = 100_000
 _SIMPLE_RULES = ("none", "limits", "window")
 _BASELINE_SHARE = 16  # of the runs: without stock there are no rare shortages to wait for
@@ -306,5 +306,5 @@ def with_truth(policy: Policy, conditions: Conditions) -> Conditions:
 def fresh_figures(
     policy: Policy, runs: int, seed: int, conditions: Conditions, progress: Progress = no_progress
 ) -> Figures:
-    fresh = range(_FIRST_FRESH_RUN, _FIRST_FRESH_RUN + runs)
+    fresh = range(FIRST_FRESH_RUN, FIRST_FRESH_RUN + runs)
     return figures_by_run(scenario_of(policy, conditions), fresh, seed, progress)

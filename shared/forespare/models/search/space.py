@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
 from forespare.errors import InputError, did_you_mean
+from forespare.models.forecast import SERVICE_LEVELS
 from forespare.models.lifetimes.distributions import last_age, time_in_service
 from forespare.models.posterior import wear_limit_shifts
 from forespare.models.rules import alarms_needed, whole_shifts_of
@@ -33,9 +33,6 @@ DURATIONS = (*rules.LIMIT_KEYS, PAUSE, "ordering.review")
 _BATCHES = sorted({rule.batch for rule in rules.ORDERING_RULES.values() if rule.batch})
 TUNABLE = (THRESHOLD, *rules.LEVEL_KEYS, *_BATCHES, *DURATIONS)
 POSTERIOR_THRESHOLDS = tuple(float(f"{each:.2g}") for each in np.geomspace(1e-4, 0.9, 80))
-SERVICE_LEVELS = tuple(
-    round(1 - float(f"{NormalDist().cdf(-step / 8):.2g}"), 6) for step in range(-8, 37)
-)
 _MOST_LEVELS = 400
 Method = Literal["race", "r-beese", "grid"]
 

@@ -32,11 +32,9 @@ def uniform(key: int, counter: int) -> float:
 def draw_life(cdf: Array, key: int) -> int:
     """The shortest life whose cumulative chance is above a uniform draw."""
     chance = uniform(key, 0)
-    shorter, life = 0, len(cdf) - 1
-    while life - shorter > 1:
-        middle = (shorter + life) // 2
-        if cdf[middle] > chance:
-            life = middle
-        else:
-            shorter = middle
-    return life
+    shorter, span = 0, len(cdf) - 1
+    while span > 1:  # with no branch on the draw, which the processor would guess wrong
+        half = span >> 1
+        shorter += half * (cdf[shorter + half] <= chance)
+        span -= half
+    return shorter + 1

@@ -20,6 +20,7 @@ MAX_RUNS = 1_000_000
 MAX_WORK = 2e11
 """Machine-shifts in one job: some minutes on a laptop."""
 _CHUNK_WORK = 2e7  # a fraction of a second, so that progress shows and Ctrl-C is heard
+_THREAD_WORK = 3e6  # for less, starting a thread costs more than it saves
 
 Progress = Callable[[float], None]
 """Called with each further share of the job that is done; the shares add up to 1."""
@@ -80,6 +81,7 @@ def figures_by_run(
         raise InputError(f"The number of runs must lie between 1 and {MAX_RUNS:,}.")
     check_size(scenario.work * len(runs))
     threads = scenario.conditions.threads or _processors()
+    threads = min(threads, 1 + int(scenario.work * len(runs) / _THREAD_WORK))
     tallies = np.zeros(len(runs), TALLY)
     size = max(1, min(-(-len(runs) // threads), int(_CHUNK_WORK / scenario.work)))
     own = local()
