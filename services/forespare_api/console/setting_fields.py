@@ -119,12 +119,12 @@ class Group:
 def groups(*, is_new: bool) -> list[Group]:
     """A part's unit is set once, as its stored quantities are in it."""
     own = ["description", "price", "lead_time", *(("unit", "decimals") if is_new else ())]
-    ordering = {
+    ordering: dict[str, tuple[str, ...]] = {
         name: (*rule.keys, *(f"ordering.{key}" for key in _OF_ANY_ORDER))
         for name, rule in ORDERING_RULES.items()
         if name != "none"
     }
-    inspection = {
+    inspection: dict[str, tuple[str, ...]] = {
         name: (*rule.keys, *(_OF_ANY_PREDICTION if rule.measure else ()))
         for name, rule in INSPECTION_RULES.items()
     }

@@ -95,7 +95,9 @@ def with_new_file(
     in_those = {
         key: value for key, value in (kept | before.tuned).items() if _head(key) in sections_set
     }
-    for layers in ((manual, tuned), (manual, {}), (in_those | beside | manual, {}), ({}, {})):
+    tries: list[tuple[dict[str, Any], dict[str, Any]]]
+    tries = [(manual, tuned), (manual, {}), (in_those | beside | manual, {}), ({}, {})]
+    for layers in tries:
         change = PolicyChange(
             file=file, manual=layers[0], tuned=layers[1], by=PLANT_FILE, reason=""
         )

@@ -61,9 +61,9 @@ def upload_parts_list(context: Acting, form: FormDep) -> Response:
 
 @router.post("/catalogue")
 def request_catalogue_job(context: Acting, form: FormDep) -> Response:
-    kind = form.choice("aim", ("improve", *get_args(AimKind)))
     given: dict[str, object] = {"improve": True}
-    if kind != "improve":
+    if form.typed("aim") != "improve":
+        kind = form.choice("aim", get_args(AimKind))
         target = Aim(kind, form.typed("amount", 40) or "", form.choice("measure", MEASURES)).target
         given = {key: getattr(target, key) for key in ("budget", "service", "measure", "goal")}
     with context.store.transaction() as connection:
