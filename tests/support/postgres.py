@@ -12,6 +12,7 @@ import psycopg
 import pytest
 
 from forespare.store.embedded import EmbeddedDatabase
+from forespare.store.engine.migrations import migrate
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,11 @@ class Postgres:
     url: str
 
     @contextmanager
-    def database(self):
-        """The URL of a new, empty database, which is dropped afterwards."""
+    def database(self, copy_of=None):
+        """The URL of a new database, empty or a copy, which is dropped afterwards."""
         name = f"test_{uuid.uuid4().hex}"
-        self._execute(f"CREATE DATABASE {name}")
+        template = urlsplit(copy_of).path.lstrip("/") if copy_of else "template1"
+        self._execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY file_copy")
         parts = urlsplit(self.url)
         try:
             yield f"{parts.scheme}://{parts.netloc}/{name}?{parts.query}".removesuffix("?")
@@ -54,7 +56,22 @@ def postgres():
         yield server
 
 
+@pytest.fixture(scope="session")
+def migrated_template(postgres):
+    """A database with the current schema and no data: copying it is quicker than migrating."""
+    with postgres.database() as url:
+        with psycopg.connect(url) as connection:
+            migrate(connection)
+        yield url
+
+
 @pytest.fixture
-def database_url(postgres):
+def database_url(postgres, migrated_template):
+    with postgres.database(copy_of=migrated_template) as url:
+        yield url
+
+
+@pytest.fixture
+def empty_url(postgres):
     with postgres.database() as url:
         yield url

@@ -6,16 +6,11 @@ from tests.support.upkeep import external_postgres
 
 
 @pytest.fixture
-def plant_url(database_url):
+def plant_url(postgres):
     """A database with every kind of record in it."""
-    stored_database.load(database_url)
-    Store(database_url).close()
-    return database_url
-
-
-@pytest.fixture
-def empty_url(postgres):
     with postgres.database() as url:
+        stored_database.load(url)
+        Store(url).close()
         yield url
 
 

@@ -42,7 +42,7 @@ def test_a_backup_of_an_older_schema_leaves_it_as_it_is(older, cli, tmp_path):
 
 
 @pytest.mark.parametrize("words", READING, ids=" ".join)
-def test_an_empty_database_stays_empty(database_url, cli, words):
-    refused = cli(*words, "--database", database_url)
+def test_an_empty_database_stays_empty(empty_url, cli, words):
+    refused = cli(*words, "--database", empty_url)
     assert (refused.exit_code, "holds no Forespare tables" in refused.stderr) == (2, True)
-    assert tables(database_url) == set()
+    assert tables(empty_url) == set()

@@ -45,13 +45,13 @@ def test_no_two_migrations_share_a_number():
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
-def test_a_stored_database_opens_rebuilds_alike_and_takes_more_events(dump, database_url, tmp_path):
-    stored_database.load(database_url, dump)
-    with Store(database_url) as store:
+def test_a_stored_database_opens_rebuilds_alike_and_takes_more_events(dump, empty_url, tmp_path):
+    stored_database.load(empty_url, dump)
+    with Store(empty_url) as store:
         result = rebuild(store, write=False)
         assert (result.parts, result.differed, result.unissued) == (6, [], 0)
         assert ingest(store, muddled_history(seed=3, length=500), "test").accepted == 0
-    with served(database_url, write_plant(tmp_path, stored_database.PLANT)) as client:
+    with served(empty_url, write_plant(tmp_path, stored_database.PLANT)) as client:
         for name in LISTS:
             assert client.get(f"/v1/{name}", params={"limit": 1000}).json()["items"], name
         receipt = post_events(
@@ -63,14 +63,14 @@ def test_a_stored_database_opens_rebuilds_alike_and_takes_more_events(dump, data
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
-def test_an_upgrade_keeps_every_figure_and_old_events_can_be_voided(dump, database_url):
+def test_an_upgrade_keeps_every_figure_and_old_events_can_be_voided(dump, empty_url):
     columns = ", ".join(name for name in Position.__slots__ if name not in LATER_FIGURES)
     figures = f"SELECT part, {columns} FROM parts ORDER BY part"
     issues = "SELECT body FROM events WHERE type = 'forespare.stock.issued' AND part = 'DIE'"
-    stored_database.load(database_url, dump)
-    with psycopg.connect(database_url) as connection:
+    stored_database.load(empty_url, dump)
+    with psycopg.connect(empty_url) as connection:
         before = connection.execute(figures).fetchall()
-    with Store(database_url) as store, store.transaction() as connection:
+    with Store(empty_url) as store, store.transaction() as connection:
         assert rows(store, figures) == before
         demand, (body,) = parts.get_part(connection, "DIE").demand, rows(store, issues)[0]
         ingest(store, [void_of(body)], "test")
