@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from forespare.errors import InputError, InternalError
 from forespare_cli.options.database import DatabaseChoice
-from forespare_cli.output import note, progress
+from forespare_cli.output import note, progress, steps
 
 if TYPE_CHECKING:
     from forespare.core.clock import Clock
@@ -38,13 +38,16 @@ def checked_plant(path: Path) -> "Plant":
 def watched_store(
     plant: "Plant", database: DatabaseChoice, clock: "Clock | None" = None, *, join: bool = True
 ) -> "Iterator[tuple[Store, PlantWatcher]]":
-    """Open the store, with the plant file adopted now and whenever it changes."""
+    """Open the store, with its history loaded and the plant file adopted whenever it changes."""
     from forespare.runtime.background import repeating
+    from forespare.store.history import load_history
     from forespare.store.plant_watcher import PlantWatcher
 
     with database.store(clock, join=join) as store:
         with progress("Reading the parts", len(plant.parts)) as advance:
             watcher = PlantWatcher(store, plant, advance)
+        with steps() as step:
+            load_history(store, watcher.plant, step)
         with repeating("The plant file watcher", watcher.step):
             yield store, watcher
 

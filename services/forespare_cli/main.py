@@ -11,6 +11,7 @@ from forespare_cli.lazy import LazyGroup
 
 COMMANDS = {
     "demo": "Run a simulated plant through the real service.",
+    "setup": "Make a running plant of your ERP's exports.",
     "init": "Write a commented starter plant file.",
     "check": "Check a plant file.",
     "serve": "Run the API, console, review clock, relay and policy service.",

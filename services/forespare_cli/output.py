@@ -7,6 +7,7 @@ import json
 import math
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -21,6 +22,7 @@ from rich.text import Text
 
 _NUMERIC = re.compile(r"[-+−€£$]?[\d.,]+(e[-+]?\d+)?%?( ± [\d.,]+%?)?|-|")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_SECONDS_BETWEEN_LINES = 3
 _IN_ASCII = str.maketrans({"σ": "sigma", "β": "beta", "±": "+/-", "−": "-", "×": "x", "²": "^2"})
 
 
@@ -71,13 +73,35 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 @contextmanager
 def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
     """Show a progress bar, on a terminal only. Call what it yields with each amount done."""
-    console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), *Progress.get_default_columns()[1:])
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with _bar() as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+@contextmanager
+def steps() -> Iterator[Callable[[str, float], None]]:
+    """Show the progress of long work. Call what it yields with a step's name and its share done.
+
+    Away from a terminal, as in a service's log, that is a line every few seconds.
+    """
+    said = time.monotonic()
+
+    def show(step: str, share: float) -> None:
+        nonlocal said
+        bar.update(task, description=step, completed=share, visible=True)
+        if bar.disable and time.monotonic() > said + _SECONDS_BETWEEN_LINES:
+            said = time.monotonic()
+            note(f"{step}: {share:.0%}")
+
+    with _bar() as bar:
+        task = bar.add_task("", total=1, visible=False)
+        yield show
+
+
+def _bar() -> Progress:
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), *Progress.get_default_columns()[1:])
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
 
 def _printable(text: str) -> str:

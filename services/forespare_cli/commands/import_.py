@@ -17,7 +17,7 @@ from forespare.plant import Plant, load_plant
 from forespare.tables import TableOptions, write_table
 from forespare.tables.writing import check_table_ending
 from forespare_cli.client import Client
-from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, json_option
+from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, as_of_option, json_option
 from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.options.tables import table_options
 from forespare_cli.output import note, print_json, progress, say
@@ -137,11 +137,13 @@ def _open_target(target: LoadTarget) -> Iterator[Callable[[Sequence[bytes]], Any
         with Client(target.url or "") as client:
             yield client.send_events
         return
+    from forespare.store.history import load_history
     from forespare.store.ingest import ingest
     from forespare.store.policies import adopt_plant
 
     with target.database.store() as store:
         adopt_plant(store, target.plant)
+        load_history(store, target.plant)
 
         def send(batch: Sequence[bytes]) -> dict[str, Any]:
             receipt = ingest(store, batch, "import")
@@ -162,12 +164,7 @@ def _open_target(target: LoadTarget) -> Iterator[Callable[[Sequence[bytes]], Any
 @click.option("--set-aside", type=NEW_FILE, help="Write the rows set aside to a .csv or .xlsx.")
 @click.option("--preview", is_flag=True, help="Show a few events and the account; load nothing.")
 @click.option("--live", is_flag=True, help="Let events older than two days cause alerts outside.")
-@click.option(
-    "--as-of",
-    metavar="DATE",
-    type=click.DateTime(["%Y-%m-%d", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S"]),
-    help="When the lists of stock and open orders were true. A date means the end of that day.",
-)
+@as_of_option
 @click.option(
     "--complete", is_flag=True, help="Take the lists as they are, even if short or empty."
 )

@@ -61,6 +61,12 @@ class Number(click.FloatRange):
 
 plant_argument = click.argument("plant_file", metavar="PLANT", type=EXISTING_FILE)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+as_of_option = click.option(
+    "--as-of",
+    metavar="DATE",
+    type=click.DateTime(["%Y-%m-%d", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S"]),
+    help="When the lists of stock and open orders were true. A date means the end of that day.",
+)
 seed_option = click.option(
     "--seed",
     type=click.IntRange(0, 2**32 - 1),

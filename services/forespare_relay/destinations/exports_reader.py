@@ -17,7 +17,8 @@ import msgspec
 
 from forespare.errors import InputError
 from forespare.importing import Conversion, KnownPlant, ListOptions, Mapping, convert, load_mapping
-from forespare.importing.snapshots import WORKBOOK_MARKS, Snapshot
+from forespare.importing.matching import MatchedFile, match_file
+from forespare.importing.snapshots import Snapshot
 from forespare.plant import Plant
 from forespare.plant.relay import Exports
 from forespare.sync.export_folder import DONE, VOUCHED, is_uploaded, waiting_files
@@ -31,11 +32,14 @@ from forespare.sync.reader import (
     StockLevel,
     StockList,
 )
+from forespare.tables import TableOptions
+from forespare.tables.reading import WORKBOOK_MARKS
 from forespare_relay.errors import DeliveryError
 
 _FILES_AT_ONCE = 50
 _WORKBOOKS_REMEMBERED = 200
 _MOST_BAD_ROWS = 1000
+_WORK_ORDERS_REMEMBERED = 2000
 
 
 class _LatestList(msgspec.Struct):
@@ -53,6 +57,8 @@ class _Memory(msgspec.Struct):
     """Digests, each with its list's time. A new export never has the same bytes, as text may."""
     refused: dict[str, tuple[str, str]] = {}
     """By name: the stamps of the file and the mapping, and the reason."""
+    issued: dict[str, list[str]] = {}
+    """By work order, the wear parts that were issued to it."""
 
 
 @dataclass(slots=True)
@@ -61,6 +67,7 @@ class _Export:
     stamp: str
     conversion: Conversion
     digest: str | None
+    matched: MatchedFile
 
 
 class ExportsReader(Reader):
@@ -105,6 +112,9 @@ class ExportsReader(Reader):
                 refused[name] = (stamp, str(error))
                 body = msgspec.json.encode({"file": name})
                 yield Batch(self._bookmark(), set_aside=[(body, str(error))])
+        for place, each in enumerate(exports):  # again, now that all goods issues are known
+            if any(rules.parts_from_issues for rules, _ in each.matched.tables):
+                exports[place] = self._read(each.path, each.stamp, mapping, scope)
         exports = [each for each in exports if self._stamp(each.path) == each.stamp]
         yield from self._batches(exports, mapping)
         for export in exports:
@@ -115,18 +125,22 @@ class ExportsReader(Reader):
             is_workbook = file.read(4) in WORKBOOK_MARKS
             digest = hashlib.file_digest(file, "sha256").hexdigest()[:24] if is_workbook else None
         as_of, latest = dict(self._memory.workbooks).get(digest or ""), self._memory.latest
-        in_books = {"orders": len(scope.open_orders)}
+        in_books = {"orders": len(scope.open_orders), "stock": scope.parts_in_stock}
         options = ListOptions(
             as_of=as_of,
             is_whole=as_of is not None or VOUCHED in path.name.lower().split("."),
-            expected=lambda kind: latest[kind].rows if kind in latest else in_books.get(kind, 0),
+            expected=lambda kind: latest[kind].rows if kind in latest else in_books[kind],
             as_events=False,
         )
-        conversion = convert(mapping, [path], known=KnownPlant(self._plant()), lists=options)
+        known = KnownPlant(self._plant(), issued=self._memory.issued)
+        matched = match_file(path, mapping, TableOptions())
+        conversion = convert(mapping, [matched], known=known, lists=options)
         if conversion.refused:
             whole = path.with_suffix(f".{VOUCHED}{path.suffix}").name
             raise InputError(f"{conversion.refused[0]} If it is right, rename it to {whole}.")
-        return _Export(path, stamp, conversion, digest)
+        issued = list(conversion.issued.items())[-_WORK_ORDERS_REMEMBERED:]
+        self._memory.issued = {order: sorted(parts) for order, parts in issued}
+        return _Export(path, stamp, conversion, digest, matched)
 
     def _batches(self, exports: list[_Export], mapping: Mapping) -> Iterator[Batch]:
         """New parts come first, then movements, and last the lists that sum them up.
@@ -140,6 +154,7 @@ class ExportsReader(Reader):
             if export.conversion.masters and not any(map(self._is_old, export.conversion.lists)):
                 yield Batch(self._bookmark(), parts=export.conversion.masters)
         reconciles = any(r.type == "stock.issued" for t in mapping.tables for r in t.events)
+        reconciles &= all(t.stock_list.reconciles for t in mapping.tables if t.stock_list)
         later = []
         for export, snapshot in dated:
             if snapshot.kind in self._memory.latest:

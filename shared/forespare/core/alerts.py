@@ -290,10 +290,11 @@ def _wear_verdict(part: LivePart, machine: Machine) -> Verdict | None:
 
 
 def _last_heard(part: LivePart, machine: Machine) -> int:
-    """The shift of its latest prediction, or of its installation or restart if that is later."""
-    if machine.times and machine.times[-1] >= machine.started_at:
+    """The shift of its latest prediction, or of its or the service's start if that is later."""
+    since = max(machine.started_at, part.state.watched_since)
+    if machine.times and machine.times[-1] >= since:
         return machine.last_shift
-    return max(machine.last_shift, part.rules.calendar_of(machine).upcoming(machine.started_at))
+    return max(machine.last_shift, part.rules.calendar_of(machine).upcoming(since))
 
 
 def _is_silent(part: LivePart, machine: Machine, shift: int) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Literal
 
-from forespare.core import suggestions
+from forespare.core import reorder_review, suggestions
 from forespare.core.part import LivePart
 from forespare.core.position import open_lines
 from forespare.core.state import NEVER, NOT_DUE
@@ -53,8 +53,13 @@ def refuse_leap(part: LivePart, time: float, wall_time: float) -> None:
         )
 
 
-def due_before(part: LivePart, time: float, history: bool) -> Iterator[tuple[Event, bytes]]:
-    """On the event clock: all that falls before `time`. Apply each before asking for the next."""
+def due_before(
+    part: LivePart, time: float, history: bool, *, skip_idle: bool = False
+) -> Iterator[tuple[Event, bytes]]:
+    """On the event clock: all that falls before `time`. Apply each before asking for the next.
+
+    With `skip_idle`, only the last of a run of reviews that can decide nothing is held.
+    """
     for _ in range(MAX_TICKS_IN_A_GAP):
         shift = _next_shift(part, live=not history)
         tick_time = NOT_DUE if shift is None else _tick_time(part, shift)
@@ -62,7 +67,7 @@ def due_before(part: LivePart, time: float, history: bool) -> Iterator[tuple[Eve
         if assumed and assumed[0] <= min(tick_time, time):
             yield parse_logged(assumed[1]), assumed[1]
         elif shift is not None and tick_time < time:
-            yield _tick(part, shift, history)
+            yield _tick(part, _last_idle(part, shift, time) if skip_idle else shift, history)
         else:
             part.quiet_until = min(next_tick(part), assumed[0] if assumed else NOT_DUE)
             return
@@ -75,6 +80,16 @@ def due_by(part: LivePart, time: float, history: bool = False) -> tuple[Event, b
     if next_tick(part) > time:
         return None
     return _tick(part, _last_tick_shift(part, time), history)
+
+
+def first_tick(part: LivePart, time: float) -> bytes | None:
+    """The review that ends a loaded history, if the part has anything to review or to watch."""
+    rules = part.rules
+    if part.state.clock == NEVER or not (rules.order_rule or next_tick(part) < NOT_DUE):
+        return None
+    data = {"shift": rules.calendar.shift_at(time), "ordering": True, "repair": True, "first": True}
+    source = f"{OWN_SOURCE}clock/first"
+    return make_event("clock.ticked", part.name, time, data, source=source, id=part.name)
 
 
 def next_tick(part: LivePart) -> float:
@@ -97,6 +112,18 @@ def _next_shift(part: LivePart, *, live: bool) -> int | None:
         shifts.append(max(done, before_waking) + 1)
     horizon = (_LAST_INSTANT - state.clock) / rules.calendar.shift_seconds
     return min((shift for shift in shifts if shift - done < horizon), default=None)
+
+
+def _last_idle(part: LivePart, shift: int, time: float) -> int:
+    """Go on from a review to the last one before `time` that will find all as it is now."""
+    state, rules = part.state, part.rules
+    drifts = rules.inspection.counts_ok or rules.forecast or state.books.reservations
+    if drifts or rules.repair_reviews or not rules.reviews or reorder_review.need(part):
+        return shift
+    last = _last_tick_shift(part, min(time, state.wake) - 1e-3)
+    while (following := rules.reviews.next_after(shift)) <= last:
+        shift = following
+    return shift
 
 
 def _tick_time(part: LivePart, shift: int) -> float:

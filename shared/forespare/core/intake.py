@@ -24,7 +24,13 @@ _RESTAMPED = 3600.0
 
 
 def receive(
-    part: LivePart, event: Event, clock: Clock, wall_time: float, on_own_event: OnOwnEvent = None
+    part: LivePart,
+    event: Event,
+    clock: Clock,
+    wall_time: float,
+    on_own_event: OnOwnEvent = None,
+    *,
+    with_reviews: bool = True,
 ) -> None:
     """Apply an event, after the reviews that it shows to be due. Call `end_batch` after the last.
 
@@ -46,8 +52,9 @@ def receive(
         refuse_leap(part, time, wall_time)
     if part.rebooked > BACKFILL_AFTER:
         _mark_backfill(part, time < part.state.latest, event.history, on_own_event)
-    if is_due and not part.is_backfilling:
-        catch_up(part, time, event.history, on_own_event)
+    if is_due and with_reviews and not part.is_backfilling:
+        skip_idle = clock == "wall" and not part.rules.policy.plant.assume_deliveries
+        catch_up(part, time, event.history, on_own_event, skip_idle=skip_idle)
     apply(part, event, time)
 
 
@@ -58,9 +65,14 @@ def end_batch(part: LivePart, on_own_event: OnOwnEvent = None) -> None:
 
 
 def catch_up(
-    part: LivePart, time: float, history: bool = False, on_own_event: OnOwnEvent = None
+    part: LivePart,
+    time: float,
+    history: bool = False,
+    on_own_event: OnOwnEvent = None,
+    *,
+    skip_idle: bool = False,
 ) -> None:
-    for event, body in due_before(part, time, history):
+    for event, body in due_before(part, time, history, skip_idle=skip_idle):
         apply(part, event, event.time.timestamp())
         if on_own_event:
             on_own_event(part, body)

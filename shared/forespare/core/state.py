@@ -458,6 +458,8 @@ class PartState(Struct):
     priority: str | None = None
     """The repair priority that was last announced."""
     forecast: Forecast | None = None
+    watched_since: float = NEVER
+    """When the service took over from its history. Before that, nobody listened for signals."""
 
 
 class Life(Struct, array_like=True, gc=False):

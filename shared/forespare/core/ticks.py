@@ -23,6 +23,8 @@ def tick(part: LivePart, due: Tick) -> None:
     state = part.state
     state.clock = max(state.clock, part.now)
     part.quiet_until = NEVER
+    if due.first:
+        state.watched_since = part.now
     is_awake = state.wake <= part.now
     if is_awake:
         state.wake = NOT_DUE

@@ -310,6 +310,8 @@ class Tick(Message):
     shift: int
     ordering: bool = False
     repair: bool = False
+    first: bool = False
+    """The first after the plant's history was loaded. Silence counts from here."""
 
 
 class Answer(Message):

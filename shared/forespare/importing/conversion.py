@@ -1,8 +1,8 @@
 """From files to events. A row is used whole, or set aside with a reason."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
@@ -13,7 +13,8 @@ from forespare.importing.drafts import Draft, Drafted, Drafter, Found, ranks
 from forespare.importing.known_plant import UNKNOWN_PLANT, KnownPlant
 from forespare.importing.list_events import list_events
 from forespare.importing.machine_parts import MachineParts, lacks_a_part
-from forespare.importing.mapping import Mapping, TableRules, tables_in
+from forespare.importing.mapping import Mapping, TableRules
+from forespare.importing.matching import MatchedFile, match_file
 from forespare.importing.result import Conversion, ImportedEvent, SetAside
 from forespare.importing.row_reader import RowReader, Waiting
 from forespare.importing.slips import foreign_parts, slips_among
@@ -46,40 +47,55 @@ class _Ledger:
 
 def convert(
     mapping: Mapping,
-    files: Sequence[Path | Upload],
+    files: Sequence[Path | Upload | MatchedFile],
     *,
     options: TableOptions = _AS_MAPPED,
     live: bool = False,
+    all_history: bool = False,
     now: datetime | None = None,
     known: KnownPlant = UNKNOWN_PLANT,
     lists: ListOptions = _AS_LISTED,
     advance: Callable[[float], None] = lambda _files: None,
+    count_rows: Callable[[int], None] = lambda _rows: None,
 ) -> Conversion:
     """Make events; unless `live`, those over two days old are history. `advance` counts files."""
     now = now or datetime.now(UTC)
     history_before = -math.inf if live else (now - HISTORY_AFTER).timestamp()
+    history_before = math.inf if all_history else history_before
     list_reader = ListReader(mapping.zone, now, lists, known, options.dates)
     readings: list[ListReading] = []
-    ledger, notes, rows = _Ledger(), [], 0
+    ledger, notes, rows = _Ledger(), list[str](), 0
     order: dict[Table, int] = {}
+    joined: list[tuple[Table, TableRules, Drafter]] = []
     for file in files:
-        tables, remarks = tables_in(file, mapping, options)
-        notes += remarks
+        matched = file if isinstance(file, MatchedFile) else match_file(file, mapping, options)
+        notes, tables = [*notes, *matched.notes], matched.tables
         drafter = Drafter(mapping.source, history_before)
         for rules, table in tables:
             order[table] = len(order)
             rows += len(table.rows) + len(table.layout.passed_over)
             if rules.is_list:
-                readings.append(reading := list_reader.read(file, table, rules))
-                ledger.set_aside += reading.set_aside
-                notes += [*reading.notes, *filter(None, [reading.refusal])]
+                for reading in list_reader.read(matched.file, table, rules):
+                    readings.append(reading)
+                    ledger.set_aside += reading.set_aside
+                    notes += [*reading.notes, *filter(None, [reading.refusal])]
                 continue
             _check_count(_fewest_events(table, rules), table)
             notes += _check_steps(table, rules, known)
+            if mapping.every_sheet:
+                drafter = Drafter(mapping.source, history_before)
+            if rules.parts_from_issues:
+                joined.append((table, rules, drafter))
+                continue
             for outcome in RowReader(table, rules, mapping.zone, drafter, known).outcomes():
                 ledger.enter(outcome)
                 if outcome.row.line % _PROGRESS_ROWS == 0:
+                    count_rows(_PROGRESS_ROWS)
                     advance(_PROGRESS_ROWS / len(tables) / (len(table.rows) + _PROGRESS_ROWS))
+    known = replace(known, issued=_issued(ledger, mapping, known))
+    for table, rules, drafter in joined:
+        for outcome in RowReader(table, rules, mapping.zone, drafter, known).outcomes():
+            ledger.enter(outcome)
     fixed = _finish(ledger, mapping, Drafter(mapping.source, history_before), known)
     used = list(_new_events(ledger))
     ledger.set_aside.sort(key=lambda each: (order[each.table], each.row.line))
@@ -101,7 +117,17 @@ def convert(
         snapshots,
         [master for each in readings for master in each.masters],
         [each.refusal for each in readings if each.refusal],
+        known.issued,
     )
+
+
+def _issued(ledger: _Ledger, mapping: Mapping, known: KnownPlant) -> dict[str, Collection[str]]:
+    joins = filter(None, (rules.parts_from_issues for rules in mapping.tables))
+    wanted, issued = {part for join in joins for part in join.among}, dict(known.issued)
+    for draft in (draft for each in ledger.drafted for draft in each.drafts) if wanted else ():
+        if draft.issued_to and draft.part in wanted:
+            issued[draft.issued_to] = {*issued.get(draft.issued_to, ()), draft.part}
+    return issued
 
 
 def _one_of_each(snapshots: list[Snapshot]) -> list[Snapshot]:

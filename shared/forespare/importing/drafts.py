@@ -45,6 +45,8 @@ class Draft:
     whole_order: object = None
     """The order that it places without naming a line."""
     score: Any = None
+    issued_to: str | None = None
+    """The work order of a goods issue."""
 
     @property
     def machine(self) -> object:
@@ -102,7 +104,11 @@ class Drafter:
                 _check_whole(data)
             parse_event(body)
             order = data["order"] if rule.type == "order.placed" and "line" not in data else None
-            drafts.append(Draft(id, rule, part, place_of(data), stamp, history, body, order, score))
+            job = data.get("work_order") if rule.type == "stock.issued" else None
+            issued_to = None if job is None else str(job)
+            drafts.append(
+                Draft(id, rule, part, place_of(data), stamp, history, body, order, score, issued_to)
+            )
         return drafts
 
     def _voiding(self, part: str, data: dict[str, object]) -> dict[str, object]:

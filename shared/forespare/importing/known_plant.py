@@ -1,7 +1,7 @@
 """What an import knows of the plant that its events are for."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 
 from forespare.errors import InputError
 from forespare.plant import Plant
@@ -19,6 +19,8 @@ class KnownPlant:
     fitted_parts: FittedParts = lambda _machines: ()
     served_parts: Callable[[], Collection[str] | None] = lambda: None
     """Those of a running service, for want of its plant file."""
+    issued: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """By work order, the parts that goods issues in other files have booked to it."""
 
     def parts(self) -> Collection[str] | None:
         return self.plant.parts if self.plant else self.served_parts()

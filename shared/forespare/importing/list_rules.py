@@ -1,9 +1,11 @@
 """How a row of a list is read: a stock level, a line of an open order, or a part's master data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import asdict, replace
 from datetime import date, datetime, tzinfo
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -21,6 +23,15 @@ Values = Annotated[
     BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
     Field(min_length=1),
 ]
+
+
+_TOGETHER = (
+    ("description",),
+    ("unit", "decimals"),
+    ("price", "price_per"),
+    ("lead_time_days",),
+    ("reorder_level", "order_up_to", "order_quantity", "multiple", "minimum_order"),
+)
 
 
 class _RowRule(Section):
@@ -46,14 +57,16 @@ class _RowRule(Section):
             for value in given if isinstance(given, tuple) else filter(None, [given]):
                 yield key, value
 
-    def _read(self, row: Row, zone: tzinfo) -> dict[str, Any]:
+    def _read(self, row: Row, zone: tzinfo, only: str | None = None) -> dict[str, Any]:
         """Of a key with several columns, the first must be filled, and the others add to it."""
         found: dict[str, Any] = {}
         for key, value in self._values():
+            if only not in (None, key):
+                continue
             is_required = type(self).model_fields[key].is_required() and key not in found
             cell: Any = value.read(row, self.kinds[key], zone, is_required)
             if cell is not None:
-                if self.kinds[key] in ("amount", "number") and isinstance(cell, str | date):
+                if self.kinds[key] in ("amount", "number", "days") and isinstance(cell, str | date):
                     raise InputError(f"{key}: {cell!r:.60} is not a number.")
                 found[key] = exact(found[key] + cell) if key in found else cell
         return found
@@ -73,6 +86,10 @@ class StockListRule(SnapshotRule):
     """One column, or several that are summed."""
     storeroom: Value | None = None
     unit: Value | None = None
+    repeats: Literal["added", "once"] = "added"
+    """How rows count that are the same in every cell."""
+    reconciles: bool = True
+    """False where the exports lack some movements, so that a difference is no surprise."""
 
     def read(self, row: Row, zone: tzinfo, part: str) -> StockLevel:
         level = validated(ListedLevel, self._read(row, zone), "stock_list")
@@ -117,9 +134,12 @@ class PartListRule(_RowRule):
         "decimals": "integer",
         "price": "number",
         "price_per": "number",
-        "lead_time_days": "number",
+        "lead_time_days": "days",
         "reorder_level": "amount",
         "order_up_to": "amount",
+        "order_quantity": "amount",
+        "multiple": "amount",
+        "minimum_order": "amount",
     }
 
     description: Value | None = None
@@ -131,9 +151,40 @@ class PartListRule(_RowRule):
     lead_time_days: Value | None = None
     reorder_level: Value | None = None
     order_up_to: Value | None = None
+    order_quantity: Value | None = None
+    multiple: Value | None = None
+    minimum_order: Value | None = None
+    sum_levels: bool = False
+    """Each of a part's rows has a storeroom's own levels, and the plant's are their sum."""
 
     def read(self, row: Row, zone: tzinfo, part: str) -> PartMaster:
-        cells = self._read(row, zone)
-        if (per := cells.pop("price_per", None)) and "price" in cells:
-            cells["price"] /= per
-        return PartMaster(part, **cells)
+        return _master(part, self._read(row, zone))
+
+    def salvage(self, row: Row, zone: tzinfo, part: str) -> PartMaster:
+        """Give what can be read of a bad row. Values that belong together stand or fall as one."""
+        cells: dict[str, Any] = {}
+        for keys in _TOGETHER:
+            with suppress(InputError):
+                cells |= {k: v for key in keys for k, v in self._read(row, zone, key).items()}
+        return _master(part, cells)
+
+    def merged(self, masters: Iterable[PartMaster]) -> list[PartMaster]:
+        """Give one record for each part. A later row's value wins, unless it is empty or 0."""
+        found: dict[str, PartMaster] = {}
+        for master in masters:
+            if before := found.get(master.material):
+                stated = {key: value for key, value in asdict(master).items() if value}
+                for key in ("reorder_level", "order_up_to") if self.sum_levels else ():
+                    if key in stated:
+                        stated[key] = exact(stated[key] + (getattr(before, key) or 0))
+                master = replace(
+                    master, **{k: v for k, v in asdict(before).items() if v is not None} | stated
+                )
+            found[master.material] = master
+        return list(found.values())
+
+
+def _master(part: str, cells: dict[str, Any]) -> PartMaster:
+    if (per := cells.pop("price_per", None)) and "price" in cells:
+        cells["price"] /= per
+    return PartMaster(part, **cells)

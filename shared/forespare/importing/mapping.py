@@ -1,11 +1,9 @@
 """The mapping file: which tables there are, which a file holds, and the events of their rows."""
 
 import dataclasses
-from collections.abc import Iterator
 from datetime import tzinfo
 from fnmatch import fnmatch
 from functools import cached_property
-from itertools import combinations
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -21,10 +19,12 @@ from forespare.importing.result import SetAside
 from forespare.importing.values import Column, Value
 from forespare.plant.section import Section, Words, parse_toml, read_toml, validated
 from forespare.plant.site import TimeZone
-from forespare.tables import Row, Table, TableOptions, Upload, read_table
+from forespare.tables import Row, Table, TableOptions
 from forespare.tables.options import DateOrder, Mark
 
 MAX_RULES = 200
+ISSUED_PART = "*"
+"""Stands for each part that `parts_from_issues` finds."""
 
 
 def _not_empty(rules: tuple[object, ...]) -> tuple[object, ...]:
@@ -46,6 +46,14 @@ class Filter(Section):
     """These rows need somebody's attention, so the import ends with status 1."""
 
 
+class PartsFromIssues(Section):
+    """A row's events are made for each part that a goods issue has booked to its work order."""
+
+    work_order: Value
+    among: tuple[Name, ...]
+    """The parts that have a life in a machine, unlike oil or gloves."""
+
+
 class TableRules(Section):
     """One kind of table. A file is taken for the kind whose columns it has."""
 
@@ -57,6 +65,10 @@ class TableRules(Section):
     """Whether a key such as 1.001 is the number 1001, as a spreadsheet may have saved it."""
     optional: tuple[Column, ...] = ()
     """Columns that a file may lack. They are then empty."""
+    without: tuple[Column, ...] = ()
+    """Columns that show a file to be of another kind."""
+    parts_from_issues: PartsFromIssues | None = None
+    """For work orders that name no part, in place of `part`."""
     part: Any = None
     time: Any = None
     """`part` and `time` hold for each of this table's events that does not give its own."""
@@ -79,13 +91,17 @@ class TableRules(Section):
         if not isinstance(given, dict) or not isinstance(given.get("events"), list):
             return given
         shared = {key: given[key] for key in ("part", "time") if key in given}
+        if "parts_from_issues" in given:
+            shared.setdefault("part", ISSUED_PART)
         events = [shared | each if isinstance(each, dict) else each for each in given["events"]]
         return given | {"events": events}
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        if bool(self.events) == self.is_list or (self.stock_list and self.order_list):
+        if bool(self.events) == self.is_list:
             raise InputError("give one of events, stock_list and order_list.")
+        if self.parts_from_issues and (self.is_list or self.part is not None):
+            raise InputError("'parts_from_issues' goes with events, in place of 'part'.")
         if self.is_list and self.key:
             raise InputError("a list's rows are summed, so 'key' has no effect.")
         if self.is_list and self.part is None:
@@ -122,9 +138,18 @@ class TableRules(Section):
             lists = (self.stock_list, self.order_list, self.part_list)
             for each in (self.listed_part, self.listed_time, *lists):
                 named += each.columns if each else ()
+        if self.parts_from_issues:
+            named += self.parts_from_issues.work_order.columns
         for rule in self.set_aside:
             named += [*rule.when, *rule.reason.columns]
         return named
+
+    def check_columns(self, table: Table) -> None:
+        """Refuse a table that is not of this kind."""
+        for column in self.columns:
+            table.index(column)
+        if foreign := table.find(*self.without):
+            raise InputError(f"{table.name}: it has the column '{foreign}'.")
 
     def filtered(self, table: Table, row: Row, zone: tzinfo) -> SetAside | None:
         for sieve in self.set_aside:
@@ -146,6 +171,8 @@ class Mapping(Section):
     """Names the system that the tables come from. With the id, it identifies an event."""
     timezone: TimeZone
     """The zone of times that have no offset."""
+    every_sheet: bool = False
+    """Each sheet of a workbook is read as a file of its own."""
     tables: Annotated[tuple[TableRules, ...], Field(max_length=20), _NOT_EMPTY]
     events: Annotated[tuple[EventRule, ...], Field(max_length=10_000)] = ()
     """Fixed events that no table holds, such as an opening stock count."""
@@ -200,56 +227,3 @@ def load_mapping(path: Path) -> Mapping:
 
 def parse_mapping(content: bytes, name: str = "the mapping") -> Mapping:
     return validated(Mapping, parse_toml(content, name), name)
-
-
-def tables_in(
-    file: Path | Upload, mapping: Mapping, options: TableOptions
-) -> tuple[list[tuple[TableRules, Table]], list[str]]:
-    """Read a file's table, or one for each sheet that the mapping names, with notes on them."""
-    name, source = (file.name, file.content) if isinstance(file, Upload) else (str(file), file)
-    named = [(at, rules) for at, rules in enumerate(mapping.tables, 1) if rules.takes(name)]
-    if not named:
-        patterns = ", ".join(rules.files for rules in mapping.tables)
-        raise InputError(f"{name}: the mapping takes only files named {patterns}.")
-    found: dict[int, tuple[TableRules, Table]] = {}
-    failures: dict[int, str] = {}
-    for at, rules in named:
-        try:
-            stated = rules.options(options)
-            table = read_table(source, name=name, expect=rules.columns, options=stated, warn=False)
-            found[at] = rules, table
-        except InputError as error:
-            failures[at] = str(error)
-    if not found:
-        raise InputError(_why_none_fits(name, failures))
-    for (one, (_, table)), (other, (_, again)) in combinations(found.items(), 2):
-        if table.layout.records == again.layout.records:
-            raise InputError(
-                f"{name} fits both tables.{one} and tables.{other} of the mapping. "
-                "Tell them apart with 'files' or 'sheet'."
-            )
-    notes = [failures[at] for at, rules in named if at in failures and rules.sheet]
-    for rules, table in found.values():
-        notes += [*table.notes, *_likely_slips(rules, table)]
-        if len(found) > 1 and rules.sheet:
-            table.name = f"{name} [{rules.sheet}]"
-    return list(found.values()), notes
-
-
-def _why_none_fits(name: str, failures: dict[int, str]) -> str:
-    if len(set(failures.values())) == 1:
-        return next(iter(failures.values()))
-    lines = (f"tables.{at}: {why.removeprefix(f'{name}: ')}" for at, why in failures.items())
-    return "\n".join([f"{name} fits none of the mapping's tables.", *lines])
-
-
-def _likely_slips(rules: TableRules, table: Table) -> Iterator[str]:
-    """A column's name without braces is a constant, which is seldom what was meant."""
-    if absent := [each for each in rules.optional if not table.has(each)]:
-        yield f"{table.name} lacks {', '.join(absent)}, which the mapping uses if it can."
-    for rule in rules.events:
-        for key, value in {"part": rule.part, **rule.data}.items():
-            word = value.value
-            unused = isinstance(word, str) and table.has(word) and word not in rules.columns
-            if unused and key in ("part", "machine", "serial", "order", "line", "work_order"):
-                yield f'Every {key} is "{word}". For the column of that name, write "{{{word}}}".'

@@ -3,8 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from forespare.errors import InputError
@@ -67,6 +67,8 @@ class Conversion:
     masters: Sequence[PartMaster] = ()
     refused: Sequence[str] = ()
     """Why a list changes nothing. The notes say so too."""
+    issued: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """By work order, the parts issued to it, as far as a `parts_from_issues` asks for them."""
 
     @property
     def bodies(self) -> list[bytes]:

@@ -44,6 +44,7 @@ class RowReader:
         self._zone = zone
         self._drafter = drafter
         self._known = known
+        self._wear_parts = set(rules.parts_from_issues.among if rules.parts_from_issues else ())
         self._keys = Keys(table, rules.key, rules.grouped_keys)
         self._events = [(rule, self._ends(rule) if rule.only else None) for rule in rules.events]
 
@@ -66,6 +67,12 @@ class RowReader:
         ]
         if not found:
             return SetAside(self._table, row, "none of the mapping's events applies")
+        if join := self._rules.parts_from_issues:
+            order = str(join.work_order.read(row, "text", self._zone, True))
+            parts = sorted(self._wear_parts.intersection(self._known.issued.get(order, ())))
+            if not parts:
+                return SetAside(self._table, row, "no wear part was issued to the work order")
+            found = [(rule, (part, at, data)) for part in parts for rule, (_, at, data) in found]
         key = self._keys.of(row)
         for _, (_, _, data) in found:
             if isinstance(reversed_row := data.get(VOIDED_ID), RowEvent):

@@ -18,9 +18,9 @@ from forespare.sync.reader import OrderLine, PartMaster, StockLevel
 from forespare.tables import Row, Table, Upload
 from forespare.tables.layout import HEADER_WITHIN
 from forespare.tables.options import DateOrder
+from forespare.tables.reading import WORKBOOK_MARKS
 
 ListKind = Literal["stock", "orders"]
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _RULE = re.compile(r"\|?-{3,}[-|]*\s*")
 _FEWEST_MISSING = 4
 """A short list may well lose all but one of its rows in a day."""
@@ -77,7 +77,20 @@ class ListReader:
     known: KnownPlant
     dates: DateOrder | None
 
-    def read(self, file: Path | Upload, table: Table, rules: TableRules) -> ListReading:
+    def read(self, file: Path | Upload, table: Table, rules: TableRules) -> list[ListReading]:
+        """Read a list. One of stock that also says what is on order is read once for each."""
+        if not (rules.stock_list and rules.order_list):
+            return [self._read(file, table, rules)]
+        stock = self._read(file, table, rules.model_copy(update={"order_list": None}))
+        orders = self._read(
+            file, table, rules.model_copy(update={"stock_list": None, "part_list": None})
+        )
+        lines = {each.row.line for each in stock.set_aside}
+        orders.set_aside = [each for each in orders.set_aside if each.row.line not in lines]
+        orders.used = -len(orders.set_aside)  # the stock's reading has counted these rows
+        return [stock, orders]
+
+    def _read(self, file: Path | Upload, table: Table, rules: TableRules) -> ListReading:
         reading, rule = ListReading(), rules.stock_list or rules.order_list
         kind: ListKind = "stock" if rules.stock_list else "orders"
         snapshot = Snapshot(
@@ -85,6 +98,7 @@ class ListReader:
         )
         rows = self._read_rows(table, rules, reading, snapshot)
         reading.used = len(rows)
+        reading.masters = rules.part_list.merged(reading.masters) if rules.part_list else []
         reading.set_aside += [
             SetAside(table, Row(table, e), w) for e, w in table.layout.passed_over
         ]
@@ -113,10 +127,16 @@ class ListReader:
         self, table: Table, rules: TableRules, reading: ListReading, snapshot: Snapshot
     ) -> list[Row]:
         used, rule = [], rules.stock_list or rules.order_list
+        counts_once = rules.stock_list is not None and rules.stock_list.repeats == "once"
+        seen: dict[tuple[str, ...], int] = {}
         for row in table.rows:
-            part = None
+            part, is_filtered = None, False
+            if counts_once and seen.setdefault(tuple(row.cells), row.line) != row.line:
+                reading.set_aside.append(SetAside(table, row, "repeats an earlier row"))
+                continue
             try:
                 aside = rules.filtered(table, row, self.zone)
+                is_filtered = aside is not None
                 if aside is None or aside.bad:
                     part = str(rules.listed_part.read(row, "text", self.zone, True))
                 if aside is None and rule:
@@ -126,11 +146,12 @@ class ListReader:
             if aside and aside.bad:
                 snapshot.unsure.update(filter(None, [part]))
                 snapshot.is_complete &= part is not None
-            if aside is None and part and rules.part_list:
-                try:  # a bad price says nothing against the row's stock
+            if part and rules.part_list and not is_filtered:
+                try:  # a bad price says nothing against the row's stock, nor the other way round
                     reading.masters.append(rules.part_list.read(row, self.zone, part))
                 except InputError as error:
-                    aside = bad_row(table, row, error)
+                    aside = aside or bad_row(table, row, error)
+                    reading.masters.append(rules.part_list.salvage(row, self.zone, part))
             if aside:
                 reading.set_aside.append(aside)
             else:
@@ -154,23 +175,33 @@ class ListReader:
     def _as_of(
         self, file: Path | Upload, table: Table, rules: TableRules, rows: list[Row]
     ) -> tuple[datetime, str]:
-        saved, path = self.now, PurePath(file.name) if isinstance(file, Upload) else file
-        if isinstance(file, Path):
-            saved = min(saved, datetime.fromtimestamp(file.stat().st_mtime, UTC))
-        saved = saved.astimezone(self.zone)
+        saved = saved_at(file, self.now).astimezone(self.zone)
         stated, basis = self.options.as_of, "as asked"
         if stated is None and (column := rules.listed_time) and rows:
             times = (as_time(column.read(row, "time", self.zone, True), self.zone) for row in rows)
             stated, basis = max(times), "by the mapping's time"
         if stated is None:
-            top = takewhile(lambda line: not line.startswith("|"), lines := _text_lines(file))
-            is_framed = any(_RULE.fullmatch(line) for line in lines[:HEADER_WITHIN])
-            titles = [*table.layout.titles, *(islice(top, HEADER_WITHIN) if is_framed else ())]
-            stated = as_of.stated_time(titles, path, self.dates or rules.dates)
+            stated = date_in_title(file, table, self.dates or rules.dates)
             basis = "by its title or name"
         if stated is None:
             return saved, "when it was saved, as it names no date"
         return as_of.as_instant(stated, saved, self.zone), basis
+
+
+def saved_at(file: Path | Upload, now: datetime) -> datetime:
+    if isinstance(file, Upload):
+        return now
+    return min(now, datetime.fromtimestamp(file.stat().st_mtime, UTC))
+
+
+def date_in_title(file: Path | Upload, table: Table, dates: DateOrder | None) -> datetime | None:
+    """Find the date that a list's title, its file's name or its folder's name gives."""
+    top = takewhile(lambda line: not line.startswith("|"), lines := _text_lines(file))
+    is_framed = any(_RULE.fullmatch(line) for line in lines[:HEADER_WITHIN])
+    titles = [*table.layout.titles, *(islice(top, HEADER_WITHIN) if is_framed else ())]
+    return as_of.stated_time(
+        titles, PurePath(file.name) if isinstance(file, Upload) else file, dates
+    )
 
 
 def _ends_midway(file: Path | Upload, table: Table) -> bool:

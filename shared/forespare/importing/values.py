@@ -10,16 +10,20 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from forespare.errors import InputError, did_you_mean
+from forespare.models.spares.header_units import days_in
 from forespare.plant.amounts import exact
 from forespare.plant.calendar import Calendar
-from forespare.plant.durations import Period, Span
+from forespare.plant.durations import DAYS_PER_MONTH, Period, Span
 from forespare.plant.section import Section, Words
 from forespare.tables import Row
 from forespare.tables.cells import quoted
 from forespare.tables.dates import in_zone
 
-Kind = Literal["text", "number", "integer", "amount", "flag", "time", "due", "age"]
+Kind = Literal["text", "number", "integer", "amount", "flag", "time", "due", "age", "days"]
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_IN_BRACKETS = re.compile(r"\[([^\[\]]+)\]")
+_PERIOD = re.compile(r"<?(\d+(?:[.,]\d\d?)?) ?([^\W\d][\w .]*)>?")
+_DAYS_BY_LETTER = {"d": 1, "t": 1, "tag": 1, "w": 7, "woche": 7, "m": DAYS_PER_MONTH}
 _MOST_WORKED_STEPS = 1e6
 
 
@@ -69,6 +73,12 @@ class Value(Section):
     scale: float = 1.0
     strip_zeros: bool = False
     """Drop the zeros with which SAP pads a number."""
+    bracketed: bool = False
+    """Of "[B-12] Bearing", take what stands in the brackets."""
+    upper: bool = False
+    """Turn text into capitals."""
+    less: Column | None = None
+    """A column to subtract, such as what has been received."""
     clock: Column | None = None
     """A second column that holds the time of day."""
     start: Moment | None = None
@@ -105,7 +115,8 @@ class Value(Section):
     def columns(self) -> tuple[str, ...]:
         within = _PLACEHOLDER.findall(self.value) if isinstance(self.value, str) else []
         signs = self.sign.columns if self.sign else ()
-        return tuple(filter(None, (self.column, self.fallback, self.clock, *within, *signs)))
+        named = (self.column, self.fallback, self.less, self.clock, *within, *signs)
+        return tuple(filter(None, named))
 
     @cached_property
     def _meanings(self) -> dict[str, object]:
@@ -119,10 +130,11 @@ class Value(Section):
     def check_kind(self, kind: Kind) -> None:
         """Refuse keys that would be ignored, and times that are not dates."""
         usable = {
-            "text": {"strip_zeros"},
+            "text": {"strip_zeros", "bracketed", "upper"},
+            "days": {"scale"},
             "number": {"absolute", "negate", "sign", "scale"},
             "integer": {"absolute", "negate", "sign", "scale"},
-            "amount": {"absolute", "negate", "sign", "scale"},
+            "amount": {"absolute", "negate", "sign", "scale", "less"},
             "age": {"scale"},
             "time": {"clock", "start", "step"},
         }.get(kind, set())
@@ -159,6 +171,14 @@ class Value(Section):
             return _counted(row, column, in_zone(self.start, zone), self.step, calendar)
         return self._cell(row, column, kind, zone)
 
+    def tidied(self, text: str) -> str:
+        """Give a cell's text without the padding or the name around it."""
+        if self.bracketed and (inner := _IN_BRACKETS.match(text)):
+            text = inner[1].strip()
+        if self.strip_zeros and text.isdigit():
+            return text.lstrip("0") or "0"
+        return text.upper() if self.upper else text
+
     def wording(self, row: Row) -> str:
         """The text with this row's cells filled in, empty or not."""
         template = f"{{{self.column}}}" if self.column else str(self.value)
@@ -175,8 +195,7 @@ class Value(Section):
     def _cell(self, row: Row, column: str, kind: Kind, zone: tzinfo) -> object:
         match kind:
             case "text":
-                text = row.text(column)
-                return (text.lstrip("0") or "0") if self.strip_zeros and text.isdigit() else text
+                return self.tidied(row.text(column))
             case "flag":
                 return row.flag(column)
             case "time":
@@ -186,7 +205,13 @@ class Value(Section):
                 return due.date() if due.time() == time() else due
             case "age" if row.text(column)[-1].isalpha():
                 return row.text(column)
+            case "days" if period := _PERIOD.fullmatch(row.text(column)):
+                unit = period[2].casefold()
+                if days := _DAYS_BY_LETTER.get(unit) or days_in(unit):
+                    return float(period[1].replace(",", ".")) * days
         number = abs(row.number(column)) if self.absolute or self.sign else row.number(column)
+        if self.less and not row.blank(self.less):
+            number -= row.number(self.less)
         is_credit = self.sign is not None and self.sign.read(row, "integer", zone, True) == -1
         number *= -self.scale if is_credit != self.negate else self.scale
         if abs(number) > 1e100:

@@ -82,6 +82,8 @@ class PartTable(Section):
     """The unit of durations that are given as bare numbers."""
     decimals_by_unit: dict[str, Annotated[int, Field(ge=0, le=MAX_DECIMALS)]] | None = None
     """The `decimals` of the parts that are counted in a unit, such as L = 1."""
+    follows_erp: bool = False
+    """The table is a copy of the ERP's list, and the ERP's master data overrules it."""
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -204,6 +204,7 @@ SITE_KEYS: dict[str, Callable[[Plant], str | None]] = {
     **dict.fromkeys(
         f"{_PLAIN_SITE} longest_gap assume_deliveries working_time calendars".split(), _always
     ),
+    "assume_fitted": _always,
     "silent_after": _silence,
 }
 TUNING_KEYS: dict[str, Callable[[Plant], str | None]] = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
+from pydantic import AwareDatetime, Field
 
 from forespare.errors import InputError, NotFoundError, did_you_mean
 from forespare.plant.catalogue import PartTable, read_part_table
@@ -14,17 +14,27 @@ from forespare.plant.mqtt import KafkaTopics, MqttSettings
 from forespare.plant.part import Part
 from forespare.plant.policy import Policy
 from forespare.plant.relay import RelaySettings
-from forespare.plant.section import Section, dotted, overlaid, read_toml, validated
+from forespare.plant.section import Section, Words, dotted, overlaid, read_toml, validated
 from forespare.plant.site import RepairGroup, Site
 from forespare.plant.tuning import ReportSettings, TuningSettings
 
 _PART_NUMBER = re.compile(r"[^\x00-\x20\x7f]([^\x00-\x1f\x7f]{0,198}[^\x00-\x20\x7f])?")
 
 
+class HistorySettings(Section):
+    """What happened before Forespare. A service loads it once, at its first start."""
+
+    events: Words
+    """A file of events, found from the plant file's folder."""
+    as_of: AwareDatetime
+    """When it ends."""
+
+
 class PlantFile(Section):
     """The top level of a plant file. `defaults` and each of `parts` take the keys of Part."""
 
     plant: Site = Site()
+    history: HistorySettings | None = None
     defaults: dict[str, Any] = Field(default_factory=dict)
     part_tables: tuple[PartTable, ...] = ()
     parts: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -55,7 +65,7 @@ class Plant:
     """The part that each superseded number and each `erp.material` stands for."""
     defaults: Mapping[str, Any] = field(default_factory=dict)
     own_keys: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    """By part, the top-level keys that its section or a part table sets."""
+    """By part, the top-level keys that its section or a part table sets for good."""
     from_erp: frozenset[str] = frozenset()
     """The parts that have master data from an ERP."""
     kafka: KafkaTopics | None = None
@@ -64,6 +74,9 @@ class Plant:
     """By part, the dotted keys whose values are the ERP's."""
     added: Mapping[str, str] = field(default_factory=dict)
     """The parts that are in no file, each with the planner who added it."""
+    history: HistorySettings | None = None
+    follows_erp: bool = False
+    """Whether a part table is only a copy of the ERP's list, min and max included."""
 
     @property
     def export_folders(self) -> dict[str, Path]:
@@ -97,11 +110,15 @@ def load_plant(path: Path | str) -> Plant:
     file = validated(PlantFile, read_toml(path), str(path))
     given: dict[str, dict[str, Any]] = {}
     places: dict[str, str] = {}
+    own: dict[str, frozenset[str]] = {}
     for table in file.part_tables:
         for name, settings, place in read_part_table(table, path.parent):
+            if not table.follows_erp:
+                own[name] = own.get(name, frozenset()).union(settings)
             given[name] = overlaid(given.get(name, {}), settings)
             places[name] = place
     for name, settings in file.parts.items():
+        own[name] = own.get(name, frozenset()).union(settings)
         given[name] = overlaid(given.get(name, {}), settings)
         places[name] = str(path)
     shared: dict[str, object] = {}
@@ -124,6 +141,8 @@ def load_plant(path: Path | str) -> Plant:
         kafka=file.kafka,
         tuning=file.tuning,
         report=file.report,
+        history=file.history,
+        follows_erp=any(table.follows_erp for table in file.part_tables),
         sources=(path, *(path.parent / table.file for table in file.part_tables)),
         default_keys=frozenset(
             ".".join(key.split(".")[:steps])
@@ -135,8 +154,8 @@ def load_plant(path: Path | str) -> Plant:
         defaults=file.defaults,
         own_keys={
             name: alike.setdefault(keys, keys)
-            for name, each in given.items()
-            for keys in [frozenset(each)]
+            for name in given
+            for keys in [own.get(name, frozenset())]
         },
     )
 

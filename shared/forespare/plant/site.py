@@ -56,6 +56,8 @@ class Site(Section):
     """On the event clock, a reviewed part's event after a longer gap is taken for a wrong date."""
     assume_deliveries: bool = False
     """For studies of old logs: every suggestion arrives after the lead time; nothing is sent."""
+    assume_fitted: bool | None = None
+    """A machine's first removal needs no installation before it: the part was there already."""
     working_time: WorkingTime | None = Field(None, alias="calendar")
     """Without it, every shift is worked."""
     calendars: Annotated[dict[Words, LineTime], Field(max_length=50)] | None = None

@@ -90,10 +90,26 @@ def ingest_unreadable(store: Store, body: bytes, origin: str, reason: str) -> Re
     return Receipt(0, 0, [Refusal(0, reason, ids[0])], [])
 
 
+def ingest_history(store: Store, connection: Connection, bodies: Sequence[bytes]) -> Receipt:
+    """Store events with no reviews between them, in the caller's transaction."""
+    batch = _Batch(store, bodies, "history", time.time(), is_history=True)
+    work, accepted, duplicates, refusals = store.write_now(connection, batch.apply)
+    return Receipt(accepted, duplicates, refusals, work.made)
+
+
 class _Batch:
-    def __init__(self, store: Store, bodies: Sequence[bytes], origin: str, received: float) -> None:
+    def __init__(
+        self,
+        store: Store,
+        bodies: Sequence[bytes],
+        origin: str,
+        received: float,
+        *,
+        is_history: bool = False,
+    ) -> None:
+        self._is_history = is_history
         # Repeats are rare in a large batch, so it is cheaper to let the unique index find them.
-        self._look_first = store.expects_repeats or len(bodies) <= _SMALL_BATCH
+        self._look_first = is_history or store.expects_repeats or len(bodies) <= _SMALL_BATCH
         self._store, self._bodies = store, bodies
         self._origin, self._received = origin, received
         self._events: dict[int, Event] = {}
@@ -108,7 +124,7 @@ class _Batch:
         races = 0
         while True:
             try:
-                work, accepted, duplicates, refusals = self._store.write(self._apply)
+                work, accepted, duplicates, refusals = self._store.write(self.apply)
             except DuplicateKeyError as error:
                 self._look_first, races = True, races + 1
                 if races == _RACES:  # each look finds what others have stored, so it is no race
@@ -120,7 +136,7 @@ class _Batch:
                 self._store.expects_repeats = duplicates > 0
                 return Receipt(accepted, duplicates, refusals, work.made)
 
-    def _apply(self, work: UnitOfWork) -> tuple[UnitOfWork, int, int, list[Refusal]]:
+    def apply(self, work: UnitOfWork) -> tuple[UnitOfWork, int, int, list[Refusal]]:
         events, reasons = self._events, dict(self._reasons)
         work.received = self._received
         parts = _lock_subjects(work, {event.subject for event in events.values()})
@@ -141,7 +157,9 @@ class _Batch:
             logged, first = part.seq, seen.get(key)
             try:
                 if first is None:
-                    receive(part, event, clock, wall_time, work.log)
+                    receive(
+                        part, event, clock, wall_time, work.log, with_reviews=not self._is_history
+                    )
                     work.log(part, body)
                     seen[key] = body
                     accepted += 1

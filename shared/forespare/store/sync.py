@@ -15,6 +15,7 @@ from forespare.plant.relay import Source
 from forespare.store import sent_orders, sources
 from forespare.store.engine.stored_part import decode_state
 from forespare.store.plant_watcher import PlantWatcher
+from forespare.store.queries import fetch_value
 from forespare.store.rejected import set_aside
 from forespare.store.store import Store
 from forespare.store.sync_batch import BatchWriter
@@ -106,7 +107,10 @@ class Synchroniser:
             sent = sent_orders.followed(connection, self._name, self._address, numbers)
             rows = connection.execute("SELECT part, state FROM parts WHERE on_order > suggested")
             states = [decode_state(state) for part, state in rows if part in parts]
+            query = "SELECT count(*) FROM parts WHERE on_hand > 0 AND part = ANY(%s)"
+            in_stock = fetch_value(connection, query, [list(parts)])
         return Scope(
+            parts_in_stock=in_stock,
             materials={material for part in parts for material in numbers.get(part, ())},
             sent=[each for part, orders in sent.items() if part in parts for each in orders],
             open_orders={number for state in states for number in state.open_lines},

@@ -1,5 +1,6 @@
 """The ERP's master data, laid over the plant file's defaults and under a part's own settings."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,8 @@ from forespare.plant.rules import LEVEL, TOP
 from forespare.plant.section import overlaid, validated
 from forespare.sync.materials import sources_of
 from forespare.sync.reader import PartMaster
+
+_ERP_ORDERING = ("rule", "reorder_level", "order_up_to", "quantity", "multiple", "minimum")
 
 
 def with_master_data(plant: Plant, masters: Mapping[str, PartMaster]) -> Plant:
@@ -52,6 +55,29 @@ def fitted(plant: Plant, name: str, master: PartMaster) -> tuple[Part | None, st
     return None, problem
 
 
+def ordering_of(master: PartMaster, decimals: int) -> dict[str, Any] | None:
+    """Give the ordering rule that an ERP's levels stand for; None if it states none."""
+
+    def amount(given: float | None) -> float:
+        return exact(math.ceil(round(max(0, given or 0) * 10**decimals, 6)) / 10**decimals)
+
+    if master.reorder_level is None and master.order_up_to is None:
+        return None
+    low, top, lot = map(amount, (master.reorder_level, master.order_up_to, master.order_quantity))
+    if not (low or top):
+        return {"rule": "none"}
+    if master.reorder_level is None:
+        low = top
+    rule: dict[str, Any] = {"rule": "up_to", "reorder_level": low, "order_up_to": max(low, top)}
+    if lot and top <= low and master.reorder_level is not None:
+        rule = {"rule": "batch", "reorder_level": low, "quantity": lot}
+    step = rule.get("quantity", 10**-decimals)
+    for key, size in (("multiple", master.multiple), ("minimum", master.minimum_order)):
+        if amount(size) > step:
+            step = rule[key] = amount(size)
+    return rule
+
+
 def _stated_keys(plant: Plant, name: str, master: PartMaster, part: Part) -> frozenset[str]:
     """Give the keys that the ERP speaks for."""
     own = plant.own_keys.get(name, frozenset())
@@ -66,6 +92,8 @@ def _stated_keys(plant: Plant, name: str, master: PartMaster, part: Part) -> fro
     keys = {key for key, value in stated.items() if value and key not in own}
     if name not in plant.parts and master.reorder_level is not None and master.order_up_to:
         keys |= {"ordering.rule", LEVEL, TOP}
+    if plant.follows_erp and "ordering" not in own:
+        keys |= {f"ordering.{key}" for key in ordering_of(master, part.decimals or 0) or ()}
     return frozenset(keys)
 
 
@@ -73,7 +101,7 @@ def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:
     part, own = plant.parts.get(name), plant.own_keys.get(name, frozenset())
     base = part.model_dump(mode="json", exclude_unset=True) if part else _new(plant, master)
     stated: dict[str, Any] = {"description": (master.description or "")[:500] or None}
-    if master.lead_time_days:
+    if master.lead_time_days and master.lead_time_days > 0:
         stated["lead_time"] = f"{master.lead_time_days:.6g} days"
     sizes = {**(master.units or {}), **({master.unit: 1} if master.unit else {})}
     size = _size(part, own, sizes)
@@ -88,6 +116,12 @@ def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:
         if master.decimals and not base.get("repair"):
             stated["decimals"] = min(master.decimals, MAX_DECIMALS)
     settings = base | {key: value for key, value in stated.items() if value and key not in own}
+    follows_levels = plant.follows_erp and "ordering" not in own
+    if follows_levels and (levels := ordering_of(master, settings.get("decimals") or 0)):
+        kept = {k: v for k, v in settings.get("ordering", {}).items() if k not in _ERP_ORDERING}
+        is_stocked = levels["rule"] != "none"
+        if is_stocked or kept != settings.get("ordering", {}):
+            settings["ordering"] = ({"review": "1 day"} if is_stocked else {}) | kept | levels
     known = {unit.casefold() for unit in (settings.get("unit") or "", *(base.get("units") or ()))}
     more = {unit: each * size for unit, each in sizes.items() if unit.casefold() not in known}
     return overlaid(settings, {"units": more}) if more else settings

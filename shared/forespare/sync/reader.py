@@ -120,7 +120,10 @@ class PartMaster:
     decimals: int | None = None
     reorder_level: float | None = None
     order_up_to: float | None = None
-    """With `reorder_level`, the ordering rule of a new part."""
+    """With `reorder_level`, the ordering rule of a new part, or of one that follows the ERP."""
+    order_quantity: float | None = None
+    multiple: float | None = None
+    minimum_order: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -166,6 +169,8 @@ class Scope:
     """Give the lines of each in every round, and for one that has gone a line with `open` 0."""
     open_orders: Collection[str] = ()
     """The orders that the books hold open, for an ERP that keeps no stamp of every change."""
+    parts_in_stock: int = 0
+    """How many of the parts the books show with stock."""
 
 
 class Reader(ABC):

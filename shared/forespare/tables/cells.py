@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import datetime
+from functools import lru_cache
 from typing import Self
 
 Record = tuple[int, list[str]]
@@ -41,6 +42,7 @@ def cleaned(cell: str) -> str:
     return cell
 
 
+@lru_cache(maxsize=8192)
 def header_key(name: str) -> str:
     """What is left of a header when case, spacing and punctuation are ignored."""
     return _HEADER_NOISE.sub("", unicodedata.normalize("NFKC", name).casefold()) or name

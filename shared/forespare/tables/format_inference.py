@@ -29,9 +29,9 @@ class FormatEvidence(Generic[Style]):
         self._columns: dict[int, set[Style]] = {}
 
     def proven(self, index: int) -> set[Style]:
-        return self._in_column(index) or self._in_table
+        return self.in_column(index) or self._in_table
 
-    def _in_column(self, index: int) -> set[Style]:
+    def in_column(self, index: int) -> set[Style]:
         if index not in self._columns:
             fits = map(self._fitting, _texts(index, self._records))
             self._columns[index] = {styles[0] for styles in fits if len(styles) == 1}
@@ -44,7 +44,7 @@ class FormatEvidence(Generic[Style]):
         for index in range(max(len(cells) for _, cells in self._records)):
             first = _texts(index, self._records[:_PEEK])
             if sum(not self._fitting(text) for text in first) <= len(first) / 4:
-                proven |= self._in_column(index)
+                proven |= self.in_column(index)
         return proven
 
 
@@ -53,12 +53,20 @@ class FormatInference:
 
     def __init__(self, records: Sequence[Record], options: TableOptions, separator: str) -> None:
         self._options = options
-        self._separator = separator
+        self.separator = separator
         self._marks = FormatEvidence(records, _fitting_marks)
         self._orders = FormatEvidence(records, _fitting_orders)
         self._currencies: dict[int, str] = {}
         self._records = records
         self._idle_decimals: dict[int, bool] = {}
+
+    def proven_marks(self, index: int) -> set[Mark]:
+        """The decimal marks that a column's own cells prove."""
+        return self._marks.in_column(index)
+
+    def proven_orders(self, index: int) -> set[DateOrder]:
+        """The orders of day and month that a column's own cells prove."""
+        return self._orders.in_column(index)
 
     def has_idle_decimals(self, index: int) -> bool:
         """Data tools write a column of whole numbers as 12.0; machine 12 must stay machine 12."""
@@ -90,7 +98,7 @@ class FormatInference:
         if len(proven) == 1:
             return number.values[next(iter(proven))]
         # Where commas separate cells, or blanks do as in instrument logs, a point is decimal.
-        if not proven and self._separator in (",", " ") and "." in text:
+        if not proven and self.separator in (",", " ") and "." in text:
             return number.values["."]
         raise InputError(
             f"{quoted(text)} could be {high:.12g} or {low:.12g}. Say which with --decimal."

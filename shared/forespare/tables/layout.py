@@ -11,6 +11,12 @@ from forespare.tables.numbers import parse_number
 HEADER_WITHIN = 60
 """The header lies within this many rows that are not blank."""
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt(ergebnis)?|(eind)?totaal", re.I)
+_SUBTOTAL = re.compile(
+    r"(grand |sub-?)?totals?\b.*|(zwischen|gesamt)?summe\b.*|gesamt(ergebnis)?:?"
+    r"|(.* )?(ergebnis|(sub)?total):?",
+    re.I,
+)
+_ORDINAL = re.compile(r"#\d+$")
 _SAP_TOTAL = re.compile(r"\*{1,4}")
 
 
@@ -29,7 +35,15 @@ class TableLayout:
 def matches(cells: Iterable[str], expect: Sequence[str]) -> int:
     """How many of the expected columns these cells name."""
     keys = {header_key(cleaned(cell)) for cell in cells}
-    return sum(header_key(column) in keys for column in expect)
+    return sum(
+        header_key(column) in keys or ("#" in column and header_key(unnumbered(column)) in keys)
+        for column in expect
+    )
+
+
+def unnumbered(column: str) -> str:
+    """Give the header that "Item#2", the second column of that name, stands under."""
+    return _ORDINAL.sub("", column)
 
 
 def find_header(records: Sequence[Record], expect: Sequence[str]) -> int:
@@ -90,8 +104,10 @@ def _sift(
             start == first_name and [" ".join(cleaned(cell).split()) for cell in cells] == header
         ):
             passed_over.append((record, "a repeated header"))
-        elif (_SAP_TOTAL.fullmatch(start) and _has_gaps(cells, header)) or (
-            record is body[-1] and data and _TOTAL.fullmatch(start)
+        elif (
+            (_SAP_TOTAL.fullmatch(start) and _has_gaps(cells, header))
+            or (record is body[-1] and data and _TOTAL.fullmatch(start))
+            or (data and len(start) < 60 and _SUBTOTAL.fullmatch(start) and _sums(cells, header))
         ):
             passed_over.append((record, "a row of totals"))
         else:
@@ -102,6 +118,12 @@ def _sift(
 def _has_gaps(cells: list[str], header: list[str]) -> bool:
     """A star beside a full row is somebody's mark, not SAP's sign for a sum."""
     return sum(bool(cell.strip(" *")) for cell in cells) <= sum(map(bool, header)) * 0.6
+
+
+def _sums(cells: list[str], header: list[str]) -> bool:
+    """Whether a row has gaps, and nothing but numbers after its label."""
+    others = [cell.strip() for cell in cells if cell.strip()][1:]
+    return bool(others) and _has_gaps(cells, header) and all(map(parse_number, others))
 
 
 def _overlong(records: list[Record], width: int, separator: str) -> frozenset[int]:

@@ -1,21 +1,20 @@
 """From an Excel 97-2003 workbook (xls) to cells."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import xlrd
 
 from forespare.errors import InputError
-from forespare.tables.cells import Record
-from forespare.tables.sheets import Worksheet, cell_text, read_worksheet
+from forespare.tables.sheets import Read, Worksheet, cell_text
 
 
 def split_old_workbook(
-    content: bytes, name: str, expect: Sequence[str], stated: str | None
-) -> tuple[list[Record], list[str]]:
-    """The rows of one sheet that are not blank, and a note if there were others to choose from."""
+    content: bytes, name: str, read: Callable[[Sequence[Worksheet]], Read]
+) -> tuple[Read, list[str]]:
+    """What `read` takes from the sheets, and notes on the workbook."""
     try:
         book = xlrd.open_workbook(
             file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
@@ -24,7 +23,7 @@ def split_old_workbook(
             Worksheet(each.name, not each.visibility, partial(_rows, book, each))
             for each in book.sheets()
         ]
-        return read_worksheet(sheets, name, expect, stated)
+        return read(sheets), []
     except InputError:
         raise
     # A damaged file surfaces as nearly any exception.

@@ -3,7 +3,8 @@
 import codecs
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from forespare.errors import InputError
@@ -13,10 +14,12 @@ from forespare.tables.format_inference import FormatInference
 from forespare.tables.layout import lay_out
 from forespare.tables.limits import MAX_FILE_BYTES
 from forespare.tables.options import TableOptions
+from forespare.tables.sheets import Read, Worksheet, read_worksheet, read_worksheets
 from forespare.tables.table import Table
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+WORKBOOK_MARKS = (_ZIP, _OLD_OFFICE)
 _MARKUP = re.compile(r"\s*(<\?xml|<!doctype|<html|<table|mime-version:)", re.IGNORECASE)
 _AS_FOUND = TableOptions()
 _log = logging.getLogger(__name__)
@@ -62,6 +65,48 @@ def read_table(
     return table
 
 
+def read_tables(
+    source: Path | bytes, name: str, hints: Sequence[str], options: TableOptions = _AS_FOUND
+) -> list[tuple[str | None, Table]]:
+    """Read every table of a file, each with its sheet's title if there are several.
+
+    `hints` are headers that a table may have. They show where its header is.
+    """
+    content = _content(source, name)
+    sheets: Sequence[tuple[str | None, list[Record]]]
+    if content.startswith(WORKBOOK_MARKS) and options.sheet is None:
+        sheets, notes = _from_workbook(content, name, partial(read_worksheets, name=name))
+        separator = ""
+    else:
+        is_text = not content.startswith(WORKBOOK_MARKS)
+        records, separator, notes = _split(content, name, hints if is_text else (), options)
+        sheets = [(None, records)] if records else []
+    if not sheets:
+        raise InputError(f"{name}: the table is empty.")
+    tables = []
+    for title, records in sheets:
+        title = title if len(sheets) > 1 else None
+        layout = lay_out(records, hints, options.header, separator)
+        spelling = FormatInference(layout.records, options, separator)
+        tables.append(
+            (title, Table(f"{name} [{title}]" if title else name, layout, spelling, notes))
+        )
+    return tables
+
+
+def _from_workbook(
+    content: bytes, name: str, read: Callable[[Sequence[Worksheet]], Read]
+) -> tuple[Read, list[str]]:
+    """The libraries are imported on use, as they are slow to load."""
+    if content.startswith(_OLD_OFFICE):
+        from forespare.tables.old_workbook import split_old_workbook
+
+        return split_old_workbook(content, name, read)
+    from forespare.tables.workbook import split_workbook
+
+    return split_workbook(content, name, read)
+
+
 def _content(source: Path | bytes, name: str) -> bytes:
     if not isinstance(source, bytes):
         try:
@@ -79,17 +124,11 @@ def _content(source: Path | bytes, name: str) -> bytes:
 def _split(
     content: bytes, name: str, expect: Sequence[str], options: TableOptions
 ) -> tuple[list[Record], str, list[str]]:
-    headers = () if options.header else expect
-    if content.startswith(_OLD_OFFICE):
-        from forespare.tables.old_workbook import split_old_workbook
-
-        records, notes = split_old_workbook(content, name, headers, options.sheet)
-        return records, "", notes
-    if content.startswith(_ZIP):
-        from forespare.tables.workbook import split_workbook
-
-        records, notes = split_workbook(content, name, headers, options.sheet)
-        return records, "", notes
+    if content.startswith(WORKBOOK_MARKS):
+        headers = () if options.header else expect
+        read = partial(read_worksheet, name=name, expect=headers, stated=options.sheet)
+        (records, notes), remarks = _from_workbook(content, name, read)
+        return records, "", remarks + notes
     text, notes = decode(content, name, options.encoding)
     if _MARKUP.match(text):
         raise InputError(f"{name}: a web page or XML, not a table. Save it as xlsx or CSV.")

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import islice
+from typing import TypeVar
 
 from forespare.errors import InputError, did_you_mean
 from forespare.tables.cells import Record, WorkbookCell, quoted
 from forespare.tables.layout import HEADER_WITHIN, matches
 from forespare.tables.limits import MAX_COLUMNS, check_size
 
+Read = TypeVar("Read")
 _ZERO_PADDED = re.compile(r"0[0 -]*0")
 
 
@@ -36,6 +38,18 @@ def read_worksheet(
         check_size(name, columns=len(cells))
         records.append((line, cells))
     return records, notes
+
+
+def read_worksheets(sheets: Sequence[Worksheet], name: str) -> list[tuple[str, list[Record]]]:
+    """The title and the rows of each visible sheet that has any."""
+    found, cells_so_far = [], 0
+    for sheet in [sheet for sheet in sheets if sheet.is_visible] or sheets:
+        if records := list(_records(sheet, name)):
+            widths = [len(cells) for _, cells in records]
+            cells_so_far += sum(widths)
+            check_size(name, columns=max(widths), cells=cells_so_far)
+            found.append((sheet.title, records))
+    return found
 
 
 def _choose(

@@ -9,6 +9,7 @@ from forespare.tables.cells import Record, cleaned, header_key, quoted
 from forespare.tables.dates import in_zone, time_of_day
 from forespare.tables.format_inference import FormatInference
 from forespare.tables.layout import TableLayout
+from forespare.tables.options import TableOptions
 
 _FLAGS = dict.fromkeys("1 true t yes y x ja j wahr waar oui vrai si sí".split(), True) | (  # noqa: SIM905
     dict.fromkeys("0 false f no n nein nee falsch onwaar non faux".split(), False)  # noqa: SIM905
@@ -45,6 +46,20 @@ class Table:
             if column:
                 self._by_key.setdefault(header_key(column), []).append(index)
         self._indices: dict[str, int] = {}
+        self.labels: dict[str, int] = {}
+        """A name for each column, with its place. Two of one header are "Item#1" and "Item#2"."""
+        for index, column in enumerate(layout.header):
+            twins = [at for at in self._by_key.get(header_key(column), ()) if at < index]
+            if layout.header.count(column) > 1 and column:
+                column = f"{column}#{1 + sum(layout.header[at] == column for at in twins)}"
+                self._indices[column] = index
+            if column:
+                self.labels[column] = index
+
+    def read_as(self, options: TableOptions) -> "Table":
+        """Give the same rows, with the decimal mark and the order of dates of these options."""
+        spelling = FormatInference(self.layout.records, options, self.spelling.separator)
+        return Table(self.name, self.layout, spelling, self.notes)
 
     def has(self, column: str) -> bool:
         return column in self._indices or header_key(column) in self._by_key

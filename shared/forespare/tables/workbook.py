@@ -4,16 +4,15 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import IO, Any
 
 import openpyxl
 
 from forespare.errors import InputError
-from forespare.tables.cells import Record
 from forespare.tables.limits import MAX_UNPACKED_BYTES, check_size
-from forespare.tables.sheets import Worksheet, cell_text, read_worksheet
+from forespare.tables.sheets import Read, Worksheet, cell_text
 
 _CHUNK = 4 * 2**20
 _NEVER_READ = re.compile(r"xl/(pivotCache/|calcChain|media/|embeddings/|drawings/|model/)")
@@ -24,9 +23,9 @@ _UNCALCULATED = re.compile(
 
 
 def split_workbook(
-    content: bytes, name: str, expect: Sequence[str], stated: str | None
-) -> tuple[list[Record], list[str]]:
-    """The rows of one sheet that are not blank, and a note if there were others to choose from."""
+    content: bytes, name: str, read: Callable[[Sequence[Worksheet]], Read]
+) -> tuple[Read, list[str]]:
+    """What `read` takes from the sheets, and notes on the workbook."""
     try:
         remarks = inspect_archive(content, name)
         with warnings.catch_warnings(action="ignore"):
@@ -37,8 +36,7 @@ def split_workbook(
                 Worksheet(each.title, each.sheet_state == "visible", partial(_rows, each))
                 for each in book.worksheets
             ]
-            records, notes = read_worksheet(sheets, name, expect, stated)
-            return records, remarks + notes
+            return read(sheets), remarks
     except InputError:
         raise
     # A damaged archive surfaces as nearly any exception, from zipfile, the XML parser or openpyxl.

@@ -73,7 +73,7 @@ def remove(part: LivePart, removal: Removal) -> None:
         bench.send_on(part, removal, machine.displaced_serial)
         return
     was_emptied = machine.changed_at > NEVER and not machine.running
-    if not machine.running:
+    if was_emptied or not (machine.running or part.rules.policy.plant.assume_fitted):
         sentence = f"{part.name} was removed from {label(name)}, but the books show it empty."
         part.doubt("machine_empty", sentence, name, about_stock=False)
     if not was_emptied:

@@ -1,0 +1,231 @@
+"""From a reading to the plant's folder."""
+
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from forespare.assessment import assess, write_assessment
+from forespare.core.rules import Rules
+from forespare.errors import InputError, some_of
+from forespare.events.parsing import parse_event
+from forespare.importing import Conversion, parse_mapping
+from forespare.plant import Plant, load_plant
+from forespare.plant.file import is_part_number
+from forespare.plant.tuning import ReportSettings
+from forespare.setup import plant_files
+from forespare.setup.conversion import Account, Converted, convert_tables
+from forespare.setup.exports import Progress, quiet
+from forespare.setup.history import History, assemble, todays_lists
+from forespare.setup.lead_times import LeadTime, measure_lead_time, order_dates
+from forespare.setup.mapping_file import mapping_text
+from forespare.setup.plant_files import EVENTS, MAPPING, PLANT, PlantDraft
+from forespare.setup.reading import Reading
+from forespare.setup.staging import check_free, staged
+from forespare.setup.work_orders import wear_parts
+from forespare.sync.reader import PartMaster
+from forespare.tables import write_table
+
+SET_ASIDE = "set-aside.csv"
+_REPORT = ReportSettings()
+_FILES = (
+    *(PLANT, MAPPING, EVENTS, SET_ASIDE, _REPORT.page, _REPORT.proposals),
+    *(plant_files.PARTS, plant_files.LEAD_TIMES, plant_files.WEAR_PARTS),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    plant_file: Path
+    report: Path | None
+    watched_folder: Path
+    parts: int
+    events: int
+    as_of: datetime
+    accounts: Sequence[Account]
+    findings: Sequence[str]
+    """What was worked out."""
+    warnings: Sequence[str]
+    """What is missing or in doubt."""
+    summary: Sequence[str]
+    """The report, in a few sentences."""
+
+    @property
+    def bad(self) -> int:
+        return sum(each.rows for account in self.accounts for each in account.reasons if each.bad)
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that holds a plant, or files of the same names."""
+    check_free(folder, _FILES)
+
+
+def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome:
+    """Write the plant's folder: all of it, or after any error or interruption none."""
+    if not reading.is_ready:
+        raise InputError("\n".join([*reading.problems, *(e.text for e in reading.unanswered)]))
+    check_folder(folder)
+    found, text = reading.findings, mapping_text(reading.findings)
+    mapping = parse_mapping(text.encode(), MAPPING)
+    converted = convert_tables(found, mapping, progress)
+    progress("Working back from today's stock", 0)
+    masters = {
+        part: converted.masters.get(part) or PartMaster(part)
+        for part in sorted(filter(is_part_number, found.parts))
+    }
+    as_of, today = max(found.as_of.values()), todays_lists(converted, masters)
+    has_receipts = any(each.has_receipts for each in found.groups)
+    history = assemble(converted, today, as_of, has_receipts=has_receipts)
+    dates, lead_times = order_dates(found.of_kind("orders"), mapping.zone), {}
+    for part, entries in converted.entries.items():
+        opening, lines = history.opening.get(part), today[part].lines
+        if measured := measure_lead_time(masters[part], entries, opening, lines, dates):
+            lead_times[part] = measured
+    names = (f"exports-{n}" if n > 1 else "exports" for n in count(1))
+    watched = next(name for name in names if not (folder / name).exists())
+    usual = _usual_lead_time(masters, lead_times) if not found.lead_time else found.lead_time
+    draft = PlantDraft(found, masters, lead_times, usual, as_of, watched)
+    with staged(folder, PLANT) as stage:
+        progress("Writing the plant's files", 0)
+        (stage / watched).mkdir()
+        (stage / MAPPING).write_text(text, encoding="utf-8")
+        with (stage / EVENTS).open("wb") as file:
+            file.writelines(body + b"\n" for body in history.bodies)
+        if aside := list(converted.set_aside.values()):
+            write_table(stage / SET_ASIDE, *Conversion((), 0, 0, aside, ()).set_aside_table())
+        plant_files.write_plant(draft, stage)
+        progress("Writing the plant's files", 0.3)
+        plant = _loaded(stage)
+        findings = [*_findings(draft, history, plant), *reading.notes]
+        warnings = [*_warnings(draft, history, plant, converted)]
+        assessment = assess(
+            plant,
+            map(parse_event, history.bodies),
+            as_of,
+            stock=history.stock,
+            assumptions=[*findings, *warnings],
+            progress=progress,
+        )
+        write_assessment(assessment, stage)
+    return Outcome(
+        folder / PLANT,
+        folder / _REPORT.page,
+        folder / watched,
+        len(plant.parts),
+        len(history.bodies),
+        as_of,
+        list(converted.accounts()),
+        findings,
+        warnings,
+        assessment.summary,
+    )
+
+
+def _loaded(stage: Path) -> Plant:
+    try:
+        plant = load_plant(stage / PLANT)
+        for name in plant.parts:
+            Rules(plant.policy(name))
+    except InputError as error:
+        cause = str(error).replace(f"{stage}/", "")
+        raise InputError(f"The exports give a plant that cannot run: {cause}") from None
+    return plant
+
+
+def _usual_lead_time(masters: dict[str, PartMaster], measured: dict[str, LeadTime]) -> str | None:
+    known = {
+        part: days
+        for part, master in masters.items()
+        if (days := measured[part].days if part in measured else master.lead_time_days or 0) > 0
+    }
+    if not known or len(known) == len(masters):
+        return None
+    return f"{max(1, round(statistics.median(known.values())))} days"
+
+
+def _findings(draft: PlantDraft, history: History, plant: Plant) -> Iterator[str]:
+    found = draft.found
+    ruled = sum(part.ordering.rule != "none" for part in plant.parts.values())
+    ordered = sum(bool(on_order) for _, on_order in history.stock.values())
+    yield (
+        f"{len(plant.parts):,} parts as of {draft.as_of:%Y-%m-%d %H:%M %Z}: "
+        f"{ruled:,} on their own min and max, {ordered:,} with open orders."
+    )
+    if history.opening:
+        yield f"The opening stock of {len(history.opening):,} parts is worked back from today's."
+    if draft.lead_times:
+        later = [
+            each.days - planned
+            for part, each in draft.lead_times.items()
+            if (planned := draft.masters[part].lead_time_days)
+        ]
+        gap = statistics.median(later) if later else 0
+        than = f", typically {abs(gap):g} day(s) {'longer' if gap > 0 else 'shorter'} than planned"
+        yield (
+            f"The lead times of {len(draft.lead_times):,} parts are measured from their receipts"
+            f"{than if gap else ''}. Where an order has no date, its part's min and max give one."
+        )
+    if calendar := found.site.get("calendar"):
+        days = ", ".join(calendar.get("weekdays", ["every day"]))
+        hours = " to ".join(calendar.get("hours", ["round the clock"]))
+        closures = len(calendar.get("closed", ()))
+        yield f"The plant works {days}, {hours}, and was closed {closures} time(s)."
+    if measured := sorted(found.units.fractional & plant.parts.keys()):
+        yield f"{len(measured):,} parts are counted with decimals."
+    worn = wear_parts(found.replacements)
+    if replaced := [each for some in worn.values() for each in some]:
+        yield (
+            f"{len(worn):,} wear part(s) were replaced {len(replaced):,} times in "
+            f"{len({each.machine for each in replaced}):,} machine(s), "
+            f"{sum(each.reason == 'failed' for each in replaced):,} times after a failure. Other "
+            "lives count as censored. Each machine's first is left out, as its start is not known."
+        )
+    for part, scored in list(found.scored.items())[:5]:
+        has_rule = plant_files.starts_with_a_rule(found, part)
+        fate = (
+            "by a rule that is not tuned" if has_rule else "once a rule for it is approved or set"
+        )
+        yield f"{len(scored.machines):,} machine(s) report on {part}, and raise alerts {fate}."
+
+
+def _warnings(
+    draft: PlantDraft, history: History, plant: Plant, converted: Converted
+) -> Iterator[str]:
+    parts = plant.parts
+
+    def about(names: Sequence[str], what: str) -> list[str]:
+        if len(names) == len(parts) > 5:
+            return [f"All parts {what}."]
+        return [f"{len(names):,} part(s) {what}: {some_of(names)}."] if names else []
+
+    unknown = [name for name in parts if name not in history.stock]
+    yield from about(unknown, "have no stock figure, and need a count before any order is approved")
+    unruled = [name for name, part in parts.items() if part.ordering.rule == "none"]
+    yield from about(unruled, "have no min or max, and are not reordered until they get one")
+    yield from about([name for name, part in parts.items() if not part.price], "have no price")
+    yield from about(
+        [
+            name
+            for name, m in draft.masters.items()
+            if 0 < (m.order_up_to or 0) < (m.reorder_level or 0)
+        ],
+        "have a max below their min, so the min stands for both",
+    )
+    if draft.usual_lead_time:
+        timed = {name for name, each in draft.masters.items() if (each.lead_time_days or 0) > 0}
+        untimed = [name for name in parts if name not in timed and name not in draft.lead_times]
+        yield from about(untimed, f"have no lead time, so {draft.usual_lead_time} is assumed")
+    negative = [name for name, (on_hand, _) in history.stock.items() if on_hand < 0]
+    yield from about(negative, "have a negative stock")
+    yield from about(history.uneven, "have movements that do not add up to today's stock")
+    yield from _missing_tables(converted)
+    yield from converted.notes
+
+
+def _missing_tables(converted: Converted) -> Iterator[str]:
+    if not any(each.kind == "orders" for each in converted.lists):
+        yield "There is no list of open orders, so a suggestion may repeat an order that is placed."
+    if not any(each.change for entries in converted.entries.values() for each in entries):
+        yield "There are no goods movements, so nothing can be said of demand yet."

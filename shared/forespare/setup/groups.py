@@ -1,0 +1,181 @@
+"""Tables of one kind and the same columns, which one entry of the mapping reads."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import chain, compress
+from typing import Any, TypeVar
+
+from forespare.importing.values import Value
+from forespare.setup.exports import ExportedTable
+from forespare.setup.questions import Interview
+from forespare.setup.recognition import Recognised
+from forespare.setup.vocabulary import IGNORE
+
+Cell = TypeVar("Cell")
+Rule = dict[str, Any]
+"""A part of the mapping file, as TOML gives it."""
+MOST_CODES = 60
+"""A column with more different values holds no codes."""
+
+
+@dataclass(eq=False)
+class TableGroup:
+    """Its columns go by their roles, and rows that a filter sets aside are left out of them."""
+
+    tables: list[Recognised]
+    filters: list[Rule] = field(default_factory=list)
+    tidying: dict[str, bool] = field(default_factory=dict)
+    """The keys of a mapping's value that bring its part numbers in line."""
+    rule: Rule = field(default_factory=dict)
+    _left_out: list[tuple[str, Collection[str]]] = field(default_factory=list)
+    has_receipts: bool = False
+    """For movements: whether they include deliveries."""
+
+    @property
+    def kind(self) -> str:
+        return self.tables[0].kind
+
+    @property
+    def name(self) -> str:
+        return self.tables[0].source.id
+
+    @property
+    def sources(self) -> list[ExportedTable]:
+        return [each.source for each in self.tables]
+
+    def column(self, role: str) -> str:
+        """Empty if no column has the role."""
+        return self.tables[0].found.column(role) or ""
+
+    def drop(self, *roles: str) -> None:
+        """Show that these columns are not used after all."""
+        for table in self.tables:
+            for role in roles:
+                table.found.take_back(role)
+
+    def cells(self, role: str) -> list[str]:
+        return self._down(role, ExportedTable.cells, "")
+
+    def numbers(self, role: str) -> list[float | None]:
+        return self._down(role, ExportedTable.numbers, None)
+
+    def moments(self, role: str) -> list[datetime | None]:
+        return self._down(role, ExportedTable.moments, None)
+
+    def counts(self, role: str) -> Counter[str]:
+        return Counter(filter(None, self.cells(role)))
+
+    def parts(self) -> list[str]:
+        return self._tidied("part", self.tidying)
+
+    def names(self, role: str) -> list[str]:
+        """Machines or orders, without the zeros that pad them."""
+        return self._tidied(role, {"strip_zeros": True})
+
+    def value(self, role: str, **keys: Any) -> Any:
+        """Write a column as a mapping's value."""
+        column = self.column(role)
+        is_plain = not (keys or "{" in column or "}" in column)
+        return f"{{{column}}}" if is_plain else {"column": column, **keys}
+
+    def values(self, **roles: str) -> Rule:
+        """Give the values of those roles that have a column, by the mapping's keys."""
+        return {key: self.value(role) for key, role in roles.items() if self.column(role)}
+
+    def name_value(self, role: str) -> Any:
+        return self.value(role, strip_zeros=True)
+
+    def time_value(self) -> Any:
+        """A time of day is used only if every row has one."""
+        if self.column("clock") and all(compress(self.cells("clock"), self.cells("date"))):
+            return self.value("date", clock=self.column("clock"))
+        self.drop("clock")
+        return self.value("date")
+
+    def set_aside(self, when: Mapping[str, Any], reason: str, *, bad: bool = False) -> None:
+        """`when` goes by roles. A role in braces in `reason` stands for the row's cell."""
+        for role in when:
+            reason = reason.replace(f"{{{role}}}", f"{{{self.column(role)}}}")
+        conditions = {self.column(role): condition for role, condition in when.items()}
+        self.filters.append({"when": conditions, "reason": reason} | ({"bad": True} if bad else {}))
+
+    def leave_out(self, role: str, codes: Collection[str], reason: str) -> None:
+        """Set the rows with these codes aside, and go on without them."""
+        if codes:
+            self.set_aside({role: sorted(codes)}, reason)
+            self._left_out.append((self.column(role), set(codes)))
+
+    def keep_only(self, role: str, codes: Collection[str], reason: str) -> None:
+        """Set all other rows aside, also those with a code that is yet to come."""
+        self.set_aside({role: {"none_of": sorted(codes)}}, reason)
+        self._left_out.append((self.column(role), self.counts(role).keys() - codes))
+
+    def ask_codes(
+        self,
+        interview: Interview,
+        role: str,
+        choices: Mapping[str, str],
+        usual: Callable[[str], str | None],
+        guess: Callable[[str], str | None] = lambda _code: None,
+        counts: Counter[str] | None = None,
+    ) -> dict[str, str]:
+        """Give each code's meaning. Only one with no `usual` meaning is asked about."""
+        counts, meanings = self.counts(role) if counts is None else counts, dict[str, str]()
+        if len(counts) > MOST_CODES and sum(usual(code) is None for code in counts) > MOST_CODES:
+            interview.problems.append(
+                f"{self.name}: {self.column(role)} has {len(counts):,} different values, too many "
+                "for a column of codes. Give that column another role, or none."
+            )
+            return {}
+        for code in {each.casefold(): each for each in sorted(counts)}.values():
+            answer = interview.ask(
+                f"{role}.{code}",
+                f"What does {self.column(role)} {code!r:.60} mean? It is in {counts[code]:,} "
+                f"row(s) of {self.name}.",
+                choices,
+                default=usual(code) or guess(code),
+                is_asked=usual(code) is None,
+            )
+            if answer:
+                meanings |= {each: answer for each in counts if each.casefold() == code.casefold()}
+        return meanings
+
+    def _tidied(self, role: str, keys: Mapping[str, bool]) -> list[str]:
+        cells, value = self.cells(role), Value.model_validate({"column": role, **keys})
+        tidy = {cell: str(value.tidied(cell)) for cell in set(cells)}
+        return [tidy[cell] for cell in cells]
+
+    def _down(
+        self, role: str, read: Callable[[ExportedTable, str], list[Cell]], empty: Cell
+    ) -> list[Cell]:
+        column = self.column(role)
+
+        def of(source: ExportedTable) -> Iterable[Cell]:
+            cells = read(source, column) if column else [empty] * len(source.table.rows)
+            if not self._left_out:
+                return cells
+            tests = [[c not in codes for c in source.cells(at)] for at, codes in self._left_out]
+            return compress(cells, map(all, zip(*tests, strict=True)))
+
+        return list(chain.from_iterable(map(of, self.sources)))
+
+
+def grouped(tables: Sequence[Recognised]) -> list[TableGroup]:
+    """Movements with no sign of their direction stay apart: each table may have its own."""
+    groups: dict[object, TableGroup] = {}
+    for table in tables:
+        if table.kind != IGNORE and not table.found.missing:
+            roles = {each for each in table.found.roles.items() if each[1] != IGNORE}
+            is_apart = table.kind == "scores" and not table.found.column("part")
+            is_apart |= table.kind == "movements" and not any(
+                map(table.found.column, ("movement_type", "direction", "origin", "quantity_out"))
+            )
+            key = (table.kind, frozenset(roles), table.source.id if is_apart else None)
+            groups.setdefault(key, TableGroup([])).tables.append(table)
+    return list(groups.values())
+
+
+def having(meanings: Mapping[str, str], *wanted: str) -> list[str]:
+    return sorted(code for code, meant in meanings.items() if meant in wanted)
