@@ -34,6 +34,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.writers = service, CapacityLimiter(_WRITERS)
+    app.state.tokens = service.tokens if service else None
     problems.install(app, console.error_page)
     for module in pkgutil.iter_modules(routes.__path__):
         app.include_router(import_module(f"{routes.__name__}.{module.name}").router)

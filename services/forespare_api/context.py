@@ -7,6 +7,7 @@ from typing import Annotated
 
 from anyio import CapacityLimiter, from_thread
 from fastapi import Depends, Path, Query, Request
+from forespare.setup import Outcome
 
 from forespare.store import Store
 from forespare.store.engine.lock_waits import while_waiting
@@ -21,6 +22,8 @@ class AppContext:
     store: Store
     watcher: PlantWatcher
     tokens: Tokens = field(default_factory=Tokens)
+    set_up: Outcome | None = None
+    """What came of the set-up, if this process made the plant."""
 
 
 def free_slot_while_waiting(threads: CapacityLimiter) -> None:

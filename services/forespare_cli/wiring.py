@@ -4,14 +4,19 @@ import socket
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from datetime import timedelta
+
+from forespare.setup import Progress
 
 import forespare_policy.service
 import forespare_relay.service
 import forespare_stream.mqtt.bridge
 from forespare.core.clock import Clock
 from forespare.plant import Plant
+from forespare.store import Store
 from forespare.store.clock import review_clock
-from forespare.store.upkeep import packing
+from forespare.store.plant_watcher import PlantWatcher
+from forespare.store.upkeep import packing, retention
 from forespare_api.access import Tokens
 from forespare_api.app import create_app
 from forespare_api.context import AppContext
@@ -32,6 +37,48 @@ class HttpSettings:
     allowed_hosts: Collection[str] = ()
     rate: float = DEFAULT_RATE
 
+    @property
+    def hosts(self) -> tuple[str, ...]:
+        return (self.host, socket.gethostname(), *self.allowed_hosts)
+
+    def listening(self) -> socket.socket:
+        return listen(self.host, self.port, has_tokens=bool(self.tokens))
+
+
+@dataclass(frozen=True, slots=True)
+class Services:
+    """What runs beside the API: the review clock, and each service that is not in `without`."""
+
+    clock: Clock
+    without: Collection[str] = ()
+    kafka: KafkaSettings | None = None
+    keep_signals: timedelta | None = None
+
+    @contextmanager
+    def running(
+        self, plant: Plant, database: DatabaseChoice, progress: Progress | None = None
+    ) -> Iterator[tuple[Store, PlantWatcher]]:
+        with ExitStack() as stack:
+            watched = watched_store(plant, database, self.clock, join=False, on_progress=progress)
+            store, watcher = stack.enter_context(watched)
+            if (
+                self.kafka
+            ):  # first, so that all decisions are published and reviews wait for a backlog
+                from forespare_stream.worker import running  # Faust is slow to import
+
+                stack.enter_context(running(store, self.kafka, watcher))
+            stack.enter_context(review_clock(store))
+            stack.enter_context(packing.running(store))
+            if "mqtt" not in self.without:
+                stack.enter_context(forespare_stream.mqtt.bridge.running(store, watcher))
+            if "relay" not in self.without:
+                stack.enter_context(forespare_relay.service.running(store, watcher))
+            if "policy" not in self.without:
+                stack.enter_context(forespare_policy.service.running(store, watcher))
+            if self.keep_signals:
+                stack.enter_context(retention.running(store, self.keep_signals))
+            yield store, watcher
+
 
 @contextmanager
 def running_service(
@@ -41,25 +88,11 @@ def running_service(
     clock: Clock,
     without: Collection[str] = (),
     kafka: KafkaSettings | None = None,
+    keep_signals: timedelta | None = None,
 ) -> Iterator[tuple[str, AppContext]]:
     """Run the API, the review clock and each service not in `without`; yield the API's URL."""
-    with ExitStack() as stack:
-        listener = stack.enter_context(listen(http.host, http.port, has_tokens=bool(http.tokens)))
-        store, watcher = stack.enter_context(watched_store(plant, database, clock, join=False))
-        if kafka:  # first, so that all decisions are published and reviews wait for a backlog
-            from forespare_stream.worker import running  # Faust is slow to import
-
-            stack.enter_context(running(store, kafka, watcher))
-        stack.enter_context(review_clock(store))
-        stack.enter_context(packing.running(store))
-        if "mqtt" not in without:
-            stack.enter_context(forespare_stream.mqtt.bridge.running(store, watcher))
-        if "relay" not in without:
-            stack.enter_context(forespare_relay.service.running(store, watcher))
-        if "policy" not in without:
-            stack.enter_context(forespare_policy.service.running(store, watcher))
-        service = AppContext(store, watcher, http.tokens)
-        hosts = (http.host, socket.gethostname(), *http.allowed_hosts)
-        url = url_of(listener)
-        stack.enter_context(serving(create_app(service, hosts=hosts, rate=http.rate), listener))
-        yield url, service
+    services = Services(clock, without, kafka, keep_signals)
+    with http.listening() as listener, services.running(plant, database) as (store, watcher):
+        service, url = AppContext(store, watcher, http.tokens), url_of(listener)
+        with serving(create_app(service, hosts=http.hosts, rate=http.rate), listener):
+            yield url, service

@@ -120,6 +120,11 @@ async def _form(request: Request) -> AsyncIterator[Form]:
         yield Form(fields)
 
 
+async def _wide_form(request: Request) -> AsyncIterator[Form]:
+    async with request.form(max_files=0, max_fields=20_000) as fields:
+        yield Form(fields)
+
+
 async def _table_options(
     decimal: Literal["", ".", ","] = "",
     dates: Literal["", "day-first", "month-first", "year-first"] = "",
@@ -133,6 +138,8 @@ async def _table_options(
 
 FormDep = Annotated[Form, Depends(_form)]
 """Name it after the context, so that no upload is read for someone who may not send it."""
+WideFormDep = Annotated[Form, Depends(_wide_form)]
+"""For a form with a field for each column of several tables."""
 TableOptionsDep = Annotated[TableOptions, Depends(_table_options)]
 
 

@@ -2,6 +2,8 @@
 
 import re
 
+from forespare.setup import Question
+
 _ADVICE = re.compile(r"(?:(?<=[.;] )|, or (?=--))(?:[^.;]|\.(?=\S))*?--[a-z](?:[^.]|\.(?=\S))*\.")
 _OPTION = re.compile(
     r"(?:with |as in |use )?--(?:set (?P<key>[\w.]+)=[\w-]+|(?P<flag>[a-z][a-z-]+)(?: '[^']*')?)"
@@ -39,3 +41,13 @@ def with_fields(message: str) -> str:
 def without_flags(message: str) -> str:
     """Leave out the advice, where there is no such field."""
     return _ADVICE.sub("", message).strip()
+
+
+def choice_labels(question: Question) -> dict[str, str]:
+    """Give each choice's label, after its value where that is a name and no mere code."""
+
+    def shown(value: str, words: str) -> str:
+        is_code = re.fullmatch(r"[a-z_ ,.-]+", value) and not words.startswith("such as")
+        return words or value if is_code or words in ("", value) else f"{value}: {words}"
+
+    return {value: shown(value, words) for value, words in question.choices.items()}

@@ -14,6 +14,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
+from forespare.plant.site import Site
 from forespare.tables import table_bytes
 from forespare_api.console import charts, formatting, hints, setting_fields
 
@@ -56,6 +57,8 @@ def _environment() -> Environment:
         "in_labels": setting_fields.in_labels,
         "setting_label": setting_fields.setting_label,
         "setting_text": setting_fields.setting_text,
+        "without_flags": hints.without_flags,
+        "choice_labels": hints.choice_labels,
         "with_fields": hints.with_fields,
         "survival_chart": charts.survival_chart,
         "chart_json": lambda chart: msgspec.json.encode(chart).decode(),
@@ -72,7 +75,9 @@ _TEMPLATES = _environment()
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    store = request.app.state.service.store
+    service = request.app.state.service
+    site = service.store.site if service else Site()  # there is none during a set-up
+    zone = site.calendar.zone
 
     def query(**changes: object) -> str:
         """This page's query with some keys changed; None takes a key out."""
@@ -80,9 +85,9 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
         return "?" + urlencode([*kept, *(pair for pair in changes.items() if pair[1] is not None)])
 
     defaults = {
-        "site": store.site,
-        "zone": store.zone,
-        "now": datetime.now(UTC).astimezone(store.zone),
+        "site": site,
+        "zone": zone,
+        "now": datetime.now(UTC).astimezone(zone),
         "entry": uuid4().hex,
         "query": query,
         "asked": request.query_params,

@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse, RedirectResponse
 
 from forespare.store import Store
 from forespare.store.attention import count_attention
-from forespare_api.access import Caller, Role, signed_by
+from forespare_api.access import Caller, Role, Tokens, signed_by
 from forespare_api.console.rendering import came_from, render
 from forespare_api.context import AppContext
 
@@ -94,15 +94,21 @@ def given_name(request: Request) -> str:
     return name if name.isprintable() and len(name) <= LONGEST_NAME else ""
 
 
+def signed_in(request: Request, role: Role) -> Caller:
+    """Give whoever holds the request's cookie, if they have this role."""
+    tokens: Tokens = request.app.state.tokens
+    caller = tokens.holder(request.cookies.get(SESSION, ""))
+    if caller is None:
+        raise HTTPException(401, "You are not signed in.")
+    if not caller.may(role):
+        detail = f"This needs the {role} role; you are signed in with the {caller.role} role."
+        raise HTTPException(403, detail)
+    return caller
+
+
 def _requiring(role: Role) -> Callable[[Request], Coroutine[Any, Any, RequestContext]]:
     async def check(request: Request) -> RequestContext:
-        service: AppContext = request.app.state.service
-        caller = service.tokens.holder(request.cookies.get(SESSION, ""))
-        if caller is None:
-            raise HTTPException(401, "You are not signed in.")
-        if not caller.may(role):
-            detail = f"This needs the {role} role; you are signed in with the {caller.role} role."
-            raise HTTPException(403, detail)
+        service, caller = request.app.state.service, signed_in(request, role)
         return RequestContext(request, service, caller, signed_by(caller, given_name(request)))
 
     return check

@@ -10,7 +10,7 @@ import click
 from forespare.errors import InputError
 from forespare_cli.client import DEFAULT_PORT
 from forespare_cli.lifecycle import checked_plant, until_stopped
-from forespare_cli.options.common import EXISTING_FILE, Number, plant_argument
+from forespare_cli.options.common import EXISTING_FILE, Number
 from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.options.kafka import kafka_options
 from forespare_cli.output import note
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @click.command("serve")
-@plant_argument
+@click.argument("plant_file", metavar="[PLANT]", type=EXISTING_FILE, required=False)
 @click.option("--host", default="127.0.0.1", show_default=True, help="Off loopback, needs tokens.")
 @click.option("--port", type=click.IntRange(0, 65535), default=DEFAULT_PORT, show_default=True)
 @database_options
@@ -64,7 +64,7 @@ if TYPE_CHECKING:
     help='Prune predictions and readings older than this once a day, such as "180 days".',
 )
 def command(
-    plant_file: Path,
+    plant_file: Path | None,
     host: str,
     port: int,
     database: DatabaseChoice,
@@ -78,25 +78,34 @@ def command(
 ) -> None:
     """Run the API, the console, the review clock, the relay and the policy service.
 
-    With --kafka it is also a Kafka worker, and with [mqtt] in the plant file an MQTT bridge.
+    With no PLANT it serves the one in the data folder, or else a page that sets one up from your
+    ERP's exports. With --kafka it is also a Kafka worker, and with [mqtt] in the plant file an MQTT bridge.
     """
     from forespare.plant.warnings import warnings_about
     from forespare.runtime.logs import configure_logging
     from forespare.store.upkeep import retention
-    from forespare_cli.wiring import HttpSettings, running_service
+    from forespare_cli.first_start import own_plant_file, running_setup
+    from forespare_cli.wiring import HttpSettings, Services, running_service
 
     configure_logging()
-    plant = checked_plant(plant_file)
-    for warning in warnings_about(plant):
+    own = own_plant_file(database)
+    plant = checked_plant(plant_file or own) if plant_file or own.exists() else None
+    for warning in warnings_about(plant) if plant else ():
         note(f"Warning: {warning}")
     http = HttpSettings(host, port, _tokens(tokens_file), allowed_host, rate_limit)
     keep = retention.parse_keep(keep_signals) if keep_signals else None
     with until_stopped() as stopping, ExitStack() as stack:
-        running = running_service(plant, database, http, clock, without, kafka)
-        url, service = stack.enter_context(running)
-        if keep:
-            stack.enter_context(retention.running(service.store, keep))
-        note(f"{plant.site.name} is served at {url}. Ctrl-C stops it.")
+        if plant:
+            running = running_service(plant, database, http, clock, without, kafka, keep)
+            note(
+                f"{plant.site.name} is served at {stack.enter_context(running)[0]}. Ctrl-C stops it."
+            )
+        else:
+            services = Services(clock, without, kafka, keep)
+            url = stack.enter_context(running_setup(database, http, services))
+            if Path(own.name).exists():
+                note(f"To serve the {own.name} in this folder, name it: forespare serve {own.name}")
+            note(f"There is no plant yet. Set it up at {url}. Ctrl-C stops it.")
         stopping.wait()
 
 

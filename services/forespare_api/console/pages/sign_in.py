@@ -5,7 +5,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from forespare_api.access import SESSION_SECONDS
+from forespare_api.access import SESSION_SECONDS, Tokens
 from forespare_api.console.forms import FormDep
 from forespare_api.console.rendering import own_page, render
 from forespare_api.console.request_context import (
@@ -15,7 +15,6 @@ from forespare_api.console.request_context import (
     given_name,
     set_cookie,
 )
-from forespare_api.context import AppContextDep
 from forespare_api.guards import RateLimit
 
 router = APIRouter()
@@ -29,10 +28,11 @@ async def show_sign_in(request: Request, next: str = "/") -> Response:
 
 
 @router.post("/sign-in")
-async def sign_in(request: Request, service: AppContextDep, form: FormDep) -> Response:
+async def sign_in(request: Request, form: FormDep) -> Response:
+    tokens: Tokens = request.app.state.tokens
     then = own_page(form.typed("next", 2000) or "/")
     response = RedirectResponse(then, 303)
-    if not service.tokens:
+    if not tokens:
         name = form.typed("name", LONGEST_NAME) or ""
         set_cookie(request, response, NAME, quote(name, safe=""), SESSION_SECONDS)
         return response
@@ -42,14 +42,14 @@ async def sign_in(request: Request, service: AppContextDep, form: FormDep) -> Re
     if not state.guesses.allows(client):
         return _page(request, then, 429, f"Too many tries. Wait {SECONDS_A_GUESS} seconds.")
     token = form.typed("token", 2000) or ""
-    caller = service.tokens.caller(token)
+    caller = tokens.caller(token)
     if caller is None:
         return _page(request, then, 401, "That token is not known.")
     state.guesses.refund(client)
     if not caller.may("viewer"):
         refusal = "That token only sends events. The console needs a viewer's or a planner's."
         return _page(request, then, 403, refusal)
-    set_cookie(request, response, SESSION, service.tokens.session(token), SESSION_SECONDS)
+    set_cookie(request, response, SESSION, tokens.session(token), SESSION_SECONDS)
     return response
 
 
@@ -61,6 +61,6 @@ async def sign_out() -> Response:
 
 
 def _page(request: Request, then: str, status: int = 200, refusal: str = "") -> Response:
-    has_tokens = bool(request.app.state.service.tokens)
+    has_tokens = bool(request.app.state.tokens)
     values = {"then": then, "refusal": refusal, "name": given_name(request)}
     return render(request, "sign_in", status, has_tokens=has_tokens, **values)
