@@ -34,8 +34,9 @@ def running_setup(
         reached, folder = DatabaseChoice(database.folder, url), own_plant_file(database).parent
         if name := _plant_in(reached):
             raise InputError(
-                f"This database holds the stock and log of '{name}'. Name its plant file: forespare "
-                "serve PLANT. To set up another plant, give it a --data-dir or --database of its own."
+                f"This database holds the stock and log of '{name}'. Name its plant file, as in "
+                "`forespare serve plant.toml`. Another plant needs a --data-dir or --database of "
+                "its own."
             )
         starter = _Starter(reached, http, services, stack)
         session = SetupSession(folder, starter)

@@ -4,7 +4,6 @@ import socket
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from datetime import timedelta
 
 from forespare.setup import Progress
 
@@ -13,6 +12,7 @@ import forespare_relay.service
 import forespare_stream.mqtt.bridge
 from forespare.core.clock import Clock
 from forespare.plant import Plant
+from forespare.plant.durations import Span
 from forespare.store import Store
 from forespare.store.clock import review_clock
 from forespare.store.plant_watcher import PlantWatcher
@@ -52,7 +52,7 @@ class Services:
     clock: Clock
     without: Collection[str] = ()
     kafka: KafkaSettings | None = None
-    keep_signals: timedelta | None = None
+    keep_signals: Span | None = None
 
     @contextmanager
     def running(
@@ -88,7 +88,7 @@ def running_service(
     clock: Clock,
     without: Collection[str] = (),
     kafka: KafkaSettings | None = None,
-    keep_signals: timedelta | None = None,
+    keep_signals: Span | None = None,
 ) -> Iterator[tuple[str, AppContext]]:
     """Run the API, the review clock and each service not in `without`; yield the API's URL."""
     services = Services(clock, without, kafka, keep_signals)

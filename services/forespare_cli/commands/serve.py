@@ -79,7 +79,8 @@ def command(
     """Run the API, the console, the review clock, the relay and the policy service.
 
     With no PLANT it serves the one in the data folder, or else a page that sets one up from your
-    ERP's exports. With --kafka it is also a Kafka worker, and with [mqtt] in the plant file an MQTT bridge.
+    ERP's exports. With --kafka it is also a Kafka worker, and with [mqtt] in the plant file an
+    MQTT bridge.
     """
     from forespare.plant.warnings import warnings_about
     from forespare.runtime.logs import configure_logging
@@ -97,9 +98,8 @@ def command(
     with until_stopped() as stopping, ExitStack() as stack:
         if plant:
             running = running_service(plant, database, http, clock, without, kafka, keep)
-            note(
-                f"{plant.site.name} is served at {stack.enter_context(running)[0]}. Ctrl-C stops it."
-            )
+            url, _ = stack.enter_context(running)
+            note(f"{plant.site.name} is served at {url}. Ctrl-C stops it.")
         else:
             services = Services(clock, without, kafka, keep)
             url = stack.enter_context(running_setup(database, http, services))
