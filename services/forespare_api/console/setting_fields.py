@@ -144,6 +144,9 @@ def changed_settings(form: Form, shown: Mapping[str, Any], *, is_new: bool) -> d
         text, before = form.typed(field.key, 500) or "", shown.get(field.key)
         if text != field.text(before).strip() and (value := field.value(text)) != before:
             changed[field.key] = value
+    review = changed.get("ordering.review", "week")
+    if shown.get("ordering.review_on") and not re.search("week|month|year", review or ""):
+        changed["ordering.review_on"] = None  # it has no field, and fits no shorter period
     return changed
 
 

@@ -68,13 +68,14 @@ def plan_proposal(
     cost, currency = compared[1], changed[0].policy.plant.currency
     saved = cost.current - cost.proposed
     money = f"{'saves' if saved >= 0 else 'costs an extra'} {currency} {abs(saved):,.0f} a year"
+    caution = f" See the notes on {sum(map(len, remarks.values())):,} part(s)." if notes else ""
     basis = "The figures cover the changed parts, and rest on the list's demand, prices and costs."
     return Proposed(
         scope="catalogue",
         name=name,
         kind="slow_mover",
         sentence=f"Change the levels of {len(changed):,} of the {len(plan.spares):,} parts in "
-        f"{name}. In the model it {money}.",
+        f"{name}. In the model it {money}.{caution}",
         changes=tuple(change for each in changed for change in each.changes),
         saving=Saving.between(
             saved, saved, saved, of=cost.current, currency=currency, per="a year"
