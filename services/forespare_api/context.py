@@ -7,8 +7,8 @@ from typing import Annotated
 
 from anyio import CapacityLimiter, from_thread
 from fastapi import Depends, Path, Query, Request
-from forespare.setup import Outcome
 
+from forespare.setup import Outcome
 from forespare.store import Store
 from forespare.store.engine.lock_waits import while_waiting
 from forespare.store.plant_watcher import PlantWatcher

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from forespare.errors import InputError, UnavailableError
 from forespare.setup import Outcome, Progress
 from forespare.setup.plant_files import PLANT
-
-from forespare.errors import InputError, UnavailableError
 from forespare.store.parts import latest_event_time
 from forespare_api.app import create_app
 from forespare_api.context import AppContext

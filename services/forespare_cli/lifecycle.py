@@ -36,7 +36,12 @@ def checked_plant(path: Path) -> "Plant":
 
 @contextmanager
 def watched_store(
-    plant: "Plant", database: DatabaseChoice, clock: "Clock | None" = None, *, join: bool = True
+    plant: "Plant",
+    database: DatabaseChoice,
+    clock: "Clock | None" = None,
+    *,
+    join: bool = True,
+    on_progress: Callable[[str, float], None] | None = None,
 ) -> "Iterator[tuple[Store, PlantWatcher]]":
     """Open the store, with its history loaded and the plant file adopted whenever it changes."""
     from forespare.runtime.background import repeating
@@ -47,7 +52,7 @@ def watched_store(
         with progress("Reading the parts", len(plant.parts)) as advance:
             watcher = PlantWatcher(store, plant, advance)
         with steps() as step:
-            load_history(store, watcher.plant, step)
+            load_history(store, watcher.plant, on_progress or step)
         with repeating("The plant file watcher", watcher.step):
             yield store, watcher
 

@@ -5,14 +5,13 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
-from forespare.setup import Progress
-
 import forespare_policy.service
 import forespare_relay.service
 import forespare_stream.mqtt.bridge
 from forespare.core.clock import Clock
 from forespare.plant import Plant
 from forespare.plant.durations import Span
+from forespare.setup import Progress
 from forespare.store import Store
 from forespare.store.clock import review_clock
 from forespare.store.plant_watcher import PlantWatcher

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
-from forespare.setup import KINDS, ROLES, Reading
 
 from forespare.errors import InputError
+from forespare.setup import KINDS, ROLES, Reading
 from forespare_api.console.formatting import anchor
 from forespare_api.console.forms import MAX_EXPORT_BYTES, MAX_FILES, Form, FormDep, WideFormDep
 from forespare_api.console.rendering import render

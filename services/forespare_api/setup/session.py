@@ -11,9 +11,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from forespare.setup import Exports, Outcome, Progress, Reading, build, interpret, read_exports
-
 from forespare.errors import ConflictError, InputError, UnavailableError
+from forespare.setup import Exports, Outcome, Progress, Reading, build, interpret, read_exports
 from forespare.tables import Upload
 from forespare_api.console.forms import MAX_EXPORT_BYTES, MAX_FILES
 

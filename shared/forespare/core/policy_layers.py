@@ -73,15 +73,16 @@ def with_new_file(
         dotted(each["part"]) | dotted(each | {"part": None}) for each in (before.file, file)
     )
     edited = sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key))
-    showing = list(without(dict.fromkeys(edited), before.manual))
     was = settings_of(policy_of(before)) if before.manual or before.tuned else {}
-    kept = {}
-    if any(_head(key) == "ordering" for key in before.tuned):
-        kept = {k: was.get(k) for k in showing if k in erp_keys and _head(k) == "ordering"}
-        showing = [key for key in showing if key not in kept]
+    by_erp = {key: was.get(key) for key in edited if key in erp_keys and _head(key) == "ordering"}
+    manual = before.manual
+    if "ordering.rule" in by_erp and _has_ordering(manual):
+        manual = {key: was.get(key) for key in edited if _head(key) == "ordering"} | manual
+    kept = without(by_erp, manual) if _has_ordering(before.tuned) else {}
+    showing = list(without(dict.fromkeys(edited), [*manual, *kept]))
     # Values chosen for one rule or unit mean nothing under another.
     reset = [key.rpartition(".")[0] for key in showing if key.endswith((".rule", ".unit", ".step"))]
-    manual = without(before.manual, reset)
+    manual = without(manual, reset)
     below = new | manual
     swapped = [
         k for k, rule in before.tuned.items() if k.endswith(".rule") and rule != below.get(k)
@@ -127,6 +128,10 @@ def with_fitting_parts(plant: Plant, added: Mapping[str, AddedPart]) -> Plant:
 
 def _head(key: str) -> str:
     return key.partition(".")[0]
+
+
+def _has_ordering(layer: Mapping[str, Any]) -> bool:
+    return any(_head(key) == "ordering" for key in layer)
 
 
 def _reason(edited: list[str], before: PolicyChange, after: PolicyChange) -> str:

@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, RedirectResponse
-from forespare.setup.building import SET_ASIDE
 
 from forespare.errors import NotFoundError
+from forespare.setup.building import SET_ASIDE
 from forespare.store import proposals
 from forespare_api.console.request_context import Viewing
 
