@@ -18,6 +18,7 @@ COMMANDS = {
     "status": "Show a running plant's status.",
     "replay": "Show what a file of events leads to, without a database.",
     "import": "Turn your own tables into events.",
+    "report": "Compare today's rules with better ones on the plant's history.",
     "fit": "Fit lifetime distributions.",
     "simulate": "Simulate a part's inspections, orders and costs.",
     "optimize": "Tune a part's threshold and reorder level.",

@@ -135,7 +135,14 @@ def furnished(database_url, folder):
         plan = client.post("/planning/upload", files=files).headers["location"].rstrip("?")
         client.pages = [
             *("/", "/orders", "/parts", part_url(FORMULA), "/parts/PUMP", "/repair-queue"),
-            *("/repair-queue?wall=1", "/policies", "/policies?part=PUMP", "/planning", plan),
+            *(
+                "/repair-queue?wall=1",
+                "/policies",
+                "/policies?part=PUMP",
+                "/planning",
+                "/progress",
+                plan,
+            ),
             *(f"/policies/proposals/{proposal}", f"/policies/jobs/{job.id}"),
             *("/data-health", undo_url("/test", MARKUP), preview),
         ]

@@ -1,12 +1,18 @@
 """Replacement at a fixed age, for a wear part of which only the work orders are known."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from forespare.assessment.wear_replay import Runs
 from forespare.errors import InputError
+from forespare.events.types import Event
 from forespare.models.lifetimes.fit import fit_family
 from forespare.models.lifetimes.from_log import lives_of
+from forespare.models.machine_log import MachineLog
 from forespare.models.replacement.from_policy import plan_for_policy, settings_of
+from forespare.models.standing_events import Fact
 from forespare.models.unit_lives import RecordedUnits
 from forespare.plant import Policy
 from forespare.plant.changes import rounded
@@ -16,7 +22,29 @@ _WEEKS_FROM = 10
 """A mean life of fewer weeks than this is counted in days."""
 
 
-def choose_age(policy: Policy, units: RecordedUnits) -> dict[str, object]:
+class AgeRule:
+    def __init__(self, policy: Policy, events: Sequence[Event], units: RecordedUnits) -> None:
+        self._policy, self._events, self._units = policy, events, units
+        self.first = min((life.stays[0].start for life in units.lives), default=math.inf)
+
+    def choose(self, until: float) -> dict[str, object]:
+        return _choose(self._policy, RecordedUnits(log_until(self._policy, self._events, until)))
+
+    def replay(self, policy: Policy, since: float) -> tuple[Runs, Runs]:
+        return _replay(policy, self._units, since)
+
+
+def log_until(policy: Policy, events: Sequence[Event], until: float) -> MachineLog:
+    """Give the part's facts as they were known then, with the running parts watched up to then."""
+    log = MachineLog(policy, until)
+    for event in events:
+        if event.role == "fact" and (time := event.time.timestamp()) <= until:
+            log.add(Fact.of(event, time))
+    log.settle()
+    return log
+
+
+def _choose(policy: Policy, units: RecordedUnits) -> dict[str, object]:
     """Give the fitted lifetime and the cheapest age. Raises InputError if no age pays."""
     lives, _ = lives_of(units, policy.name, causes=False)
     fit = fit_family(lives)
@@ -37,7 +65,7 @@ def choose_age(policy: Policy, units: RecordedUnits) -> dict[str, object]:
     return settings_of(aged, plan) | lifetime
 
 
-def replay_age(policy: Policy, units: RecordedUnits, since: float) -> tuple[Runs, Runs]:
+def _replay(policy: Policy, units: RecordedUnits, since: float) -> tuple[Runs, Runs]:
     """Give the lives from `since` on, as recorded and as cut at the policy's replacement age."""
     lives, _ = lives_of(units, policy.name, causes=False)
     limit = policy.shifts(policy.need("inspection.replace_at", "a replay"))
@@ -60,6 +88,9 @@ def replay_age(policy: Policy, units: RecordedUnits, since: float) -> tuple[Runs
 
 def count_overdue(policy: Policy, units: RecordedUnits) -> int:
     """Count the running parts that are past the policy's replacement age."""
-    limit = policy.shifts(policy.need("inspection.replace_at", "a replay"))
+    span = policy.part.inspection.replace_at or policy.part.inspection.discard_at
+    if span is None or span.is_usage:
+        return 0
+    limit = policy.shifts(span)
     stays = (life.stays[-1] for life in units.lives if not (life.removal or life.is_lost))
     return sum(units.age_in(stay, stay.end) >= limit for stay in stays)

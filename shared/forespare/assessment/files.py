@@ -16,10 +16,11 @@ MAX_BYTES = 256 * 2**20
 
 
 class ProposalsFile(BaseModel):
-    """`assumptions` are set-up's, kept so that a later report can repeat them."""
+    """Set-up's `assumptions` and `stock`, on hand and on order, are kept for a later report."""
 
     as_of: date
     assumptions: tuple[str, ...]
+    stock: dict[str, tuple[float, float]]
     proposals: tuple[Proposed, ...]
     remade: datetime | None = None
     """When it was made again, which has the service file it again even if nothing changed."""
@@ -42,6 +43,7 @@ def write_assessment(
     kept = ProposalsFile(
         as_of=found.as_of,
         assumptions=tuple(found.assumptions),
+        stock=dict(found.held),
         proposals=tuple(proposals),
         remade=remade,
     )

@@ -70,10 +70,11 @@ def report_page(found: Assessment) -> str:
         "day": _day,
         "sentence": lambda text: text[:1].upper() + text[1:],
     }
-    levels_known = [each for each in levels if each.effect.part in found.on_hand]
+    levels_known = [each for each in levels if each.effect.part in found.held]
     purchases = [each for each in levels_known if each.to_order > each.to_order_today]
     return environment.get_template("report.html").render(
         found=found,
+        on_hand=found.on_hand,
         site=found.plant.site,
         summary=found.summary,
         service_labels=SERVICE_LABELS,

@@ -68,10 +68,9 @@ def assess_stock(
     since, until = _period(records)
     if because := _why_not(covered, since, until):
         return replace(found, because=because)
-    watched = [_as_planned(each, since, until) for each in covered]
     try:
         step("Forecasting demand")
-        study = plant_study(watched, _settings(watched), name="The catalogue")
+        study = study_of_catalogue(covered, (since, until))
         earlier = study.for_trial()
         if earlier is None:
             return replace(found, because="too few of the months hold goods issues for a replay.")
@@ -90,11 +89,20 @@ def assess_stock(
     if not parts:
         return replace(found, because=_NO_BETTER)
     evidence = Evidence(
-        events=sum(len(each.demands) + len(each.deliveries) for each in watched),
+        events=sum(len(each.demands) + len(each.deliveries) for each in covered),
         since=datetime.fromtimestamp(since, UTC),
         until=datetime.fromtimestamp(until, UTC),
     )
     return replace(found, parts=parts, advice=_advice(parts, replay, evidence))
+
+
+def study_of_catalogue(
+    records: Sequence[DemandRecord], period: tuple[float, float] | None = None
+) -> SparesStudy:
+    """Forecast the demand of parts that all have a price and a lead time."""
+    since, until = period or _period(records)
+    watched = [_as_planned(each, since, until) for each in records]
+    return plant_study(watched, _settings(watched), name="The catalogue")
 
 
 def _covered(records: Sequence[DemandRecord]) -> tuple[list[DemandRecord], dict[str, list[str]]]:

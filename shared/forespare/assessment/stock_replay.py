@@ -8,7 +8,8 @@ import numpy as np
 
 from forespare.assessment.findings import Change, Cost, less_its_share, margin_of
 from forespare.models.arrays import Floats
-from forespare.models.spares.improvement import improve
+from forespare.models.spares.history import History
+from forespare.models.spares.improvement import Levels, improve
 from forespare.models.spares.replay import DemandReplay, Tally
 from forespare.models.spares.study import SparesStudy
 
@@ -56,9 +57,11 @@ class StockReplay:
 def replay_stock(study: SparesStudy) -> StockReplay | None:
     """Plan on the study's planning months and replay the rest. None if no levels seem better."""
     today, better = improve(study)
-    history = study.history
-    if better is None or history is None:
-        return None
+    return compare_levels(today, better, study.history) if better and study.history else None
+
+
+def compare_levels(today: Levels, better: Levels, history: History) -> StockReplay:
+    """Run both through the history, and count its held-out months."""
     demand = DemandReplay(history, today.model.spares)
     old, new = (demand.run(each.model.spares, each.levels) for each in (today, better))
     years, prices = (history.end - len(history.planning_months)) / 12, today.model.prices

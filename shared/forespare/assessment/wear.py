@@ -3,24 +3,36 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from typing import Protocol
 
-from forespare.assessment import age_rule
+from forespare.assessment.age_rule import AgeRule, count_overdue, log_until
 from forespare.assessment.findings import SAVING_NOTE, Advice
-from forespare.assessment.wear_replay import WearReplay, compare
+from forespare.assessment.wear_replay import Runs, WearReplay, compare
 from forespare.decisions.proposals import Compared, Evidence, JobKind
 from forespare.errors import InputError
 from forespare.events.types import Event
-from forespare.models.machine_log import MachineLog, digest
 from forespare.models.replacement.from_policy import costs_of
 from forespare.models.unit_lives import RecordedUnits
 from forespare.plant import Policy
 from forespare.plant.changes import changes_to
-from forespare.plant.durations import YEAR
+from forespare.plant.durations import DAY, YEAR
 
 FEWEST_TO_CHOOSE, FEWEST_TO_REPLAY = 10, 5
 """Failures of known age, before the replayed months and in them."""
 LEAST_SHARE = 0.02
 _LONGEST_REPLAY = 2 * YEAR
+_ESTIMATED = ("lifetime", "predictor", "inspection.model")
+_LAST_SIGNAL_HOLDS = 7 * DAY
+
+
+class _Method(Protocol):
+    """A way to a rule, from records that begin at `first`."""
+
+    first: float
+
+    def choose(self, until: float) -> dict[str, object]: ...
+
+    def replay(self, policy: Policy, since: float) -> tuple[Runs, Runs]: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,14 +54,17 @@ class WearAssessment:
 
 def assess_wear(policy: Policy, events: Sequence[Event], until: float) -> WearAssessment:
     """`events` are those of the part that stand, and `until` is where its records end."""
-    log = _log(policy, events, until)
+    events = [each for each in events if each.time.timestamp() <= until]
+    log = log_until(policy, events, until)
     removals = [data for _, kind, data in log.facts if kind == "part.removed"]
     found = WearAssessment(policy, sum(each.reason == "failed" for each in removals))
     try:
         _check_costs(policy)
-        return _by_age(found, events, RecordedUnits(log), until)
     except InputError as error:
         return replace(found, because=str(error))
+    units = RecordedUnits(log)
+    by_age, evidence = AgeRule(policy, events, units), Evidence(events=len(events))
+    return _tried(found, by_age, units, evidence, until)
 
 
 def _check_costs(policy: Policy) -> None:
@@ -64,47 +79,48 @@ def _check_costs(policy: Policy) -> None:
         )
 
 
-def _by_age(
-    found: WearAssessment, events: Sequence[Event], units: RecordedUnits, until: float
+def _tried(
+    found: WearAssessment, method: _Method, units: RecordedUnits, evidence: Evidence, until: float
 ) -> WearAssessment:
-    policy = found.policy
-    first = min((life.stays[0].start for life in units.lives), default=until)
-    cut = _cut(units, first, until)
-    earlier = age_rule.choose_age(policy, RecordedUnits(_log(policy, events, cut)))
-    tried = policy.with_settings(earlier)
-    period = policy.plant.calendar.day(cut), policy.plant.calendar.day(until)
-    replay = compare(policy, *age_rule.replay_age(tried, units, cut), _in_words(tried), period)
-    found = replace(found, replay=replay)
-    if objection := _objection(replay):
-        return replace(found, because=objection)
+    """A rule is proposed if it saves in the replay, and surely so there or over all the lives."""
+    policy, first = found.policy, min(method.first, until)
     try:
-        settings = age_rule.choose_age(policy, units)
+        cut = _cut(units, first, until)
+        period = policy.plant.calendar.day(cut), policy.plant.calendar.day(until)
+        tried = policy.with_settings(method.choose(cut))
+        replay = compare(policy, *method.replay(tried, cut), _in_words(tried), period)
+        found = replace(found, replay=replay)
+        _check_saving(replay)
+        settings = method.choose(until)
+        ruled = policy.with_settings(settings)
+        throughout = compare(policy, *method.replay(ruled, first), "", period)
     except InputError as error:
-        return replace(found, because=str(error))
-    span = (datetime.fromtimestamp(each, UTC) for each in (first, until))
-    evidence = Evidence(events=len(events), since=next(span), until=next(span))
-    ruled = policy.with_settings(settings)
-    throughout = compare(policy, *age_rule.replay_age(ruled, units, first), "", period)
+        reason = str(error)
+        return replace(found, because=reason[:1].lower() + reason[1:])
     if "wins" not in (replay.cost.verdict, throughout.cost.verdict):
         return replace(found, because="the saving is too small to be told from chance.")
-    rule, found = _in_words(ruled), replace(found, overdue=age_rule.count_overdue(ruled, units))
-    return replace(found, rule=rule, advice=_advice(policy, settings, rule, replay, evidence))
-
-
-def _log(policy: Policy, events: Sequence[Event], until: float) -> MachineLog:
-    log = MachineLog(policy, until)
-    for event in events:
-        if (time := event.time.timestamp()) <= until and (entry := digest(policy, event, time)):
-            log.add(entry)
-    log.settle()
-    return log
+    span = {
+        "since": datetime.fromtimestamp(first, UTC),
+        "until": datetime.fromtimestamp(until, UTC),
+    }
+    rule = _in_words(ruled)
+    return replace(
+        found,
+        rule=rule,
+        advice=_advice(policy, settings, rule, replay, evidence.model_copy(update=span)),
+        kind=ruled.part.inspection.traits.job or "inspection",
+        overdue=count_overdue(ruled, units),
+    )
 
 
 def _cut(units: RecordedUnits, first: float, until: float) -> float:
     """Where the replayed months begin: they are the last third of the records."""
     cut = until - min((until - first) / 3, _LONGEST_REPLAY)
     ends = [life.stays[-1].end for life in units.lives if life.reason == "failed"]
-    earlier, later = sum(first <= end <= cut for end in ends), sum(end > cut for end in ends)
+    earlier, later = (
+        sum(first <= end <= cut for end in ends),
+        sum(cut < end <= until for end in ends),
+    )
     if earlier < FEWEST_TO_CHOOSE or later < FEWEST_TO_REPLAY:
         raise InputError(
             f"too few failures of known age are on record: {earlier} to choose a rule from and "
@@ -113,16 +129,22 @@ def _cut(units: RecordedUnits, first: float, until: float) -> float:
     return cut
 
 
-def _objection(replay: WearReplay) -> str | None:
-    if replay.cost.difference >= 0:
-        return f"in the replay, the best rule found ({replay.rule}) saved nothing."
+def _check_saving(replay: WearReplay) -> None:
     if -replay.cost.difference < LEAST_SHARE * replay.cost.today:
-        return f"in the replay, the best rule found ({replay.rule}) saved under {LEAST_SHARE:.0%}."
-    return None
+        saved = "nothing" if replay.cost.difference >= 0 else f"under {LEAST_SHARE:.0%}"
+        raise InputError(f"the best rule found ({replay.rule}) saved {saved} in the replay.")
 
 
 def _in_words(policy: Policy) -> str:
-    return f"replace at an age of {policy.part.inspection.replace_at}"
+    inspection = policy.part.inspection
+    act, share = inspection.action or "inspect", f"{100 * (inspection.threshold or 1):.2g}"
+    share = "all" if share == "1e+02" else f"{share}%"
+    if inspection.traits.measure == "alarm_share":
+        return f"{act} when {share} of its recent predictions are alarms"
+    if inspection.traits.measure:
+        return f"{act} when its signals put the chance of an imminent failure at {share}"
+    looks = f"inspect every {inspection.inspect_after} and " if inspection.inspect_after else ""
+    return f"{looks}replace at an age of {inspection.replace_at or inspection.discard_at}"
 
 
 def _advice(
@@ -142,7 +164,7 @@ def _advice(
         f"{replay.failures:,} failures, under the rule that the earlier lives gave: {replay.rule}.",
         SAVING_NOTE,
     )
-    estimated = [key for key in settings if key.startswith(("lifetime", "predictor"))]
+    estimated = [key for key in settings if key.startswith(_ESTIMATED)]
     return Advice(
         f"For {policy.name}, {rule}",
         changes_to(policy, settings, estimated),

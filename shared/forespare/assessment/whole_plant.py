@@ -35,10 +35,14 @@ class Assessment:
     as_of: date
     stock: StockAssessment
     wear: Sequence[WearAssessment]
-    on_hand: Mapping[str, float]
+    held: Stock
     """Of the parts whose stock is known."""
     assumptions: Sequence[str]
     """Those made in reading the exports."""
+
+    @property
+    def on_hand(self) -> dict[str, float]:
+        return {name: on_hand for name, (on_hand, _) in self.held.items()}
 
     @property
     def subjects(self) -> list[StockAssessment | WearAssessment]:
@@ -115,9 +119,9 @@ def assess(
     if ruled:
         left_out = levels.left_out | {"get a rule for their wear first": ruled}
         levels = replace(levels, left_out=left_out)
-    on_hand = {name: held for name, (held, _) in stock.items() if name in plant.parts}
+    held = {name: each for name, each in stock.items() if name in plant.parts}
     wear.sort(key=lambda each: (-each.advice.saving.mean if each.advice else 0, -each.failures))
-    return Assessment(plant, as_of.astimezone(zone).date(), levels, wear, on_hand, assumptions)
+    return Assessment(plant, as_of.astimezone(zone).date(), levels, wear, held, assumptions)
 
 
 class _History:

@@ -15,7 +15,7 @@ SHORT_REPLAY_MONTHS, FEW_ISSUES = 6, 100
 def money(amount: float, currency: str = "") -> str:
     """Whole units, with a true minus sign."""
     sign = "−" if round(amount) < 0 else ""
-    return f"{sign}{currency}{currency and chr(0xA0)}{abs(amount):,.0f}"
+    return f"{currency} {sign}{abs(amount):,.0f}".lstrip()
 
 
 def rough(amount: float, currency: str = "") -> str:
@@ -43,8 +43,9 @@ def _verdict(found: "Assessment") -> str:
         if any(each.replay for each in found.subjects):
             return "Keep today's rules: nothing that was tried did better in the replay."
         return "Nothing is proposed yet, and today's rules stay."
+    proposals = "proposal" if len(found.advice) == 1 else f"{len(found.advice):,} proposals"
     claim = (
-        f"Replayed on the plant's own latest months, the {counted(len(found.advice), 'proposal')} "
+        f"Replayed on the plant's own latest months, the {proposals} "
         f"would have saved {money(-cost.difference, currency)} a year at the assumed costs "
         f"(range: {saving_range(cost)})."
     )
@@ -53,19 +54,20 @@ def _verdict(found: "Assessment") -> str:
 
 def _of_stock(found: "Assessment") -> Iterator[str]:
     stock, currency = found.stock, found.plant.site.currency
-    if not (stock.advice and stock.replay):
-        yield f"No new stock levels are proposed, because {stock.because}"
-        return
-    value, filled = stock.replay.stock_value, stock.replay.service["lines"]
-    yield (
-        f"New levels for {counted(len(stock.parts), 'part')}: stock of "
-        f"{money(value.proposed, currency)} instead of {money(value.today)}, with "
-        f"{filled.proposed:.1%} of issues filled from the shelf instead of {filled.today:.1%}."
-    )
-    if stock.replay.months < SHORT_REPLAY_MONTHS or stock.replay.issues < FEW_ISSUES:
+    replay = stock.replay
+    if stock.advice and replay:
+        value, filled = replay.stock_value, replay.service["lines"]
         yield (
-            f"That replay is thin, with {counted(stock.replay.issues, 'issue')} in "
-            f"{counted(max(1, round(stock.replay.months)), 'month')}: take it as a first sign."
+            f"New levels for {counted(len(stock.parts), 'part')}: stock of "
+            f"{money(value.proposed, currency)} instead of {money(value.today)}, with "
+            f"{filled.proposed:.1%} of issues filled from the shelf instead of {filled.today:.1%}."
+        )
+    else:
+        yield f"No new stock levels are proposed, because {stock.because}"
+    if replay and (replay.months < SHORT_REPLAY_MONTHS or replay.issues < FEW_ISSUES):
+        yield (
+            f"That replay is thin, with {counted(replay.issues, 'issue')} in "
+            f"{counted(max(1, round(replay.months)), 'month')}: take it as a first sign."
         )
 
 

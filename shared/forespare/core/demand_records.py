@@ -58,21 +58,14 @@ def record_of_facts(
 def records_in_file(path: Path, plant: Plant | None) -> list[DemandRecord]:
     """Read a file of events. With a plant, it is also replayed for the stock at its end."""
     by_part: dict[str, list[tuple[Event, float]]] = defaultdict(list)
-    for event in standing(_parsed(path), lambda each: each if each.role == "fact" else None):
+    for event in standing(parsed_events(path), lambda each: each if each.role == "fact" else None):
         if not event.source.startswith(OWN_SOURCE):
             name = plant.resolve(event.subject) if plant else event.subject
             by_part[name].append((event, event.time.timestamp()))
     last = max((time for events in by_part.values() for _, time in events), default=None)
     if plant is None:
         return [demand_record(name, None, events, last) for name, events in by_part.items()]
-    replay = Replay(plant)
-    replay.feed(read_events(path), str(path))
-    if replay.rejected:
-        first, count = replay.rejected[0], len(replay.rejected)
-        raise InputError(
-            f"{path}, line {first.line}: {first.reason} The plant refuses {count:,} of the "
-            "events, and `forespare replay` lists them."
-        )
+    replay = replayed_file(path, plant)
     return [
         demand_record(
             name,
@@ -85,7 +78,20 @@ def records_in_file(path: Path, plant: Plant | None) -> list[DemandRecord]:
     ]
 
 
-def _parsed(path: Path) -> Iterable[Event]:
+def replayed_file(path: Path, plant: Plant) -> Replay:
+    """Replay a file of events, all of which the plant must accept."""
+    replay = Replay(plant)
+    replay.feed(read_events(path), str(path))
+    if replay.rejected:
+        first, count = replay.rejected[0], len(replay.rejected)
+        raise InputError(
+            f"{path}, line {first.line}: {first.reason} The plant refuses {count:,} of the "
+            "events, and `forespare replay` lists them."
+        )
+    return replay
+
+
+def parsed_events(path: Path) -> Iterable[Event]:
     for line, body in read_events(path):
         try:
             yield parse_event(body)
