@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, tzinfo
 from itertools import islice, takewhile
@@ -129,6 +130,7 @@ class ListReader:
         used, rule = [], rules.stock_list or rules.order_list
         counts_once = rules.stock_list is not None and rules.stock_list.repeats == "once"
         seen: dict[tuple[str, ...], int] = {}
+        rooms: set[tuple[str, str]] = set()
         for row in table.rows:
             part, is_filtered = None, False
             if counts_once and seen.setdefault(tuple(row.cells), row.line) != row.line:
@@ -146,7 +148,11 @@ class ListReader:
             if aside and aside.bad:
                 snapshot.unsure.update(filter(None, [part]))
                 snapshot.is_complete &= part is not None
-            if part and rules.part_list and not is_filtered:
+            if (
+                part
+                and rules.part_list
+                and not (is_filtered or _is_summed(rules, row, part, rooms))
+            ):
                 try:  # a bad price says nothing against the row's stock, nor the other way round
                     reading.masters.append(rules.part_list.read(row, self.zone, part))
                 except InputError as error:
@@ -186,6 +192,17 @@ class ListReader:
         if stated is None:
             return saved, "when it was saved, as it names no date"
         return as_of.as_instant(stated, saved, self.zone), basis
+
+
+def _is_summed(rules: TableRules, row: Row, part: str, rooms: set[tuple[str, str]]) -> bool:
+    """Whether an earlier row, as of another batch, has added this storeroom's levels."""
+    room = rules.stock_list.storeroom if rules.stock_list else None
+    if not (room and rules.part_list and rules.part_list.sum_levels):
+        return False
+    size = len(rooms)
+    with suppress(InputError):
+        rooms.add((part, room.wording(row)))
+    return len(rooms) == size
 
 
 def saved_at(file: Path | Upload, now: datetime) -> datetime:

@@ -1,7 +1,7 @@
 """From a reading to the plant's folder."""
 
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
@@ -13,7 +13,7 @@ from forespare.errors import InputError, some_of
 from forespare.events.parsing import parse_event
 from forespare.importing import Conversion, parse_mapping
 from forespare.plant import Plant, load_plant
-from forespare.plant.file import is_part_number
+from forespare.plant.durations import Span
 from forespare.plant.tuning import ReportSettings
 from forespare.setup import plant_files
 from forespare.setup.conversion import Account, Converted, convert_tables
@@ -71,10 +71,7 @@ def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome
     mapping = parse_mapping(text.encode(), MAPPING)
     converted = convert_tables(found, mapping, progress)
     progress("Working back from today's stock", 0)
-    masters = {
-        part: converted.masters.get(part) or PartMaster(part)
-        for part in sorted(filter(is_part_number, found.parts))
-    }
+    masters = dict(sorted(converted.masters.items()))
     as_of, today = max(found.as_of.values()), todays_lists(converted, masters)
     has_receipts = any(each.has_receipts for each in found.groups)
     history = assemble(converted, today, as_of, has_receipts=has_receipts)
@@ -97,7 +94,7 @@ def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome
             write_table(stage / SET_ASIDE, *Conversion((), 0, 0, aside, ()).set_aside_table())
         plant_files.write_plant(draft, stage)
         progress("Writing the plant's files", 0.3)
-        plant = _loaded(stage)
+        plant = _loaded(stage, masters)
         findings = [*_findings(draft, history, plant), *reading.notes]
         warnings = [*_warnings(draft, history, plant, converted)]
         assessment = assess(
@@ -123,7 +120,7 @@ def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome
     )
 
 
-def _loaded(stage: Path) -> Plant:
+def _loaded(stage: Path, parts: Collection[str]) -> Plant:
     try:
         plant = load_plant(stage / PLANT)
         for name in plant.parts:
@@ -131,6 +128,8 @@ def _loaded(stage: Path) -> Plant:
     except InputError as error:
         cause = str(error).replace(f"{stage}/", "")
         raise InputError(f"The exports give a plant that cannot run: {cause}") from None
+    if lost := sorted(set(parts) - plant.parts.keys()):
+        raise InputError(f"{some_of(lost)} cannot be a part number. Take it out of the parts list.")
     return plant
 
 
@@ -142,7 +141,7 @@ def _usual_lead_time(masters: dict[str, PartMaster], measured: dict[str, LeadTim
     }
     if not known or len(known) == len(masters):
         return None
-    return f"{max(1, round(statistics.median(known.values())))} days"
+    return str(Span(max(1, round(statistics.median(known.values()))), "days"))
 
 
 def _findings(draft: PlantDraft, history: History, plant: Plant) -> Iterator[str]:

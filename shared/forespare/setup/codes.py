@@ -42,7 +42,8 @@ _MOVEMENT_WORDS = {
     "receipt": r"recei|purchase|eingang|zugang|einkauf|lieferung|ontvangst|reception|entree|entrada"
     r"|^(in|gr|grn|we|rec|rcv|rct|rcpt|po)$",
     "issue": r"issue|consum|usage|withdraw|entnahme|ausgang|abgang|ausgabe|verbrauch|uitgifte"
-    r"|verbruik|sortie|salida|work order|^(out|uit|gi|wa|iss|used?|sale|verkauf)$",
+    r"|verbruik|sortie|salida|work order|production line|sales order"
+    r"|^(out|uit|gi|wa|iss|used?|sale|verkauf)$",
 }
 DIRECTIONS = {"in": "into the store", "out": "out of the store"}
 _DIRECTION_WORDS = {
@@ -63,6 +64,7 @@ _LOCATION_WORDS = {
 }
 WORK = {
     "failed": "the part had failed",
+    "worn": "it was found worn",
     "preventive": "a planned replacement",
     "other": "replaced for another reason",
     "none": "no replacement",
@@ -71,6 +73,7 @@ _WORK_WORDS = {
     "failed": r"^(pm01|cm|em|bd|brk|rm|cor|corr)$|break ?down|correct|emergen|fail|unplan|unsched"
     r"|reactive|repair|fault|broke|defe[ck]t|storung|ausfall|ungeplant|instandsetz|reparat|storing"
     r"|korrektiv|panne|curati|averia",
+    "worn": r"worn|\bwear\b|verschl|versleten|usure",
     "preventive": r"^(pm0[23]|pm|ppm|pdm|prev)$|prevent|pravent|planned|sched|predict|wartung"
     r"|geplant|vorbeug|routine|gepland",
 }

@@ -183,6 +183,13 @@ def _add_by_content(source: ExportedTable, found: Assignment, known: Known) -> N
         cells = source.sample(column)
         return sum(cell.upper() in PIECES | MEASURES for cell in cells) > len(cells) / 2
 
+    reference = found.column("reference")
+    if reference and not found.column("movement_type") and holds_codes(reference, "movement_type"):
+        found.give(reference, "movement_type", "content")
+        found.telling += 1
+        for column, _ in list(_named(source, "reference", roles["reference"])):
+            if column not in found.roles and not found.column("reference"):
+                found.give(column, "reference", "name")
     offer("date", lambda column: "number" not in source.contents(column))
     offer("clock", lambda column: "number" not in source.contents(column))
     offer("unit", holds_units)

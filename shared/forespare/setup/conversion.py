@@ -4,6 +4,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -17,7 +18,6 @@ from forespare.importing.matching import MatchedFile
 from forespare.importing.result import ImportedEvent, Reason, SetAside, without_particulars
 from forespare.importing.snapshots import Snapshot
 from forespare.plant.durations import DAY, YEAR
-from forespare.plant.file import is_part_number
 from forespare.plant.part import Part
 from forespare.setup.exports import Progress
 from forespare.setup.groups import TableGroup
@@ -110,15 +110,47 @@ def convert_tables(found: Findings, mapping: Mapping, progress: Progress) -> Con
         is_empty = not any(source.table.rows for source in group.sources)
         conversion = run([group], ListOptions(found.as_of.get(group), is_empty, as_events=False))
         result.lists += [_checked_list(each, found, result) for each in conversion.lists]
+        if not conversion.lists:
+            _reject_other_parts(group, found, result)
         for master in (each for each in conversion.masters if each.material in found.parts):
             before = result.masters.get(master.material)
             result.masters[master.material] = master if before is None else _over(before, master)
     conversion = run(logs, ListOptions())
     result.notes += conversion.notes
     _enter(conversion.events, found, result)
+    _price_by_movements(found, result)
     progress("Reading the rows", 1)
     _refuse_misreadings(result)
     return result
+
+
+def _reject_other_parts(group: TableGroup, found: Findings, result: Converted) -> None:
+    """A supplier's price list, say, has more than the plant's parts."""
+    for source in group.sources:
+        for row, cell in zip(source.table.rows, source.cells(group.column("part")), strict=True):
+            if (part := group.part_number(cell)) not in found.parts:
+                result.reject(source.id, row.line, _not_listed(part), bad=False)
+
+
+def _not_listed(part: str) -> str:
+    return f"'{part:.60}' is not in the parts list"
+
+
+def _price_by_movements(found: Findings, result: Converted) -> None:
+    """Give a part with no price that of its latest movement with a value."""
+    seen: dict[str, tuple[datetime, float]] = {}
+    for group in (each for each in found.of_kind("movements") if each.column("amount")):
+        money = zip(group.numbers("amount"), group.numbers("quantity"), strict=True)
+        rows = zip(group.parts(), group.cells("unit"), group.moments("date"), money, strict=True)
+        for part, unit, day, (amount, quantity) in rows:
+            if day and amount and quantity and unit in ("", found.units.own.get(part)):
+                priced = (day, round(abs(amount / quantity), 4))
+                seen[part] = max(priced, seen.get(part, priced))
+    masters = {part: result.masters.get(part) or PartMaster(part) for part in found.parts}
+    unpriced = [part for part, each in masters.items() if not each.price and part in seen]
+    result.masters = masters | {p: replace(masters[p], price=seen[p][1]) for p in unpriced}
+    if unpriced:
+        result.notes.append(f"{len(unpriced):,} part(s) are priced by their latest movement.")
 
 
 def _over(before: PartMaster, master: PartMaster) -> PartMaster:
@@ -142,8 +174,8 @@ def _checked_list(snapshot: Snapshot, found: Findings, result: Converted) -> Sna
     rows: list[tuple[int, StockLevel | OrderLine]] = []
     for line, record in snapshot.rows:
         part, key = record.material, "quantity" if isinstance(record, StockLevel) else "open"
-        if part not in found.parts or not is_part_number(part):
-            result.reject(snapshot.file, line, f"'{part:.60}' is not in the parts list", bad=False)
+        if part not in found.parts:
+            result.reject(snapshot.file, line, _not_listed(part), bad=False)
             continue
         try:
             own: dict[str, Any] = {
@@ -168,7 +200,7 @@ def _enter(events: Sequence[ImportedEvent], found: Findings, result: Converted) 
         part, file, line = event.part, event.file, event.row or 0
         try:
             if part not in found.parts:
-                result.reject(file, line, f"'{part:.60}' is not in the parts list", bad=False)
+                result.reject(file, line, _not_listed(part), bad=False)
                 continue
             if event.time > last:
                 raise InputError("it is dated in the future: check the date and the time zone")

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 from itertools import chain, compress
 from typing import Any, TypeVar
 
@@ -69,6 +70,9 @@ class TableGroup:
 
     def parts(self) -> list[str]:
         return self._tidied("part", self.tidying)
+
+    def part_number(self, cell: str) -> str:
+        return _tidier(**self.tidying).tidied(cell)
 
     def names(self, role: str) -> list[str]:
         """Machines or orders, without the zeros that pad them."""
@@ -143,7 +147,7 @@ class TableGroup:
         return meanings
 
     def _tidied(self, role: str, keys: Mapping[str, bool]) -> list[str]:
-        cells, value = self.cells(role), Value.model_validate({"column": role, **keys})
+        cells, value = self.cells(role), _tidier(**keys)
         tidy = {cell: str(value.tidied(cell)) for cell in set(cells)}
         return [tidy[cell] for cell in cells]
 
@@ -160,6 +164,11 @@ class TableGroup:
             return compress(cells, map(all, zip(*tests, strict=True)))
 
         return list(chain.from_iterable(map(of, self.sources)))
+
+
+@cache
+def _tidier(**keys: bool) -> Value:
+    return Value.model_validate({"column": "any", **keys})
 
 
 def grouped(tables: Sequence[Recognised]) -> list[TableGroup]:

@@ -15,6 +15,7 @@ from forespare.plant.amounts import exact
 from forespare.plant.durations import DAY
 from forespare.setup.conversion import Entry
 from forespare.setup.groups import TableGroup
+from forespare.setup.part_lists import ON_ORDER
 from forespare.sync.reader import OrderLine, PartMaster
 
 FEWEST_RECEIPTS = 3
@@ -86,7 +87,7 @@ def infer_order_times(
         sizes[line.order] += line.open or 0
     uses = [each for each in entries if each.change and not each.order]
     position, place = opening, 0
-    for order in sorted(sizes, key=lambda number: (len(number), number)):
+    for order in sorted(sizes, key=lambda name: (name == ON_ORDER, len(name), name)):
         size, level = exact(sizes[order]), position
         for step in range(place, len(uses)):
             if uses[step].time > first_seen.get(order, float("inf")):

@@ -48,6 +48,8 @@ class _Flow:
 def write_movements(group: TableGroup, interview: Interview, *, with_storerooms: bool) -> None:
     """`with_storerooms` if the stock list has them, too."""
     group.set_aside({"part": ""}, "no part number, so not a stocked part")
+    if group.cells("date").count("") > max(1, _RARE * len(group.cells("date"))):
+        group.leave_out("date", [""], "no date, so it has not happened")
     if group.column("status"):
         states = group.ask_codes(
             interview, "status", codes.POSTING_STATES, codes.posting_state_meant, lambda _: "done"

@@ -5,16 +5,19 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
-from forespare.errors import InputError
+from forespare.errors import InputError, some_of
 from forespare.importing.snapshots import date_in_title
 from forespare.models.spares.header_units import WORKING_DAY, days_in, scale_of
 from forespare.plant.durations import DAYS_PER_MONTH
+from forespare.plant.file import is_part_number
 from forespare.setup.column_roles import free_columns
 from forespare.setup.groups import Rule, TableGroup
 from forespare.setup.questions import Interview
 from forespare.setup.recognition import NO_COLUMN, Recognised
 from forespare.setup.vocabulary import ROLES, VOCABULARY, plain, words
 
+ON_ORDER = "on order"
+"""Stands for the orders of a part whose list gives only their sum."""
 _STOCK = ("on_hand", "in_inspection", "stock_value", "on_order")
 _LEVELS = ("reorder_level", "order_up_to", "order_quantity")
 _SUBJECTS = (
@@ -60,27 +63,29 @@ def choose_part_lists(groups: Sequence[TableGroup], interview: Interview) -> set
         return any(map(group.column, ("on_hand", "reorder_level", "order_up_to")))
 
     ranked = sorted(groups, key=lambda each: (not is_main(each), -len(numbers[each])))
+    main = set[str]().union(*(numbers[each] for each in filter(is_main, groups)))
+    adding = [e for e in ranked if is_main(e) or len(numbers[e] & main) >= len(main) / 2]
     for place, group in enumerate(ranked):
-        own = numbers[group]
+        own = numbers[group] if group in adding else numbers[group] & main
         for other in (e for e in ranked[:place] if len(numbers[e] & own) >= 0.9 * len(own)):
             for roles in _SUBJECTS:
                 if any(other.counts(role) for role in roles if role != "price_per"):
                     group.drop(*roles)
-    main = set[str]().union(*(numbers[each] for each in filter(is_main, groups)))
     parts = set(main)
     for group in ranked:
         says = [role for roles in _SUBJECTS for role in roles if group.column(role)]
         if group is not ranked[0] and not (says or is_main(group)):
             for table in group.tables:
                 table.leave_out("Another list says the same of these parts.")
-        elif len(numbers[group] & main) >= len(main) / 2:
+        elif group in adding:
             parts |= numbers[group]
-    for role in ("on_hand", "reorder_level"):
-        if ranked and not any(each.column(role) for each in ranked):
+    for role in ("on_hand", "reorder_level", "price", "lead_time"):
+        alike = (role, "stock_value") if role == "price" else (role,)
+        if ranked and not any(each.column(one) for each in ranked for one in alike):
             _ask_for_column(ranked[0], role, interview)
     if ranked and ranked[0].column("reorder_level") and not ranked[0].column("order_up_to"):
         _ask_for_column(ranked[0], "order_up_to", interview)
-    return parts
+    return set(filter(is_part_number, parts))
 
 
 def _keep_pieces_or_latest(group: TableGroup, interview: Interview) -> None:
@@ -184,7 +189,7 @@ def write_part_list(
     else:
         group.drop(*_STOCK)
     if with_orders and group.column("on_order"):
-        rule["order_list"] = {"order": "on order", "open": group.value("on_order", default=0)}
+        rule["order_list"] = {"order": ON_ORDER, "open": group.value("on_order", default=0)}
         rule["order_list"] |= {} if is_whole else {"complete": False}
     else:
         group.drop("on_order")
@@ -233,8 +238,8 @@ def _are_levels_by_storeroom(group: TableGroup, interview: Interview) -> bool:
     rooms = defaultdict[str, dict[str, object]](dict)
     columns = (group.cells(role) for role in ("storeroom", "reorder_level", "order_up_to"))
     for part, room, *levels in zip(group.parts(), *columns, strict=True):
-        if part and room and any(levels):
-            rooms[part][room] = tuple(levels)
+        if part and any(levels):
+            rooms[part][room or repr(levels)] = tuple(levels)
     spread = [set(each.values()) for each in rooms.values() if len(each) > 1]
     if not spread:
         return False
@@ -245,7 +250,7 @@ def _are_levels_by_storeroom(group: TableGroup, interview: Interview) -> bool:
         {"storeroom": "each storeroom's own: add them up", "plant": "the plant's, repeated"},
         default="storeroom" if do_differ else "plant",
         why="They differ from row to row." if do_differ else "They are the same in each row.",
-        is_asked=not do_differ,
+        is_asked=not (do_differ and group.column("storeroom")),
     )
     return answer == "storeroom"
 
@@ -280,7 +285,10 @@ def _counts_repeats_once(group: TableGroup, interview: Interview) -> bool:
     extra = sum(count - 1 for (part, _), count in places.items() if part)
     if not (repeats and extra):
         if extra:
-            interview.notes.append(f"{group.name}: the stock of a part's several rows is added up.")
+            several = sorted({part for (part, _), count in places.items() if part and count > 1})
+            interview.notes.append(
+                f"{group.name} has several rows for {some_of(several)}. Their stock is added up."
+            )
         return False
     answer = interview.ask(
         f"repeats:{group.name}",

@@ -5,23 +5,21 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
-from pathlib import PurePath
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from forespare.assessment import assumed_costs
 from forespare.errors import InputError, some_of
 from forespare.importing.as_of import as_instant, refuse_future
-from forespare.importing.mapping import TableRules
 from forespare.importing.snapshots import saved_at
 from forespare.plant.amounts import MAX_DECIMALS
 from forespare.plant.durations import DAY, parse_span
-from forespare.plant.section import validated
 from forespare.setup import movements, order_lists, part_lists, scores, work_orders
 from forespare.setup.exports import Exports
-from forespare.setup.groups import Rule, TableGroup, grouped
+from forespare.setup.groups import TableGroup, grouped
 from forespare.setup.questions import Interview, Question
 from forespare.setup.recognition import TableReading, recognise
+from forespare.setup.rules import finish_rules
 from forespare.setup.site import work_out_site
 from forespare.setup.spelling import settle_formats, settle_part_numbers
 from forespare.setup.units import Units, work_out_units
@@ -109,7 +107,7 @@ def interpret(
         found.site = work_out_site(found.groups, interview)
         _date_lists(found, as_of, interview)
         _ask_for_settings(found, interview)
-        _tell_apart(found.groups, interview)
+        finish_rules(found.groups, tables, interview)
     elif all(each.answer is not None for each in interview.questions.values()):
         interview.problems.append(
             "None of the files is a list of parts. It needs a column of part numbers, and is best "
@@ -252,7 +250,8 @@ def _date_lists(found: Findings, asked: date | None, interview: Interview) -> No
     )
     for group in (lists or found.of_kind("parts")) if answer else ():
         own = titled.get(group) if answer == default and not asked else None
-        when = as_instant(own or _parse_day(answer or ""), saved, zone)
+        own_saving = saved_at(group.sources[0].file, found.now)
+        when = as_instant(own or _parse_day(answer or ""), own_saving, zone)
         if when.date() == today:
             when = min(when, found.now.astimezone(zone))
         try:
@@ -300,50 +299,3 @@ def _check_lead_time(answer: str) -> None:
     span = parse_span(answer)
     if span.is_usage or not 0 < span.seconds(DAY / 3) <= 5 * 365 * DAY:
         raise InputError('give a time of up to five years, such as "3 weeks".')
-
-
-def _tell_apart(groups: Sequence[TableGroup], interview: Interview) -> None:
-    """Finish each rule so that it takes its own tables tomorrow, whatever they are called."""
-    for group in groups:
-        options = {(e.options.decimal, e.options.dates) for e in group.sources}
-        first = group.sources[0].options
-        keys = (
-            "encoding",
-            "separator",
-            "header",
-            "sheet",
-            *(("decimal", "dates") * (len(options) == 1)),
-        )
-        stated: Rule = {key: getattr(first, key) for key in keys if getattr(first, key)}
-        group.rule = stated | group.rule | ({"set_aside": group.filters} if group.filters else {})
-    if interview.problems or any(each.answer is None for each in interview.questions.values()):
-        return
-    for group in groups:
-        try:
-            needed = validated(TableRules, group.rule, group.name).columns
-        except InputError as error:
-            interview.problems.append(f"No mapping can read this: {error}")
-            continue
-        own, without = group.sources[0].table, list[str]()
-        for other in (each for each in groups if each is not group):
-            theirs = other.sources[0].table
-            if not all(map(theirs.has, needed)):
-                continue
-            used = [
-                column for column, role in other.tables[0].found.roles.items() if role != IGNORE
-            ]
-            if extra := [each for each in (*used, *theirs.labels) if not own.has(each)]:
-                without += extra[:2]
-            elif all(map(theirs.has, own.labels)):
-                group.rule = _by_name(group) | group.rule
-                interview.notes.append(
-                    f"{group.name} has the same columns as {other.name}: keep their names."
-                )
-        group.rule = ({"without": sorted(set(without))} if without else {}) | group.rule
-
-
-def _by_name(group: TableGroup) -> Rule:
-    source = group.sources[0]
-    if source.sheet:
-        return {"sheet": source.sheet}
-    return {"files": re.sub(r"\d[\d_.-]{3,}\d|[\[\]]", "*", PurePath(source.file.name).stem) + ".*"}

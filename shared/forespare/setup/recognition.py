@@ -17,11 +17,20 @@ from forespare.setup.column_roles import (
 )
 from forespare.setup.exports import ExportedTable, Exports
 from forespare.setup.questions import Interview
-from forespare.setup.vocabulary import IGNORE, KINDS, ROLES, VOCABULARY
+from forespare.setup.vocabulary import IGNORE, KINDS, ROLES, VOCABULARY, words
 
 NO_COLUMN = "none"
 _SAMPLE_ROWS = 5
 _OF_PARTS = re.compile("part|mat|item|art|teil|sku|spare", re.IGNORECASE)
+_HINTS = {
+    "movements": (
+        "issue|usage|consum|verbrauch|entnahme|movement|beweg|receipt",
+        "taken by|issued",
+    ),
+    "orders": (r"open|purchas|bestell|\bpos?\b", "supplier|vendor|lieferant"),
+    "work_orders": ("work|maint|replace|wechsel|wartung", "technician|fitter|mechanic"),
+}
+"""By kind: patterns for a table's name, and for its headers."""
 _TABLE_ENDINGS = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods", ".htm")
 _WEIGHTY = ("part", "on_hand", "reorder_level", "order_up_to", "open", "received", "quantity")
 """A wrong column in one of these roles gives wrong stock or wrong orders."""
@@ -112,11 +121,27 @@ def recognise(exports: Exports, interview: Interview) -> list[Recognised]:
             seen[source.digest] = source.id
     for each in tables:
         _settle_columns(each, interview)
+    if not any(each.kind == "parts" for each in tables):
+        _ask_for_parts_list(tables, interview)
     return tables
 
 
+def _ask_for_parts_list(tables: Sequence[Recognised], interview: Interview) -> None:
+    """No header has shown one, so ask about each unknown table that has a key."""
+    for source in (each.source for each in tables if each.kind == IGNORE):
+        asked, rows = interview.questions.get(table_key(source.id)), len(source.table.rows)
+        keys = (each for each in source.table.labels if len(source.counts(each)) > 0.9 * rows > 0)
+        if asked and _is_table(source.file.name) and next(keys, None):
+            why = "No other table is a list of parts."
+            interview.ask(asked.id, asked.text, KINDS, why=why)
+
+
+def _is_table(name: str) -> bool:
+    return PurePath(name).suffix.lower() in _TABLE_ENDINGS
+
+
 def _ask_to_leave_out(name: str, reason: str, interview: Interview) -> None:
-    is_harmless = PurePath(name).suffix.lower() not in _TABLE_ENDINGS or "is empty" in reason
+    is_harmless = not _is_table(name) or "is empty" in reason
     interview.ask(
         table_key(name),
         f"{reason} Go on without this file?",
@@ -162,6 +187,7 @@ def _likely_kind(source: ExportedTable, known: Known, interview: Interview) -> t
         own = {column: role for column, role in stated.items() if role in (*ROLES[kind], IGNORE)}
         tried.append(found := assign_roles(source, kind, known, own))
         found.telling += sum(role != IGNORE for role in own.values())
+        found.telling += kind in _HINTS and not found.missing and _is_hinted(source, kind)
     tried.sort(key=lambda found: -_fit(source, found))
     best, second = tried[:2]
     lead = _fit(source, best) - _fit(source, second)
@@ -172,7 +198,7 @@ def _likely_kind(source: ExportedTable, known: Known, interview: Interview) -> t
         for column in source.table.labels
         if any(len(cell) > 3 for cell in source.sample(column))
     )
-    is_dated = any(source.contents(each) == {"text", "date"} for each in source.table.labels)
+    is_dated = _is_dated(source)
     may_matter = (is_ours and is_dated) or (_fit(source, best) > 0 and best.telling > 0)
     interview.ask(
         table_key(source.id),
@@ -185,6 +211,17 @@ def _likely_kind(source: ExportedTable, known: Known, interview: Interview) -> t
     return IGNORE, "Its columns are not those of any table that set-up knows."
 
 
+def _is_hinted(source: ExportedTable, kind: str) -> bool:
+    """Whether the table's name, or a column that is not read, speaks for a kind."""
+    of_name, of_column = _HINTS[kind]
+    headers = " ".join(map(words, source.table.labels))
+    return bool(re.search(of_name, words(source.id)) or re.search(of_column, headers))
+
+
+def _is_dated(source: ExportedTable) -> bool:
+    return any(source.contents(each) == {"text", "date"} for each in source.table.labels)
+
+
 def _fit(source: ExportedTable, found: Assignment) -> float:
     """Score a reading of a table. One that lacks a needed column must be very telling to count."""
     named = sum(basis != "content" for basis in found.bases.values())
@@ -194,6 +231,7 @@ def _fit(source: ExportedTable, found: Assignment) -> float:
         score += 1 if rows == parts else -3 if rows > 4 * parts else 0
     if found.kind == "movements" and (day := found.column("date")):
         score += 1 if len(set(source.sample(day))) > 1 else -1
+        score += found.column("quantity_in") is not None and found.column("quantity") is None
     return score
 
 
@@ -202,9 +240,11 @@ def _is_plain(source: ExportedTable, found: Assignment, known: Known) -> bool:
     roles = set(found.roles.values())
     if found.kind == "parts":
         part = found.column("part")
-        if part is None or not roles - {"part"}:
+        if part is None:
             return found.telling > 1
-        is_dated = any(source.contents(each) == {"text", "date"} for each in source.table.labels)
+        if roles == {"part"} and len(source.table.labels) > 1:
+            return False
+        is_dated = _is_dated(source)
         is_unique = len(source.counts(part)) == sum(source.counts(part).values())
         is_log = is_dated and not is_unique
         is_about_parts = roles & {"price", "on_hand", "lead_time", "unit"} or _OF_PARTS.search(part)
@@ -217,8 +257,18 @@ def _is_plain(source: ExportedTable, found: Assignment, known: Known) -> bool:
             machine is not None and "part" not in roles and rows > 10 * len(source.counts(machine))
         )
     if found.kind == "movements" and not found.telling and (quantity := found.column("quantity")):
-        return any((each or 0) < 0 for each in source.numbers(quantity)) or "work_order" in roles
+        is_signed = any((each or 0) < 0 for each in source.numbers(quantity))
+        return is_signed or roles >= {"work_order", "purchase_order"} or _names_jobs(found)
+    if found.kind == "movements" and roles >= {"quantity_in", "purchase_order"}:
+        return True
+    if found.kind == "work_orders" and roles >= {"part", "machine", "date"}:
+        return True
     return found.telling > 0
+
+
+def _names_jobs(found: Assignment) -> bool:
+    """A bare "Order" may as well be a purchase order."""
+    return not words(found.column("work_order") or "order").startswith("order")
 
 
 def _settle_columns(table: Recognised, interview: Interview) -> None:

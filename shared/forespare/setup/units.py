@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from forespare.errors import InputError
+from forespare.errors import InputError, some_of
 from forespare.plant.amounts import MAX_DECIMALS
 from forespare.plant.part import MEASURES, PIECES
 from forespare.setup.groups import TableGroup
@@ -55,7 +55,7 @@ def work_out_units(
     units = Units(_own_units(lists))
     others = [each for each in groups if each.kind != "parts" and each.column("unit")]
     if not units.own:
-        units.own = _units_from_rows(others)
+        units.own = _units_from_rows(others, interview)
     packs = _packs(groups)
     unknown: dict[tuple[str, str], TableGroup] = {}
     for group in (*lists, *others):
@@ -77,7 +77,7 @@ def _own_units(lists: Sequence[TableGroup]) -> dict[str, str]:
     return {part: unit for some in pairs for part, unit in some if part and unit}
 
 
-def _units_from_rows(groups: Sequence[TableGroup]) -> dict[str, str]:
+def _units_from_rows(groups: Sequence[TableGroup], interview: Interview) -> dict[str, str]:
     """Where the parts list names no units, they matter only if a part comes in several."""
     seen = defaultdict[str, Counter[str]](Counter)
     for group in sorted(groups, key=lambda each: each.kind != "movements"):
@@ -87,6 +87,12 @@ def _units_from_rows(groups: Sequence[TableGroup]) -> dict[str, str]:
     own = {part: counts.most_common(1)[0][0] for part, counts in seen.items()}
     if all(_is_same(unit, own[part]) for part, counts in seen.items() for unit in counts):
         for group in groups:
+            packs = sorted(each for each in group.counts("unit") if plain(each) not in _STANDARD)
+            if packs and group.kind == "orders":
+                interview.notes.append(
+                    f"The parts list names no units, so orders in {some_of(packs)} are taken to be "
+                    "in the unit of the stock. If they are packs, add the units to that list."
+                )
             group.drop("unit")
         return {}
     return own

@@ -125,6 +125,9 @@ _ACCOUNT = Role(
     common="Acct Assignment Cat|Account Assignment Category|KNTTP|Kontierungstyp",
 )
 
+_NO_LEVEL = (
+    r"^(?!.*(order (q|size)|lot|los|bestell|pri[cs]|preis|cost|time|zeit|days|life|temp|usage)).*"
+)
 _PARTS = {
     "part": _PART,
     "on_hand": Role(
@@ -135,12 +138,14 @@ _PARTS = {
         "|Freier Bestand|Quantity On Hand|Qty On Hand|On Hand|On Hand Quantity|On Hand Qty"
         "|Stock On Hand|QOH|SOH|qty_available|CURBAL|CURBALTOTAL|Current Balance"
         "|Physical Inventory|Inventory|Current Stock|Stock|In Stock|Stock Qty|Stock Quantity"
-        "|Stock Level|Qty In Stock|Total Stock|LBKUM|Gesamtbestand|Lagerbestand|Bestand"
+        "|Stock Level|Closing Stock|Closing Balance|Endbestand|Qty In Stock|Total Stock|LBKUM"
+        "|Gesamtbestand|Lagerbestand|Bestand"
         "|Istbestand|Aktueller Bestand|Bestandsmenge|Vorrätige Menge|Voorraad|Stock actuel"
         "|En stock|Existencias|Actual Qty|Balance|Available|Available Quantity|Available Physical"
         "|Verfügbar",
         _QUANTITY,
-        r"\bon ?hand\b|\bin stock\b|\b(current|actual) (stock|qty)|frei verwendbar|unrestricted",
+        r"\bon ?hand\b|\bin (stock|stores?)\b|\b(current|actual) (stock|qty)"
+        r"|frei verwendbar|unrestricted",
     ),
     "in_inspection": Role(
         "stock in quality inspection",
@@ -151,9 +156,9 @@ _PARTS = {
     "on_order": Role(
         "quantity on order",
         "number",
-        common="On Order|Qty On Order|Quantity On Order|On Order Qty|Qty. on Purch. Order"
-        "|On-Order Stock|Bestellbestand|Incoming|incoming_qty|Ordered In Total|In bestelling"
-        "|Open Orders|Bestellt",
+        common="Ordered In Total|On Order|Qty On Order|Quantity On Order|On Order Qty"
+        "|Qty. on Purch. Order|On-Order Stock|Bestellbestand|Incoming|incoming_qty|In bestelling"
+        "|Bestellt",
     ),
     "reorder_level": Role(
         "min (reorder point)",
@@ -163,8 +168,7 @@ _PARTS = {
         "|Min Stock|Minimum Stock|Minimum Stock Level|Min Qty|Min Quantity|Minimum Quantity"
         "|product_min_qty|Mindestbestand|Minimalbestand|Min Bestand|Minimumvoorraad|Stock min"
         "|Stock mini|Mínimo|Safety Stock|Safety Stock Quantity|EISBE|Sicherheitsbestand",
-        pattern=r"^(?!.*(order (q|size)|lot|los|bestell)).*\bmin(imum)?\b"
-        r"|re ?order (at|point|level)",
+        pattern=rf"{_NO_LEVEL}\bmin(imum)?\b|re ?order (at|point|level)",
     ),
     "order_up_to": Role(
         "max (order up to)",
@@ -173,7 +177,7 @@ _PARTS = {
         "|Max Stock|Maximum Stock|Max Qty|Max Quantity|Maximum Quantity|product_max_qty"
         "|Maximum Inventory|Maximalbestand|Max Bestand|Sollbestand|Maximumvoorraad|Stock max"
         "|Stock maxi|Máximo|Order Up To|Target Stock|Par Level",
-        pattern=r"^(?!.*(order (q|size)|lot|los|bestell)).*\bmax(imum)?\b",
+        pattern=rf"{_NO_LEVEL}\bmax(imum)?\b",
     ),
     "order_quantity": Role(
         "fixed order quantity",
@@ -244,7 +248,8 @@ _MOVEMENTS = {
         "date",
         "Entry Date|CPUDT|Erfassungsdatum|Erfasst am|Posting Date|Pstng Date|BUDAT|Buchungsdatum"
         "|Buch.dat|TRANSDATE|Transaction Date|Movement Date|Physical Date|Issue Date|Date Issued"
-        "|Bewegungsdatum|Entnahmedatum|Boekingsdatum",
+        "|Bewegungsdatum|Entnahmedatum|Boekingsdatum|Receipt Date|GR Date|Received On|Date Received"
+        "|Eingangsdatum",
         f"Actual Date|Date Done|Effective Date|{_POSTING_DATE}|Document Date|BLDAT|Belegdatum",
     ),
     "clock": replace(
@@ -332,7 +337,8 @@ _MOVEMENTS = {
     "reference": Role(
         "order of either kind",
         "text",
-        common="Source Document|Origin|Document No|Voucher No|Reference|Ref|Referenz|Référence",
+        common="Source Document|Origin|Document No|Voucher No"
+        "|Reference|Ref|Referenz|Référence|Number",
     ),
     "amount": Role(
         "value",
