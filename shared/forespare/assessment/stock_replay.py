@@ -34,6 +34,8 @@ class StockReplay:
     stock_value: Change
     service: dict[Service, Change]
     shortages: Change
+    forecast_shortages: Change
+    """What the model expected. Issues are booked when stock allows, so a replay may show fewer."""
     orders: Change
     cost: Change
     costs: dict[Cost, Change]
@@ -102,6 +104,9 @@ def compare_levels(today: Levels, better: Levels, history: History) -> StockRepl
             ),
         },
         shortages=_summed(old.lines_missed / years, new.lines_missed / years, usual),
+        forecast_shortages=Change(
+            float(today.lines_missed.sum()), float(better.lines_missed.sum())
+        ),
         orders=_summed(old.orders / years, new.orders / years, better.orders - today.orders),
         cost=_summed(
             np.sum(list(before.values()), axis=0), np.sum(list(after.values()), axis=0), expected
