@@ -98,7 +98,11 @@ def test_the_page_gives_the_proposals_figures_and_keeps_users_text_as_text(found
     assert page.count("&lt;x-y") > 5
     assert not re.search(r"<script|<link|\bsrc=|\bhref=|url\(|@import", page)
     assert f"saved EUR {sum(each.saving.mean for each in found.advice):,.0f} a year" in words
-    for heading in ("The largest wins", "What to buy first", "A breakdown, without the part"):
+    for heading in (
+        "The largest wins",
+        "What to buy first",
+        "rests most on the cost of a breakdown",
+    ):
         assert heading in words
 
 

@@ -18,11 +18,11 @@ from forespare.models.spares.improvement import PART_FLOOR
 _LISTED = 10
 _WEAR_PARTS_LISTED = 40
 _COSTS: dict[Cost, tuple[str, str]] = {
-    "holding": ("Holding stock, a year", "costs.holding_rate"),
+    "holding": ("Holding stock for a year", "costs.holding_rate"),
     "ordering": ("An order", "spares.order_cost"),
     "shortage": ("An issue that finds the shelf empty", "spares.emergency_cost"),
-    "breakdown": ("A breakdown, without the part", "costs.reactive_removal"),
-    "planned": ("A planned stop, without the part", "costs.predictive_removal"),
+    "breakdown": ("A breakdown", "costs.reactive_removal"),
+    "planned": ("A planned stop", "costs.predictive_removal"),
     "inspection": ("An inspection", "costs.inspection"),
 }
 
