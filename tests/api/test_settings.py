@@ -3,6 +3,8 @@
 import pytest
 
 from forespare import load_plant
+from forespare.core.policy_layers import with_new_file
+from forespare.events.types import PolicyChange
 from forespare.store import proposals, sources
 from forespare.store.policies import adopt_merged, retune
 from forespare.store.upkeep.rebuild import rebuild
@@ -93,6 +95,18 @@ def test_a_planners_values_win_over_the_erps_and_go_out_with_orders(works):
     works.change(part="ERP-1", hand_back=["lead_time", "ordering"])
     assert works.value("lead_time", "ERP-1") == ("12 days", "erp")
     assert works.value(MAX, "ERP-1") == (6, "erp")
+
+
+def test_a_planners_min_stands_when_the_erp_changes_its_rule():
+    def file(**ordering):
+        return {"name": "A", "plant": {}, "part": {"ordering": {"review": "1 day", **ordering}}}
+
+    before = PolicyChange(
+        file=file(rule="up_to", reorder_level=2, order_up_to=9), manual={MIN: 4}, by="x", reason=""
+    )
+    after = with_new_file(file(rule="none"), before, ["ordering.rule"])
+    assert after.manual == {"ordering.rule": "up_to", MIN: 4, MAX: 9}
+    assert with_new_file(file(rule="none"), before).manual == {}  # the plant file's own change
 
 
 def test_approved_levels_stand_when_the_erps_change(works):

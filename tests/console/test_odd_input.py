@@ -59,6 +59,17 @@ def forms(client):
         ("/record/movement", {"part": "PUMP", "movement": "stock.issued", "quantity": 1}),
         ("/policies/proposals/1", {"answer": "reject", "note": "n"}),
         ("/policies/jobs", {"new_part": "PUMP"}),
+        (
+            "/settings",
+            {
+                "part": "PUMP",
+                "version": 2,
+                "price": 11,
+                "lead_time": "8 days",
+                "hand_back": "description",
+            },
+        ),
+        ("/add-part", {"new_part": "NEW", "unit": "L", "decimals": 1, "ordering.rule": "none"}),
         ("/policies/versions", {"part": "PUMP", "version": 1}),
         ("/data-health/rejected/1", {"answer": "retry", "event": "{}"}),
         ("/data-health/deliveries/1", {"answer": "discard"}),

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import contextmanager
+from urllib.parse import urlencode
 from uuid import uuid4
 
 from playwright.sync_api import expect, sync_playwright
@@ -144,6 +145,12 @@ def furnished(database_url, folder):
                 plan,
             ),
             *(f"/policies/proposals/{proposal}", f"/policies/jobs/{job.id}"),
+            *(
+                "/settings?part=PUMP",
+                f"/settings?{urlencode({'part': FORMULA})}",
+                "/add-part",
+                "/exports",
+            ),
             *("/data-health", undo_url("/test", MARKUP), preview),
         ]
         client.exports = ["/orders", "/parts", f"{plan}/plan", f"{preview}/set-aside"]
@@ -166,6 +173,7 @@ def _live_a_little(client):
     )
     ingest(client.service.store, [live.counted(1, 1, part=MARKUP)], MARKUP)
     client.post("/sign-in", data={"name": MARKUP})
+    assert submit(client, "/settings", part="PUMP", version=1, description=MARKUP).is_success
     suggestion = next(each for each in made if each.kind == "reorder")
     change = {"answer": "change", "quantity": 6, "note": MARKUP}
     assert submit(client, "/decisions/answer", decision=suggestion.id, **change).is_success

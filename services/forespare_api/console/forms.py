@@ -121,7 +121,7 @@ async def _form(request: Request) -> AsyncIterator[Form]:
 
 
 async def _wide_form(request: Request) -> AsyncIterator[Form]:
-    async with request.form(max_files=0, max_fields=20_000) as fields:
+    async with request.form(max_files=1000, max_fields=20_000) as fields:
         yield Form(fields)
 
 
@@ -139,7 +139,7 @@ async def _table_options(
 FormDep = Annotated[Form, Depends(_form)]
 """Name it after the context, so that no upload is read for someone who may not send it."""
 WideFormDep = Annotated[Form, Depends(_wide_form)]
-"""For a form with a field for each column of several tables."""
+"""For a set-up, whose forms hold many files, or a field for each of their columns."""
 TableOptionsDep = Annotated[TableOptions, Depends(_table_options)]
 
 

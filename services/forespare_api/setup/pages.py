@@ -8,8 +8,9 @@ from fastapi.responses import RedirectResponse
 
 from forespare.errors import InputError
 from forespare.setup import KINDS, ROLES, Reading
+from forespare.setup.exports import MAX_FILES
 from forespare_api.console.formatting import anchor
-from forespare_api.console.forms import MAX_EXPORT_BYTES, MAX_FILES, Form, FormDep, WideFormDep
+from forespare_api.console.forms import MAX_EXPORT_BYTES, Form, FormDep, WideFormDep
 from forespare_api.console.rendering import render
 from forespare_api.console.request_context import signed_in
 from forespare_api.setup.session import SetupSession
@@ -42,7 +43,7 @@ def show_setup(request: Request, session: SessionDep) -> Response:
 
 
 @router.post("/files")
-def add_files(session: SessionDep, form: FormDep) -> Response:
+def add_files(session: SessionDep, form: WideFormDep) -> Response:
     files = form.files("files")
     if not files:
         raise InputError("Choose at least one file.")

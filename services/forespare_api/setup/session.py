@@ -13,8 +13,9 @@ from typing import Protocol
 
 from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.setup import Exports, Outcome, Progress, Reading, build, interpret, read_exports
+from forespare.setup.exports import MAX_FILES
 from forespare.tables import Upload
-from forespare_api.console.forms import MAX_EXPORT_BYTES, MAX_FILES
+from forespare_api.console.forms import MAX_EXPORT_BYTES
 
 log = logging.getLogger(__name__)
 _PATIENCE_AT_STOP = 20.0
@@ -95,14 +96,14 @@ class SetupSession:
             seen = {each.id for each in before.reading.questions}
             is_new = any(q.is_asked and q.id not in seen for q in state.reading.questions)
             if start and state.reading.is_ready and not (is_new or state.refusals):
-                self._begin("Converting the tables", self._make)
+                self._begin("Checking the answers", self._make)
             elif start and (is_new or state.reading.unanswered):
                 self.state = replace(state, is_waiting=True)
 
     def start_again(self) -> None:
         with self._lock:
             if self.state.written and not self.state.steps:
-                self._begin("Starting the plant", self._make)
+                self._begin("Storing the parts", self._make)
 
     def cancel(self) -> None:
         self._is_cancelled = True
@@ -154,7 +155,7 @@ class SetupSession:
             outcome = build(self.state.reading, self.folder, self._progress)
             self.state = replace(self.state, written=outcome)
         try:
-            self._progress("Starting the plant", 0)
+            self._progress("Storing the parts", 0)
             self._starter.start(outcome, self._progress)
         except Exception:
             if not (was_there or self._is_closing) and self._starter.is_unused():
