@@ -1,15 +1,18 @@
 """Re-tuning a simulated catalogue of 10,000 parts as one job, against a simulated job a part.
 
 Target: at most a hundredth of the time of 10,000 jobs that simulate. Also times the approval and
-the rollback of the whole proposal.
+the rollback of the whole proposal, and the longest that a batch of events waits meanwhile. Target:
+at most a tenth of that time.
 """
 
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -25,12 +28,12 @@ from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
 from forespare_cli.demo.year import PLANT_FILE
 from forespare_cli.options.database import DatabaseChoice
-from tests.support.live import at
+from tests.support.live import at, counted
 from tests.support.tuning import request, run_queued
 
 PARTS = 10_000
 YEARS = 3
-TARGET = 0.01
+TARGET, LONGEST_WAIT = 0.01, 0.1
 
 
 def seconds_of(work: Callable[[], object]) -> float:
@@ -81,6 +84,18 @@ def load_catalogue(store: Store) -> int:
     return count
 
 
+def while_events_come(store: Store, work: Callable[[], object]) -> tuple[float, float]:
+    """Give its time, and that of the slowest batch of 50 counts from all over the catalogue."""
+    random, waits = np.random.default_rng(), []
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(seconds_of, work)
+        while not running.done():
+            batch = [counted(2, 3, part=f"P{number}") for number in random.integers(PARTS, size=50)]
+            waits.append(seconds_of(partial(ingest, store, batch, "benchmark")))
+            time.sleep(0.5)
+    return running.result(), max(waits)
+
+
 def main() -> int:
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -100,10 +115,12 @@ def main() -> int:
             f"{PARTS:,} parts with {events:,} issues take {seconds:.1f} s, and one simulated job "
             f"{one:.1f} s: {share:.2%} of {PARTS:,} such jobs (target {TARGET:.0%})"
         )
-        approval = seconds_of(lambda: proposals.approve(store, job.proposal, by="benchmark"))
-        rollback = seconds_of(lambda: proposals.roll_back(store, job.proposal, by="benchmark"))
-        print(f"Approving all takes {approval:.1f} s, and rolling all back {rollback:.1f} s")
-    return 0 if share <= TARGET else 1
+        shares = []
+        for answer in (proposals.approve, proposals.roll_back):
+            whole, wait = while_events_come(store, partial(answer, store, job.proposal, by="me"))
+            print(f"{answer.__name__} takes {whole:.1f} s, and events at most {wait:.1f} s")
+            shares.append(wait / whole)
+    return 0 if share <= TARGET and max(shares) <= LONGEST_WAIT else 1
 
 
 if __name__ == "__main__":

@@ -139,7 +139,7 @@ def test_decimal_quantities_stay_exact_and_whole_ones_integers(run):
         issued(5, 300, unit="ml"),
     )
     assert [each.quantity for each in result.decisions] == [0.1, 0.1, 0.3]
-    assert result.decisions[-1].sentence.startswith("Order 0.3 L of DIE: position 0.2 ")
+    assert result.decisions[-1].sentence.startswith("Order 0.3 L of DIE: position 0.2 L (")
     assert (repr(result.part.on_hand), result.part.on_order, result.part.demand) == ("0", 0.5, 0.6)
 
 

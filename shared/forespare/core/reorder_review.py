@@ -139,24 +139,25 @@ def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, A
 
 def _sentence(part: LivePart, rule: OrderRule, position: Position, quantity: float) -> str:
     shown = _short(position.position, rule.reorder_level, part.rules.policy.part.decimals or 1)
-    unit = f"{part.rules.policy.part.unit} of " if part.rules.policy.part.unit else ""
-    head = f"Order {quantity} {unit}{part.name}" if quantity else f"No order for {part.name}"
+    unit = f" {part.rules.policy.part.unit}" if part.rules.policy.part.unit else ""
+    head = f"No order for {part.name}"
+    if quantity:
+        head = f"Order {quantity}{unit}{' of' if unit else ''} {part.name}"
     if part.state.forecast:
         verdict = _against_forecast(part, is_below=bool(quantity))
     elif not rule.batch and rule.reorder_level == rule.order_up_to:
         gap = rule.shortfall(position.position)
-        verdict = f"{'is below' if gap else 'meets'} {rule.level_name} of {rule.order_up_to}"
+        verdict = f"{'is below' if gap else 'meets'} {rule.level_name} of {rule.order_up_to}{unit}"
         if gap > quantity and part.rules.pool_size is not None:
             verdict += f", but only {pool.to_replace(part)} were lost or are wearing out"
     else:
-        verdict = f"is {'at or below' if quantity else 'above'} {rule.reorder_level}"
+        verdict = f"is {'at or below' if quantity else 'above'} {rule.reorder_level}{unit}"
     if quantity > (shortfall := rule.shortfall(position.position)):
-        packs = f"packs of {rule.multiple}" if rule.multiple else ""
-        least = f"no fewer than {rule.minimum}" if rule.minimum else ""
-        verdict += (
-            f"; {shortfall} would do, but it comes in {' and '.join(filter(None, (packs, least)))}"
-        )
-    return f"{head}: position {shown} ({_terms(part, position)}) {verdict}."
+        packs = f"packs of {rule.multiple}{unit}" if rule.multiple else ""
+        least = f"no fewer than {rule.minimum}{unit}" if rule.minimum else ""
+        sizes = " and ".join(filter(None, (packs, least)))
+        verdict += f"; {shortfall}{unit} would do, but it comes in {sizes}"
+    return f"{head}: position {shown}{unit} ({_terms(part, position)}) {verdict}."
 
 
 def _against_forecast(part: LivePart, *, is_below: bool) -> str:
