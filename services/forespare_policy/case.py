@@ -90,6 +90,24 @@ class Finding:
         )
 
 
+def why_not_worth_it(finding: Finding, tuning: TuningSettings) -> str | None:
+    if finding.because:
+        return finding.because
+    saving = finding.saving
+    if saving is None or not finding.changes:
+        return "the present settings are still the best."
+    if finding.needed:
+        return None
+    if saving.mean <= 0:
+        return "no settings were found that cost less than the present ones."
+    is_small = saving.per != "a tool" and saving.mean < tuning.least_saving
+    if is_small or (saving.share or 0.0) < tuning.least_share:
+        return f"the best settings found would save only {saving}."
+    if saving.low <= 0 and not finding.is_borne_out:
+        return f"the saving of {saving} is not sure yet."
+    return None
+
+
 def measured(
     label: str, learned: ParameterEstimate, stated: float | None, unit: str = ""
 ) -> Measured:

@@ -11,7 +11,7 @@ from forespare.plant.tuning import TuningSettings
 from forespare.store import Store, proposals, tuning_jobs
 from forespare.store.engine.unit_of_work import UnitOfWork, current_changes
 from forespare.store.tuning_log import has_voids_after
-from forespare_policy.case import Finding
+from forespare_policy.case import why_not_worth_it
 from forespare_policy.run_job import JobResult
 
 _MOST_NAMED = 3
@@ -20,7 +20,7 @@ _MOST_NAMED = 3
 def record_result(store: Store, job: JobView, result: JobResult, tuning: TuningSettings) -> None:
     """Store the outcome, the proposal and any new policy versions in one transaction."""
     finding = result.finding
-    because = finding.because or _why_not_worth_it(finding, tuning)
+    because = why_not_worth_it(finding, tuning)
     proposed = None if because else _proposed(job, result)
 
     def record(work: UnitOfWork) -> None:
@@ -73,22 +73,6 @@ def _what_overtook(work: UnitOfWork, proposed: Proposed, result: JobResult) -> s
         return "the settings changed"
     read_up_to = {name: result.seqs[name] for name in proposed.versions}
     return "an event was voided" if has_voids_after(work.connection, read_up_to) else None
-
-
-def _why_not_worth_it(finding: Finding, tuning: TuningSettings) -> str | None:
-    saving = finding.saving
-    if saving is None or not finding.changes:
-        return "the present settings are still the best."
-    if finding.needed:
-        return None
-    if saving.mean <= 0:
-        return "no settings were found that cost less than the present ones."
-    is_small = saving.per != "a tool" and saving.mean < tuning.least_saving
-    if is_small or (saving.share or 0.0) < tuning.least_share:
-        return f"the best settings found would save only {saving}."
-    if saving.low <= 0 and not finding.is_borne_out:
-        return f"the saving of {saving} is not sure yet."
-    return None
 
 
 def _proposed(job: JobView, result: JobResult) -> Proposed:

@@ -9,7 +9,7 @@ from psycopg import Connection
 from forespare.core.clock import Clock
 from forespare.core.measures import in_own_unit_if_possible
 from forespare.events.types import OWN_SOURCE
-from forespare.models.machine_log import MachineLog, Signal, digest
+from forespare.models.machine_log import MachineLog, Signal, WholeSignals, digest
 from forespare.plant import Policy
 from forespare.store.tuning_log import (
     LogHead,
@@ -19,6 +19,7 @@ from forespare.store.tuning_log import (
 from forespare.store.upkeep.pruned import signals_from
 
 MOST_EVENTS = 2_000_000
+MOST_EVENTS_TO_LEARN_FROM = 5_000_000
 MOST_FACTS = 300_000
 
 
@@ -33,13 +34,19 @@ class PartLog(MachineLog):
     first_prediction: float = np.inf
     lacks_predictions: bool = False
     """Predictions that led to alerts are not here: deleted, or too far back to be read."""
+    signals_from: float = -np.inf
+    """Earlier ones have been pruned, or are too far back to be read. Set where they are whole."""
 
 
-def read_log(connection: Connection, head: LogHead, policy: Policy, clock: Clock) -> PartLog:
+def read_log(
+    connection: Connection, head: LogHead, policy: Policy, clock: Clock, *, whole: bool = False
+) -> PartLog:
     """On the wall clock the log runs up to now, unless its last word is loaded history."""
     now = time.time() if clock == "wall" else np.inf
     log, ends_in_history, first_count = PartLog(policy, now=now), False, np.inf
-    for event, instant in events_with_earlier_numbers(connection, head, MOST_EVENTS, MOST_FACTS):
+    log.whole, first_signal = WholeSignals() if whole else None, np.inf
+    most = MOST_EVENTS_TO_LEARN_FROM if whole else MOST_EVENTS
+    for event, instant in events_with_earlier_numbers(connection, head, most, MOST_FACTS):
         if event.source.startswith(OWN_SOURCE) or instant > now:
             continue
         log.events += 1
@@ -50,13 +57,20 @@ def read_log(connection: Connection, head: LogHead, policy: Policy, clock: Clock
             log.add(entry)
         if isinstance(entry, Signal) and entry.kind == "predictions":
             log.first_prediction = min(log.first_prediction, instant)
+        elif isinstance(entry, Signal) and entry.kind == "readings":
+            first_signal = min(first_signal, instant)
         elif isinstance(entry, Signal):
             first_count = min(first_count, instant)
     log.settle()
     if clock == "wall" and log.events and not ends_in_history:
         log.until = now
-    if head.seq > MOST_EVENTS:
+    if head.seq > most:
         log.usage_from = first_count
+    if whole:
+        first_read = (
+            min(first_signal, log.first_prediction, log.until) if head.seq > most else -np.inf
+        )
+        log.signals_from = max(first_read, signals_from(connection, head.part))
     if policy.part.predictor:
         # A straggler from before the pruned boundary does not make that time complete.
         log.first_prediction = max(log.first_prediction, signals_from(connection, head.part))

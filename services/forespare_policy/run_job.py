@@ -1,7 +1,7 @@
 """From a job to a finding. This is the slow part: it holds no transaction and no part's lock."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import assert_never
 
@@ -16,9 +16,9 @@ from forespare.plant.durations import DAY
 from forespare.plant.tuning import TuningSettings
 from forespare.store.engine.unit_of_work import current_changes
 from forespare.store.tuning_log import LogHead, log_heads
-from forespare_policy.case import Case, Finding
+from forespare_policy.case import Case, Finding, why_not_worth_it
 from forespare_policy.part_log import read_log
-from forespare_policy.schedule import job_kind, wants_first_rule
+from forespare_policy.schedule import job_kind, wants_first_rule, wants_learning
 
 MOST_PARTS_IN_A_GROUP = 5000
 
@@ -59,9 +59,9 @@ def run_job(
         name: policy_of(each.model_copy(update={"tuned": {}})) for name, each in changes.items()
     }
 
-    def read(head: LogHead) -> Case:
+    def read(head: LogHead, *, whole: bool = False) -> Case:
         policy = policy_of(changes[head.part])
-        log = read_log(connection, head, policy, clock)
+        log = read_log(connection, head, policy, clock, whole=whole)
         return Case(policy, files[head.part], log, head.drifted_at, tuning, job.seed)
 
     if job.scope == "group":
@@ -75,14 +75,48 @@ def run_job(
         found, finding = find_rule(connection, parts[0], policy, clock)
         if finding.changes or kind is None or tuning.whole_catalogue:
             return JobResult(found, finding, versions, files, seqs)
-    if kind is None or kind == "shop":
+    learns = wants_learning(policy, tuning)
+    if not learns and kind in (None, "shop"):
         raise InputError(f"{job.name} has no rule of its own that re-tuning covers.")
-    case = read(parts[0])
+    case = read(parts[0], whole=learns)
     if not case.log.events:
         raise InputError(f"{job.name} has had no events.")
+    has_signals = bool(case.log.whole and case.log.whole.names)
+    if kind and kind != "learned" and not has_signals:
+        return JobResult(kind, _retune(kind, case), versions, files, seqs)
+    return JobResult(*_learn_first(kind, case), versions, files, seqs)
+
+
+def _learn_first(kind: JobKind | None, case: Case) -> tuple[JobKind, Finding]:
+    """Put a learned risk forward if it is worth it, and else do the part's other job, if any."""
+    other = case.policy.part.ordering.traits.job if kind == "learned" else kind
+    try:
+        learned = _retune("learned", case)
+    except InputError as error:
+        if kind in ("learned", None):
+            raise
+        learned = Finding(case.evidence(case.since), str(error))
+    why_not = why_not_worth_it(learned, case.tuning)
+    if why_not is None or other is None:
+        return "learned", learned
+    try:
+        finding = _retune(other, case)
+    except InputError as error:
+        finding = Finding(learned.evidence, str(error))
+    if otherwise := why_not_worth_it(finding, case.tuning):
+        shown = learned if kind == "learned" or learned.evidence.risk else finding
+        return other, Finding(shown.evidence, f"{why_not} As for its other settings: {otherwise}")
+    notes = (*finding.evidence.notes, f"No learned risk is proposed, because {why_not}")
+    return other, replace(finding, evidence=finding.evidence.model_copy(update={"notes": notes}))
+
+
+def _retune(kind: JobKind, case: Case) -> Finding:
+    assert kind != "shop"
     match kind:  # imported only now, as a slow mover should not wait for the simulator to load
         case "inspection":
             from forespare_policy.jobs.inspection import retune
+        case "learned":
+            from forespare_policy.jobs.learned import retune
         case "age":
             from forespare_policy.jobs.age import retune
         case "tool":
@@ -91,7 +125,7 @@ def run_job(
             from forespare_policy.jobs.slow_mover import retune
         case _:
             assert_never(kind)
-    return JobResult(kind, retune(case), versions, files, seqs)
+    return retune(case)
 
 
 def _retune_group(

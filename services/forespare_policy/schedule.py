@@ -17,6 +17,7 @@ MOST_WAITING = 100
 """Parts that are due while this many jobs wait keep their turn until there is room."""
 _NEEDED: dict[JobKind, tuple[str, ...]] = {
     "inspection": ("costs",),
+    "learned": ("costs",),
     "age": ("costs",),
     "tool": (),
     "slow_mover": ("price", "lead_time"),
@@ -98,9 +99,20 @@ def wants_first_rule(policy: Policy, tuning: TuningSettings) -> bool:
     return tuning.first_rules and part.lacks_a_rule and bool(part.costs) and not policy.group
 
 
+def wants_learning(policy: Policy, tuning: TuningSettings) -> bool:
+    """Whether to try the learned rule: it is asked for, or the file has no model of wear."""
+    part, inspection = policy.part, policy.part.inspection
+    if policy.group or inspection.rule in ("learned", "retirement"):
+        return inspection.rule == "learned" and not policy.group
+    can_act = inspection.replaces_unseen or policy.shifts(inspection.wear_limit) >= 1
+    is_open = tuning.switch_rules or not (part.lifetime or part.predictor)
+    return bool(can_act and is_open and part.costs) and not wants_first_rule(policy, tuning)
+
+
 def _goes_with_the_catalogue(policy: Policy, tuning: TuningSettings) -> bool:
     is_slow_mover = job_kind(policy) == "slow_mover" and policy.part.repair is None
-    return tuning.whole_catalogue and is_slow_mover and not wants_first_rule(policy, tuning)
+    has_own_job = wants_first_rule(policy, tuning) or wants_learning(policy, tuning)
+    return tuning.whole_catalogue and is_slow_mover and not has_own_job
 
 
 def _queue_catalogue(connection: Connection, now: datetime, every: timedelta, reason: str) -> None:
@@ -112,7 +124,7 @@ def _queue_catalogue(connection: Connection, now: datetime, every: timedelta, re
 def _is_worth_scheduling(policy: Policy, tuning: TuningSettings) -> bool:
     """Whether the part has what its job needs, which otherwise could only say so each month."""
     kind = job_kind(policy)
-    if wants_first_rule(policy, tuning):
+    if wants_first_rule(policy, tuning) or (policy.part.costs and wants_learning(policy, tuning)):
         return True
     if kind is None or (policy.group and policy.group.benches is None):
         return False

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
-from forespare.decisions.proposals import LifetimeEvidence
+from forespare.decisions.proposals import LifetimeEvidence, RiskEvidence
 from forespare.models.spares.planning import SparesPlan
 from forespare.store.trends import Day, Level
 
@@ -133,6 +133,19 @@ def survival_chart(lifetime: LifetimeEvidence) -> Chart:
         Series("Plant file", [each.plant_file if each else None for each in points], "dashed"),
     ]
     return Chart("Share still running", f"Age in {lifetime.unit}", "number", "share", ages, series)
+
+
+def calibration_chart(risk: RiskEvidence) -> Chart:
+    """Points on the diagonal are risks that came true."""
+    bands = {each.predicted: each for each in risk.bands}
+    x = sorted({0.0, *bands, 1.0})
+    series = [
+        Series("Observed", [bands[at].observed if at in bands else None for at in x]),
+        Series("As predicted", x, "dashed"),
+    ]
+    return Chart(
+        "Share that failed, by predicted risk", "Predicted risk", "share", "share", x, series
+    )
 
 
 def _fill_rate(days: Sequence[Day]) -> float | None:

@@ -60,6 +60,7 @@ def _environment() -> Environment:
         "without_flags": hints.without_flags,
         "choice_labels": hints.choice_labels,
         "with_fields": hints.with_fields,
+        "calibration_chart": charts.calibration_chart,
         "survival_chart": charts.survival_chart,
         "chart_json": lambda chart: msgspec.json.encode(chart).decode(),
         "money": pass_context(lambda page, amount: formatting.money(amount, page["site"].currency)),

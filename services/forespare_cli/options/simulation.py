@@ -2,8 +2,10 @@
 
 import functools
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, time
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,6 +41,9 @@ class PartStudy:
     as_json: bool
     resolve: Callable[[str], str]
     """Gives the part that a number stands for."""
+    plant_file: Path
+    assigned: dict[str, object]
+    """What --set has changed."""
 
 
 def part_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -54,8 +59,10 @@ def part_options(command: Callable[..., Any]) -> Callable[..., Any]:
         **others: Any,
     ) -> Any:
         plant = load_plant(plant_file)
-        policy = plant.policy(part).with_settings(parse_assignments(assignments))
-        return command(study=PartStudy(policy, seed, as_json, plant.resolve), **others)
+        assigned = parse_assignments(assignments)
+        policy = plant.policy(part).with_settings(assigned)
+        study = PartStudy(policy, seed, as_json, plant.resolve, plant_file, assigned)
+        return command(study=study, **others)
 
     part_option = click.option("--part", required=True, help="The part number.")
     return _together(plant_argument, part_option, set_option, seed_option, json_option)(gathered)
@@ -102,10 +109,20 @@ fill_rate_option = click.option(
 def as_toml(value: object) -> str:
     """A setting as the plant file and --set take it."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {as_toml(each)}" for key, each in value.items()) + " }"
+        return (
+            "{ "
+            + ", ".join(f"{toml_key(key)} = {as_toml(each)}" for key, each in value.items())
+            + " }"
+        )
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(as_toml, value)) + "]"
-    return json.dumps(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else as_toml(key)
 
 
 def in_brief(settings: Mapping[str, object]) -> str:
@@ -114,7 +131,7 @@ def in_brief(settings: Mapping[str, object]) -> str:
         f"{key.partition('.')[2]} {value}"
         for key, value in settings.items()
         if value is not None
-        and key != "inspection.rule"
+        and key not in ("inspection.rule", "inspection.model")
         and key.startswith(("inspection.", "ordering."))
     )
 

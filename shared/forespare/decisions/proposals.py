@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from forespare.decisions.views import View
 
-JobKind = Literal["inspection", "age", "tool", "slow_mover", "shop"]
+JobKind = Literal["inspection", "learned", "age", "tool", "slow_mover", "shop"]
 Scope = Literal["part", "group", "catalogue"]
 CATALOGUE = "catalogue"
 """The name of the one subject that has this scope."""

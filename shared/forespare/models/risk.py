@@ -12,11 +12,13 @@ from forespare.errors import InputError
 from forespare.models.posterior import wear_limit_shifts
 from forespare.models.rules import whole_shifts_of
 from forespare.plant.policy import Policy
-from forespare.plant.risk_model import RiskModel
+from forespare.plant.risk_model import RiskModel, Term
 
 _PROBIT = math.pi / 8
 """A normal doubt of variance v about a logit flattens it by the root of 1 + v·π/8."""
-_TINY = 1e-12
+_WORTH_A_LOOK = -2.0
+"""Log odds, about 12%."""
+_LEAST_NOISE, _TINY = 1e-6, 1e-12
 
 
 def model_of(policy: Policy) -> RiskModel:
@@ -45,22 +47,33 @@ def patience(every: int) -> int:
     return 3 * every + 2
 
 
+def trust_in(model: RiskModel, term: Term) -> float:
+    """The weight of what a term adds, as evidence of the whole score."""
+    return term.share / (term.noise + _LEAST_NOISE * model.variance + _TINY)
+
+
 def without_some(
-    model: RiskModel, added: Any, share: Any, noise: Any, lost: Any
+    model: RiskModel, added: Any, evidence: Any, precision: Any, lost: tuple[Any, Any]
 ) -> tuple[Any, Any]:
     """The wear score where terms are missing, and the square of the spread that this adds.
 
-    The terms that are there have `added` to it, with this `share` and `noise`; the others' noise
-    is `lost`. It is the best linear guess if each term is its share of the score plus noise.
-    It takes numbers or arrays.
+    Each term is taken for its share of the score plus noise. Those that are there have `added` to
+    it, and tell what the others would have: `evidence` is the sum of trust times effect, and
+    `precision` of trust times share. `lost` is the others' share and noise. It takes arrays too.
     """
-    variance, share = model.variance, (share + abs(share)) / 2
-    scale = (
-        share
-        * variance
-        / (share * share * variance + noise * lost / (noise + lost + _TINY) + _TINY)
-    )
-    return model.mean + scale * added, 1 + _PROBIT * variance * (1 - share * scale)
+    (share, noise), doubt = lost, 1 / (precision + 1 / (model.variance + _TINY))
+    score = model.mean + added + share * evidence * doubt
+    return score, 1 + _PROBIT * (share * share * doubt + abs(noise))
+
+
+def urgency(log_odds: Any, spread: Any) -> Any:
+    """The log odds, raised for what missing terms hide. It takes numbers or arrays.
+
+    A model that lacks signals is never sure, and would stay below a high threshold to the end.
+    So as the spread grows, any threshold above 12% comes down toward that.
+    """
+    above = log_odds - _WORTH_A_LOOK
+    return log_odds + (above + abs(above)) / 2 * (spread * spread - 1)
 
 
 def offset(model: RiskModel, shifts: int) -> float:

@@ -1,10 +1,12 @@
 """What a machine's signals come to, for the live core and for recorded history alike."""
 
 import math
+from functools import cached_property
 from itertools import accumulate, repeat
 from operator import mul
 
 from forespare.events.types import Prediction
+from forespare.plant.calendar import Calendar
 from forespare.plant.durations import Span
 from forespare.plant.policy import Policy
 
@@ -32,11 +34,20 @@ class PredictionReader:
     """Reads a prediction whole, or cuts it into yes or no as the part's settings say."""
 
     def __init__(self, policy: Policy) -> None:
-        self._calendar, self._threshold = policy.working, policy.part.score_threshold
-        window = policy.get("predictor.window")
-        self._alarm_within = self._shifts(
-            window[1] if window else policy.part.inspection.wear_limit
-        )
+        self._policy = policy
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return self._policy.working
+
+    @cached_property
+    def _threshold(self) -> float:
+        return self._policy.part.score_threshold
+
+    @cached_property
+    def _alarm_within(self) -> float:
+        window = self._policy.get("predictor.window")
+        return self._shifts(window[1] if window else self._policy.part.inspection.wear_limit)
 
     def is_alarm(self, prediction: Prediction) -> bool:
         """Go by the first that it has of `fails`, `score`, `probability` and `remaining_life`."""

@@ -7,8 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forespare.events.types import Event, Finding, Installation, Removal
-from forespare.models.arrays import Floats
-from forespare.models.machine_log import ALARM, READ_ALARM, READ_QUIET, MachineLog, Reports, digest
+from forespare.models.arrays import Floats, Integers
+from forespare.models.machine_log import (
+    ALARM,
+    READ_ALARM,
+    READ_QUIET,
+    MachineLog,
+    Reports,
+    WholeSignals,
+    digest,
+)
 from forespare.models.machine_time import machine_clocks
 from forespare.models.standing_events import Place, standing
 from forespare.plant.durations import Span
@@ -50,6 +58,20 @@ class Life:
         return self.removal.reason if self.removal else None
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class StaySignals:
+    """The values heard in one stay, in order of time. `signals` index `names`."""
+
+    names: tuple[str, ...]
+    ages: Integers
+    shifts: Integers
+    """By the machine's calendar, which goes on while it is stopped."""
+    events: Integers
+    """The values of one event share a number."""
+    signals: Integers
+    values: Floats
+
+
 class RecordedUnits:
     """Every life whose start is on record. `notes` says what had to be left out."""
 
@@ -65,6 +87,11 @@ class RecordedUnits:
         self.places = filled | {
             each for each in (*log.predictions, *log.usage) if each[0] not in names
         }
+        self._names = tuple(log.whole.names if log.whole else ())
+        self._whole: dict[Place, Floats] = {}
+        self._whole_places: dict[Place, list[Place]] = defaultdict(list)
+        for place in log.whole.places if log.whole else ():
+            self._whole_places[place if place in filled else (place[0], None)].append(place)
         self._clocks = machine_clocks(self._policy, names, log.facts)
         for instant, kind, data in log.facts:
             if kind == "part.installed":
@@ -122,8 +149,7 @@ class RecordedUnits:
         """By age. A later prediction corrects its shift's; any reading past a limit is an alarm."""
         marks: dict[int, bool] = {}
         (times, values), clock = self._heard[stay.place], self._clocks[stay.place[0]]
-        has_ended = stay is not life.stays[-1] or life.removal or life.is_lost
-        end, last = (stay.end, self.age_in(stay, stay.end)) if has_ended else (np.inf, np.inf)
+        end, last = self._heard_until(life, stay)
         within = slice(*np.searchsorted(times, [max(stay.start, since), end]))
         for instant, mark in zip(times[within].tolist(), values[within].tolist(), strict=True):
             age = clock.upcoming(instant) - stay.born
@@ -131,6 +157,34 @@ class RecordedUnits:
                 stands = mark == READ_QUIET and marks.get(age, False)
                 marks[age] = stands or mark in (ALARM, READ_ALARM)
         return marks
+
+    def signals(self, life: Life, stay: Stay) -> StaySignals | None:
+        """Every value that was heard of it while its machine ran, if the log kept them."""
+        (machine, position), whole = stay.place, self._log.whole
+        if whole is None:
+            return None
+        if stay.place not in self._whole:
+            own = self._whole_places[stay.place]
+            shared = {(machine, None)} & whole.places.keys() if position is not None else set()
+            self._whole[stay.place] = whole.of({*own, *shared})
+        rows, clock = self._whole[stay.place], self._clocks[machine]
+        end, last = self._heard_until(life, stay)
+        rows = rows[slice(*np.searchsorted(rows[:, 0], [stay.start, end]))]
+        instants, which = np.unique(rows[:, 0], return_inverse=True)
+        dated = [
+            (clock.upcoming(at) - stay.born, clock.calendar.upcoming(at), clock.is_stopped(at))
+            for at in instants.tolist()
+        ]
+        ages, shifts, is_stopped = np.array(dated, np.int64).reshape(-1, 3)[which].T
+        kept = (ages <= last) & (is_stopped == 0)
+        _, events, names, values = rows[kept].T
+        numbers = (events.astype(np.int64), names.astype(np.int32))
+        return StaySignals(self._names, ages[kept], shifts[kept], *numbers, values.copy())
+
+    def _heard_until(self, life: Life, stay: Stay) -> tuple[float, float]:
+        """The instant before which, and the age up to which, signals are about this stay."""
+        has_ended = stay is not life.stays[-1] or life.removal or life.is_lost
+        return (stay.end, self.age_in(stay, stay.end)) if has_ended else (np.inf, np.inf)
 
     def _shelved(self, serial: str | None) -> Life | None:
         life = self._by_serial.get(serial or "")
@@ -196,7 +250,11 @@ class RecordedUnits:
 
 
 def recorded_units(
-    policy: Policy, events: Iterable[Event], resolve: Callable[[str], str] = str
+    policy: Policy,
+    events: Iterable[Event],
+    resolve: Callable[[str], str] = str,
+    *,
+    whole: bool = False,
 ) -> RecordedUnits:
     """Find a part's lives in events of any order. `resolve` gives the part that a number means."""
     own = (
@@ -204,7 +262,7 @@ def recorded_units(
         for event in events
         if resolve(event.subject) == policy.name
     )
-    log = MachineLog(policy)
+    log = MachineLog(policy, whole=WholeSignals() if whole else None)
     for entry in standing(own, lambda event: digest(policy, event, event.time.timestamp())):
         log.add(entry)
     log.settle()

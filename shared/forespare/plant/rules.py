@@ -84,7 +84,7 @@ INSPECTION_RULES: dict[InspectionRuleName, InspectionTraits] = {
         backtests=("posterior", "posterior_curve"),
     ),
     "learned": InspectionTraits(
-        job=None,
+        job="learned",
         takes=(THRESHOLD, "inspection.model", "inspection.every"),
         measure="learned_risk",
         risk_label="Chance of failure",

@@ -69,7 +69,10 @@ class LearnedRule(InspectionRule):
 
     def after_prediction(self, machine: Machine, shift: int) -> Verdict | None:
         averages = machine.averages
-        if averages is None or (averages.score + self._offset) / averages.spread < self._least:
+        if averages is None:
+            return None
+        log_odds, spread = averages.score + self._offset, averages.spread
+        if (log_odds if spread == 1 else risk.urgency(log_odds / spread, spread)) < self._least:
             return None
         is_standing = machine.alert is not None and shift == machine.alerted_shift
         if averages.shift == NO_SHIFT or not (is_standing or self._decides_in(averages, shift)):
@@ -110,11 +113,13 @@ class LearnedRule(InspectionRule):
         if missing:
             more = f" and {len(missing) - _MOST_NAMED} more" if missing[_MOST_NAMED:] else ""
             reasons += f" Missing: {', '.join(map(signal_label, missing[:_MOST_NAMED]))}{more}."
+        enough = _percent(self._threshold)
+        if missing and chance < self._threshold:
+            enough = f"with signals missing, less than the usual {enough}"
         return Verdict(
             "inspect",
             f"Inspect {{part}} in {{machine}}: the chance that it fails {when} is {shown}, and "
-            f"{_percent(self._threshold)} calls for a look."
-            + reasons.replace("{", "{{").replace("}", "}}"),
+            f"{enough} calls for a look." + reasons.replace("{", "{{").replace("}", "}}"),
             {
                 "rule": "learned",
                 "risk": round(chance, 6),

@@ -11,7 +11,7 @@ from forespare.core.inspection.rule import InspectionRule
 from forespare.core.state import NEVER, NO_SHIFT, Averages, Machine, Track
 from forespare.models import risk
 from forespare.models.signals import LARGEST, PREDICTED
-from forespare.plant.risk_model import Curve, RiskModel, SignalTerm
+from forespare.plant.risk_model import Curve, RiskModel, SignalTerm, Term
 
 _Lines = tuple[tuple[float, ...], list[tuple[float, float]]]
 """A curve's points, and the intercept and slope before, between and after them."""
@@ -107,31 +107,23 @@ class Learner:
         """The wear score in a shift, and by how much missing terms flatten it."""
         model, tracks, before = self._model, averages.tracks, averages.before
         assert model
-        added, is_whole = 0.0, averages.born != NO_SHIFT
-        if is_whole:
+        by_age = None
+        if averages.born != NO_SHIFT:
             age = shift - averages.born
             base, slope = self._by_age[bisect_right(self._ages, age)]
-            added = base + slope * age
-        for signal in self._every_signal:
-            track = tracks.get(signal.name)
-            if track and track.shift != NO_SHIFT and before - track.shift < signal.patience:
+            added = by_age = base + slope * age
+            for signal in self._every_signal:
+                track = tracks.get(signal.name)
+                if not track or track.shift == NO_SHIFT or before - track.shift >= signal.patience:
+                    break
                 added += track.effect
             else:
-                is_whole = False
-        if is_whole:
-            return model.mean + added, 1.0
-        share = noise = lost = 0.0
-        terms = [(model.age, averages.born != NO_SHIFT)]
-        for term, is_there in (
-            *terms,
-            *((s.term, is_fresh(s, averages)) for s in self._every_signal),
-        ):
-            if is_there:
-                share, noise = share + term.share, noise + term.noise
-            else:
-                lost += term.noise
-        score, square = risk.without_some(model, added, share, noise, lost)
-        return score, math.sqrt(square)
+                return model.mean + added, 1.0
+        effects = [
+            (each.term, tracks[each.name].effect if is_fresh(each, averages) else None)
+            for each in self._every_signal
+        ]
+        return _without_some(model, [(model.age, by_age), *effects])
 
     def is_corrected(self, machine: Machine) -> bool:
         """Whether the latest prediction followed another in its shift."""
@@ -152,6 +144,21 @@ class Learner:
         signal = self.signals.get(name)
         low, high = (signal.low, signal.high) if signal else (-LARGEST, LARGEST)
         return min(max(value, low), high)
+
+
+def _without_some(
+    model: RiskModel, effects: list[tuple[Term, float | None]]
+) -> tuple[float, float]:
+    added = evidence = precision = share = noise = 0.0
+    for term, effect in effects:
+        if effect is None:
+            share, noise = share + term.share, noise + term.noise
+        else:
+            trust = risk.trust_in(model, term)
+            added, evidence = added + effect, evidence + trust * effect
+            precision += trust * term.share
+    score, square = risk.without_some(model, added, evidence, precision, (share, noise))
+    return score, math.sqrt(square)
 
 
 def is_fresh(signal: _Signal, averages: Averages) -> bool:

@@ -1,4 +1,4 @@
-"""From recorded events to lives: each shift's prediction, and how the life ended."""
+"""From recorded events to lives: each shift's prediction and signals, and how the life ended."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from forespare.errors import InputError
 from forespare.events.types import Event
 from forespare.models import unit_lives
 from forespare.models.posterior import wear_limit_shifts
+from forespare.models.unit_lives import StaySignals
 from forespare.plant.policy import Policy
 
 CUT_OFF, UNHEARD, QUIET, ALARM = -1, 0, 1, 2
@@ -25,6 +26,14 @@ class Life:
     marks: NDArray[np.int8]
     first_age: int
     fails: bool
+    installed: float = 0.0
+    signals: StaySignals | None = None
+    is_cut_short: bool = False
+    """It was taken out before it failed or was found worn, perhaps because of its signals."""
+
+    @property
+    def is_heard(self) -> bool:
+        return self.signals is not None and len(self.signals.values) > 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +44,10 @@ class _Stay:
     first_age: int
     last_age: int
     alarms: dict[int, bool]
+    signals: StaySignals | None
     fails: bool = False
     cut_off: int = 0
+    is_cut_short: bool = False
 
 
 def recorded_lives(
@@ -49,31 +60,43 @@ def recorded_lives(
 
     `resolve` gives the part that a number stands for, and `note` is told what was left out.
     """
-    units = unit_lives.recorded_units(policy, events, resolve)
+    units = unit_lives.recorded_units(policy, events, resolve, whole=True)
     for each in units.notes:
         note(each)
-    # A part found worn had from 1 to `wear_limit` shifts left: take the middle.
-    cut_off = max(0, wear_limit_shifts(policy) - 1) // 2
-    stays = [stay for life in units.lives for stay in _stays(units, life, cut_off)]
+    return lives_of(policy, units)
+
+
+def lives_of(policy: Policy, units: unit_lives.RecordedUnits) -> list[Life]:
+    wear_limit = wear_limit_shifts(policy)
+    stays = [stay for life in units.lives for stay in _stays(units, life, wear_limit)]
     shifts = sum(stay.last_age + stay.cut_off - stay.first_age + 1 for stay in stays)
     if shifts > MAX_SHIFTS:
         raise InputError(f"The lives span {shifts:,} shifts; the limit is {MAX_SHIFTS:,}.")
     return [_life(stay) for stay in sorted(stays, key=lambda stay: stay.installed)]
 
 
-def _stays(units: unit_lives.RecordedUnits, life: unit_lives.Life, cut_off: int) -> Iterator[_Stay]:
-    """One with no removal counts up to its last prediction."""
-    is_worn = units.ended_worn(life)
+def _stays(
+    units: unit_lives.RecordedUnits, life: unit_lives.Life, wear_limit: int
+) -> Iterator[_Stay]:
+    """One with no removal counts up to its last signal.
+
+    A part found worn had from 1 to `wear_limit` shifts left: take the middle. With no wear limit,
+    "worn" says nothing of what it had left.
+    """
+    is_worn = wear_limit > 0 and units.ended_worn(life)
     for stay in life.stays:
-        alarms, first = units.marks(life, stay), units.first_age(stay)
-        last = units.age_in(stay, stay.end)
+        alarms, signals = units.marks(life, stay), units.signals(life, stay)
+        first, last = units.first_age(stay), units.age_in(stay, stay.end)
         if stay is not life.stays[-1]:
-            yield _Stay(stay.start, first, last, alarms)
+            yield _Stay(stay.start, first, last, alarms, signals)
         elif life.removal:
-            fails = is_worn or life.reason == "failed"
-            yield _Stay(stay.start, first, last, alarms, fails, cut_off if is_worn else 0)
-        elif alarms:
-            yield _Stay(stay.start, first, max(alarms), alarms)
+            fails, cut_off = (
+                is_worn or life.reason == "failed",
+                (wear_limit - 1) // 2 if is_worn else 0,
+            )
+            yield _Stay(stay.start, first, last, alarms, signals, fails, cut_off, not fails)
+        elif heard := [*alarms, *(signals.ages[-1:].tolist() if signals else ())]:
+            yield _Stay(stay.start, first, max(heard), alarms, signals, is_cut_short=life.is_lost)
 
 
 def _life(stay: _Stay) -> Life:
@@ -81,4 +104,4 @@ def _life(stay: _Stay) -> Life:
     marks[len(marks) - stay.cut_off :] = CUT_OFF
     for age, alarm in stay.alarms.items():
         marks[age - stay.first_age] = ALARM if alarm else QUIET
-    return Life(marks, stay.first_age, stay.fails)
+    return Life(marks, stay.first_age, stay.fails, stay.installed, stay.signals, stay.is_cut_short)

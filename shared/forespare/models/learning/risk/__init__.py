@@ -1,0 +1,1 @@
+"""Fitting the learned rule's model to recorded lives, and applying it to others."""
