@@ -198,7 +198,9 @@ def fair_baseline(policy: Policy, proposed: Policy, options: SearchOptions, seed
         runs=runs, conditions=conditions, limits=options.limits, tune_pause=True
     )
     found = [
-        tuned_figures(Scores(policy, space_of(policy, rule, options), options, seed), no_progress)
+        tuned_figures(
+            Scores(policy, space_of(policy, rule, options).coarser(), options, seed), no_progress
+        )
         for rule in _possible_rules(policy, options)[0]
         if rule in _SIMPLE_RULES
     ]

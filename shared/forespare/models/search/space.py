@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -34,6 +34,7 @@ _BATCHES = sorted({rule.batch for rule in rules.ORDERING_RULES.values() if rule.
 TUNABLE = (THRESHOLD, *rules.LEVEL_KEYS, *_BATCHES, *DURATIONS)
 POSTERIOR_THRESHOLDS = tuple(float(f"{each:.2g}") for each in np.geomspace(1e-4, 0.9, 80))
 _MOST_LEVELS = 400
+_COARSE_STEP = 0.85
 Method = Literal["race", "r-beese", "grid"]
 
 
@@ -91,6 +92,10 @@ class Space:
         is_rhythm = keys[axis] in (*_BATCHES, "ordering.review")
         return levels[0] if levels and (is_rhythm or self.axes[axis].above_level) else None
 
+    def coarser(self) -> "Space":
+        """The same, with each limit a fifth or so above the one before: enough for a yardstick."""
+        return replace(self, axes=tuple(map(_coarser, self.axes)))
+
     def holds(self, point: Point) -> bool:
         return all(0 <= index < size for index, size in zip(point, self.shape, strict=True))
 
@@ -104,6 +109,17 @@ class Space:
                 numbers[TOP] = round(max(0, low, min(numbers[LEVEL] + numbers[TOP], high)))
         chosen = {key: _as_setting(key, value) for key, value in numbers.items()}
         return {"inspection.rule": self.rule, **self.fixed} | chosen
+
+
+def _coarser(axis: Axis) -> Axis:
+    if axis.key not in rules.LIMIT_KEYS:
+        return axis
+    kept = [axis.values[-1]]
+    for value in reversed(axis.values):
+        if value <= _COARSE_STEP * kept[0]:
+            kept.insert(0, value)
+    start = min(range(len(kept)), key=lambda index: abs(kept[index] - axis.values[axis.start]))
+    return Axis(axis.key, tuple(kept), start)
 
 
 def _as_setting(key: str, value: float) -> object:

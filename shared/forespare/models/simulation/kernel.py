@@ -23,7 +23,15 @@ def simulate_runs(run: Run, seed: int, first: int, tallies: Array) -> None:
                 _review(run, tally, today)
             _receive_and_repair(run, tally, today)
             if books.waiting:
-                _fill_machines(run, tally)
+                # Spelled out here, as each level of calls above a life compiles that life again.
+                _count_demand(run, tally)
+                machine = _next_to_fill(run, 0)
+                while machine < len(run.machines):
+                    key = _take_from_stock(run, tally, machine)
+                    last_shift, ending = simulate_life(run, tally, machine, key)
+                    _plan_removal(run, machine, last_shift, ending)
+                    machine = _next_to_fill(run, machine + 1)
+                tally.shortage_shifts += books.waiting
             if today.removals:
                 _empty_machines(run, tally)
             if run.settings.issues:
@@ -154,18 +162,22 @@ def _receive_and_repair(run: Run, tally: Record, today: Record) -> None:
 
 
 @jitable
-def _fill_machines(run: Run, tally: Record) -> None:
-    """Install parts. For the fill rate, machines that already waited have the first claim."""
+def _count_demand(run: Run, tally: Record) -> None:
+    """For the fill rate, machines that already waited have the first claim."""
     books = run.books
     demands = run.schedule[books.shift - 1].removals
     tally.demands += demands
     tally.covered += max(0, min(demands, _on_hand(books) - (books.waiting - demands)))
-    for index in range(len(run.machines)):
-        if not (books.waiting and _on_hand(books)):
-            break
-        if run.machines[index].last_shift < books.shift:
-            _install(run, tally, index)
-    tally.shortage_shifts += books.waiting
+
+
+@jitable
+def _next_to_fill(run: Run, index: int) -> int:
+    """The first empty machine from this one on. With none, or no stock, one past the last."""
+    if not (run.books.waiting and _on_hand(run.books)):
+        return len(run.machines)
+    while index < len(run.machines) and run.machines[index].last_shift >= run.books.shift:
+        index += 1
+    return index
 
 
 @jitable
@@ -174,8 +186,8 @@ def _on_hand(books: Record) -> int:
 
 
 @jitable
-def _install(run: Run, tally: Record, index: int) -> None:
-    """Install one unit: repaired ones go before new ones, the longest in stock first."""
+def _take_from_stock(run: Run, tally: Record, index: int) -> int:
+    """Install one unit, and give the key of its draws. Repaired ones go first, the oldest first."""
     books, machine = run.books, run.machines[index]
     if books.returned > books.reused:
         machine.cycles = run.cycles[books.reused]
@@ -185,12 +197,15 @@ def _install(run: Run, tally: Record, index: int) -> None:
         books.new -= 1
     books.waiting -= 1
     tally.installations += 1
-    key = derived(derived(books.key, index), machine.installations)
     machine.installations += 1
-    machine.last_shift, ending = simulate_life(run, tally, index, key)
-    machine.ending = ending.value
-    if machine.last_shift <= run.settings.shifts:
-        run.schedule[machine.last_shift].removals += 1
+    return derived(derived(books.key, index), machine.installations - 1)
+
+
+@jitable
+def _plan_removal(run: Run, index: int, last_shift: int, ending: Ending) -> None:
+    run.machines[index].last_shift, run.machines[index].ending = last_shift, ending.value
+    if last_shift <= run.settings.shifts:
+        run.schedule[last_shift].removals += 1
 
 
 @jitable

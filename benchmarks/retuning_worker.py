@@ -1,4 +1,4 @@
-"""Re-tunes every part of a plant from its log, for `retuning`, under any version of Forespare.
+"""Re-tunes every part of a plant from its log, for `retuning` and under any version of Forespare.
 
 It is given a folder with plant.toml and events.jsonl. For each part named on standard input, it
 prints the job's processor time and the proposed settings.
