@@ -4,7 +4,6 @@ Predictions and time change it only at the next review, so drift withdraws no su
 reviews, a fact changes the term of the one machine that it is about.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from forespare.core.part import LivePart
@@ -13,7 +12,7 @@ from forespare.core.state import NEVER, Forecast, Life, Machine, PartState
 from forespare.models.rules import OrderRule
 
 if TYPE_CHECKING:
-    from forespare.models.forecast import ForecastRule
+    from forespare.models.forecast import ForecastRule, LifeLeft
 
 
 def order_rule_now(rules: Rules, state: PartState) -> OrderRule | None:
@@ -65,7 +64,7 @@ def demand(part: LivePart) -> tuple[int, int]:
     return forecast.mean + unheard * mean, forecast.variance + unheard * variance
 
 
-def what_is_left(rules: Rules, machine: Machine, now: float) -> tuple[Sequence[float], int] | None:
+def what_is_left(rules: Rules, machine: Machine, now: float) -> "LifeLeft | None":
     """What is known of the remaining life of a machine's part, and its age in shifts.
 
     It is None if nobody saw the part go in. A waiting machine is about to get a new one.

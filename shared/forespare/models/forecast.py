@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forespare.errors import InputError
+from forespare.models.arrays import Floats
 from forespare.models.lifetimes.distributions import life_pmf
 from forespare.models.rules import FORECAST_SCALE, whole_shifts_of
 from forespare.plant.calendar import Calendar, Schedule
@@ -35,6 +36,9 @@ SERVICE_LEVELS = tuple(
 _LONGEST_LIFE = Span(100, "years")
 _MOST_STEPS = 100.0
 _TIE = 1e-9
+
+LifeLeft = tuple[Sequence[float], int]
+"""The chances that a part has 1, 2, ... shifts left, as far as they are known, and its age."""
 
 
 class Renewals(NamedTuple):
@@ -78,6 +82,31 @@ class Wearing:
         alive = self.renewals(horizon).alive
         mean_life = math.fsum(alive)
         return [each / mean_life for each in alive[:horizon]]
+
+    def over_time(
+        self, parts: Sequence[LifeLeft | None], horizons: Floats
+    ) -> tuple[Floats, Floats]:
+        """The means and variances of `replacements`, by part and horizon. None is of unknown age."""
+        longest = max(1, int(horizons.max()))
+        model = self.renewals(longest)
+        unknown = (self.of_unknown_age(longest), 0) if None in parts else ((), 0)
+        ends = np.array([_chances_of_ending(model, *(part or unknown), longest) for part in parts])
+        left = horizons.astype(int) - np.arange(1, longest + 1)[:, None]
+        mean, square = (
+            ends @ np.where(left >= 0, np.asarray(each)[::-1][left], 0.0)
+            for each in (model.first, model.second)
+        )
+        return mean, np.maximum(square - mean**2, 0.0)
+
+
+def _chances_of_ending(model: Renewals, near: Sequence[float], age: int, shifts: int) -> Floats:
+    known = max(0, min(len(near), shifts, len(model.life) - 2 - age))
+    alive = model.alive[min(age + known, len(model.alive) - 1)]
+    later = (
+        np.asarray(model.life[age + known + 1 : age + shifts + 1]) / alive if alive else np.ones(1)
+    )
+    chances = np.concatenate([near[:known], (1 - sum(near[:known])) * later, np.zeros(shifts)])
+    return chances[:shifts]
 
 
 @lru_cache(maxsize=64)
