@@ -1,11 +1,13 @@
 """Savings on fresh seeds, under each draw of the fitted model."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from forespare.decisions.proposals import Compared, Saving
+from forespare.errors import InputError
 from forespare.models.arrays import Floats
 from forespare.models.search.optimize import FIRST_FRESH_RUN, with_truth
 from forespare.models.search.space import SearchOptions
@@ -14,11 +16,12 @@ from forespare.models.simulation.runs import check_size, figures_by_run
 from forespare.models.simulation.scenario import Conditions, Scenario, scenario_of
 from forespare.plant import Policy
 from forespare.plant.changes import changes_to
+from forespare.plant.rules import THRESHOLD
 from forespare_policy.case import Case, Finding
 from forespare_policy.fitted_model import FittedModel
 
-_MACHINE_SHIFTS, _WORK = 1.6e7, 6e7
-"""What one candidate needs for its precision, and what it may cost."""
+_MACHINE_SHIFTS, _WORK = 1e7, 4e7
+"""What one candidate needs to be far more precise than any log, and what it may cost."""
 _RUNS = (16, 2000)
 _FIRST_RUNS = 4
 _MOST_NOISE, _SLIGHT = 0.7, 0.1
@@ -36,7 +39,12 @@ def search_options(case: Case, fitted: FittedModel) -> SearchOptions:
     """Size a search. A part in many machines needs fewer runs for the same precision."""
     conditions = with_truth(fitted.policy, Conditions(units_per_shift=fitted.units_per_shift))
     scenario = scenario_of(fitted.policy, conditions)
-    runs = min(_MACHINE_SHIFTS / (scenario.machines * scenario.shifts), _WORK / scenario.work)
+    work = scenario.work
+    if case.tuning.switch_rules and fitted.policy.get("predictor.window"):
+        dearest = {"inspection.rule": "posterior", THRESHOLD: 0.5}
+        with suppress(InputError):
+            work = max(work, scenario_of(fitted.policy.with_settings(dearest), conditions).work)
+    runs = min(_MACHINE_SHIFTS / (scenario.machines * scenario.shifts), _WORK / work)
     return SearchOptions(
         runs=int(np.clip(runs, *_RUNS)),
         limits=case.file.part.inspection.limits_beside,

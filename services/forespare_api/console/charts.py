@@ -16,11 +16,14 @@ TREND_WEEKS = 26
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """Each `look` has a stroke of its own, so that colour is never the only difference."""
+    """Each `look` has a stroke of its own, so that colour is never the only difference.
+
+    Two series of the look `band` are its upper and its lower edge.
+    """
 
     label: str
     values: Sequence[float | None]
-    look: Literal["line", "dotted", "steps", "filled", "dashed", "point"] = "line"
+    look: Literal["line", "dotted", "steps", "filled", "dashed", "point", "band"] = "line"
 
 
 @dataclass(frozen=True, slots=True)

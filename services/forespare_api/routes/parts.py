@@ -4,9 +4,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends
 
+from forespare.core.projection import Projection
 from forespare.core.slots import slot
 from forespare.errors import NotFoundError
 from forespare.store import aliases, bench, decisions, parts, policies, stock
+from forespare.store.projection import read_projection
 from forespare.store.queries import Page
 from forespare.store.setting_origins import PartSettings, read_settings
 from forespare_api.access import Viewer
@@ -75,6 +77,13 @@ def list_units_to_install(part: PartNumber, store: StoreDep, _: Viewer) -> Page[
     """Sound units on the shelf, the most repaired or worn first."""
     with store.transaction() as connection:
         return Page(bench.units_to_install(connection, part), None)
+
+
+@router.get("/{part:path}/projection")
+def get_projection(part: PartNumber, store: StoreDep, _: Viewer) -> Projection:
+    """The stock to come with no further order, and the chance and date of a stock-out."""
+    with store.transaction() as connection:
+        return read_projection(connection, part, store.clock)
 
 
 @router.get("/{part:path}/reviews")

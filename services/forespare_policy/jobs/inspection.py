@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from forespare.models.search.optimize import choose, fair_baseline
+from forespare.decisions.proposals import BaselineEvidence, Evidence
+from forespare.models.search.optimize import Baseline, choose, fair_baseline
 from forespare.models.simulation.costs import fair_measure
 from forespare.plant import Policy
 from forespare.plant.durations import Span, parse_span
@@ -28,17 +29,29 @@ def retune(case: Case) -> Finding:
     settings = _in_own_units(case.policy, fitted, best.settings)
     proposed = case.policy.with_settings(fitted.estimates | settings)
     before, after = draw_means(case.policy, proposed, case, fitted, best.options)
-    cost, notes = fair_measure(case.policy, proposed), best.notes
+    cost = fair_measure(case.policy, proposed)
     costs, rows = (before[cost], after[cost]), compared(before, after)
+    finding = simulated_finding(case, fitted, settings, costs, rows, best.notes)
     if (costs[0] - costs[1]).mean() >= least_saving(case, costs[0]):
         baseline = fair_baseline(fitted.policy, proposed, options, case.seed)
-        notes = [*notes, baseline.in_words(case.policy.plant.currency)]
-    finding = simulated_finding(case, fitted, settings, costs, rows, notes)
+        finding = replace(finding, evidence=_with_baseline(case, finding.evidence, baseline))
     floor, fill_rate = case.tuning.min_fill_rate or 0.0, before["fill_rate"]
     needed = None
     if fill_rate.max() < floor and best.rules[0].meets_fill_rate:
         needed = f"the fill rate is {fill_rate.mean():.1%}, below {floor:.1%}"
     return replace(finding, needed=needed)
+
+
+def _with_baseline(case: Case, evidence: Evidence, baseline: Baseline) -> Evidence:
+    shown = BaselineEvidence(
+        rule=baseline.rule,
+        settings=baseline.settings,
+        cost=baseline.cost.mean,
+        saving=baseline.saving.mean,
+        maintenance_saving=baseline.maintenance_saving.mean,
+    )
+    notes = (*evidence.notes, baseline.in_words(case.policy.plant.currency))
+    return evidence.model_copy(update={"baseline": shown, "notes": notes})
 
 
 def _in_own_units(

@@ -65,7 +65,7 @@ class Projection:
 
 @dataclass(frozen=True, slots=True)
 class Record:
-    """What is read of a part. Each of `machines` stands for `weight`; `facts` go back to `since`."""
+    """What is read of a part. Each machine stands for `weight`; `facts` go back to `since`."""
 
     machines: Sequence[Machine]
     weight: float
@@ -177,7 +177,7 @@ def _repair_wait(rules: Rules) -> float:
 def _net_demand(
     rules: Rules, record: Record, now: float, times: Floats, basis: list[str]
 ) -> tuple[Floats, Floats]:
-    """The mean and variance of the demand up to each time, less what is back from repair by then."""
+    """The mean and variance of the demand by each time, less what is back from repair."""
     mean, variance = _demand(rules, record, now, times, basis)
     if (repair_time := _repair_time(rules)) is None:
         return mean, variance
@@ -210,9 +210,10 @@ def _demand(
             mean + units,
             variance + units * issues.variance_to_mean * (1 + worked / issues.years),
         )
+        rate, stated = issues.per_year, " and the plant file's figure" if _stated(rules) else ""
         basis.append(
-            f"{'Other issues' if by_wear else 'Demand'}: about {issues.per_year.value:,.1f} a year, "
-            f"from {issues.per_year.count:,} on record{' and the plant file' if _stated(rules) else ''}."
+            f"{'Other demand' if by_wear else 'Demand'} is about {rate.value:,.1f} a year, "
+            f"going by {rate.count:,} on record{stated}."
         )
     if not (by_wear or issues):
         basis.append("No demand is on record or in the plant file, so none is expected.")
@@ -287,10 +288,11 @@ def _sentence(
         return f"Stock has run out: it is {-points[0].expected:,g} short."
     odds = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
     head = f"The chance of a stock-out by {until.date()} is {odds}. With no further order, stock"
+    last = points[-1].time.date()
     if likely and earliest and earliest < likely:
         return f"{head} runs out around {likely}, and may from {earliest}."
     if likely:
         return f"{head} runs out around {likely}."
     if earliest:
-        return f"{head} may run out from {earliest}, but more likely lasts past {points[-1].time.date()}."
-    return f"{head} lasts past {points[-1].time.date()}."
+        return f"{head} may run out from {earliest}, but more likely lasts past {last}."
+    return f"{head} lasts past {last}."

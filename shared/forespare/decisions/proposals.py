@@ -166,6 +166,19 @@ class Compared(View):
     proposed: float
 
 
+class BaselineEvidence(View):
+    """The best simple rule, tuned, and what the proposed inspection saves over it a year.
+
+    `cost` and `saving` are of maintenance and parts, with a part always at hand.
+    """
+
+    rule: str
+    settings: dict[str, Any]
+    cost: float
+    saving: float
+    maintenance_saving: float
+
+
 class PartEffect(View):
     """What a catalogue's proposal does for one part. `added_stock` is money, `saving` a year's."""
 
@@ -191,6 +204,7 @@ class Evidence(View):
     compared: tuple[Compared, ...] = ()
     notes: tuple[str, ...] = ()
     parts: tuple[PartEffect, ...] = ()
+    baseline: BaselineEvidence | None = None
     risk: RiskEvidence | None = None
 
 

@@ -86,7 +86,7 @@ class Wearing:
     def over_time(
         self, parts: Sequence[LifeLeft | None], horizons: Floats
     ) -> tuple[Floats, Floats]:
-        """The means and variances of `replacements`, by part and horizon. None is of unknown age."""
+        """`replacements` by part and horizon, in units. A part of unknown age is None."""
         longest = max(1, int(horizons.max()))
         model = self.renewals(longest)
         unknown = (self.of_unknown_age(longest), 0) if None in parts else ((), 0)

@@ -80,7 +80,8 @@ def _latest_facts(
 def _machines(connection: Connection, part: str) -> tuple[list[Machine], float]:
     """The part's places or an even sample of them, and how many each stands for."""
     rows = connection.execute(
-        "SELECT (SELECT state FROM records r WHERE (r.part, r.kind, r.name) = (%(part)s, %(kind)s, s.name)), total "
+        "SELECT (SELECT state FROM records r "
+        "WHERE (r.part, r.kind, r.name) = (%(part)s, %(kind)s, s.name)), total "
         "FROM (SELECT name, count(*) OVER () AS total FROM records "
         "WHERE part = %(part)s AND kind = %(kind)s ORDER BY hashtext(name) LIMIT %(most)s) AS s",
         {"part": part, "kind": MACHINE, "most": MOST_MACHINES},

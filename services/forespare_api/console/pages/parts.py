@@ -10,9 +10,11 @@ from forespare.core.rules import Rules
 from forespare.plant.policy import Policy
 from forespare.store import aliases, decisions, discrepancies, parts, policies, stock, trends
 from forespare.store.catalogue import PartRow, Search, Sort, find_parts
+from forespare.store.projection import read_projection
 from forespare_api.console.charts import levels_chart
 from forespare_api.console.forms import heavy_work
 from forespare_api.console.history import history_rows
+from forespare_api.console.projection import projection_chart
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Viewing
 from forespare_api.context import NameCursor, NumberCursor
@@ -66,6 +68,7 @@ def show_part(
         events = parts.list_events(
             connection, name, limit=_EVENTS, cursor=events_before, signals=signals
         )
+        projection = view.latest and read_projection(connection, name, context.store.clock)
         values = {
             "part": view,
             "settings": policy.part,
@@ -74,6 +77,8 @@ def show_part(
             "shortages": decisions.list_decisions(connection, short, zone, limit=8).items,
             "through": discrepancies.latest_discrepancy(connection),
             "levels": levels_chart(trends.read_levels(connection, name, _LEVELS)),
+            "projection": projection,
+            "projection_chart": projection and projection_chart(projection),
             "reviews": decisions.latest_reviews(connection, name, 6),
             "holdings": stock.holdings(state),
             "storerooms": {name: stock.storerooms_of(state)},

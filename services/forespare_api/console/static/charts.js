@@ -30,6 +30,7 @@ const drawCharts = (() => {
     steps: { stroke: "#1b2733", paths: steps },
     dashed: { stroke: "#b06a00", dash: [8, 5] },
     dotted: { stroke: "#a4231b", dash: [2, 3], paths: steps },
+    band: { stroke: "#7fa9b8", width: 1, paths: steps },
     point: { stroke: "#b06a00", class: "point", points: { show: true, size: 12, fill: "#b06a00" } },
   };
   const DAY = 86400;
@@ -57,6 +58,7 @@ const drawCharts = (() => {
     const chart = JSON.parse(holder.dataset.chart);
     const inTime = chart.x_unit === "time" || chart.x_unit === "day";
     const value = (unit) => (_, each) => (each == null ? "" : exact[unit](each));
+    const edges = chart.series.flatMap((series, at) => (series.look === "band" ? [at + 1] : []));
     const options = {
       width: holder.clientWidth,
       height: holder.closest(".small") ? 135 : 245,
@@ -66,6 +68,7 @@ const drawCharts = (() => {
         x: { time: inTime, range: (_, low, high) => (inTime ? [Math.min(low, high - 2 * DAY), high] : [low, high]) },
         y: { range: yRange(chart.y_unit) },
       },
+      bands: edges.length ? [{ series: edges, fill: "#0b648026" }] : [],
       cursor: { y: false, drag: { x: false } },
       legend: { markers: { dash: (_, at) => ({ dashed: "dashed", dotted: "dotted" })[chart.series[at - 1].look] ?? "solid" } },
       axes: [

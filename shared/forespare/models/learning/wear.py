@@ -10,8 +10,8 @@ Whatever rule removed it went by those predictions, so the rule drops out of the
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import expit, log_expit, logit, ndtr
@@ -23,8 +23,7 @@ from forespare.models.lifetimes.distributions import age_outlived_by
 from forespare.models.lifetimes.families import DISTRIBUTIONS, point_of
 from forespare.models.lifetimes.fit import Fit
 from forespare.models.lifetimes.likelihood import Likelihood, Mixture, Term
-from forespare.models.lifetimes.lives import NoFitError
-from forespare.models.lifetimes.optimizer import Maximum, maximise
+from forespare.models.lifetimes.optimizer import Maximum, maximise, maximise_near
 from forespare.plant.lifetime import Lifetime, Mode
 
 PREDICTIONS_PER_FAILURE = 5
@@ -116,7 +115,10 @@ class WearFit:
         self._size = stated.size
         odds = self._starting_odds()
         starts = [np.append(life, odds) for life in (stated, self._mixture.join(wide, shares))]
-        found = self._maximise(starts, is_near=1 / _NEAR < stretch < _NEAR)
+        found = (
+            maximise_near(self._log_posterior, starts[0]) if 1 / _NEAR < stretch < _NEAR else None
+        )
+        found = found or maximise(self._log_posterior, starts)
 
         # Errors that come in runs make many predictions worth few.
         self._runs = runs = _correlation(parts, self._edges[-1])
@@ -165,13 +167,6 @@ class WearFit:
             correlation=self._correlation,
             runs=self._runs,
         )
-
-    def _maximise(self, starts: list[Floats], *, is_near: bool) -> Maximum:
-        """A prior that is near the log's own scale is start enough, if it leads anywhere."""
-        if is_near:
-            with suppress(NoFitError):
-                return maximise(self._log_posterior, starts[:1])
-        return maximise(self._log_posterior, starts)
 
     def _mean_life(self) -> ParameterEstimate:
         size, found = self._size, self._maximum
@@ -279,6 +274,8 @@ class _LifeChances:
         return np.asarray(or_any_mode[self._mode, columns])
 
     def log_entered(self, point: Floats) -> float:
+        if not self._entries.size:
+            return 0.0
         points, log_shares = self._mixture.split(point)
         modes = zip(self._mixture.families, points, log_shares, strict=True)
         logs = [
@@ -287,11 +284,12 @@ class _LifeChances:
         return float(self._entered @ np.logaddexp.reduce(logs))
 
 
-def _odds(chances: float | Sequence[float]) -> Floats:
+@lru_cache(maxsize=64)
+def _odds(chances: float | tuple[float, ...]) -> Floats:
     return np.asarray(logit(np.clip(chances, _NEARLY_NEVER, 1 - _NEARLY_NEVER)))
 
 
-def _agreement(stated: float | Sequence[float], odds: Floats | float) -> float:
+def _agreement(stated: float | tuple[float, ...], odds: Floats | float) -> float:
     """The mean log chance of a prediction that follows the stated chances."""
     chances = expit(_odds(stated))
     return float(np.mean(chances * log_expit(odds) + (1 - chances) * log_expit(-odds)))

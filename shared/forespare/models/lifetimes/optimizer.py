@@ -51,6 +51,15 @@ def maximise(function: Callable[[Floats], float], starts: Iterable[Floats]) -> M
     return max(found, key=lambda maximum: maximum.value)
 
 
+def maximise_near(function: Callable[[Floats], float], start: Floats) -> Maximum | None:
+    """The proven maximum that Newton steps alone reach from a good start, if they do."""
+    with np.errstate(all="ignore"):
+        try:
+            return _proven(function, start)
+        except (NoFitError, np.linalg.LinAlgError):
+            return None
+
+
 def _climbed(function: Callable[[Floats], float], start: Floats) -> Floats:
     # asinh keeps the order of values, and tames the cliffs of a likelihood far from its top.
     result = optimize.minimize(

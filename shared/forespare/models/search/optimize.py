@@ -122,7 +122,7 @@ def optimize(
     progress: Progress = no_progress,
 ) -> Proposal:
     """The cheapest settings for `rule`; without one, for the best of the part's possible rules."""
-    choice = choose(policy, rule, options or SearchOptions(), seed, progress)
+    choice = choose(policy, rule, options or SearchOptions(), seed, progress, judges=True)
     proposed, options = policy.with_settings(choice.settings), choice.options
     result = compare(policy, proposed, options.runs, seed, options.conditions)
     return Proposal(
@@ -146,8 +146,10 @@ def choose(
     options: SearchOptions,
     seed: int,
     progress: Progress = no_progress,
+    *,
+    judges: bool = False,
 ) -> Choice:
-    """Search as `optimize` does, and leave the judging to the caller."""
+    """Search as `optimize` does. Unless it `judges`, it makes fresh runs only to choose by."""
     conditions = with_truth(policy, options.conditions)
     options = replace(options, conditions=conditions, tune_pause=options.tune_pause or not rule)
     scenario_of(policy, conditions).truth.need("costs", "tuning")
@@ -156,9 +158,11 @@ def choose(
     spaces = [space_of(policy, each, options) for each in rules]
     check_size(sum(search_work(policy, space, options) for space in spaces))
     share = part_of(progress, 1 / (len(spaces) + bool(move)))
-    tuned = [_tune(Scores(policy, space, options, seed), share) for space in spaces]
-    ranking = fair_measure(*(policy.with_settings(each.settings) for each in tuned))
-    tuned.sort(key=lambda each: (not each.meets_fill_rate, each.per_year[ranking].mean))
+    is_judged = judges or len(spaces) > 1 or options.min_fill_rate is not None
+    tuned = [_tune(Scores(policy, space, options, seed), share, is_judged) for space in spaces]
+    if is_judged:
+        ranking = fair_measure(*(policy.with_settings(each.settings) for each in tuned))
+        tuned.sort(key=lambda each: (not each.meets_fill_rate, each.per_year[ranking].mean))
     notes += filter(None, [why_ordering_stays(policy, options)])
     if not tuned[0].meets_fill_rate:
         notes.append(f"No settings tried reach a fill rate of {options.min_fill_rate:g}.")
@@ -228,10 +232,12 @@ def tuned_figures(scores: Scores, progress: Progress) -> tuple[dict[str, object]
     return settings, fresh_figures(tuned, options.runs, scores.seed, options.conditions)
 
 
-def _tune(scores: Scores, progress: Progress) -> Tuned:
-    settings, figures = tuned_figures(scores, progress)
-    per_year = estimates(figures)
-    meets = per_year["fill_rate"].mean >= (scores.options.min_fill_rate or 0.0)
+def _tune(scores: Scores, progress: Progress, is_judged: bool) -> Tuned:
+    settings, figures = (
+        tuned_figures(scores, progress) if is_judged else (best_settings(scores, progress), {})
+    )
+    per_year, floor = estimates(figures), scores.options.min_fill_rate
+    meets = floor is None or per_year["fill_rate"].mean >= floor
     return Tuned(scores.space.rule, settings, per_year, meets, scores.candidates, scores.runs)
 
 
