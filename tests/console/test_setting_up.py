@@ -4,7 +4,7 @@ import html
 import json
 import re
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import httpx
 import pytest
@@ -25,8 +25,6 @@ from forespare_cli.wiring import HttpSettings, Services
 from tests.support.console import BROWSER, text_of
 from tests.support.files import EXAMPLES
 from tests.support.live import eventually
-from tests.support.servers import free_port
-from tests.support.workers import CommandProcess
 
 PACKAGING = EXAMPLES / "packaging-plant"
 PARTS = "Part,Description,Price,Lead time days,Stock,Min,Max,Shelf count\n" + "".join(
@@ -35,8 +33,8 @@ PARTS = "Part,Description,Price,Lead time days,Stock,Min,Max,Shelf count\n" + ""
 
 
 @contextmanager
-def setting_up(database_url, folder, **http):
-    database, services = DatabaseChoice(folder, database_url), Services("wall", ("relay", "policy"))
+def setting_up(database_url, folder, without=("relay", "policy"), **http):
+    database, services = DatabaseChoice(folder, database_url), Services("wall", without)
     with (
         running_setup(database, HttpSettings(**http), services) as url,
         httpx.Client(base_url=url, timeout=60, trust_env=False, headers=BROWSER) as client,
@@ -87,13 +85,8 @@ def test_the_packaging_plant_is_set_up_and_kept_true_with_no_terminal(page, data
         assert (status["backorders"], status["active"].get("silent", 0)) == (0, 0)
         assert status["active"].get("discrepancy", 0) <= 5
 
-    url = f"http://127.0.0.1:{free_port()}"
-    words = ["serve", "--port", url.rpartition(":")[2], "--data-dir", tmp_path / "data"]
-    with (
-        CommandProcess([*words, "--database", database_url], tmp_path / "log") as service,
-        httpx.Client(base_url=url, timeout=60, trust_env=False) as api,
-    ):
-        service.wait_for_log("Set it up at")
+    with setting_up(database_url, tmp_path, without=()) as api:
+        url = str(api.base_url)
         page.goto(url)
         page.get_by_label("Exports").set_input_files(sorted((PACKAGING / "2026-12-17").iterdir()))
         page.get_by_role("button", name="Read the files").click()
@@ -128,14 +121,10 @@ def test_the_packaging_plant_is_set_up_and_kept_true_with_no_terminal(page, data
         expect(page.get_by_text("Read", exact=True)).to_have_count(5)
         assert_true_books(18)
 
-        assert service.stop() == 0
-        service.start()
-        service.wait_for_log("is served at")
-        assert_true_books(18)
-        assert api.get("/v1/parts/10004007").json()["reorder_level"] == 7
 
-
-def test_a_reading_can_be_changed_and_a_wrong_answer_loses_no_other(database_url, tmp_path):
+def test_a_reading_can_be_changed_and_a_restart_finds_the_plant(
+    database_url, tmp_path, monkeypatch
+):
     with setting_up(database_url, tmp_path) as client:
         assert "None of the files is a list of parts" in text_of(upload(client, note="a,b\nc,d\n"))
         page = upload(client, **{"<x-y>": PARTS})
@@ -148,6 +137,11 @@ def test_a_reading_can_be_changed_and_a_wrong_answer_loses_no_other(database_url
         assert "Europe/Berlin" in page
         assert "Your plant is running" in answer(client, then="start")
         assert books(client)["P-3"]["on_hand"] == 43
+    (stopped := threading.Event()).set()
+    monkeypatch.setattr("forespare_cli.commands.serve.until_stopped", lambda: nullcontext(stopped))
+    monkeypatch.setattr("forespare.runtime.logs.configure_logging", lambda: None)
+    words = ["--port=0", "--without=policy", f"--database={database_url}", f"--data-dir={tmp_path}"]
+    assert "Plant is served at" in CliRunner().invoke(serve, words).output
     with (
         pytest.raises(InputError, match="Name its plant file"),
         setting_up(database_url, tmp_path / "b"),

@@ -16,6 +16,7 @@ from forespare.decisions.proposals import (
     SettingChange,
 )
 from forespare.errors import InputError, some_of
+from forespare.models.spares import report
 from forespare.models.spares.parts_list import ListedPart
 from forespare.models.spares.planning import SparesPlan
 from forespare.models.spares.plant_parts import level_settings, todays_levels, why_not_planned
@@ -27,7 +28,12 @@ from forespare.plant.durations import DAY
 
 _NEAR = 0.2
 """By what share a listed price or lead time may differ from the plant's without a remark."""
-_FIGURES = {"investment": STOCK_VALUE, "yearly_cost": "Cost a year", "fill_rate": "Fill rate"}
+_FIGURES = {
+    "investment": STOCK_VALUE,
+    "yearly_cost": "Cost a year",
+    "fill_rate": report.LABELS["fill-rate"],
+    "value_fill_rate": report.LABELS["value-fill"],
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +60,7 @@ def plan_proposal(
             raise InputError(
                 f"{part.place}: '{part.name}' is {policy.name}, which is listed twice."
             )
-        elif why := why_not_planned(policy.with_settings({"price": 0, "lead_time": "1 day"})):
+        elif why := why_not_levelled(policy):
             remarks[f"Left out, as they {why}"].append(part.name)
         else:
             pairs[policy.name] = _pair(policy, part, spare, level)
@@ -69,6 +75,8 @@ def plan_proposal(
     saved = cost.current - cost.proposed
     money = f"{'saves' if saved >= 0 else 'costs an extra'} {currency} {abs(saved):,.0f} a year"
     caution = f" See the notes on {sum(map(len, remarks.values())):,} part(s)." if notes else ""
+    unit, value = (f"{e.current:.1%} to {e.proposed:.1%}" for e in compared[2:])
+    money += f", and takes their fill rate from {unit}, by value from {value}"
     basis = "The figures cover the changed parts, and rest on the list's demand, prices and costs."
     return Proposed(
         scope="catalogue",
@@ -80,9 +88,16 @@ def plan_proposal(
         saving=Saving.between(
             saved, saved, saved, of=cost.current, currency=currency, per="a year"
         ),
-        evidence=Evidence(compared=compared, notes=(*notes, basis), parts=effects),
+        evidence=Evidence(
+            compared=compared, notes=(*notes, *report.warnings(plan), basis), parts=effects
+        ),
         versions={each.policy.name: versions[each.policy.name] for each in changed},
     )
+
+
+def why_not_levelled(policy: Policy) -> str | None:
+    """Say why a list's plan cannot set a part's levels. The list has the price and lead time."""
+    return why_not_planned(policy.with_settings({"price": 0, "lead_time": "1 day"}))
 
 
 def _pair(policy: Policy, part: ListedPart, spare: Spare, level: int) -> _Pair:
