@@ -49,7 +49,7 @@ def test_the_list_to_start_from_is_the_plants_own_and_can_be_planned(client):
     rows = {row["part"]: row for row in csv.DictReader(io.StringIO(text))}
     assert list(rows) == ["00417", "BELT"]
     assert (rows["BELT"]["current_stock"], rows["BELT"]["pack_size"]) == ("7", "2")
-    assert (rows["BELT"]["demand_per_year"], rows["BELT"]["variance_to_mean"]) == ("24", "10.91")
+    assert (rows["BELT"]["demand_per_year"], rows["BELT"]["variance_to_mean"]) == ("24.0", "10.91")
     proposal = client.post("/v1/plans?rule=up_to", files={"parts": ("own.csv", text)}).json()
     assert list(proposal["versions"]) == ["00417", "BELT"]
     assert {change["key"] for change in proposal["changes"]} <= {

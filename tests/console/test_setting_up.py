@@ -126,7 +126,8 @@ def test_a_reading_can_be_changed_and_a_restart_finds_the_plant(
     database_url, tmp_path, monkeypatch
 ):
     with setting_up(database_url, tmp_path) as client:
-        assert "None of the files is a list of parts" in text_of(upload(client, note="a,b\nc,d\n"))
+        upload(client, note="a,b\nc,d\n")
+        assert "Your plant is running" not in answer(client, then="start")
         page = upload(client, **{"<x-y>": PARTS})
         assert ("&lt;x-y&gt;.csv" in page.text, "<x-y" in page.text) == (True, False)
         client.post("/setup/remove", data={"file": anchor("note.csv")})

@@ -90,7 +90,8 @@ def _changed(form: Form, reading: Reading) -> Iterator[tuple[str, str]]:
     """
     keys = [
         *(each.id for each in reading.questions if each.choices),
-        *(each.key for table in reading.tables for each in (table, *table.columns)),
+        *(table.key for table in reading.tables),
+        *(column.key for table in reading.tables for column in table.columns),
     ]
     for key in keys:
         if chosen := next(filter(None, form.every(anchor(key))), None):
