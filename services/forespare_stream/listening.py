@@ -18,9 +18,11 @@ from forespare_stream.mapped_topics import as_message, kafka_converter, usable_t
 from forespare_stream.mapping.batch import Batch, Message
 from forespare_stream.mapping.conversion import Converter
 from forespare_stream.mapping.payloads import as_text, unpacked
+from forespare_stream.mapping.sparkplug import describe_gaps
 from forespare_stream.mapping.topics import subscriptions
 from forespare_stream.mqtt.connection import BrokerConnection
 from forespare_stream.settings import KafkaSettings
+from forespare_stream.topic_check import topic_faults
 
 _WAIT = 0.1
 _SHOWN_CHARACTERS = 2_000
@@ -91,7 +93,8 @@ def _open_kafka(
     topics, faults = usable_topics(plant, kafka)
     if not topics:
         raise InputError(" ".join(faults.values()))
-    for fault in faults.values():
+    doubts = (fault.message for topic in topics for fault in topic_faults(kafka, topic))
+    for fault in (*faults.values(), *doubts):
         note(f"Warning: {fault}")
     reader = stack.enter_context(open_reader(kafka, topics, from_start=from_start))
     note(f"Listening to {', '.join(topics)} at {kafka.address}.")
@@ -120,6 +123,8 @@ def _outcome(plant: Plant, message: Message, batch: Batch) -> Outcome:
         set_aside=[reason for _, reason in batch.unreadable],
         warnings=[each.message for each in batch.conditions.values() if each],
     )
+    if batch.missed:
+        outcome.warnings.append(describe_gaps(batch.missed))
     for body in batch.events:
         try:
             event = parse_event(body)

@@ -8,10 +8,11 @@ from typing import Any
 from forespare.errors import InputError
 from forespare.plant import Plant
 from forespare.store import Store, troubles
-from forespare.store.mqtt import read_totals, save_totals
+from forespare.store.mqtt import Total, lock_totals, read_totals, save_totals
 from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.streaming import SOURCE
 from forespare_stream.clients import list_topics
+from forespare_stream.keys import KeyCheck
 from forespare_stream.mapping.batch import Message
 from forespare_stream.mapping.conversion import Converter
 from forespare_stream.mapping.storing import store_batch
@@ -42,6 +43,7 @@ def as_message(record: Any) -> Message:
         place=f"{record.partition}-{record.offset}-{stamp}",
         key=_key_text(record.key),
         fault=fault,
+        partition=record.partition,
     )
 
 
@@ -74,6 +76,7 @@ class MappedTopics:
         self._store, self._kafka, self._watcher = store, kafka, watcher
         self._faults: dict[str, str] = {}
         self._checked: Plant | None = None
+        self._keys: dict[str, KeyCheck] = {}
 
     def check(self) -> float:
         """Look for the topics after a change of the plant file, and for as long as one is amiss."""
@@ -95,12 +98,28 @@ class MappedTopics:
         """Store what these records give. After an error, call it again with the same ones."""
         assert self._watcher
         converter = kafka_converter(self._watcher.plant)
-        if any(rule.cumulative for rule in converter.rules):
-            with self._store.transaction() as connection:  # another worker may have had them
-                converter.totals = read_totals(connection)
+        counting = {rule.topic for rule in converter.rules if rule.cumulative}
+        if not (counted := sorted(counting & {each.topic for each in records})):
+            self._store_batches(converter, records)
+            return
+        # Under wrong keys or in a rebalance, two workers have the same counter's totals.
+        with self._store.transaction() as connection:
+            for topic in counted:
+                lock_totals(connection, topic)
+            converter.totals = read_totals(connection)
+            save_totals(connection, self._store_batches(converter, records))
+
+    def _store_batches(self, converter: Converter, records: Sequence[Any]) -> dict[str, Total]:
+        """Gives the running totals that have changed."""
+        totals: dict[str, Total] = {}
         for batch in converter.batches(map(as_message, records)):
             topics = ", ".join(sorted({each.topic for each in batch.messages}))
             store_batch(self._store, batch, SOURCE, f"kafka ({topics})")
-            if batch.totals:
-                with self._store.transaction() as connection:
-                    save_totals(connection, batch.totals)
+            totals |= batch.totals
+            for topic, partition, part, machine, signal in batch.arrivals:
+                if topic not in self._keys:
+                    self._keys[topic] = KeyCheck(self._store, topic, "machine")
+                self._keys[topic].note_series(partition, part, f"{part} in {machine} ({signal})")
+        for keys in self._keys.values():
+            keys.save()
+        return totals

@@ -1,8 +1,9 @@
-"""Settings of the events topic under which Kafka deletes messages that have not been read."""
+"""Settings of a topic under which Kafka deletes messages that have not been read."""
 
 import logging
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from forespare.store import Store, troubles
@@ -11,7 +12,7 @@ from forespare_stream.clients import topic_config
 from forespare_stream.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
-_CHECK_EVERY = 60.0
+_CHECK_EVERY, _LOOK_EVERY = 60.0, 1.0
 _HOUR_MS = 3_600_000
 
 
@@ -21,14 +22,13 @@ class TopicFault:
     message: str
 
 
-def topic_faults(kafka: KafkaSettings) -> list[TopicFault]:
+def topic_faults(kafka: KafkaSettings, topic: str) -> list[TopicFault]:
     """List them; none if this Kafka user may not read the topic's settings."""
-    topic = kafka.events_topic
     config, faults = topic_config(kafka, topic), []
     policy = config.get("cleanup.policy", "delete")
     if "compact" in policy:
         message = (
-            f"{topic} is compacted: Kafka keeps only the latest message of each part, and deletes "
+            f"{topic} is compacted: Kafka keeps only the latest message of each key, and deletes "
             "the others whether or not they were read. Set its cleanup.policy to delete."
         )
         faults.append(TopicFault("compacted_topic", message))
@@ -45,17 +45,22 @@ def topic_faults(kafka: KafkaSettings) -> list[TopicFault]:
 
 
 class TopicWatch:
-    """Reports settings of the events topic that lose messages. Reading goes on all the same."""
+    """Reports settings that lose messages, of the topics that are read. Reading goes on."""
 
-    def __init__(self, store: Store, kafka: KafkaSettings) -> None:
-        self._store, self._kafka = store, kafka
-        self._faults: list[TopicFault] = []
-        self._due = -math.inf
+    def __init__(self, store: Store, kafka: KafkaSettings, topics: Callable[[], list[str]]) -> None:
+        self._store, self._kafka, self._topics = store, kafka, topics
+        self._faults: dict[str, list[TopicFault]] = {}
+        self._due: dict[str, float] = {}
 
     def check(self) -> float:
-        if (wait := self._due - time.monotonic()) > 0:
-            return wait
-        faults, topic = topic_faults(self._kafka), self._kafka.events_topic
+        """Check a new topic at once, and the others every minute."""
+        for topic in self._topics():
+            if time.monotonic() >= self._due.get(topic, -math.inf):
+                self._report(topic, topic_faults(self._kafka, topic))
+                self._due[topic] = time.monotonic() + _CHECK_EVERY
+        return _LOOK_EVERY
+
+    def _report(self, topic: str, faults: list[TopicFault]) -> None:
         with self._store.transaction() as connection:
             if all(each.cause != "short_retention" for each in faults):
                 troubles.end_condition(connection, SOURCE, "short_retention", place=topic)
@@ -65,7 +70,6 @@ class TopicWatch:
                     troubles.report_incident(*what, place=topic, is_loss=True)
                 else:
                     troubles.report_condition(*what, place=topic, seconds=3 * _CHECK_EVERY)
-                    if fault not in self._faults:
+                    if fault not in self._faults.get(topic, ()):
                         log.warning("%s", fault.message)
-        self._faults, self._due = faults, time.monotonic() + _CHECK_EVERY
-        return _CHECK_EVERY
+        self._faults[topic] = faults

@@ -68,16 +68,17 @@ def running(
     with store.transaction() as connection:
         start_publishing(connection)
         troubles.expect(connection, SOURCE)
-    topic, mapped = TopicWatch(store, kafka), MappedTopics(store, kafka, watcher)
+    mapped = MappedTopics(store, kafka, watcher)
+    topics = TopicWatch(store, kafka, lambda: [kafka.events_topic, *mapped.names])
     mapped.check()
     with suppress(UnavailableError):  # before any event is read; a failure is reported below
-        topic.check()
+        topics.check()
     hold_reviews(store, 2 * HOLD_SECONDS)
     worker = _Worker(store, kafka, mapped)
     thread = threading.Thread(target=worker.run, name="The Kafka worker", daemon=True)
     with (
         publishing(store, kafka),
-        repeating("Checking the events topic", topic.check),
+        repeating("Checking the topics' settings", topics.check),
         repeating("Checking the mapped topics", mapped.check),
     ):
         thread.start()

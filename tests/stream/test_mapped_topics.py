@@ -1,5 +1,6 @@
 """Plain messages on a Kafka topic, through the plant file's mappings."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -8,7 +9,7 @@ from kafka import KafkaAdminClient
 
 from forespare import load_plant
 from forespare.errors import InputError
-from forespare.store import Store, rejected, troubles
+from forespare.store import Store, holds, rejected, troubles
 from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.streaming import read_lag
 from forespare_stream.clients import ensure_topics, open_producer
@@ -53,9 +54,10 @@ def plant_file(folder, topic, rules=RULES):
     return folder / "plant.toml"
 
 
-def fill(kafka, topic):
+def fill(kafka, topic, configs=None):
     with closing(KafkaAdminClient(**kafka.client_options())) as admin:
-        admin.create_topics({topic: {"num_partitions": 3, "replication_factor": 1}})
+        settings = {"num_partitions": 3, "replication_factor": 1, "configs": configs or {}}
+        admin.create_topics({topic: settings})
     with open_producer(kafka) as producer:
         for payload in PAYLOADS:
             producer.send(topic, payload, b"P1").get()
@@ -64,6 +66,11 @@ def fill(kafka, topic):
 def read(store, reader):
     with store.transaction() as connection:
         return reader(connection)
+
+
+def record(offset, value, partition=0, key=b'"P1"'):
+    place = {"topic": "t", "partition": partition, "offset": offset}
+    return SimpleNamespace(**place, timestamp=1000 * NOW + offset, key=key, value=value, headers=[])
 
 
 def assert_stored_once(store):
@@ -95,19 +102,49 @@ def test_a_worker_reads_a_mapped_topic_beside_its_own_once_it_exists(
 
 
 def test_messages_that_another_worker_reads_again_count_once(database_url, tmp_path):
-    records = [
-        SimpleNamespace(
-            topic="t", partition=0, offset=n, timestamp=1000 * NOW + n, key=b'"P1"', value=value
-        )
-        for n, value in enumerate(PAYLOADS)
-    ]
-    for each in records:
-        each.headers = []
+    records = [record(*each) for each in enumerate(PAYLOADS)]
     with Store(database_url) as store:
         watcher = PlantWatcher(store, load_plant(plant_file(tmp_path, "t")))
         for delivered in (records[:3], records[1:], records):
             MappedTopics(store, None, watcher).store(delivered)
         assert_stored_once(store)
+
+
+def test_a_mapped_topic_that_is_compacted_or_short_lived_is_reported(
+    broker, database_url, tmp_path, cli, monkeypatch
+):
+    monkeypatch.setattr("forespare_stream.worker._Worker.run", lambda _: None)
+    kafka = own_topics(broker)
+    topic = f"{kafka.prefix}-sensors"
+    fill(kafka, topic, {"cleanup.policy": "compact,delete", "retention.ms": "3600000"})
+    file = plant_file(tmp_path, topic)
+    with Store(database_url) as store, running(store, kafka, PlantWatcher(store, load_plant(file))):
+        found = {each.cause: each for each in read(store, troubles.list_open)}
+        assert found.keys() == {"compacted_topic", "short_retention"}
+        assert read(store, holds.reason_held)
+    heard = cli("stream", "listen", file, *kafka_words(kafka), "--from-start", "--messages", 1)
+    for each in found.values():
+        assert each.message.startswith(topic)
+        assert each.message in heard.output
+
+
+def test_a_machine_on_two_partitions_is_reported_and_its_total_counts_once(database_url, tmp_path):
+    def totals(partition):
+        numbers = range(1 + partition, 201, 2)
+        return [record(n, b'{"strokes": %d}' % (10 * n), partition) for n in numbers]
+
+    with Store(database_url) as store, ThreadPoolExecutor() as pool:
+        watcher = PlantWatcher(store, load_plant(plant_file(tmp_path, "t")))
+        workers = [MappedTopics(store, None, watcher) for _ in range(2)]
+        workers[0].store([record(0, b'{"strokes": 0}')])
+        workers[1].store([record(0, b'{"strokes": 0}', 1, b"P2")])
+        assert read(store, troubles.list_open) == []
+        list(pool.map(MappedTopics.store, workers, [totals(0), totals(1)]))
+        assert sum(each["units"] for each in logged(store, "usage.counted")) == 2000
+        (trouble,) = read(store, troubles.list_open)
+        assert trouble.cause == "wrong_keys"
+        assert "DIE in P1 (counter)" in trouble.message
+        assert "by its machine" in trouble.message
 
 
 def test_listening_shows_what_a_topics_messages_would_become(broker, tmp_path, cli_json):

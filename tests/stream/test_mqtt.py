@@ -66,9 +66,13 @@ def publish(server, *messages, retain=False, **security):
     paho.multiple([(*each, 1, retain) for each in messages], server.host, server.port, **security)
 
 
-def subscribed(store):
+def setting(store, key):
     with store.transaction() as connection:
-        return read_setting(connection, "mqtt_subscriptions")
+        return read_setting(connection, key)
+
+
+def subscribed(store):
+    return setting(store, "mqtt_subscriptions")
 
 
 def open_troubles(store):
@@ -346,6 +350,62 @@ def test_a_broker_that_has_forgotten_the_session_is_a_loss(database_url, tmp_pat
         assert open_troubles(store) == {}
         server.restart()
         assert eventually(lambda: open_troubles(store).get("session_lost")).is_loss
+
+
+def test_what_a_sparkplug_node_sent_while_the_bridge_was_away_is_a_loss(
+    mosquitto, database_url, tmp_path
+):
+    def send(kind, name):
+        paho.single(f"spBv1.0/G/{kind}", sparkplug(name), 0, False, HOST, mosquitto.port)
+
+    plant_file = example(tmp_path, mosquitto.port)
+    with bridged(database_url, plant_file) as store:
+        send("NBIRTH/Edge", "node_birth")
+        send("DBIRTH/Edge/P1", "birth")
+        eventually(lambda: readings(store) == [70])
+    send("DDATA/Edge/P1", "data")
+    with bridged(database_url, plant_file) as store:
+        send("DDATA/Edge/P1", "doubtful")
+        loss = eventually(lambda: open_troubles(store).get("messages_missed"))
+        assert (loss.is_loss, loss.messages, readings(store)) == (True, 1, [70, 71])
+        assert "G/Edge" in loss.message
+
+
+def test_a_full_queue_is_a_loss_and_another_clients_is_only_shown(
+    database_url, tmp_path, monkeypatch
+):
+    with (
+        skipping_if_missing(),
+        running_mosquitto("max_queued_messages 10", "sys_interval 1") as server,
+    ):
+        plant_file = example(tmp_path, server.port)
+        with bridged(database_url, plant_file) as store:
+            eventually(lambda: setting(store, "mqtt_dropped"))
+        publish(server, *(("presses/P1/heat", degrees) for degrees in range(50)))
+        with bridged(database_url, plant_file) as store:
+            eventually(lambda: setting(store, "mqtt_dropped")[-1] + len(readings(store)) >= 50)
+            loss = open_troubles(store)["queue_full"]
+            assert loss.is_loss
+            assert 20 <= loss.messages <= 45
+            monkeypatch.setattr("forespare_stream.mqtt.drops._COUNT_LAGS", 0)
+            absent = Client(CallbackAPIVersion.VERSION2, "absent", clean_session=False)
+            absent.on_subscribe = lambda client, *_: client.disconnect()
+            absent.connect(server.host, server.port)
+            absent.subscribe("other", 1)
+            absent.loop_forever()
+            publish(server, *[("other", 1)] * 50)
+            assert not eventually(lambda: open_troubles(store).get("broker_drops")).is_loss
+
+
+def test_a_broker_that_hangs_up_on_the_count_of_drops_is_read_without_it(
+    mosquitto, database_url, tmp_path, monkeypatch, caplog
+):
+    # Mosquitto hangs up on a filter that is not valid, as other brokers may on a forbidden one.
+    monkeypatch.setattr("forespare_stream.mqtt.bridge.COUNT_TOPIC", "$SYS/\0")
+    with bridged(database_url, example(tmp_path, mosquitto.port)) as store:
+        publish(mosquitto, ("presses/P1/heat", 70))
+        eventually(lambda: readings(store) == [70] and "drops go unnoticed" in caplog.text)
+        assert open_troubles(store) == {}
 
 
 def test_listening_shows_what_messages_would_become_and_leaves_the_bridge_alone(

@@ -85,10 +85,29 @@ def test_a_death_is_reported_until_the_next_birth_unless_it_is_an_earlier_sessio
     assert convert(mapping, session(*BORN)).conditions[key] is None
 
 
-def test_a_gap_in_the_sequence_is_reported_and_the_data_is_still_read():
+def test_a_gap_in_the_sequence_is_counted_and_the_data_is_still_read():
     batch = convert(converter(**HEAT), session(*BORN, "DDATA doubtful"))
-    assert "from 1 to 3" in batch.conditions["messages_missed", "G/Edge"].message
+    assert batch.missed == {"G/Edge": 1}
     assert values(batch)[-1] == 71
+
+
+@pytest.mark.parametrize(
+    ("numbers", "missed"),
+    [
+        ([254, 255, 0, 1], 0),
+        ([254, 1], 2),
+        ([5, 5, 6], 0),
+        pytest.param([5, 7, 6, 8], 0, id="overtaken"),
+        pytest.param([5, 8, 6, 9], 1, id="one of two comes late"),
+        pytest.param([5, None, 7], 0, id="one is set aside"),
+    ],
+)
+def test_only_messages_that_never_came_are_missed(numbers, missed):
+    def numbered(seq):
+        return b"\xff" if seq is None else bytes([0x18, seq & 0x7F | 0x80, seq >> 7])
+
+    batch = convert(converter(**HEAT), [message("DDATA", numbered(each)) for each in numbers])
+    assert batch.missed.total() == missed
 
 
 def test_a_command_to_a_device_is_no_reading():

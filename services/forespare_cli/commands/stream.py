@@ -151,7 +151,8 @@ def topics(kafka: "KafkaSettings", partitions: int, replicas: int | None, as_jso
     from forespare_stream.clients import ensure_topics
     from forespare_stream.topic_check import topic_faults
 
-    found, faults = ensure_topics(kafka, partitions, replicas), topic_faults(kafka)
+    found = ensure_topics(kafka, partitions, replicas)
+    faults = topic_faults(kafka, kafka.events_topic)
     for fault in faults:
         note(f"Warning: {fault.message}")
     if as_json:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from forespare.store.mqtt import Packet, Total
 from forespare.store.troubles import CONDITION_SECONDS
@@ -25,6 +26,17 @@ class Message:
     place: str = ""
     key: str = ""
     fault: str = ""
+    partition: int | None = None
+
+
+class Arrival(NamedTuple):
+    """A Kafka partition that gave one of a machine's signals: a sensor's, or a type of event."""
+
+    topic: str
+    partition: int
+    part: str
+    machine: str
+    signal: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +59,10 @@ class Batch:
     """By cause and place. None ends one."""
     rebirths: set[str] = field(default_factory=set)
     """The command topics of the Sparkplug edge nodes whose births are wanted."""
+    missed: Counter[str] = field(default_factory=Counter)
+    """By Sparkplug edge node, how many of its sequence numbers were left out."""
+    arrivals: set[Arrival] = field(default_factory=set)
     packets: dict[int, Packet] = field(default_factory=dict)
     totals: dict[str, Total] = field(default_factory=dict)
     births: dict[str, bytes | None] = field(default_factory=dict)
+    sequences: dict[str, int | None] = field(default_factory=dict)

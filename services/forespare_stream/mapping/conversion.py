@@ -5,7 +5,6 @@ that was stored but not yet remembered therefore gives the same events when it c
 """
 
 import uuid
-from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
@@ -20,7 +19,7 @@ from forespare.events.parsing import make_event
 from forespare.plant.mqtt import TopicRule
 from forespare.store.mqtt import PASSED_OVER, Packet, Total, kept_message
 from forespare_stream.mapping import counters, fields, payloads, selection, sparkplug
-from forespare_stream.mapping.batch import Batch, Condition, Message
+from forespare_stream.mapping.batch import Arrival, Batch, Condition, Message
 from forespare_stream.mapping.line_protocol import read_lines
 from forespare_stream.mapping.topics import match_topic
 
@@ -59,7 +58,7 @@ class Converter:
     zone: tzinfo
     packets: dict[int, Packet] = field(default_factory=dict)
     totals: dict[str, Total] = field(default_factory=dict)
-    sessions: sparkplug.Sessions = field(default_factory=lambda: sparkplug.Sessions({}))
+    sessions: sparkplug.Sessions = field(default_factory=lambda: sparkplug.Sessions({}, {}))
     source: str = "/mqtt"
 
     def batches(self, messages: Iterable[Message]) -> Iterator[Batch]:
@@ -168,6 +167,11 @@ class Converter:
         series += _series_within_machine(rule, record) + (
             [data["position"]] if rule.position else []
         )
+        if message.partition is not None:
+            signal = data.get("sensor", rule.kind)
+            to.batch.arrivals.add(
+                Arrival(to.topic, message.partition, part, data["machine"], signal)
+            )
         identity = _identity(rule, record, stamp) or f"{to.name}-{index}"
         counter = _digest(series) if rule.cumulative else None
         if message.retained and not stamp and (counter is None or counter in self.totals):
@@ -229,18 +233,20 @@ def _series_within_machine(rule: TopicRule, record: Any) -> list[object]:
     """What tells two counters of one topic and machine apart."""
     if rule.format == "sparkplug":
         return [record["name"]]
-    wanted = sorted((rule.where or {}).items())
+    if not rule.where:
+        return []
+    wanted = sorted(rule.where.items())
     return [(path, value) for path, value in wanted if not isinstance(value, tuple)]
 
 
 def _identity(rule: TopicRule, record: Any, stamp: datetime | None) -> object:
     """What the record itself offers. It also makes a sender's own retry a repeat."""
-    if not isinstance(record, ChainMap):
+    if type(record) is not fields.Enveloped:
         time = rule.time and fields.find(record, rule.time)
         return [fields.text_at(record, rule.id), time] if rule.id else stamp and record
     # The envelope may differ in a retry, and its id and time are the same for all its records.
     if rule.id or stamp:
-        return [rule.id and fields.text_at(record, rule.id), stamp, record.maps[0]]
+        return [rule.id and fields.text_at(record, rule.id), stamp, record]
     return None
 
 

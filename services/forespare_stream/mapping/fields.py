@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import ChainMap
 from collections.abc import Mapping
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
@@ -14,11 +13,17 @@ from forespare.plant.mqtt import PAYLOAD, PLACEHOLDER
 
 MAX_TEXT = 1_000
 """Characters of a field or name. One on an envelope is read again for each of its records."""
-_OBJECTS = (dict, ChainMap)
 _NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][-+]?[0-9]++)?")
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _STEP = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^.]*))\.""")
 _PER_SECOND = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
+
+
+class Enveloped(dict[str, Any]):
+    """An item of a batch. A path that it lacks is looked for in the object around it."""
+
+    __slots__ = ("envelope",)
+    envelope: dict[str, Any]
 
 
 @lru_cache(maxsize=10_000)
@@ -39,26 +44,33 @@ def find(record: Any, path: str | None) -> Any:
 def walk(record: Any, steps: tuple[str, ...]) -> Any:
     """Follow steps. A key may itself hold dots, so the longest run of steps that is a key wins."""
     while steps:
-        taken = 1
-        if isinstance(record, _OBJECTS):
-            taken = len(steps)
-            while taken > 1 and ".".join(steps[:taken]) not in record:
-                taken -= 1
-            record = record.get(".".join(steps[:taken]))
+        if isinstance(record, dict):
+            for key, rest in _splits(steps):
+                if key in record:
+                    record, steps = record[key], rest
+                    break
+                if type(record) is Enveloped and key in record.envelope:
+                    record, steps = record.envelope[key], rest
+                    break
+            else:
+                return None
         elif isinstance(record, list) and steps[0].isdecimal() and int(steps[0]) < len(record):
-            record = record[int(steps[0])]
+            record, steps = record[int(steps[0])], steps[1:]
         else:
             return None
-        steps = steps[taken:]
     return record
+
+
+@lru_cache(maxsize=10_000)
+def _splits(steps: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
+    """List each key that the steps may begin with, longest first, with the steps that are left."""
+    return [(".".join(steps[:taken]), steps[taken:]) for taken in range(len(steps), 0, -1)]
 
 
 def holds(record: Any, path: str, wanted: tuple[object, ...]) -> bool:
     """Whether a field has one of these values. Senders differ in quoting, so 7 equals "7"."""
     found = find(record, path)
-    return _is_plain(found) and any(
-        found == each or _as_text(found) == _as_text(each) for each in wanted
-    )
+    return _is_plain(found) and (found in wanted or _as_text(found) in map(_as_text, wanted))
 
 
 def _as_text(value: object) -> str:
@@ -78,20 +90,30 @@ def text_at(record: Any, path: str) -> str:
 
 
 def fill_template(template: str, levels: Mapping[str, str], record: Any) -> str:
-    def fill(found: re.Match[str]) -> str:
-        name = found[1]
-        if name == "key" and levels.get(name) == "":
+    if "{" not in template:
+        return template
+    name, fills = _pieces(template)
+    for key, text in fills:
+        if key == "key" and levels.get(key) == "":
             raise InputError("The message has no key that is text.")
-        return levels[name] if name in levels else text_at(record, name.removeprefix(PAYLOAD))
-
-    name = PLACEHOLDER.sub(fill, template)
+        name += levels[key] if key in levels else text_at(record, key.removeprefix(PAYLOAD))
+        name += text
     if len(name) > MAX_TEXT:
         raise InputError(f"'{template}' gives a name of more than {MAX_TEXT:,} characters.")
     return name
 
 
+@lru_cache(maxsize=10_000)
+def _pieces(template: str) -> tuple[str, list[tuple[str, str]]]:
+    """Split a template into its first text, and each placeholder with the text after it."""
+    first, *rest = PLACEHOLDER.split(template)
+    return first, list(zip(rest[::2], rest[1::2], strict=True))
+
+
 def number_at(record: Any, path: str | None) -> float:
     found = find(record, path)
+    if type(found) is float and math.isfinite(found):
+        return found
     if not _is_number(found) or not math.isfinite(number := float(str(found))):
         raise wrong(path, "a number such as 12.5", found)
     return number
@@ -117,13 +139,13 @@ def time_at(record: Any, path: str, unit: str, zone: tzinfo) -> datetime:
 
 
 def _as_time(found: Any, unit: str) -> datetime | None:
-    if not _is_plain(found):
-        return None
     try:
         if _is_number(found):
             moment = datetime.fromtimestamp(float(found) / _PER_SECOND[unit], UTC)
-        else:
+        elif _is_plain(found):
             moment = datetime.fromisoformat(found)
+        else:
+            return None
     except (TypeError, ValueError, OverflowError, OSError):
         return None
     # A clock that was never set, or seconds read as milliseconds, lands in 1970.
@@ -135,6 +157,8 @@ def _is_plain(found: Any) -> bool:
 
 
 def _is_number(found: Any) -> bool:
+    if type(found) is int:
+        return True
     return _is_plain(found) and bool(_NUMBER.fullmatch(str(found)))
 
 

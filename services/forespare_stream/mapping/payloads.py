@@ -2,7 +2,6 @@
 
 import codecs
 import zlib
-from collections import ChainMap
 from typing import Any
 
 import msgspec
@@ -96,7 +95,11 @@ def is_opc_ua_housekeeping(record: Any) -> bool:
 def _within(envelope: Any, item: Any, path: str) -> Any:
     if not isinstance(item, dict):
         return InputError(f"An item of the payload's list '{path}' is not an object.")
-    return ChainMap(item, envelope) if isinstance(envelope, dict) else item
+    if not isinstance(envelope, dict):
+        return item
+    record = fields.Enveloped(item)
+    record.envelope = envelope
+    return record
 
 
 def _parse(content: bytes) -> Any:

@@ -1,6 +1,7 @@
 """Whether the sender vouches for a value, in the words and codes that gateways use."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 from forespare.errors import InputError
@@ -38,10 +39,8 @@ def _is_marked_not_good(rule: TopicRule, record: Any) -> bool:
 
     Any other status there may well be the machine's own.
     """
-    steps = fields.steps_of(rule.value or "")
-    steps = steps[:-1] if steps[-1] == "Body" else steps
-    for name in ("StatusCode", "Status") if steps[-1:] == ("Value",) else ():
-        status = fields.walk(record, (*steps[:-1], name))
+    for steps in _statuses_beside(rule.value or ""):
+        status = fields.walk(record, steps)
         if isinstance(status, dict):
             status = status.get("Code", status.get("Symbol"))
         if isinstance(status, int) and status >= _OPC_UA_UNCERTAIN:
@@ -49,6 +48,14 @@ def _is_marked_not_good(rule: TopicRule, record: Any) -> bool:
         if isinstance(status, str) and status.startswith(("Bad", "Uncertain")):
             return True
     return False
+
+
+@lru_cache(maxsize=1000)
+def _statuses_beside(path: str) -> list[tuple[str, ...]]:
+    steps = fields.steps_of(path)
+    steps = steps[:-1] if steps[-1] == "Body" else steps
+    names = ("StatusCode", "Status") if steps[-1:] == ("Value",) else ()
+    return [(*steps[:-1], name) for name in names]
 
 
 def _reads_as_good(found: Any, *, is_opc_ua: bool) -> bool:

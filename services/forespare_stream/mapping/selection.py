@@ -18,7 +18,7 @@ def why_passed_over(rule: TopicRule, record: Any) -> str | None:
         return None
     if isinstance(record, str) and looks_like_lines(record):
         raise InputError('The payload is line protocol. Give its topic format = "influx".')
-    for path, wanted in (rule.where or {}).items():
+    for path, wanted in rule.where.items() if rule.where else ():
         if not fields.holds(record, path, wanted if isinstance(wanted, tuple) else (wanted,)):
             return "filtered"
     if rule.format == "sparkplug" and sparkplug.is_housekeeping(record):
@@ -42,7 +42,7 @@ def _why_without_value(rule: TopicRule, record: Any) -> str | None:
 
 def unread_items(rules: Sequence[TopicRule], record: Any) -> str | None:
     """Say so if rules pick from a gateway's batch by position, and leave like items unread."""
-    for name in _BATCH_LISTS if isinstance(record, dict) else ():
+    for name in _BATCH_LISTS if type(record) is dict else ():
         if not isinstance(items := record.get(name), list):
             continue
         paths = (fields.steps_of(rule.value or "") for rule in rules)

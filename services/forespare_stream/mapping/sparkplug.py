@@ -1,5 +1,6 @@
 """Sparkplug B's sessions: births name the aliases, deaths end them, and gaps show a loss."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,7 +18,8 @@ _MAX_TOPIC = 500
 _LEVELS = {"N": 4, "D": 5}
 _SEQUENCE = 256
 _DEATH_SECONDS = 24 * 3600.0
-_GAP_SECONDS = 3600.0
+_LATE_SECONDS = 5.0
+"""A message that was left out may still come so long afterwards, as through a cluster."""
 _HOUSEKEEPING = ("bdSeq", "Node Control/", "Device Control/")
 
 
@@ -67,17 +69,22 @@ class Birth(msgspec.Struct):
 class Sessions:
     """Follows the edge nodes and their devices. Each change is also noted in the batch."""
 
-    def __init__(self, births: Mapping[str, bytes]) -> None:
+    def __init__(self, births: Mapping[str, bytes], sequences: Mapping[str, int]) -> None:
         self._births = {key: msgspec.json.decode(each, type=Birth) for key, each in births.items()}
-        self._sequences: dict[str, int] = {}
+        self._sequences, self._heard = dict(sequences), set[str]()
+        self._left_out: dict[str, tuple[float, set[int]]] = {}
 
     def read(self, topic: Topic, message: Message, batch: Batch, *, is_mapped: bool) -> list[Any]:
         """Give a message's metrics as records. An error stands for one that cannot be named."""
         if len(message.topic) > _MAX_TOPIC:
             raise InputError(f"The topic has more than {_MAX_TOPIC} characters.")
-        payload = decode(unpacked(message.payload))
+        try:
+            payload = decode(unpacked(message.payload))
+        except InputError:
+            self._end_sequence(topic.node, batch)  # it is set aside, and so not missed
+            raise
         if not message.retained:
-            self._check_sequence(topic, payload.seq, batch)
+            self._check_sequence(topic, payload.seq, message.received, batch)
         if topic.kind.endswith("DEATH"):
             self._die(topic, payload, batch, is_mapped=is_mapped)
             return []
@@ -94,21 +101,35 @@ class Sessions:
             batch.rebirths.add(topic.of_commands)
         return records
 
-    def _check_sequence(self, topic: Topic, seq: int | None, batch: Batch) -> None:
+    def _check_sequence(self, topic: Topic, seq: int | None, now: float, batch: Batch) -> None:
         if seq is None or topic.kind == "NDEATH":
             return
-        last, self._sequences[topic.node] = self._sequences.get(topic.node), seq
+        node, seq = topic.node, seq % _SEQUENCE
+        step = (seq - self._sequences.get(node, seq)) % _SEQUENCE
         if topic.kind == "NBIRTH":
             batch.rebirths.discard(topic.of_commands)
-        elif last is None:  # a birth may have passed while the bridge was away
+        elif step > 1 or node not in self._heard:  # a birth may have passed unheard
             batch.rebirths.add(topic.of_commands)
-        elif (seq - last) % _SEQUENCE > 1:
-            batch.rebirths.add(topic.of_commands)
-            batch.conditions["messages_missed", topic.node] = Condition(
-                f"Messages of the Sparkplug edge node {topic.node} were missed or came out of "
-                f"order: its sequence number went from {last} to {seq}.",
-                _GAP_SECONDS,
-            )
+            if step > 1 and not self._note_gap(node, seq, step, now, batch):
+                return
+        self._heard.add(node)
+        self._sequences[node] = batch.sequences[node] = seq
+
+    def _note_gap(self, node: str, seq: int, step: int, now: float, batch: Batch) -> bool:
+        """Count what a step leaves out. False for a late message, which fills an earlier gap."""
+        since, awaited = self._left_out.get(node, (now, set()))
+        if seq in awaited and now < since + _LATE_SECONDS:
+            awaited.remove(seq)
+            batch.missed -= Counter([node])
+            return False
+        self._left_out[node] = now, {(seq - back) % _SEQUENCE for back in range(1, step)}
+        batch.missed[node] += step - 1
+        return True
+
+    def _end_sequence(self, node: str, batch: Batch) -> None:
+        self._heard.discard(node)
+        if self._sequences.pop(node, None) is not None:
+            batch.sequences[node] = None
 
     def _be_born(self, topic: Topic, payload: Payload, batch: Batch) -> None:
         self._forget(topic, batch)
@@ -127,7 +148,7 @@ class Sessions:
             sessions = (self._births.get(topic.node, Birth()).session, _session(payload))
             if None not in sessions and sessions[0] != sessions[1]:
                 return  # the will of an earlier connection, delivered after the new birth
-            self._sequences.pop(topic.node, None)
+            self._end_sequence(topic.node, batch)
         self._forget(topic, batch)
         if is_mapped or topic.device is None:
             what = "edge node" if topic.device is None else "device"
@@ -143,6 +164,16 @@ class Sessions:
         for sender in (topic.sender, *devices):
             if self._births.pop(sender, None) is not None:
                 batch.births[sender] = None
+
+
+def describe_gaps(missed: Mapping[str, int]) -> str:
+    nodes = sorted(missed)
+    more = f" and {len(nodes) - 3:,} more" if len(nodes) > 3 else ""
+    return (
+        f"Going by their sequence numbers, {sum(missed.values()):,} or more Sparkplug message(s) "
+        f"of {', '.join(nodes[:3])}{more} did not arrive. They are sent at QoS 0, which a broker "
+        "keeps for an absent bridge only if told to, as by Mosquitto's queue_qos0_messages."
+    )
 
 
 def is_housekeeping(record: Mapping[str, Any]) -> bool:

@@ -5,6 +5,7 @@ from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.ingest import ingest
 from forespare.store.rejected import set_aside
 from forespare_stream.mapping.batch import Batch
+from forespare_stream.mapping.sparkplug import describe_gaps
 
 
 def store_batch(store: Store, batch: Batch, source: str, origin: str) -> None:
@@ -20,8 +21,11 @@ def store_batch(store: Store, batch: Batch, source: str, origin: str) -> None:
                 troubles.report_condition(*what, found.message, place=place, seconds=found.seconds)
             else:
                 troubles.end_condition(*what, place=place)
+        if batch.missed:
+            gaps = (work.connection, source, "messages_missed", describe_gaps(batch.missed))
+            troubles.report_incident(*gaps, messages=batch.missed.total(), is_loss=True)
 
     if batch.events:
         ingest(store, batch.events, origin, received=batch.messages[0].received)
-    if batch.unreadable or batch.passed_over or batch.conditions:
+    if batch.unreadable or batch.passed_over or batch.conditions or batch.missed:
         store.write(account)

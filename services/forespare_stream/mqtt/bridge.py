@@ -22,7 +22,8 @@ from forespare_stream.mapping.sparkplug_codec import rebirth_request
 from forespare_stream.mapping.storing import store_batch
 from forespare_stream.mapping.topics import subscriptions
 from forespare_stream.mqtt import health
-from forespare_stream.mqtt.connection import BrokerConnection
+from forespare_stream.mqtt.connection import BrokerConnection, BrokerError
+from forespare_stream.mqtt.drops import COUNT_TOPIC, DropWatch
 from forespare_stream.mqtt.health import SOURCE
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ _BEAT_EVERY = 2.0
 _REBIRTH_EVERY = 30.0
 _WAIT = 0.3
 _STANDBY = 1.0
+_TRIES_FOR_DROPS = 2
 
 
 @contextmanager
@@ -54,6 +56,7 @@ class _Bridge:
         self._session: _Session | None = None
         self._open = ExitStack()
         self._may_be_watched = True
+        self._tries_for_drops = _TRIES_FOR_DROPS
 
     def step(self) -> float:
         """Forward what has come. After an error, hang up: the broker keeps the unacknowledged."""
@@ -90,8 +93,23 @@ class _Bridge:
         broker = BrokerConnection(plant.mqtt, plant.sources[0].parent)
         self._open.callback(broker.close)
         _subscribe(broker, plant.mqtt, database)
+        if self._tries_for_drops and not self._ask_for_drops(broker):
+            self.close()
+            return 0.0
         self._session = _Session(self._store, plant, plant.mqtt, broker, database)
         return 0.0
+
+    def _ask_for_drops(self, broker: BrokerConnection) -> bool:
+        """False if the broker hangs up, as some do on a subscription that they do not allow."""
+        try:
+            broker.also_follow(COUNT_TOPIC)
+        except BrokerError:
+            self._tries_for_drops -= 1
+            if not self._tries_for_drops:
+                log.warning("The MQTT broker hangs up on %s, so drops go unnoticed", COUNT_TOPIC)
+            return False
+        self._tries_for_drops = _TRIES_FOR_DROPS
+        return True
 
 
 class _Session:
@@ -112,8 +130,9 @@ class _Session:
             zone,
             memory.read_packets(database),
             memory.read_totals(database),
-            Sessions(memory.read_births(database)),
+            Sessions(memory.read_births(database), memory.read_sequences(database)),
         )
+        self._drops = DropWatch(database, settings.address)
         self._asked: dict[str, float] = {}
         # Not at once: a connection that is pushed out again and again must not look healthy.
         self._next_beat = time.monotonic() + _BEAT_EVERY
@@ -125,12 +144,14 @@ class _Session:
     def forward(self) -> None:
         messages = self._broker.receive(_WAIT)
         ping(self._database)  # fails if the lock has gone
+        self._drops.follow(messages, self._broker.waited)
         for batch in self._converter.batches(messages):
             store_batch(self._store, batch, SOURCE, SOURCE)
             with self._database.transaction():
                 memory.save_packets(self._database, batch.packets)
                 memory.save_totals(self._database, batch.totals)
                 memory.save_births(self._database, batch.births)
+                memory.save_sequences(self._database, batch.sequences)
             self._broker.acknowledge(batch.messages)
             if self._settings.request_rebirth:
                 self._request_rebirths(batch.rebirths)

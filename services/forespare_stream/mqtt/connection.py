@@ -42,6 +42,8 @@ class BrokerConnection:
     def __init__(self, settings: MqttSettings, folder: Path, *, guest: bool = False) -> None:
         self.has_resumed = False
         """Whether the broker still had the session."""
+        self.waited = 0.0
+        """How many seconds the latest `receive` waited for its first message."""
         self._address = settings.address
         self._name = "The MQTT broker at {}:{}".format(*self._address)
         self._client = client = _new_client(settings, folder, guest=guest)
@@ -67,9 +69,16 @@ class BrokerConnection:
             if code.value != 1:
                 raise BrokerError("refused", f"{self._name} refused QoS 1 on '{each}': {code}.")
 
+    def also_follow(self, topic: str) -> None:
+        """Subscribe at QoS 0 to a topic that the broker may refuse."""
+        self._client.subscribe(topic, 0)
+        self._await_answer()
+
     def receive(self, seconds: float) -> list[Message]:
         """All that has arrived, after waiting this long at most for the first."""
+        began = time.monotonic()
         self._poll(0 if self._arrived else seconds)
+        self.waited = time.monotonic() - began
         while len(self._arrived) < _MESSAGES_AT_ONCE and self._bytes < _BYTES_AT_ONCE:
             if not self._is_readable():
                 break

@@ -1,4 +1,4 @@
-"""What the mappings remember between messages: packet ids, counters' totals and births."""
+"""What the mappings remember between messages: packet ids, counters' totals and Sparkplug."""
 
 import json
 import re
@@ -13,6 +13,7 @@ from forespare.store.queries import fetch_value
 PASSED_OVER = ("bad_quality", "retained", "no_new_units", "no_value", "filtered")
 """Why a record may give no event. Where rules differ, the first of these counts."""
 _BRIDGE_LOCK = 0x4D515454
+_TOTALS_LOCK = 0x546F746C
 _KEPT = re.compile(rb'\{"topic": "(?:[^"\\]|\\.)*+", "payload": "(?:[^"\\]|\\.)*+"\}')
 
 
@@ -62,6 +63,15 @@ def read_births(connection: Connection) -> dict[str, bytes]:
     return dict(connection.execute("SELECT sender, birth FROM sparkplug_births").fetchall())
 
 
+def read_sequences(connection: Connection) -> dict[str, int]:
+    return dict(connection.execute("SELECT node, seq FROM sparkplug_sequences").fetchall())
+
+
+def lock_totals(connection: Connection, topic: str) -> None:
+    """Wait until no other transaction is counting a Kafka topic's running totals."""
+    connection.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", [_TOTALS_LOCK, topic])
+
+
 def save_packets(connection: Connection, packets: Mapping[int, Packet]) -> None:
     if packets:
         connection.execute(
@@ -91,4 +101,18 @@ def save_births(connection: Connection, births: Mapping[str, bytes | None]) -> N
             "INSERT INTO sparkplug_births SELECT * FROM unnest(%s::text[], %s::bytea[]) "
             "AS w(sender, birth) WHERE birth IS NOT NULL",
             [list(births), list(births.values())],
+        )
+
+
+def save_sequences(connection: Connection, sequences: Mapping[str, int | None]) -> None:
+    """Keep each edge node's latest sequence number, or with None forget it."""
+    if sequences:
+        connection.execute(
+            """WITH given AS (SELECT * FROM unnest(%s::text[], %s::bigint[]) AS w(node, seq)),
+            ended AS (
+                DELETE FROM sparkplug_sequences s USING given g
+                WHERE s.node = g.node AND g.seq IS NULL
+            ) INSERT INTO sparkplug_sequences SELECT * FROM given WHERE seq IS NOT NULL
+            ON CONFLICT (node) DO UPDATE SET seq = excluded.seq""",
+            [list(sequences), list(sequences.values())],
         )

@@ -85,21 +85,24 @@ def move_offset(connection: Connection, topic: str, partition: int, offset: int)
 
 
 def note_partitions(
-    connection: Connection, topic: str, partitions: Mapping[str, int], moved: Collection[str]
+    connection: Connection, topic: str, seen: Mapping[str, tuple[str, int]], moved: Collection[str]
 ) -> list[str]:
-    """Note where each part's events came. Gives the known parts that moved, or that `moved` has."""
+    """Note each series' part and partition. Gives the known ones that moved, or are `moved`."""
+    parts, partitions = zip(*seen.values(), strict=True)
     rows = connection.execute(
-        """WITH noted AS (
-            INSERT INTO part_partitions SELECT %s, parts.part, partition
-            FROM unnest(%s::text[], %s::integer[]) AS w(part, partition) JOIN parts USING (part)
+        """WITH known AS (
+            SELECT series, partition FROM unnest(%s::text[], %s::text[], %s::integer[])
+                AS w(series, part, partition) JOIN parts USING (part)
+        ), noted AS (
+            INSERT INTO part_partitions SELECT %s, series, partition FROM known
             ORDER BY 2 ON CONFLICT (topic, part) DO UPDATE SET partition = excluded.partition
             WHERE part_partitions.partition <> excluded.partition RETURNING part, xmax = 0 AS is_new
         ) SELECT part FROM noted WHERE NOT is_new
-        UNION SELECT part FROM parts WHERE part = ANY(%s) ORDER BY part""",
-        [topic, list(partitions), list(partitions.values()), list(moved)],
+        UNION SELECT series FROM known WHERE series = ANY(%s) ORDER BY part""",
+        [list(seen), list(parts), list(partitions), topic, list(moved)],
         prepare=False,
     )
-    return [part for (part,) in rows]
+    return [series for (series,) in rows]
 
 
 def unpublished_age(connection: Connection) -> float:
