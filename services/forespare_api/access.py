@@ -1,32 +1,21 @@
 """Tokens and roles."""
 
 import re
-from collections.abc import Callable, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
-from typing import Annotated, Any, Literal, cast, get_args
+from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from itsdangerous import TimestampSigner
 
 from forespare.errors import InputError
+from forespare.plant.roles import RIGHTS, Right, either
+from forespare.store.authority import Caller, acting
 
-Role = Literal["ingest", "viewer", "planner"]
 SHORTEST_TOKEN = 16
 SESSION_SECONDS = 30 * 86_400
 _NAME = re.compile(r"[^\x00-\x1f\x7f]{1,100}")
-
-
-@dataclass(frozen=True, slots=True)
-class Caller:
-    """A planner may do all that the other two roles may."""
-
-    name: str
-    role: Role
-
-    def may(self, role: Role) -> bool:
-        return self.role in (role, "planner")
 
 
 LOCAL = Caller("local", "planner")
@@ -44,20 +33,23 @@ class Tokens:
         entries = [entry.strip() for line in lines for entry in line.split(",") if entry.strip()]
         for number, entry in enumerate(entries, 1):
             name, role, token = [*entry.split(":", 2), "", ""][:3]
-            if not _NAME.fullmatch(name) or role not in get_args(Role):
-                cause = "write NAME:ROLE:TOKEN, where ROLE is ingest, viewer or planner"
+            if not _NAME.fullmatch(name) or role not in RIGHTS:
+                cause = f"write NAME:ROLE:TOKEN, where ROLE is {either(list(RIGHTS))}"
             elif len(token) < SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
                 cause = f"a token needs at least {SHORTEST_TOKEN} plain characters"
             elif _digest(token) in self._callers:
                 cause = "its token is already someone else's"
             else:
-                self._callers[_digest(token)] = Caller(name, cast(Role, role))
+                self._callers[_digest(token)] = Caller(name, role)
                 self._by_handle[_handle(_digest(token))] = _digest(token)
                 continue
             raise InputError(f"{place}, entry {number}: {cause}.")
 
     def __bool__(self) -> bool:
         return bool(self._callers)
+
+    def holders(self) -> list[Caller]:
+        return list(self._callers.values())
 
     def caller(self, token: str | None) -> Caller | None:
         return self._callers.get(_digest(token or "")) if self._callers else LOCAL
@@ -92,25 +84,45 @@ def _digest(token: str) -> bytes:
 _Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
 
 
-def _requiring(role: Role) -> Callable[[Request, _Bearer], Coroutine[Any, Any, Caller]]:
-    async def check(request: Request, bearer: _Bearer) -> Caller:
-        tokens: Tokens = request.app.state.service.tokens
+def admit(request: Request, caller: Caller, rights: tuple[Right, ...]) -> Caller:
+    """Let a caller act for the rest of this request, if they have any of these rights."""
+    caller.need(*rights)
+    service = request.app.state.service
+    limit = service.watcher.plant.approval.limits.get(caller.role) if service else None
+    limited = replace(caller, limit=limit)
+    acting.set(limited)
+    return limited
+
+
+@dataclass(frozen=True)
+class Needs:
+    """A route's dependency: a token with any of these rights."""
+
+    rights: tuple[Right, ...]
+
+    async def __call__(self, request: Request, bearer: _Bearer) -> Caller:
+        tokens: Tokens = request.app.state.tokens
         caller = tokens.caller(bearer.credentials if bearer else None)
         if caller is None:
             detail = "Send a valid token, as 'Authorization: Bearer TOKEN'."
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
-        if not caller.may(role):
-            raise HTTPException(403, f"This needs the {role} role; the token has {caller.role}.")
-        return caller
-
-    return check
+        return admit(request, caller, self.rights)
 
 
-Ingester = Annotated[Caller, Depends(_requiring("ingest"))]
-Viewer = Annotated[Caller, Depends(_requiring("viewer"))]
-Planner = Annotated[Caller, Depends(_requiring("planner"))]
+Viewer = Annotated[Caller, Depends(Needs(("view",)))]
+Ingester = Annotated[Caller, Depends(Needs(("send", "record", "order")))]
+"""The store checks the type of each event, as it does the kind of a decision for a Worker."""
+Recorder = Annotated[Caller, Depends(Needs(("record",)))]
+Buyer = Annotated[Caller, Depends(Needs(("order",)))]
+Worker = Annotated[Caller, Depends(Needs(("record", "order")))]
+Planner = Annotated[Caller, Depends(Needs(("plan",)))]
+Admin = Annotated[Caller, Depends(Needs(("manage",)))]
 
 
 def signed_by(caller: Caller, claimed: str | None) -> str:
     """Name who acts: the token's holder, or without tokens the name that the caller gave."""
-    return claimed if claimed and caller is LOCAL else caller.name
+    return (
+        claimed
+        if claimed and (caller.name, caller.role) == (LOCAL.name, LOCAL.role)
+        else caller.name
+    )

@@ -11,11 +11,23 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from forespare.errors import ConflictError, InputError, NotFoundError, UnavailableError
+from forespare.errors import (
+    ConflictError,
+    ForbiddenError,
+    InputError,
+    NotFoundError,
+    UnavailableError,
+)
 from forespare.events.parsing import TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
-_STATUS = ((NotFoundError, 404), (ConflictError, 409), (TooLargeError, 413), (InputError, 422))
+_STATUS = (
+    (ForbiddenError, 403),
+    (NotFoundError, 404),
+    (ConflictError, 409),
+    (TooLargeError, 413),
+    (InputError, 422),
+)
 
 
 class Problem(BaseModel):

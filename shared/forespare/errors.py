@@ -16,6 +16,10 @@ class ConflictError(InputError):
     """The request made sense earlier, but the thing it names has moved on."""
 
 
+class ForbiddenError(InputError):
+    """The request is beyond the caller's role or approval limit. Nothing of it is kept."""
+
+
 class UnavailableError(RuntimeError):
     """Something that Forespare needs cannot be reached. Nothing was acknowledged."""
 

@@ -1,6 +1,5 @@
 """Who is at the console, and the two ways to answer them: a page, or word of what was done."""
 
-from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from typing import Annotated, Any
 from urllib.parse import quote, unquote
@@ -8,9 +7,11 @@ from urllib.parse import quote, unquote
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import JSONResponse, RedirectResponse
 
+from forespare.plant.roles import Right
 from forespare.store import Store
 from forespare.store.attention import count_attention
-from forespare_api.access import Caller, Role, Tokens, signed_by
+from forespare.store.authority import Caller
+from forespare_api.access import Tokens, admit, signed_by
 from forespare_api.console.rendering import came_from, render
 from forespare_api.context import AppContext
 
@@ -35,7 +36,20 @@ class RequestContext:
 
     @property
     def may_act(self) -> bool:
-        return self.caller.may("planner")
+        return self.caller.may("plan")
+
+    def may(self, *rights: Right) -> bool:
+        return self.caller.may(*rights)
+
+    def may_answer(self, kind: str) -> bool:
+        return self.caller.may_answer(kind)
+
+    def may_book(self, kind: str) -> bool:
+        return self.caller.may_book(kind)
+
+    def people(self, right: Right) -> list[str]:
+        """Name those who have a right. Without sign-in there are none."""
+        return sorted({each.name for each in self.service.tokens.holders() if each.may(right)})
 
     @property
     def is_scripted(self) -> bool:
@@ -94,25 +108,25 @@ def given_name(request: Request) -> str:
     return name if name.isprintable() and len(name) <= LONGEST_NAME else ""
 
 
-def signed_in(request: Request, role: Role) -> Caller:
-    """Give whoever holds the request's cookie, if they have this role."""
-    tokens: Tokens = request.app.state.tokens
-    caller = tokens.holder(request.cookies.get(SESSION, ""))
-    if caller is None:
-        raise HTTPException(401, "You are not signed in.")
-    if not caller.may(role):
-        detail = f"This needs the {role} role; you are signed in with the {caller.role} role."
-        raise HTTPException(403, detail)
-    return caller
+@dataclass(frozen=True)
+class SignedIn:
+    """A page's dependency: a session with any of these rights."""
 
+    rights: tuple[Right, ...]
 
-def _requiring(role: Role) -> Callable[[Request], Coroutine[Any, Any, RequestContext]]:
-    async def check(request: Request) -> RequestContext:
-        service, caller = request.app.state.service, signed_in(request, role)
+    async def __call__(self, request: Request) -> RequestContext:
+        tokens: Tokens = request.app.state.tokens
+        holder = tokens.holder(request.cookies.get(SESSION, ""))
+        if holder is None:
+            raise HTTPException(401, "You are not signed in.")
+        caller, service = admit(request, holder, self.rights), request.app.state.service
         return RequestContext(request, service, caller, signed_by(caller, given_name(request)))
 
-    return check
 
-
-Viewing = Annotated[RequestContext, Depends(_requiring("viewer"))]
-Acting = Annotated[RequestContext, Depends(_requiring("planner"))]
+Viewing = Annotated[RequestContext, Depends(SignedIn(("view",)))]
+Recording = Annotated[RequestContext, Depends(SignedIn(("record",)))]
+Ordering = Annotated[RequestContext, Depends(SignedIn(("order",)))]
+Working = Annotated[RequestContext, Depends(SignedIn(("record", "order")))]
+"""For a form that serves both. The store checks each event's type and each decision's kind."""
+Acting = Annotated[RequestContext, Depends(SignedIn(("plan",)))]
+Managing = Annotated[RequestContext, Depends(SignedIn(("manage",)))]

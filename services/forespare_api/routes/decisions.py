@@ -12,7 +12,7 @@ from forespare.events.types import Answer, Name, Note, Quantity
 from forespare.store import answers, decisions, discrepancies
 from forespare.store.aliases import resolve
 from forespare.store.queries import Page
-from forespare_api.access import Planner, Viewer, signed_by
+from forespare_api.access import Planner, Viewer, Worker, signed_by
 from forespare_api.context import Limit, NumberCursor, StoreDep
 
 router = APIRouter(prefix="/v1/decisions", tags=["decisions"])
@@ -96,7 +96,7 @@ def answer_decision(
     decision: Id,
     action: Literal["acknowledge", "approve", "change", "dismiss"],
     store: StoreDep,
-    caller: Planner,
+    caller: Worker,
     reply: Reply | None = None,
 ) -> DecisionView:
     """Recorded in `steps` with who and when. Repeating an answer changes nothing."""

@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from forespare.events.types import JobMark
 from forespare.store import answers, repair_queue
 from forespare.store.queries import Page
-from forespare_api.access import Planner, Viewer, signed_by
+from forespare_api.access import Recorder, Viewer, signed_by
 from forespare_api.context import Limit, StoreDep
 from forespare_api.routes.decisions import Id, Remark
 
@@ -28,7 +28,7 @@ def mark_job(
     job: Id,
     action: Literal["pin", "hold", "release"],
     store: StoreDep,
-    caller: Planner,
+    caller: Recorder,
     remark: Remark | None = None,
 ) -> None:
     """A pinned job goes first and a held one last, until released."""

@@ -12,15 +12,14 @@ from forespare.setup.exports import MAX_FILES
 from forespare_api.console.formatting import anchor
 from forespare_api.console.forms import MAX_EXPORT_BYTES, Form, FormDep, WideFormDep
 from forespare_api.console.rendering import render
-from forespare_api.console.request_context import signed_in
+from forespare_api.console.request_context import Acting
 from forespare_api.setup.session import SetupSession
 
 router = APIRouter(prefix="/setup")
 
 
-async def _session(request: Request) -> SetupSession:
-    signed_in(request, "planner")
-    session: SetupSession = request.app.state.setup
+async def _session(context: Acting) -> SetupSession:
+    session: SetupSession = context.request.app.state.setup
     return session
 
 

@@ -14,6 +14,7 @@ from forespare.plant.mqtt import KafkaTopics, MqttSettings
 from forespare.plant.part import Part
 from forespare.plant.policy import Policy
 from forespare.plant.relay import RelaySettings
+from forespare.plant.roles import ApprovalSettings
 from forespare.plant.section import Section, Words, dotted, overlaid, read_toml, validated
 from forespare.plant.site import RepairGroup, Site
 from forespare.plant.tuning import ReportSettings, TuningSettings
@@ -44,6 +45,7 @@ class PlantFile(Section):
     kafka: KafkaTopics | None = None
     tuning: TuningSettings | None = None
     report: ReportSettings | None = None
+    approval: ApprovalSettings = ApprovalSettings()
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +79,7 @@ class Plant:
     history: HistorySettings | None = None
     follows_erp: bool = False
     """Whether a part table is only a copy of the ERP's list, min and max included."""
+    approval: ApprovalSettings = field(default_factory=ApprovalSettings)
 
     @property
     def export_folders(self) -> dict[str, Path]:
@@ -141,6 +144,7 @@ def load_plant(path: Path | str) -> Plant:
         kafka=file.kafka,
         tuning=file.tuning,
         report=file.report,
+        approval=file.approval,
         history=file.history,
         follows_erp=any(table.follows_erp for table in file.part_tables),
         sources=(path, *(path.parent / table.file for table in file.part_tables)),

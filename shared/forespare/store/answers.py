@@ -10,6 +10,7 @@ from forespare.errors import ConflictError, InputError, NotFoundError
 from forespare.events.parsing import make_event
 from forespare.events.types import OWN_SOURCE, Answer, Dispatch, DispatchStep, JobMark
 from forespare.store.attention import UNANSWERED
+from forespare.store.authority import check_answer
 from forespare.store.decisions import get_decision
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.store import Store
@@ -23,6 +24,7 @@ def answer(store: Store, given: Answer) -> DecisionView:
     def record(work: UnitOfWork) -> DecisionView:
         part = work.part(get_decision(work.connection, given.decision, store.zone).part)
         decision = get_decision(work.connection, given.decision, store.zone)  # now under the lock
+        check_answer(part, decision, given)
         known: dict[str, object] = {"machine": decision.machine}
         if decision.machine:
             known["position"] = decision.why.get("position")

@@ -10,10 +10,11 @@ from psycopg import Connection, errors
 
 from forespare.core.intake import check_repeat, end_batch, receive, unknown_part
 from forespare.decisions.views import DecisionView
-from forespare.errors import InputError
+from forespare.errors import ForbiddenError, InputError
 from forespare.events.parsing import parse_event
 from forespare.events.types import Event, Reading
 from forespare.store.aliases import find_parts
+from forespare.store.authority import check_event
 from forespare.store.engine.bulk import as_json
 from forespare.store.engine.packs import already_packed
 from forespare.store.engine.stored_part import StoredPart, preload
@@ -67,6 +68,8 @@ def ingest(
     with store.guarded():
         try:
             return _Batch(store, bodies, origin, received).commit()
+        except ForbiddenError:
+            raise
         except InputError as error:  # not an event's, but a stored policy's
             raise internal_error(error, "a part's stored settings") from error
         except StatementTimeoutError as error:
@@ -149,6 +152,8 @@ class _Batch:
         for index, event in events.items():
             key, body = (event.source, event.id), self._bodies[index]
             part = parts.get(event.subject)
+            if key not in seen:
+                check_event(part, event)
             if part is None:
                 reasons[index] = unknown_part(
                     event.subject, self._store.known_parts(work.connection)

@@ -19,6 +19,7 @@ from forespare.errors import ConflictError, NotFoundError
 from forespare.events.parsing import make_event, parse_event, plain_fields
 from forespare.events.types import PLANT_TYPES, EventKey
 from forespare.store import aliases, parts
+from forespare.store.authority import check_event
 from forespare.store.decisions import decisions_by_id
 from forespare.store.engine.packs import find_packed
 from forespare.store.engine.stored_part import PartCache
@@ -170,7 +171,8 @@ def _apply_voids(
         body = make_event(
             "event.voided", part.name, present, data, source=CONSOLE, id=f"{id}-{place}"
         )
-        receive(part, parse_event(body), store.clock, time.time(), log)
+        check_event(part, event := parse_event(body))
+        receive(part, event, store.clock, time.time(), log)
         log(part, body)
     end_batch(part, log)
     return len(targets)

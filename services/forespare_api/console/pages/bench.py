@@ -6,7 +6,7 @@ from forespare.core.slots import slot
 from forespare.errors import ConflictError
 from forespare.store import aliases, bench, parts, stock
 from forespare_api.console.pages.parts import Text
-from forespare_api.console.request_context import Acting, Viewing
+from forespare_api.console.request_context import Recording, Viewing
 from forespare_api.routes.bench import UnitCursor
 
 router = APIRouter()
@@ -21,7 +21,7 @@ def show_bench(context: Viewing, after: UnitCursor = "") -> Response:
 
 
 @router.get("/swap")
-def show_swap(context: Acting, part: Text, machine: Text, position: Text = "") -> Response:
+def show_swap(context: Recording, part: Text, machine: Text, position: Text = "") -> Response:
     with context.store.transaction() as connection:
         part = aliases.resolve(connection, part)
         state = parts.read_state(connection, part)

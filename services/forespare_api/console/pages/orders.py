@@ -27,7 +27,7 @@ from forespare_api.console.formatting import plural, sentence
 from forespare_api.console.forms import Form, FormDep, heavy_work
 from forespare_api.console.questions import ask, way_back
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.request_context import Acting, RequestContext, Viewing
+from forespare_api.console.request_context import Acting, Ordering, RequestContext, Viewing, Working
 from forespare_api.context import NumberCursor
 
 router = APIRouter()
@@ -109,7 +109,7 @@ def export_orders(context: Viewing, format: Format) -> Response:
 
 
 @router.post("/decisions/answer")
-def answer_one(context: Acting, form: FormDep) -> Response:
+def answer_one(context: Working, form: FormDep) -> Response:
     action = form.choice("answer", _DONE)
     given = _read_answer(context, form, form.name("decision"), action, "quantity")
     if question := ask(context, form, _doubts(context.store, [given])):
@@ -124,7 +124,7 @@ def answer_one(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/decisions/answer-together")
-def answer_together(context: Acting, form: FormDep) -> Response:
+def answer_together(context: Ordering, form: FormDep) -> Response:
     """One that has moved on meanwhile does not hold up the others."""
     choices: tuple[Action, ...] = ("approve", "dismiss")
     action, picked = form.choice("answer", choices), form.every("pick")

@@ -9,7 +9,7 @@ from forespare.store.answers import mark_job
 from forespare.store.catalogue import read_part_rows
 from forespare.store.repair_queue import read_queue, waiting_by_group
 from forespare_api.console.forms import FormDep
-from forespare_api.console.request_context import Acting, Viewing
+from forespare_api.console.request_context import Recording, Viewing
 
 router = APIRouter(prefix="/repair-queue")
 _GROUPS, _OF_EACH, _OF_ONE, _ON_A_WALL = 4, 20, 200, 10
@@ -38,7 +38,7 @@ def show_queue(
 
 
 @router.post("/mark")
-def mark_queued_job(context: Acting, form: FormDep) -> Response:
+def mark_queued_job(context: Recording, form: FormDep) -> Response:
     action = form.choice("mark", _DONE)
     given = JobMark(job=form.name("job"), action=action, by=context.name, note=form.note())
     mark_job(context.store, given)

@@ -16,7 +16,12 @@ from forespare_api.console.booking import IN_A_STOREROOM, Fact, book
 from forespare_api.console.booking_time import typed_date
 from forespare_api.console.formatting import day, plural
 from forespare_api.console.forms import Form, FormDep
-from forespare_api.console.request_context import Acting, RequestContext
+from forespare_api.console.request_context import (
+    Ordering,
+    Recording,
+    RequestContext,
+    Working,
+)
 
 router = APIRouter(prefix="/record")
 _REASONS = ("worn", "failed", "preventive")
@@ -44,7 +49,7 @@ _MOVEMENTS: dict[str, tuple[str, dict[str, bool], str]] = {
 
 
 @router.post("/machine")
-def record_work(context: Acting, form: FormDep) -> Response:
+def record_work(context: Recording, form: FormDep) -> Response:
     """An inspection, a removal, an installation, or a replacement, which is the last two."""
     step, _, finding = form.choice("work", _WORK).partition(" ")
     machine = form.typed("new_machine") or form.name("machine")
@@ -62,7 +67,7 @@ def record_work(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/swap")
-def record_swap(context: Acting, form: FormDep) -> Response:
+def record_swap(context: Recording, form: FormDep) -> Response:
     """One unit comes out to the bench, and another goes in."""
     machine, old, new = form.name("machine"), form.typed("removed"), form.typed("serial")
     if not old or not new or old == new:
@@ -77,7 +82,7 @@ def record_swap(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/finding")
-def record_finding(context: Acting, form: FormDep) -> Response:
+def record_finding(context: Recording, form: FormDep) -> Response:
     """An inspection on the bench, and where the unit goes."""
     serial, result = form.name("serial"), form.choice("result", ("ok", "defective", "worn"))
     to = form.choice("to", ("stock", "repair", "scrap")) if form.typed("to") else None
@@ -87,7 +92,7 @@ def record_finding(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/meter")
-def record_meter(context: Acting, form: FormDep) -> Response:
+def record_meter(context: Recording, form: FormDep) -> Response:
     machine, total = form.name("machine"), form.count("total", least=0, most=10**15)
     data = {"machine": machine, "position": form.typed("position"), "total": total}
     words = f"the meter of {_place(machine, form)} reads {total:,}"
@@ -95,7 +100,7 @@ def record_meter(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/standstill")
-def record_standstill(context: Acting, form: FormDep) -> Response:
+def record_standstill(context: Recording, form: FormDep) -> Response:
     """Stop or start a machine, for each of its parts."""
     machine, step = form.name("machine"), form.choice("step", ("stopped", "started"))
     fitted = {part for _, part in fitted_parts(context.store, [machine])}
@@ -107,7 +112,7 @@ def record_standstill(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/transfer")
-def record_transfer(context: Acting, form: FormDep) -> Response:
+def record_transfer(context: Recording, form: FormDep) -> Response:
     quantity, what = _quantity(context, form)
     origin, to = form.typed("from"), form.typed("to")
     if not origin or not to or origin == to:
@@ -117,7 +122,7 @@ def record_transfer(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/reservation")
-def record_reservation(context: Acting, form: FormDep) -> Response:
+def record_reservation(context: Recording, form: FormDep) -> Response:
     """Make or restate a reservation. A quantity of 0 releases it."""
     quantity, what = _quantity(context, form, or_zero=True)
     name, due = form.typed("reservation"), typed_date(form, "due")
@@ -129,7 +134,7 @@ def record_reservation(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/count")
-def record_count(context: Acting, form: FormDep) -> Response:
+def record_count(context: Recording, form: FormDep) -> Response:
     counted, what = _quantity(context, form, "on_hand", or_zero=True)
     storeroom = form.typed("storeroom")
     data = {"on_hand": counted, "storeroom": storeroom}
@@ -138,7 +143,7 @@ def record_count(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/movement")
-def record_movement(context: Acting, form: FormDep) -> Response:
+def record_movement(context: Working, form: FormDep) -> Response:
     """For what no other system reports: stock, an order or a repair step."""
     choice, (quantity, what) = form.choice("movement", _MOVEMENTS), _quantity(context, form)
     kind, implied, done = _MOVEMENTS[choice]
@@ -164,7 +169,7 @@ def record_movement(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/due")
-def record_due_date(context: Acting, form: FormDep) -> Response:
+def record_due_date(context: Ordering, form: FormDep) -> Response:
     """The date that a chased supplier has promised. It restates the order with what is open."""
     part, order, due = form.name("part"), form.name("order"), typed_date(form, "due")
     if due is None:
@@ -180,7 +185,7 @@ def record_due_date(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/cancellation")
-def record_cancellation(context: Acting, form: FormDep) -> Response:
+def record_cancellation(context: Ordering, form: FormDep) -> Response:
     """All that is still open on an order, or on one of its lines."""
     data = {"order": form.name("order"), "line": form.typed("line")}
     words = f"the rest of order {data['order']} cancelled"

@@ -46,7 +46,7 @@ async def sign_in(request: Request, form: FormDep) -> Response:
     if caller is None:
         return _page(request, then, 401, "That token is not known.")
     state.guesses.refund(client)
-    if not caller.may("viewer"):
+    if not caller.may("view"):
         refusal = "That token only sends events. The console needs a viewer's or a planner's."
         return _page(request, then, 403, refusal)
     set_cookie(request, response, SESSION, tokens.session(token), SESSION_SECONDS)

@@ -12,14 +12,14 @@ from forespare_api.console.forms import FormDep
 from forespare_api.console.history import history_rows
 from forespare_api.console.questions import way_back
 from forespare_api.console.rendering import came_from
-from forespare_api.console.request_context import Acting
+from forespare_api.console.request_context import Working
 
 router = APIRouter(prefix="/undo")
 
 
 @router.get("")
 def show_undo(
-    context: Acting,
+    context: Working,
     source: Annotated[Name, Query()],
     id: Annotated[Name, Query()],
     restore: bool = False,
@@ -50,7 +50,7 @@ def show_undo(
 
 
 @router.post("")
-def undo_booking(context: Acting, form: FormDep) -> Response:
+def undo_booking(context: Working, form: FormDep) -> Response:
     key, restore = EventKey(source=form.name("source"), id=form.name("id")), form.typed("restore")
     wanted = undoing.Undo(key, context.name, form.name("entry"), bool(restore), form.note())
     back = way_back(context, form)

@@ -1,0 +1,140 @@
+"""Who is acting, and whether they may give an answer or book an event.
+
+Each check runs under the part's lock, on the quantity and the price that then hold.
+"""
+
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from forespare.core.books.purchase_orders import line_key
+from forespare.core.measures import in_own_unit_if_possible
+from forespare.core.part import LivePart
+from forespare.decisions.outcomes import ALERTS
+from forespare.decisions.views import DecisionView
+from forespare.errors import ForbiddenError
+from forespare.events.types import PREFIX, Answer, Event, OrderLine, Voiding
+from forespare.plant.amounts import exact
+from forespare.plant.roles import RIGHTS, Right, Role, either, roles_with
+
+_WORK = (
+    *("part.inspected", "part.removed", "part.installed", "machine.stopped", "machine.started"),
+    *("stock.counted", "stock.issued", "stock.returned", "stock.adjusted", "stock.moved"),
+    *("stock.reserved", "usage.counted", "order.received"),
+    *("repair.started", "repair.finished", "repair.scrapped"),
+)
+_PURCHASING = ("order.placed", "order.received", "order.cancelled", "order.returned")
+_ON_THE_SHOP_FLOOR = (*ALERTS, "silent", "priority")
+_LONGEST_CHAIN = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    """A person or a program. `limit` is the role's approval limit, if it has one."""
+
+    name: str
+    role: Role
+    limit: float | None = None
+
+    def may(self, *rights: Right) -> bool:
+        """Tell whether the role has any of these rights."""
+        return any(right in RIGHTS[self.role] for right in rights)
+
+    def may_answer(self, kind: str) -> bool:
+        return self.may(_to_answer(kind))
+
+    def may_book(self, kind: str) -> bool:
+        """Tell whether the role may send, and so undo, events of this type."""
+        return self.may(*_to_book(kind))
+
+    def may_spend(self, value: float | None) -> bool:
+        """Tell whether a value is within the limit. An unknown one, or 0, is not."""
+        return self.limit is None or 0 < round(value or 0, 6) <= self.limit
+
+    def need(self, *rights: Right, what: str = "This") -> None:
+        if not self.may(*rights):
+            raise ForbiddenError(
+                f"{what} needs the {either(roles_with(*rights))} role; "
+                f"{self.name} has the {self.role} role."
+            )
+
+
+acting: ContextVar[Caller | None] = ContextVar("acting", default=None)
+"""Set for the length of a request. Brokers, ERPs and commands act with nobody's limits."""
+
+
+def check_answer(part: LivePart, decision: DecisionView, given: Answer) -> None:
+    """Refuse an answer beyond the caller's role or limit. Lowering a quantity spends nothing."""
+    if not (caller := acting.get()):
+        return
+    caller.need(_to_answer(decision.kind), what=f"Answering a decision of kind '{decision.kind}'")
+    suggested = decision.quantity or 0
+    quantity, settings = given.quantity or suggested, part.rules.policy.part
+    if given.action == "approve" or (given.action == "change" and quantity > suggested):
+        is_repair = decision.kind == "send_to_repair" and settings.repair
+        price = settings.repair.price if is_repair and settings.repair else settings.price
+        _check_value(caller, part, quantity, price)
+
+
+def check_event(part: LivePart | None, event: Event) -> None:
+    """Refuse an event beyond the caller's role or limit. `part` is None if it is not known.
+
+    A void is judged by what it takes back, so that must be in the log already.
+    """
+    caller = acting.get()
+    if caller is None or (caller.may("send") and caller.limit is None):
+        return
+    stands = True
+    for _ in range(_LONGEST_CHAIN):
+        if not isinstance(event.data, Voiding):
+            break
+        key = event.data.event
+        target = part.log.find(key.source, key.id) if part else None
+        if target is None or target.event is None:
+            caller.need("send", what=f"Voiding '{key.id}', which is not in the log,")
+            return
+        event, stands = target.event, not stands
+    kind = event.type.removeprefix(PREFIX)
+    caller.need(*_to_book(kind), what=f"{'Booking' if stands else 'Undoing'} {kind}")
+    if kind != "order.placed" or not stands or caller.limit is None:
+        return
+    if part is None:
+        raise ForbiddenError(f"Part '{event.subject}' is not known, so neither is its price.")
+    placed: OrderLine = in_own_unit_if_possible(part.rules.policy.part, event).data
+    if not _is_granted(part, placed):
+        _check_value(caller, part, placed.quantity, part.rules.policy.part.price)
+
+
+def _to_answer(kind: str) -> Right:
+    return "record" if kind in _ON_THE_SHOP_FLOOR else "order"
+
+
+def _to_book(kind: str) -> list[Right]:
+    kind = kind.removeprefix(PREFIX)
+    rights: dict[Right, bool] = {"record": kind in _WORK, "order": kind in _PURCHASING}
+    return ["send", *(right for right, applies in rights.items() if applies)]
+
+
+def _is_granted(part: LivePart, placed: OrderLine) -> bool:
+    """Tell whether an order only restates an open line, or carries out an approved suggestion."""
+    line = part.orders.read(placed.order).lines.get(line_key(placed))
+    if line and line.open and exact(line.called_off + placed.quantity - line.received) <= line.open:
+        return True
+    named = part.state.suggestions.get(placed.suggestion or "")
+    return bool(named and named.approved and placed.quantity <= named.quantity - named.covered)
+
+
+def _check_value(caller: Caller, part: LivePart, quantity: float, price: float | None) -> None:
+    value = quantity * (price or 0)
+    if caller.may_spend(value):
+        return
+    currency = part.rules.policy.plant.currency
+    limit = f"the {caller.role}'s limit of {currency} {caller.limit:,.2f}"
+    if not value:
+        raise ForbiddenError(
+            f"{part.name} has no price, so it cannot be held against {limit}. Have its price "
+            "entered, or ask someone who has no limit."
+        )
+    raise ForbiddenError(
+        f"{quantity:,} × {part.name} is worth {currency} {value:,.2f}, which is above {limit}. "
+        "Ask someone with a higher limit."
+    )
