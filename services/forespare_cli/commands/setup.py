@@ -90,8 +90,9 @@ def command(
         check_folder(out)
     with steps() as progress:
         exports = read_exports(list(_files_in(files)), table_options, progress)
-    answers = _answers(exports, kinds, roles, replies)
-    reading = interpret(exports, answers, as_of)
+        answers = _answers(exports, kinds, roles, replies)
+        progress("Recognising the tables", 0)
+        reading = interpret(exports, answers, as_of)
     if not as_json:
         print_reading(reading, with_questions=preview)
     if not (yes or preview or as_json):

@@ -7,20 +7,20 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from forespare.errors import InputError
-from forespare.importing.values import Column, Moment, cell_of
+from forespare.importing.values import Column, Moment
 from forespare.plant.section import Section
 from forespare.tables import Row
 from forespare.tables.dates import in_zone
 
 
-def _codes(given: object) -> tuple[str, ...]:
+def _codes(given: object) -> frozenset[str]:
     listed = given if isinstance(given, list) else [given]
     if not all(type(code) in (str, int) for code in listed):
         raise InputError("should be text, a whole number, or a list of them.")
-    return tuple(str(code).strip().casefold() for code in listed)
+    return frozenset(str(code).strip().casefold() for code in listed)
 
 
-Codes = Annotated[tuple[str, ...], BeforeValidator(_codes)]
+Codes = Annotated[frozenset[str], BeforeValidator(_codes)]
 
 
 class Condition(Section):
@@ -54,7 +54,7 @@ class Condition(Section):
 
     def holds(self, row: Row, column: str, zone: tzinfo) -> bool:
         """An empty cell is false as a flag, and neither above, below, since nor before."""
-        code = cell_of(row, column).casefold()
+        code = row.cell_if_there(column).casefold()
         if self.one_of is not None and code not in self.one_of:
             return False
         if self.none_of is not None and code in self.none_of:
@@ -76,4 +76,7 @@ When = dict[Column, Condition]
 
 
 def all_hold(when: When, row: Row, zone: tzinfo) -> bool:
-    return all(condition.holds(row, column, zone) for column, condition in when.items())
+    for column, condition in when.items():  # noqa: SIM110  (quicker, and run for every row)
+        if not condition.holds(row, column, zone):
+            return False
+    return True

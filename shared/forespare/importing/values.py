@@ -46,11 +46,6 @@ Moment = Annotated[datetime, PlainValidator(_moment)]
 Column = Annotated[Words, Field(min_length=1)]
 
 
-def cell_of(row: Row, column: str) -> str:
-    """An optional column that the table lacks is empty."""
-    return "" if row.blank(column) else row.cell(column)
-
-
 class Value(Section):
     """Written in short as a constant, as "{column}", or as text with columns in it."""
 
@@ -182,10 +177,10 @@ class Value(Section):
     def wording(self, row: Row) -> str:
         """The text with this row's cells filled in, empty or not."""
         template = f"{{{self.column}}}" if self.column else str(self.value)
-        return _PLACEHOLDER.sub(lambda name: cell_of(row, name[1])[:60] or "(empty)", template)
+        return _PLACEHOLDER.sub(lambda name: row.cell_if_there(name[1])[:60] or "(empty)", template)
 
     def _decoded(self, row: Row, column: str) -> object:
-        meant = self._meanings.get(cell_of(row, column).casefold(), self.otherwise)
+        meant = self._meanings.get(row.cell_if_there(column).casefold(), self.otherwise)
         if meant is None:
             code = row.text(column)
             hint = did_you_mean(code, self.codes or ()) if len(self._meanings) < 100 else ""

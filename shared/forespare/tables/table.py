@@ -117,9 +117,12 @@ class Row:
             return text[:-2]
         return text
 
+    def cell_if_there(self, column: str) -> str:
+        """Empty also if the table has no such column."""
+        return self.cell(column) if self._table.has(column) else ""
+
     def blank(self, column: str) -> bool:
-        """True also if the table has no such column."""
-        return not (self._table.has(column) and self.cell(column))
+        return not self.cell_if_there(column)
 
     def text(self, column: str) -> str:
         text = self.cell(column)
