@@ -17,6 +17,7 @@ def test_three_years_of_daily_scores_warn_of_failures_and_never_of_silence():
     result = replay(load_plant(PLANT / "plant.toml"), imported.bodies)
     assert (imported.bad, result.rejected) == (0, [])
     assert not [d for d in result.decisions if d.kind == "silent" or "rhythm" in d.why.values()]
+    assert not [d for d in result.decisions if d.why.get("problem") == "machine_empty"]
     alerts = [each for each in result.decisions if each.kind == "inspect"]
     failures = [
         (event["data"]["machine"], datetime.fromisoformat(event["time"]))

@@ -1,14 +1,17 @@
 """One simulated plant, exported in the manner of six systems."""
 
+from datetime import timedelta
+
 import pytest
 
 from forespare import load_plant
 from tests.support import erp_dialects
-from tests.support.erp_dialects import DIALECTS, next_days
-from tests.support.erp_plant import DAY_BEFORE, LAST_DAY
+from tests.support.erp_dialects import DIALECTS
+from tests.support.erp_plant import LAST_DAY
 from tests.support.setting_up import running, set_up
 
 pytestmark = pytest.mark.usefixtures("no_report")
+START = LAST_DAY - timedelta(7)
 WITH_LIVES = (erp_dialects.sap_english, erp_dialects.sap_by_storeroom, erp_dialects.maximo)
 
 
@@ -21,12 +24,12 @@ def test_the_exports_give_the_true_plant_and_the_next_days_keep_it_true(
     dialect, erp_plant, database_url, tmp_path
 ):
     answers = {"plant": "1000"}
-    files = dialect(erp_plant, erp_plant.first_day, DAY_BEFORE)
-    outcome = set_up(files, tmp_path / "plant", answers, as_of=DAY_BEFORE)
+    files = dialect(erp_plant, erp_plant.first_day, START)
+    outcome = set_up(files, tmp_path / "plant", answers, as_of=START)
     assert (outcome.bad, [each for each in outcome.warnings if "lead time" not in each]) == (0, [])
     parts = bare(load_plant(outcome.plant_file).parts)
     for item in erp_plant.items:
-        part, received = parts[item.number], sum(m.kind == "receipt" for m in item.moves[:-2])
+        part, received = parts[item.number], sum(m.kind == "receipt" for m in item.moves[:-6])
         levels = (part.ordering.reorder_level, part.ordering.order_up_to)
         assert (part.description, part.price, levels) == (
             item.name,
@@ -36,8 +39,10 @@ def test_the_exports_give_the_true_plant_and_the_next_days_keep_it_true(
         if received > 4:
             assert part.lead_time.seconds(0) == item.true_days * 86400
     with running(database_url, outcome.plant_file) as plant:
-        assert bare(plant.books()) == erp_plant.truth(DAY_BEFORE)
-        plant.drop(next_days(dialect, erp_plant, DAY_BEFORE))
+        assert bare(plant.books()) == erp_plant.truth(START)
+        for day in (START + timedelta(1), LAST_DAY):
+            exported = dialect(erp_plant, START, day)
+            plant.drop({f"{day}/{name}": content for name, content in exported.items()})
         assert (bare(plant.books()), plant.doubts()) == (erp_plant.truth(LAST_DAY), [])
         assert plant.query("SELECT max(policy_version) FROM parts") == [(1,)]
         blade, demand = (

@@ -15,10 +15,6 @@ from tests.support.setting_up import Running, set_up
 
 HOME = EXAMPLES / "packaging-plant"
 FIRST, NEXT = HOME / "2026-12-17", HOME / "2026-12-18"
-pytestmark = pytest.mark.skipif(
-    date.today() < date(2026, 12, 19),  # noqa: DTZ011
-    reason="the exports are dated December 2026",
-)
 
 
 def truth(day):

@@ -49,6 +49,7 @@ class Running:
     def drop(self, files):
         """Have the files read, as the relay does."""
         for name, content in files.items():
+            (self.folder / name).parent.mkdir(exist_ok=True)
             (self.folder / name).write_bytes(content)
         [(name, settings)] = self.watcher.plant.relay.destinations.items()
         at_once = settings.model_copy(

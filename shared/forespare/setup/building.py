@@ -219,11 +219,14 @@ def _warnings(
     negative = [name for name, (on_hand, _) in history.stock.items() if on_hand < 0]
     yield from about(negative, "have a negative stock")
     yield from about(history.uneven, "have movements that do not add up to today's stock")
-    yield from _missing_tables(converted)
+    yield from _missing_data(converted)
     yield from converted.notes
 
 
-def _missing_tables(converted: Converted) -> Iterator[str]:
+def _missing_data(converted: Converted) -> Iterator[str]:
+    for account in converted.accounts():
+        if bad := sum(each.rows for each in account.reasons if each.bad):
+            yield f"{bad:,} row(s) of {account.table} cannot be read, and count for nothing."
     if not any(each.kind == "orders" for each in converted.lists):
         yield "There is no list of open orders, so a suggestion may repeat an order that is placed."
     if not any(each.change for entries in converted.entries.values() for each in entries):

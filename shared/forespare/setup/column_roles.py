@@ -118,9 +118,10 @@ def _named(source: ExportedTable, key: str, role: Role) -> Iterator[tuple[str, f
     for column in source.table.labels:
         header = unnumbered(column)
         short = _REMARK.sub("", header)
-        if role.content == "number" and key not in _PRICED and _MONEY.search(words(header)):
-            continue
         rank: float | None = role.ranks.get(plain(header))
+        is_count = role.content == "number" and key not in _PRICED
+        if rank is None and is_count and _MONEY.search(words(header)):
+            continue
         for form in (short, _PREFIX.sub("", short)):
             if rank is None and plain(form) in role.ranks:
                 rank = role.ranks[plain(form)] + _WITH_REMARK

@@ -240,7 +240,8 @@ def _first_sound_time(events: Sequence[ImportedEvent]) -> float:
 def _refuse_misreadings(result: Converted) -> None:
     for account in result.accounts():
         bad = [each for each in account.reasons if each.bad]
-        if (count := sum(each.rows for each in bad)) > max(3, _MOST_BAD * account.rows):
+        count = sum(each.rows for each in bad)
+        if count > max(3, _MOST_BAD * account.rows) or (count and not account.used):
             raise InputError(
                 f"{account.table}: {count:,} of {account.rows:,} rows cannot be read, such as row "
                 f"{bad[0].first_row}: {bad[0].reason.rstrip('.')}. Mend the file, give the column "

@@ -17,6 +17,7 @@ from forespare.setup.vocabulary import IGNORE
 Cell = TypeVar("Cell")
 Rule = dict[str, Any]
 """A part of the mapping file, as TOML gives it."""
+NO_PART_NUMBER = ["", "-"]
 MOST_CODES = 60
 """A column with more different values holds no codes."""
 
@@ -93,7 +94,7 @@ class TableGroup:
 
     def time_value(self) -> Any:
         """A time of day is used only if every row has one."""
-        if self.column("clock") and all(compress(self.cells("clock"), self.cells("date"))):
+        if self.column("clock") and all(compress(self.cells("clock"), self.moments("date"))):
             return self.value("date", clock=self.column("clock"))
         self.drop("clock")
         return self.value("date")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from forespare.setup import codes
-from forespare.setup.groups import Rule, TableGroup, having
+from forespare.setup.groups import NO_PART_NUMBER, Rule, TableGroup, having
 from forespare.setup.questions import Interview
 from forespare.setup.recognition import table_key
 from forespare.setup.vocabulary import IGNORE, KINDS, VOCABULARY, plain, words
@@ -47,7 +47,7 @@ class _Flow:
 
 def write_movements(group: TableGroup, interview: Interview, *, with_storerooms: bool) -> None:
     """`with_storerooms` if the stock list has them, too."""
-    group.set_aside({"part": ""}, "no part number, so not a stocked part")
+    group.leave_out("part", NO_PART_NUMBER, "no part number, so not a stocked part")
     if group.cells("date").count("") > max(1, _RARE * len(group.cells("date"))):
         group.leave_out("date", [""], "no date, so it has not happened")
     if group.column("status"):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from forespare.setup import codes
-from forespare.setup.groups import Rule, TableGroup, having
+from forespare.setup.groups import NO_PART_NUMBER, Rule, TableGroup, having
 from forespare.setup.part_lists import keep_latest
 from forespare.setup.questions import Interview
 
@@ -23,7 +23,7 @@ def choose_order_list(groups: Sequence[TableGroup], interview: Interview) -> Non
 def write_order_list(
     group: TableGroup, movements: Sequence[TableGroup], interview: Interview
 ) -> None:
-    group.set_aside({"part": ""}, "no part number, so not a stocked part")
+    group.set_aside({"part": NO_PART_NUMBER}, "no part number, so not a stocked part")
     if group.column("deleted"):
         group.set_aside({"deleted": {"none_of": [*_UNSET, "S"]}}, "the item is deleted")
     if group.column("completed"):

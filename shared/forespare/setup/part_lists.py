@@ -11,7 +11,7 @@ from forespare.models.spares.header_units import WORKING_DAY, days_in, scale_of
 from forespare.plant.durations import DAYS_PER_MONTH
 from forespare.plant.file import is_part_number
 from forespare.setup.column_roles import free_columns
-from forespare.setup.groups import Rule, TableGroup
+from forespare.setup.groups import NO_PART_NUMBER, Rule, TableGroup
 from forespare.setup.questions import Interview
 from forespare.setup.recognition import NO_COLUMN, Recognised
 from forespare.setup.vocabulary import ROLES, VOCABULARY, plain, words
@@ -54,7 +54,7 @@ def choose_part_lists(groups: Sequence[TableGroup], interview: Interview) -> set
     """Leave each fact about a part to one list. Gives the plant's part numbers."""
     for group in groups:
         _keep_pieces_or_latest(group, interview)
-    numbers = {group: set(group.parts()) - {""} for group in groups}
+    numbers = {group: set(group.parts()).difference(NO_PART_NUMBER) for group in groups}
     for group in groups:
         _confirm_stock(group, groups, interview)
     _choose_stock(groups, numbers, interview)
@@ -91,7 +91,8 @@ def choose_part_lists(groups: Sequence[TableGroup], interview: Interview) -> set
 def _keep_pieces_or_latest(group: TableGroup, interview: Interview) -> None:
     """Lists of different parts are pieces of one. Those of the same parts are of different days."""
     pieces = [
-        set(TableGroup([each], tidying=group.tidying).parts()) - {""} for each in group.tables
+        set(TableGroup([each], tidying=group.tidying).parts()).difference(NO_PART_NUMBER)
+        for each in group.tables
     ]
     if sum(map(len, pieces)) > len(set[str]().union(*pieces)):
         latest = keep_latest(group.tables, "the same parts", interview)
@@ -176,7 +177,8 @@ def write_part_list(
 ) -> None:
     """`is_whole` if no other list has stock, and `with_orders` if none has open orders."""
     group.set_aside(
-        {"part": ""} | ({"storeroom": ""} if group.column("storeroom") else {}), "no part number"
+        {"part": NO_PART_NUMBER} | ({"storeroom": ""} if group.column("storeroom") else {}),
+        "no part number",
     )
     rule: Rule = {"part": group.value("part", **group.tidying)}
     masters = _masters(group, interview)

@@ -194,7 +194,7 @@ def _likely_kind(source: ExportedTable, known: Known, interview: Interview) -> t
     if _fit(source, best) > 0 and lead >= 1 and _is_plain(source, best, known):
         return best.kind, ""
     is_ours = any(
-        share_known(source, column, known.parts) > 0.5 and len(set(source.sample(column))) > 1
+        share_known(source, column, known.parts) > 0.5
         for column in source.table.labels
         if any(len(cell) > 3 for cell in source.sample(column))
     )
@@ -259,7 +259,10 @@ def _is_plain(source: ExportedTable, found: Assignment, known: Known) -> bool:
     if found.kind == "movements" and not found.telling and (quantity := found.column("quantity")):
         is_signed = any((each or 0) < 0 for each in source.numbers(quantity))
         return is_signed or roles >= {"work_order", "purchase_order"} or _names_jobs(found)
-    if found.kind == "movements" and roles >= {"quantity_in", "purchase_order"}:
+    if found.kind == "movements" and (
+        roles >= {"quantity_in", "purchase_order"}
+        or ("movement_type" in roles and not found.missing)
+    ):
         return True
     if found.kind == "work_orders" and roles >= {"part", "machine", "date"}:
         return True

@@ -104,6 +104,8 @@ def _sift(
             start == first_name and [" ".join(cleaned(cell).split()) for cell in cells] == header
         ):
             passed_over.append((record, "a repeated header"))
+        elif start == "```" and record is body[-1]:
+            passed_over.append((record, "the end of a code fence"))
         elif (
             (_SAP_TOTAL.fullmatch(start) and _has_gaps(cells, header))
             or (record is body[-1] and data and _TOTAL.fullmatch(start))
