@@ -56,7 +56,12 @@ class LearnedRule(InspectionRule):
         self.counts_ok, self._review_shifts = True, review_shifts
 
     def chance_ok(self, machine: Machine, shift: int) -> float:
-        return self._outlasts(machine, shift, [self._review_shifts])[0] if self.counts_ok else 0.0
+        if not self.counts_ok:
+            return 0.0
+        heard, review = machine.averages, self._review_shifts
+        if heard and heard.shift == shift:  # as after every signal
+            return risk.chance_to_outlast(self._model, heard.score, heard.spread, review)
+        return self._outlasts(machine, shift, [review])[0]
 
     def risk(self, machine: Machine, shift: int) -> float:
         return 1 - self._outlasts(machine, shift, [self._horizon])[0]

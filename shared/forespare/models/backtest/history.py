@@ -94,7 +94,9 @@ def _stays(
                 is_worn or life.reason == "failed",
                 (wear_limit - 1) // 2 if is_worn else 0,
             )
-            yield _Stay(stay.start, first, last, alarms, signals, fails, cut_off, not fails)
+            leaves_service = life.reason == "other" and not life.removal.needs_part
+            is_cut_short = not (fails or leaves_service)
+            yield _Stay(stay.start, first, last, alarms, signals, fails, cut_off, is_cut_short)
         elif heard := [*alarms, *(signals.ages[-1:].tolist() if signals else ())]:
             yield _Stay(stay.start, first, max(heard), alarms, signals, is_cut_short=life.is_lost)
 
