@@ -89,6 +89,7 @@ def assert_same_alerts(plant, **simulated):
     least = least_log_odds(scores.model, policy.part.inspection.threshold, scores.horizon)
     outcomes = laid_out(as_recorded, lives).under_learned(log_odds, least, holding_of(policy))
     assert len(crew.alerts) > 8
+    assert "lost" in simulated or len(crew.replay.decisions) == len(crew.alerts)
     assert outcomes.inspections.sum() == run.inspections
     assert (outcomes.predictive.sum(), outcomes.reactive.sum()) == (run.in_time, run.failures)
     assert outcomes.shifts.tolist() == [len(life.marks) for life in lives]

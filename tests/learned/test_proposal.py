@@ -5,7 +5,7 @@ from forespare.store import proposals
 from forespare.store.upkeep.packing import pack_readings
 from forespare.store.upkeep.rebuild import rebuild
 from forespare_policy.schedule import wants_learning
-from tests.support.live import served, stored
+from tests.support.live import at, event, served, stored
 from tests.support.sensor_plant import LEARNED, SensorPlant, plant_with
 from tests.support.tuning import new_values, send, tuned
 
@@ -28,7 +28,8 @@ def test_a_plant_with_only_sensors_gets_a_proposal_that_lowers_its_cost(database
         assert "pressure" in page
 
         proposals.approve(store, proposal.id, by="planner")
-        before = works.cost / 350
+        before, later = works.cost / 350, event("stock.counted", at(351, 0), on_hand=1)
+        assert not send(store, [later])  # no machine counts as silent for the time before
 
         def crew(_, events):
             return {each.machine for each in send(store, events) if each.kind == "inspect"}

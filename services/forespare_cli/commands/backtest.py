@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from forespare.decisions.proposals import RiskEvidence
 from forespare.errors import InputError
 from forespare.plant.rules import BACKTESTS
 from forespare_cli.options.common import EXISTING_FILE, Number
 from forespare_cli.options.simulation import PartStudy, as_toml, in_brief, part_options
 from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.recorded_events import RecordedEvents
+from forespare_cli.reports.risk import print_risk
 
 if TYPE_CHECKING:
     from forespare.models.backtest.holdout import Backtest
@@ -120,22 +120,4 @@ def _show(result: "Backtest", currency: str) -> None:
         ],
     )
     if result.risk:
-        _show_risk(result.risk)
-
-
-def _show_risk(risk: RiskEvidence) -> None:
-    print_table(
-        f"The learned risk of failure within {risk.within_shifts} shift(s), on the scored lives",
-        ("Predicted", "Observed", "95% limits", "Shifts", "Lives"),
-        [
-            (
-                *(f"{each:.2%}" for each in (band.predicted, band.observed)),
-                f"{band.low:.2%} to {band.high:.2%}",
-                *(f"{count:,}" for count in (band.decisions, band.lives)),
-            )
-            for band in risk.bands
-        ],
-    )
-    shares = ", ".join(f"{name} {share:.0%}" for name, share in list(risk.signals.items())[:5])
-    say(f"It predicted {risk.predicted_failures:,.1f} failures, and {risk.failures:,} came.")
-    say(f"It rests most on: {shares}.")
+        print_risk(result.risk)

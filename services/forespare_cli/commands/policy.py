@@ -15,6 +15,7 @@ from forespare_cli.options.common import json_option, plant_argument, seed_optio
 from forespare_cli.options.database import DatabaseChoice, database_options
 from forespare_cli.options.spares import aim_options
 from forespare_cli.output import note, print_json, print_table, progress, say
+from forespare_cli.reports.risk import print_risk
 
 _SECONDS_BEFORE_HINT = 20
 _proposal_argument = click.argument("proposal", type=click.IntRange(1, 2**62 - 1))
@@ -261,6 +262,8 @@ def print_evidence(answer: dict[str, Any]) -> None:
             ("Figure", "Now", "Proposed"),
             ((e.label, _number(e.current), _number(e.proposed)) for e in evidence.compared),
         )
+    if evidence.risk:
+        print_risk(evidence.risk)
     for line in evidence.notes:
         say(line)
 

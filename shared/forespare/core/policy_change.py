@@ -68,6 +68,8 @@ def _rejudge_machines(part: LivePart, before: Rules) -> None:
     rules, site = part.rules, part.rules.policy.plant
     keeps_beliefs = rules.inspection.shares_beliefs_with(before.inspection)
     present = max(part.state.latest, part.state.clock)
+    if rules.learner and not before.learner:  # sensors went unheeded so far, which is no silence
+        part.state.watched_since = max(part.state.watched_since, present)
     for name, machine in part.machines.every():
         if not (machine.is_known or machine.marks or machine.statements):
             continue

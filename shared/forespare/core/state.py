@@ -83,6 +83,8 @@ class Averages(Struct, array_like=True, gc=False):
     spread: float = 1.0
     doubt: str | None = None
     """The discrepancy about its missing signals."""
+    begun: int = NO_SHIFT
+    """The first shift in which any of the model's signals came."""
 
 
 class Machine(Struct, array_like=True, gc=False):

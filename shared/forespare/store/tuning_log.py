@@ -88,7 +88,7 @@ def first_alert_on_predictions(connection: Connection, part: str) -> float | Non
     """Find when predictions first led to an inspection, even if they have since been deleted."""
     [(first,)] = connection.execute(
         "SELECT extract(epoch FROM min(time))::float8 FROM (SELECT time FROM decisions "
-        "WHERE part = %s AND kind = 'inspect' AND why ->> 'rule' = ANY(%s) "
+        "WHERE part = %s AND kind IN ('inspect', 'replace') AND why ->> 'rule' = ANY(%s) "
         "ORDER BY seq LIMIT 100) AS alerts",
         [part, PREDICTION_RULES],
     ).fetchall()

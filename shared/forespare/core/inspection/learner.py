@@ -75,6 +75,8 @@ class Learner:
             return False
         if is_new_shift := shift > averages.shift:
             averages.before, averages.shift = averages.shift, shift
+            if averages.before == NO_SHIFT:
+                averages.begun = shift
         elif averages.before < shift < averages.shift:
             averages.before = shift
         averages.score, averages.spread = self.score(averages, averages.shift)
@@ -99,6 +101,7 @@ class Learner:
                 track.effect = signal.effect(track)
                 heard.update(shift for time, shift, _, _ in track.recent if time >= averages.since)
         averages.before, averages.shift = [NO_SHIFT, *sorted(heard)][-2:]
+        averages.begun = min(heard - {NO_SHIFT}, default=NO_SHIFT)
         if self._model:
             averages.score, averages.spread = self.score(averages, averages.shift)
         return averages
@@ -136,9 +139,8 @@ class Learner:
 
     def overdue(self, averages: Averages) -> list[SignalTerm]:
         """The missing signals that the machine has reported long enough without."""
-        heard = (track.recent[0][1] for track in averages.tracks.values() if track.recent)
-        for_shifts = averages.shift - min(heard, default=averages.shift)
-        return [each for each in self.missing(averages) if for_shifts > each.every]
+        heard_for = averages.before - averages.begun if averages.before != NO_SHIFT else 0
+        return [each for each in self.missing(averages) if heard_for >= 2 * each.every]
 
     def _clipped(self, name: str, value: float) -> float:
         signal = self.signals.get(name)
