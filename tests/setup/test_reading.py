@@ -11,7 +11,7 @@ from forespare.errors import InputError
 from forespare.importing import convert, load_mapping
 from forespare.tables import Upload
 from tests.support.erp_dialects import sap_english, workbook
-from tests.support.erp_plant import LAST_DAY
+from tests.support.erp_plant import DAY_BEFORE, LAST_DAY
 from tests.support.setting_up import read, set_up
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -42,7 +42,10 @@ def stock(outcome):
         ({"a.csv": "Part,Plant,Stock\nA,1000,3\nA,2000,4\n"}, "plant"),
         ({"a.csv": PARTS, "b.csv": PARTS.replace(",5,", ",9,")}, "list:a.csv"),
         ({"a.csv": PARTS, "b.xlsx": "PK\x03\x04 half a workbook"}, "table:b.xlsx"),
-        ({"a.csv": PARTS, "b.csv": LOG.replace("Issue", "Z7")}, "movement_type.Z7"),
+        (
+            {"a.csv": PARTS, "b.csv": LOG.replace("Issue", "Z7").replace("Type", "MvT")},
+            "movement_type.Z7",
+        ),
         ({"a.csv": PARTS, "b.csv": "Date,Part,Qty used\n01/02/2026,A-100,1\n"}, "dates:b.csv"),
         (
             {"a.csv": PARTS, "b.csv": "Date,Part,Qty\n2026-01-05,A-100,1\n2026-01-06,B-200,1\n"},
@@ -144,6 +147,19 @@ def test_the_scores_are_for_the_part_at_whose_replacement_they_fall(erp_plant, w
     reading = read({name: each for name, each in files.items() if name not in without})
     [question] = [each for each in reading.questions if each.id == "scored_part:risk.csv"]
     assert (question.default, question.is_asked) == (erp_plant.items[0].number, True)
+
+
+def test_two_days_exports_together_give_the_later_day_and_one_mapping(erp_plant, tmp_path):
+    days = {DAY_BEFORE: erp_plant.first_day, LAST_DAY: DAY_BEFORE}
+    files = {
+        f"{last}/{name}": content
+        for last, first in days.items()
+        for name, content in sap_english(erp_plant, first, last).items()
+    }
+    outcome = set_up(files, tmp_path / "plant")
+    assert stock(outcome) == {part: held for part, (held, _) in erp_plant.truth(LAST_DAY).items()}
+    tables = load_mapping(outcome.plant_file.with_name("mapping.toml")).tables
+    assert ([each.files for each in tables], outcome.warnings) == (["*"] * 5, [])
 
 
 def test_a_sheet_with_last_years_stock_is_not_read_tomorrow_either(tmp_path):

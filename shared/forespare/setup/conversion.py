@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from forespare.core import measures
-from forespare.errors import InputError
+from forespare.errors import InputError, some_of
 from forespare.importing import Conversion, ListOptions, Mapping, convert
 from forespare.importing.matching import MatchedFile
 from forespare.importing.result import ImportedEvent, Reason, SetAside, without_particulars
@@ -119,6 +119,12 @@ def convert_tables(found: Findings, mapping: Mapping, progress: Progress) -> Con
     result.notes += conversion.notes
     _enter(conversion.events, found, result)
     _price_by_movements(found, result)
+    told = (each for each in found.groups if each.kind != "parts")
+    if others := sorted({part for each in told for part in each.parts()} - {"", *found.parts}):
+        result.notes.append(
+            f"{len(others):,} number(s) are not in the parts list, and are left out: "
+            f"{some_of(others)}. A list of stock may lack the parts that have none."
+        )
     progress("Reading the rows", 1)
     _refuse_misreadings(result)
     return result

@@ -1,5 +1,6 @@
 """Tables of one kind and the same columns, which one entry of the mapping reads."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from forespare.importing.values import Value
 from forespare.setup.exports import ExportedTable
 from forespare.setup.questions import Interview
 from forespare.setup.recognition import Recognised
-from forespare.setup.vocabulary import IGNORE
+from forespare.setup.vocabulary import IGNORE, NEEDED
 
 Cell = TypeVar("Cell")
 Rule = dict[str, Any]
@@ -173,18 +174,46 @@ def _tidier(**keys: bool) -> Value:
 
 
 def grouped(tables: Sequence[Recognised]) -> list[TableGroup]:
-    """Movements with no sign of their direction stay apart: each table may have its own."""
-    groups: dict[object, TableGroup] = {}
-    for table in tables:
-        if table.kind != IGNORE and not table.found.missing:
-            roles = {each for each in table.found.roles.items() if each[1] != IGNORE}
-            is_apart = table.kind == "scores" and not table.found.column("part")
-            is_apart |= table.kind == "movements" and not any(
-                map(table.found.column, ("movement_type", "direction", "origin", "quantity_out"))
-            )
-            key = (table.kind, frozenset(roles), table.source.id if is_apart else None)
-            groups.setdefault(key, TableGroup([])).tables.append(table)
-    return list(groups.values())
+    groups: list[TableGroup] = []
+    for table in (each for each in tables if each.kind != IGNORE and not each.found.missing):
+        group = next((each for each in groups if _is_read_alike(each.tables[0], table)), None)
+        if group is None:
+            groups.append(TableGroup([table]))
+        else:
+            group.tables.append(table)
+    return groups
+
+
+def _is_read_alike(one: Recognised, other: Recognised) -> bool:
+    """The same columns may hold another part's scores, or receipts in place of issues."""
+    roles = [{e for e in table.found.roles.items() if e[1] != IGNORE} for table in (one, other)]
+    if (one.kind, roles[0]) != (other.kind, roles[1]):
+        return False
+    pair = TableGroup([one]), TableGroup([other])
+    if one.kind == "scores" and not one.found.column("part"):
+        return _do_scores_continue(*pair)
+    directions = ("movement_type", "direction", "origin", "quantity_out", "quantity_in")
+    if one.kind != "movements" or any(map(one.found.column, directions)):
+        return True
+    are_signed = all(any((size or 0) < 0 for size in each.numbers("quantity")) for each in pair)
+    return are_signed or len({re.sub(r"\d{4}[\d_.-]*", "", each.name) for each in pair}) == 1
+
+
+def _do_scores_continue(one: TableGroup, other: TableGroup) -> bool:
+    """Whether two tables are of the same machines, and agree wherever they overlap."""
+    if one.counts("machine").keys().isdisjoint(other.counts("machine")):
+        return False
+    role = next(filter(one.column, NEEDED["scores"][-1]))
+
+    def said(group: TableGroup) -> dict[tuple[str, ...], str]:
+        keys = zip(
+            *map(group.cells, ("machine", "position", "sensor", "date", "clock")), strict=True
+        )
+        return dict(zip(keys, group.cells(role), strict=True))
+
+    first, second = said(one), said(other)
+    shared = first.keys() & second.keys()
+    return 2 * sum(first[key] == second[key] for key in shared) >= len(shared)
 
 
 def having(meanings: Mapping[str, str], *wanted: str) -> list[str]:
