@@ -78,6 +78,7 @@ def test_keep_alives_metadata_and_delta_frames_without_the_value_are_no_faults()
     [
         (opc_ua(70, 95, 99), f"Messages.0.Payload.{NODE}.Value", "Messages"),
         (telegraf(("heat", 70), ("heat", 95), ("heat", 99)), "metrics.0.fields.value", "metrics"),
+        ({"values": [{"id": "Heat", "v": v} for v in (70, 95, 99)]}, "values.0.v", "values"),
     ],
 )
 def test_a_mapping_that_picks_one_item_of_a_batch_works_on_but_is_told(payload, path, name):
@@ -151,6 +152,25 @@ def test_one_bad_record_is_set_aside_and_the_others_are_stored():
     assert values(batch) == [70, 99]
     assert "not 'warm'" in reasons(batch)
     assert "is not an object" in reasons(batch)
+
+
+def test_a_nan_spoils_only_its_own_record():
+    metrics = [{"v": 1, "note": 'a "NaN'}, {"v": float("nan")}, {"v": 3, "low": -float("inf")}]
+    batch = read({"metrics": metrics}, records="metrics", value="v")
+    assert values(batch) == [1, 3]
+    assert "not 'NaN'" in reasons(batch)
+
+
+@pytest.mark.parametrize(
+    ("payload", "rule", "hint"),
+    [
+        ({"Heat": 1}, {"value": "heat"}, 'value = "Heat"'),
+        (b"m v=1", LINES | {"value": "v"}, 'value = "fields.v"'),
+        (telegraf(("heat", 70)), {"value": "fields.value"}, 'records = "metrics"'),
+    ],
+)
+def test_a_value_that_lies_elsewhere_in_the_payload_is_pointed_to(payload, rule, hint):
+    assert f"is missing. Did you mean {hint}?" in reasons(read(payload, **rule))
 
 
 def test_objects_on_a_line_each_are_records():

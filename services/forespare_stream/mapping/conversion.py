@@ -24,7 +24,7 @@ from forespare_stream.mapping.line_protocol import read_lines
 from forespare_stream.mapping.topics import match_topic
 
 EVENTS_AT_ONCE = 5_000
-_REASONS_KEPT = 3
+_REASONS_KEPT, _TOPICS_KEPT = 3, 20_000
 _NUMBERS = {
     "score": ("prediction.made", "score"),
     "probability": ("prediction.made", "probability"),
@@ -60,6 +60,7 @@ class Converter:
     totals: dict[str, Total] = field(default_factory=dict)
     sessions: sparkplug.Sessions = field(default_factory=lambda: sparkplug.Sessions({}, {}))
     source: str = "/mqtt"
+    _by_topic: dict[str, list[_Match]] = field(default_factory=dict)
 
     def batches(self, messages: Iterable[Message]) -> Iterator[Batch]:
         """Convert whole messages, a batch at a time, so that inflated ones cannot fill memory."""
@@ -109,12 +110,18 @@ class Converter:
             kept = kept_message(message.topic, message.payload[: payloads.MAX_PAYLOAD_BYTES])
             delivery.batch.unreadable.append((kept, " ".join(delivery.reasons)))
 
-    def _matches(self, topic: str, message: Message) -> Iterator[_Match]:
-        for rule in self.rules:
-            # A retained message comes at every connection, and only its time shows that it is old.
-            is_usable = rule.time or rule.cumulative or not message.retained
-            if is_usable and (levels := match_topic(rule.topic, topic)) is not None:
-                yield rule, {"key": message.key} if message.place else levels
+    def _matches(self, topic: str, message: Message) -> list[_Match]:
+        matches = self._by_topic.get(topic)
+        if matches is None:
+            tried = ((rule, match_topic(rule.topic, topic)) for rule in self.rules)
+            matches = [(rule, levels) for rule, levels in tried if levels is not None]
+            if len(self._by_topic) < _TOPICS_KEPT and len(topic) <= fields.MAX_TEXT:
+                self._by_topic[topic] = matches
+        if message.place:
+            return [(rule, {"key": message.key}) for rule, _ in matches]
+        if message.retained:  # it comes at every connection, and only its time shows that it is old
+            return [(rule, levels) for rule, levels in matches if rule.time or rule.cumulative]
+        return matches
 
     def _read_sparkplug(self, topic: sparkplug.Topic, delivery: _Delivery) -> None:
         message, delivery.topic = delivery.message, topic.of_data

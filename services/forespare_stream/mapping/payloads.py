@@ -1,6 +1,7 @@
 """From a payload to its records, within stated limits."""
 
 import codecs
+import re
 import zlib
 from typing import Any
 
@@ -16,6 +17,7 @@ MAX_RECORDS = MAX_BATCH_EVENTS
 MAX_INFLATED_CONTAINERS = 200_000
 """Parsed, an empty object takes twenty times its size."""
 _MAX_GZIP_MEMBERS = 1_000
+_STRING_OR_NAN = re.compile(r'"(?:[^"\\]++|\\.)*+"?|(NaN|-?Infinity)')
 _GZIP = b"\x1f\x8b"
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 _OPC_UA_DATA = ("ua-data", "ua-keyframe", "ua-deltaframe", "ua-event")
@@ -110,7 +112,13 @@ def _parse(content: bytes) -> Any:
     if text[:1] not in ("{", "[", '"'):
         return text
     try:
-        return _decode(text)
+        try:
+            return _decode(text)
+        except msgspec.DecodeError:
+            if is_inflated or not ("NaN" in text or "Infinity" in text):
+                raise
+        # Python writes NaN as if it were JSON. As text, it spoils no record but its own.
+        return _decode(_STRING_OR_NAN.sub(lambda m: f'"{m[1]}"' if m[1] else m[0], text))
     except msgspec.DecodeError as error:
         raise InputError(f"The payload is not valid JSON: {error}.") from None
     except RecursionError:

@@ -8,8 +8,8 @@ from forespare.plant.mqtt import TopicRule
 from forespare_stream.mapping import fields, payloads, quality, sparkplug
 from forespare_stream.mapping.line_protocol import looks_like_lines
 
-_BATCH_LISTS = ("Messages", "metrics")
-"""Where OPC UA and Telegraf put a batch."""
+_BATCH_LISTS = {"Messages": (), "metrics": (), "values": ("v",)}
+"""Where OPC UA, Telegraf and Kepware put a batch, and how the path to an item's value begins."""
 
 
 def why_passed_over(rule: TopicRule, record: Any) -> str | None:
@@ -37,16 +37,34 @@ def _why_without_value(rule: TopicRule, record: Any) -> str | None:
         or payloads.is_opc_ua_housekeeping(record)
         or fields.find(record, "MessageType") == "ua-deltaframe"
     )
-    return "no_value" if rule.optional or is_usual else None
+    if rule.optional or is_usual:
+        return "no_value"
+    path = rule.value or ""
+    if meant := _meant_keys(record, path):
+        raise InputError(f"{fields.wrong(path, 'a value', None)} Did you mean {meant:.200}?")
+    return None
+
+
+def _meant_keys(record: Any, path: str) -> str | None:
+    """The keys that would find a missing value: in another case, in an object or in a batch."""
+    for key, found in record.items() if isinstance(record, dict) else ():
+        if key != path and key.lower() == path.lower():
+            return f'value = "{key}"'
+        if isinstance(found, dict) and fields.find(found, path) is not None:
+            return f'value = "{key}.{path}"'
+        if isinstance(found, list) and found and fields.find(found[0], path) is not None:
+            return f'records = "{key}"'
+    return None
 
 
 def unread_items(rules: Sequence[TopicRule], record: Any) -> str | None:
     """Say so if rules pick from a gateway's batch by position, and leave like items unread."""
-    for name in _BATCH_LISTS if type(record) is dict else ():
+    for name, start in _BATCH_LISTS.items() if type(record) is dict else ():
         if not isinstance(items := record.get(name), list):
             continue
         paths = (fields.steps_of(rule.value or "") for rule in rules)
         picked = [steps for steps in paths if len(steps) > 2 and steps[0] == name]
+        picked = [steps for steps in picked if steps[2 : 2 + len(start)] == start]
         positions, inner = {steps[1] for steps in picked}, {steps[2:] for steps in picked}
         for position, item in enumerate(items if picked else ()):
             if str(position) not in positions and any(

@@ -15,6 +15,7 @@ from forespare_stream.mapping.payloads import unpacked
 from forespare_stream.mapping.sparkplug_codec import Metric, Payload, decode, signed
 
 _MAX_TOPIC = 500
+_PREFIX = f"{SPARKPLUG}/"
 _LEVELS = {"N": 4, "D": 5}
 _SEQUENCE = 256
 _DEATH_SECONDS = 24 * 3600.0
@@ -33,9 +34,11 @@ class Topic:
     @classmethod
     def parse(cls, topic: str) -> Self | None:
         """Read the topic of a birth, data or a death. A command or a host's state gives None."""
+        if not topic.startswith(_PREFIX):
+            return None
         levels = topic.split("/")
         kind = levels[2] if len(levels) > 2 else ""
-        if levels[0] != SPARKPLUG or kind[1:] not in ("BIRTH", "DATA", "DEATH"):
+        if kind[1:] not in ("BIRTH", "DATA", "DEATH"):
             return None
         return cls(*levels[1:]) if len(levels) == _LEVELS.get(kind[0]) else None
 
