@@ -8,6 +8,7 @@ from forespare.decisions.outcomes import ACTIVE, ALERTS
 from forespare.store.outbox import EVENT_REJECTED
 from forespare.store.tuning_jobs import MOST_ATTEMPTS
 from tests.faults.evidence import was_approved
+from tests.faults.synced_erp import SYNCED
 from tests.faults.traffic import SLIP_STOCK, SLIPS
 
 _BOOKS = ("on_hand", "awaiting_repair", "in_repair", "backorders", "demand", "filled", "fill_rate")
@@ -114,6 +115,40 @@ def every_due_order_is_in_the_erp(expected, observed):
     yield from (f"undelivered: {each}" for each in observed.undelivered)
 
 
+def books_equal_the_synchronised_erps(expected, observed):
+    """With no list of stock but the opening one, which would hide a lost or doubled movement."""
+    for part, figures in expected.erp_figures.items():
+        if (
+            ours := (observed.positions[part].on_hand, observed.positions[part].on_order)
+        ) != figures:
+            yield f"{part}: the ERP has {figures} on hand and on order, the database {ours}"
+    if (lists := sum(kind.endswith("stock.listed") for kind, _ in observed.erp_events)) > len(
+        SYNCED
+    ):
+        yield f"the stock was adopted {lists} times for {len(SYNCED)} parts"
+    for each in observed.decisions:
+        if each.part in SYNCED and each.why.get("problem", "").startswith("erp_"):
+            yield each.sentence
+
+
+def erp_movements_are_stored_once(expected, observed):
+    """A move between storerooms may be there or not, as it changes no total."""
+    moved = [
+        id.split("-")[2]
+        for kind, id in observed.erp_events
+        if not kind.endswith((".listed", "stock.moved"))
+    ]
+    yield from _differences("goods movement", expected.erp_documents, moved)
+
+
+def no_synchronised_need_is_ordered_twice(expected, observed):
+    yield from (f"beyond the need: {each}" for each in observed.beyond_need)
+
+
+def no_loss_is_reported(expected, observed):
+    yield from observed.troubles
+
+
 def every_decision_is_published(expected, observed):
     """Written once, and on the topic at least once, each decision's steps in order."""
     due = _on_record(expected, observed)
@@ -169,6 +204,10 @@ CHECKS = (
     nothing_expired_is_in_the_erp,
     every_needless_order_is_named,
     every_due_order_is_in_the_erp,
+    books_equal_the_synchronised_erps,
+    erp_movements_are_stored_once,
+    no_synchronised_need_is_ordered_twice,
+    no_loss_is_reported,
     every_decision_is_published,
     no_job_is_lost,
     state_follows_from_the_log,
@@ -217,6 +256,6 @@ def _documents(observed):
     documents = defaultdict(list)
     for each in observed.requisitions:
         [item] = each["to_PurchaseReqnItem"]["results"]
-        document = each["PurchaseRequisition"], int(item["RequestedQuantity"])
+        document = each["PurchaseRequisition"], float(item["RequestedQuantity"])
         documents[each["PurReqnDescription"].removeprefix("FS-")].append(document)
     return documents

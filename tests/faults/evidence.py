@@ -12,6 +12,7 @@ from forespare.decisions.views import DecisionView
 from forespare.store import decisions, parts, tuning_jobs
 from tests.faults.gateway import GAUGE, STORED_NUMBERS
 from tests.faults.rig import PATIENCE
+from tests.faults.synced_erp import DESTINATION, SYNCED
 from tests.faults.traffic import SLIPS
 from tests.support.servers import wait_until
 
@@ -35,6 +36,10 @@ class Expected:
     too_late: set[str]
     raced: set[str]
     """The parts whose decisions depend on when the relay sent, or the planner answered."""
+    erp_figures: dict[str, tuple[float, float]]
+    """On hand and on order, in the synchronised ERP."""
+    erp_documents: set[str]
+    """Its goods movements that changed the usable stock."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,13 @@ class Observed:
     published: list[dict]
     """The CloudEvents on the decisions and the rejected topic, with their repeats."""
     requisitions: list[dict]
+    erp_events: list[tuple[str, str]]
+    """The type and id of each event that the synchronisation stored."""
+    beyond_need: list[tuple]
+    """The requisitions that the synchronised ERP's own books did not call for."""
     undelivered: list[str]
+    troubles: list[str]
+    """The losses that were reported."""
     requested_jobs: dict[int, int]
     jobs: list[JobView]
     proposals: list[int]
@@ -71,11 +82,17 @@ def expect(rig, bursts, clean, planner):
         rejected=refused | {burst.unreadable for burst in bursts},
         decisions=result.decisions,
         positions=result.parts,
-        clean_positions=replay(load_plant(plant_file), clean).parts,
+        clean_positions={
+            part: each
+            for part, each in replay(load_plant(plant_file), clean).parts.items()
+            if part not in SYNCED
+        },
         voids=len({body for body in bodies if b"forespare.event.voided" in body}),
         approved=planner.approved,
         too_late=planner.too_late,
-        raced={GAUGE, *SLIPS, *(each.part for each in result.decisions if _lost_its_need(each))},
+        raced={GAUGE, *SLIPS, *SYNCED, *(d.part for d in result.decisions if _lost_its_need(d))},
+        erp_figures=rig.synced.figures(),
+        erp_documents=rig.synced.stock_changes(),
     )
 
 
@@ -104,7 +121,7 @@ def observe(rig):
         return Observed(
             events=rig.rows(
                 "SELECT source, id FROM events "
-                f"WHERE source !~ '^/forespare/' AND part <> '{GAUGE}'"
+                f"WHERE source !~ '^/(forespare|erp)/' AND part <> '{GAUGE}'"
             ),
             predictions=column(STORED_NUMBERS),
             rejected=column("SELECT body FROM rejected"),
@@ -115,7 +132,10 @@ def observe(rig):
             },
             outbox=column("SELECT payload ->> 'id' FROM outbox"),
             published=_read_to_the_end(rig.kafka),
-            requisitions=list(rig.sap.requisitions),
+            requisitions=[*rig.sap.requisitions, *rig.synced.requisitions],
+            erp_events=rig.rows(f"SELECT type, id FROM events WHERE source = '/erp/{DESTINATION}'"),
+            beyond_need=list(rig.synced.excesses),
+            troubles=column("SELECT message FROM troubles WHERE is_loss"),
             undelivered=column(
                 "SELECT concat_ws(' ', decision, status, error) FROM deliveries "
                 "WHERE status NOT IN ('delivered', 'skipped')"

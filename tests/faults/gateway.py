@@ -1,8 +1,10 @@
 """A gateway that publishes numbered predictions over MQTT, for a part that nothing else touches."""
 
 import json
+import logging
 import os
 import signal
+import threading
 from datetime import timedelta
 
 from paho.mqtt import publish as paho
@@ -12,9 +14,10 @@ from tests.support.servers import wait_until
 
 GAUGE = "GAUGE"
 _A_BURST = 20
-IS_GATEWAYS = f"part = '{GAUGE}' AND type = 'forespare.prediction.made'"
+logging.getLogger("paho").setLevel(logging.CRITICAL)  # it logs an error at each orderly end
 STORED_NUMBERS = f"""
-    SELECT extract(epoch FROM time - '{at(1).isoformat()}')::integer FROM events WHERE {IS_GATEWAYS}
+    SELECT extract(epoch FROM time - '{at(1).isoformat()}')::integer FROM events
+    WHERE part = '{GAUGE}' AND type = 'forespare.prediction.made'
 """
 
 
@@ -24,6 +27,7 @@ class Gateway:
     def __init__(self, mosquitto):
         self.mosquitto = mosquitto
         self.acknowledged = 0
+        self._turn = threading.Lock()
 
     @property
     def plant_section(self):
@@ -42,15 +46,20 @@ time = "ts"
 
     def send(self):
         """Returns once the broker has acknowledged every message."""
-        numbers = range(self.acknowledged, self.acknowledged + _A_BURST)
-        times = ((at(1) + timedelta(seconds=each)).isoformat() for each in numbers)
-        messages = [("gauges/G1", json.dumps({"ts": ts, "fails": False}), 1) for ts in times]
-        paho.multiple(messages, self.mosquitto.host, self.mosquitto.port)
-        self.acknowledged += _A_BURST
+        with self._turn:
+            numbers = range(self.acknowledged, self.acknowledged + _A_BURST)
+            times = ((at(1) + timedelta(seconds=each)).isoformat() for each in numbers)
+            messages = [("gauges/G1", json.dumps({"ts": ts, "fails": False}), 1) for ts in times]
+            paho.multiple(messages, self.mosquitto.host, self.mosquitto.port)
+            self.acknowledged += _A_BURST
 
-    def have_broker_save(self):
-        """Mosquitto acknowledges from memory, so a kill would take what it has not saved since."""
-        saved = self.mosquitto.log.with_name("mosquitto.db")
-        saved.unlink(missing_ok=True)
-        os.kill(self.mosquitto.pid, signal.SIGUSR1)
-        wait_until(saved.exists, "Mosquitto to save its messages")
+    def restart_broker(self, kill):
+        """Mosquitto acknowledges from memory, so it is made to save before it is killed."""
+        with self._turn:
+            if kill:
+                saved = self.mosquitto.log.with_name("mosquitto.db")
+                saved.unlink(missing_ok=True)
+                os.kill(self.mosquitto.pid, signal.SIGUSR1)
+                wait_until(saved.exists, "Mosquitto to save its messages")
+                self.mosquitto.kill()
+            self.mosquitto.restart()

@@ -7,8 +7,13 @@ from contextlib import suppress
 from forespare.errors import ConflictError, UnavailableError
 from forespare.events.types import Answer
 from forespare.store.answers import answer
+from tests.faults.synced_erp import SYNCED
+from tests.faults.traffic import SLIPS
 
-_OPEN = "SELECT id FROM decisions WHERE status = 'open' AND kind = 'reorder' AND part ~ '^SLIP'"
+_OPEN = f"""
+    SELECT id FROM decisions WHERE status = 'open' AND kind = 'reorder'
+    AND part IN {(*SLIPS, *SYNCED)}
+"""
 _LONGEST_THOUGHT = 0.3
 
 

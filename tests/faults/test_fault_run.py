@@ -10,7 +10,9 @@ from tests.faults.blows import FAULTS, drawn_faults
 from tests.faults.checks import breaches
 from tests.faults.evidence import observe, was_approved
 from tests.faults.run import fault_run
+from tests.faults.synced_erp import SYNCED
 from tests.faults.traffic import SLIPS, SPARES, Traffic
+from tests.support.workers import own_topics
 
 EVENTS = 5_000
 pytestmark = pytest.mark.timeout(600)
@@ -18,7 +20,8 @@ pytestmark = pytest.mark.timeout(600)
 
 @pytest.fixture(scope="module")
 def run(broker, tmp_path_factory):
-    with fault_run(broker, tmp_path_factory.mktemp("faults"), EVENTS, FAULTS, seed=1) as finished:
+    folder = tmp_path_factory.mktemp("faults")
+    with fault_run(own_topics(broker), folder, EVENTS, FAULTS, seed=1) as finished:
         yield finished
 
 
@@ -45,7 +48,8 @@ def test_every_kind_of_fault_loses_nothing_and_doubles_nothing(run):
 def test_the_run_had_something_to_lose(run):
     assert len(run.expected.events) == EVENTS
     assert run.expected.repeats > 30
-    assert len(run.observed.requisitions) >= 99
+    assert len(run.observed.requisitions) >= 3 * len(FAULTS)
+    assert len(run.expected.erp_documents) >= 6
     jobs = run.observed.jobs
     assert any(job.attempts > 1 and job.proposal for job in jobs), [job.outcome for job in jobs]
     assert not run.rig.sap.faults
@@ -54,9 +58,7 @@ def test_the_run_had_something_to_lose(run):
     assert any(was_approved(d) and d.status == "expired" for d in run.observed.decisions)
     assert any(map(names_a_surplus, run.observed.decisions))
     assert len(run.expected.raced) < len(run.expected.positions) / 2
-    stored = [blow.stored for blow in run.blows]
-    assert len(set(stored)) == len(FAULTS)
-    assert max(stored) < EVENTS
+    assert len({(blow.lane, blow.stored) for blow in run.blows}) == len(FAULTS)
 
 
 def test_an_event_that_is_gone_from_the_database_is_noticed(run):
@@ -71,6 +73,17 @@ def test_a_lost_or_doubled_mqtt_message_is_noticed(run):
     assert len(stored) > 500
     for planted in (stored[1:], [*stored, stored[0]]):
         assert noticed(run, predictions=planted) == {"mqtt_messages_are_stored_once"}
+
+
+def test_a_lost_or_doubled_movement_of_the_synchronised_erp_is_noticed(run):
+    stored, positions, part = run.observed.erp_events, run.observed.positions, SYNCED[0]
+    issue = next(each for each in stored if each[0] == "forespare.stock.issued")
+    for planted in ([each for each in stored if each != issue], [*stored, issue]):
+        assert noticed(run, erp_events=planted) == {"erp_movements_are_stored_once"}
+    more = replace(positions[part], on_order=positions[part].on_order + 1)
+    assert noticed(run, positions=positions | {part: more}) == {"books_equal_the_synchronised_erps"}
+    mended = [*stored, ("forespare.stock.listed", "again")]
+    assert noticed(run, erp_events=mended) == {"books_equal_the_synchronised_erps"}
 
 
 def test_a_doubled_or_missing_document_is_noticed(run):

@@ -15,10 +15,13 @@ from tests.support.mistakes import void_of
 SPARES = [f"SPARE-{number}" for number in range(20)]
 ORDERS_A_BURST = 3
 """Nobody else orders the spares, so each burst is sure to give the ERP this many requests."""
-POISON_A_BURST = 2
-SLIPS = [f"SLIP-{number}" for number in range(12)]
-"""Parts with mistyped issues. Every second one's suggestions wait for the planner."""
-SLIP_STOCK = 100_000
+SENT_SLIP = "SLIP-SENT"
+"""Its one issue is in the first burst and is voided in the last, when its order is in the ERP."""
+_RACED_SLIPS = [f"SLIP-{number}" for number in range(12)]
+"""Every second one's suggestions wait for the planner."""
+SLIPS = [*_RACED_SLIPS, SENT_SLIP]
+"""Parts with mistyped issues."""
+SLIP_STOCK = 1_000_000
 _SLIPS_A_BURST = 3
 _VOID_LAGS = (-1, 0, 0, 1, 1, 2, 4)
 """By how many bursts a void follows its event. Within one burst, either may come first."""
@@ -26,9 +29,10 @@ _FLEET_PARTS, _SHIFTS = 40, 100
 _REPEATED = 0.01
 _QUIET = 600
 """The spares lie unused up to this shift, so a job has reason to propose fewer."""
-_SPARE = """
-ordering = { rule = "base_stock", base_stock = 100, auto_approve_under = 1000 }
-spares = { demand_per_year = 2, emergency_cost = 3000 }
+_SPARE_STOCK = 500
+_SPARE = f"""
+ordering = {{ rule = "base_stock", base_stock = {_SPARE_STOCK}, auto_approve_under = 1000 }}
+spares = {{ demand_per_year = 2, emergency_cost = 3000 }}
 """
 
 
@@ -39,8 +43,6 @@ class Burst:
     messages: list[tuple[str, bytes]]
     events: list[bytes]
     unreadable: bytes
-    new: int
-    """Its valid events that are no repeats."""
 
 
 class Traffic:
@@ -54,17 +56,22 @@ class Traffic:
         self._machines = max(2, events // (_FLEET_PARTS * _SHIFTS))
         muddled = muddled_history(seed, min(events // 20, 4000))
         demands = [
-            issued(_QUIET + use, 1 + use % 3, part=self._chance.choice(SPARES), id=f"use-{use}")
+            issued(
+                _QUIET + use // 5, 1 + use % 3, part=self._chance.choice(SPARES), id=f"use-{use}"
+            )
             for use in range(bursts * ORDERS_A_BURST)
         ]
         counts = [
-            counted(shift, 100, part=part, id=f"count-{shift}-{part}")
+            counted(shift, _SPARE_STOCK, part=part, id=f"count-{shift}-{part}")
             for shift in (1, _QUIET)
             for part in SPARES
         ]
         counts += [counted(1, SLIP_STOCK, part=part, id=f"count-{part}") for part in SLIPS]
         self._untrue = set()
         slips, wrong, voids = self._mistakes(muddled, bursts, seed)
+        counts.append(sent := issued(2, 7, part=SENT_SLIP, id="slip-sent"))
+        voids[-1].append(void_of(sent, time=_time_of(sent)))
+        self._untrue |= {sent, voids[-1][-1]}
         rest = events - sum(map(len, (muddled, demands, counts, slips, wrong, *voids)))
         fleet = list(islice(fleet_events(_FLEET_PARTS, self._machines, events, seed), rest))
         self.bursts = []
@@ -98,8 +105,8 @@ ordering.auto_approve_under = 1000000
             + "".join(f"[parts.{name}]{_SPARE}" for name in SPARES)
             + "".join(
                 f'[parts.{name}.ordering]\nrule = "base_stock"\nbase_stock = {SLIP_STOCK}\n'
-                + ("auto_approve_under = 1e9\n" if number % 2 else "")
-                for number, name in enumerate(SLIPS)
+                + ("" if name in _RACED_SLIPS[::2] else "auto_approve_under = 1e9\n")
+                for name in SLIPS
             )
         )
 
@@ -108,7 +115,7 @@ ordering.auto_approve_under = 1000000
         chance, voids = self._chance, [[] for _ in range(bursts)]
         # Each is larger than the last, so that it calls for an order despite an earlier surplus.
         slips = [
-            issued(2 + use // 20, 1 + use, part=chance.choice(SLIPS), id=f"slip-{use}")
+            issued(2 + use // 20, 1 + use, part=chance.choice(_RACED_SLIPS), id=f"slip-{use}")
             for use in range(bursts * _SLIPS_A_BURST)
         ]
         wrong = muddled_history(f"wrong-{seed}", len(muddled) // 5)
@@ -120,9 +127,10 @@ ordering.auto_approve_under = 1000000
             return made, burst
 
         for burst in range(bursts):
-            for body in _share(wrong, burst, bursts) + _share(slips, burst, bursts):
+            slipped = _share(slips, burst, bursts)
+            for body in _share(wrong, burst, bursts) + slipped:
                 made = void(body, burst)
-                if body in slips and chance.random() < 0.2:  # it was right after all
+                if body in slipped and chance.random() < 0.2:  # it was right after all
                     void(*made)
                 else:
                     self._untrue.add(body)
@@ -150,7 +158,7 @@ ordering.auto_approve_under = 1000000
         ]
         unreadable = chance.choice([b'[{"cut off": %d', b"\xff\xfe %d", b"<event>%d"]) % number
         messages.insert(chance.randrange(len(messages)), (chance.choice(SPARES), unreadable))
-        return Burst(messages, events, unreadable, len(new))
+        return Burst(messages, events, unreadable)
 
 
 def _time_of(body):
