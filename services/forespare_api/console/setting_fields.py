@@ -27,6 +27,7 @@ _WORDS = {
     "ordering.quantity": ("Batch", "Orders are multiples of this"),
     "ordering.base_stock": ("Base stock", "Whatever is used is reordered at once"),
     "ordering.service_level": ("Service level", "The chance of no shortage, such as 0.95"),
+    "inspection.model": ("Learned model", ""),
     "inspection.every": ("Decide every", "Empty: at each prediction"),
     "inspection.pause": ("Pause", "No alert for this long after an inspection"),
     "inspection.min_age": ("Least age", "No alert for a younger part"),
