@@ -1,126 +1,88 @@
 """The tuned posterior rule against tuned window rules, for three parts and four classifiers.
 
-The published window rule is measured with the product's search and simulator. The pausing one,
-and errors in runs, need the single-machine model, which is first checked against the simulator.
+Each rule is tuned by the product's search with a part always at hand, and scored on fresh runs.
 """
 
 import sys
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 
-from benchmarks.single_machine import Assumptions, Sample, yearly_costs
-from forespare.models.search.optimize import optimize
-from forespare.models.search.space import SearchOptions, window_thresholds
-from forespare.models.simulation.runs import simulate
+from forespare.models.search.optimize import choose
+from forespare.models.search.space import SearchOptions
 from forespare.models.simulation.scenario import Conditions
 from forespare.plant import Policy, load_plant
+from forespare.plant.rules import InspectionRuleName
 
 PLANT = Path(__file__).parents[1] / "tests" / "cases" / "electrodes.toml"
 PARTS = ("GPE", "TPE", "PSV")
 CLASSIFIERS = ((0.9, 0.1), (0.8, 0.2), (0.7, 0.12), (0.6, 0.2))
 MEASURES = ("maintenance", "with parts")
-OPTIONS = SearchOptions(runs=500)
-POSTERIOR_THRESHOLDS = np.geomspace(0.002, 0.5, 25).tolist()
-TUNING_LIVES, SCORING_LIVES = 8_000, 40_000
-AGREEMENT = 0.02
-PAUSING = {
-    "errors independent": Assumptions(window_pauses=True, inspects_new_parts=False),
-    "errors in runs": Assumptions(window_pauses=True, inspects_new_parts=False, persistence=0.7),
-}
+OPTIONS = SearchOptions(runs=64, conditions=Conditions(years=8, ample_stock=True))
+FAIR = {"inspection.min_age": "1 shift"}
+PAUSE = {"inspection.pause": "3 shifts"}
+IN_RUNS = {"predictor.correlation": 0.7}
+TARGET = 0.10
 
 Costs = dict[str, float]
 """A yearly cost for each of MEASURES."""
 Cells = dict[tuple[float, float], list[Costs]]
-"""For each recall and fall-out, the shares saved on each part."""
+"""For each recall and fall-out, each part's costs."""
 
 
-def policies(recall: float, fallout: float) -> list[Policy]:
-    plant, classifier = load_plant(PLANT), {"recall": recall, "fallout": fallout}
-    settings = {f"predictor.{key}": value for key, value in classifier.items()}
-    return [plant.policy(part).with_settings(settings) for part in PARTS]
-
-
-def shares_saved(window: Costs, posterior: Costs) -> Costs:
-    return {measure: 1 - posterior[measure] / window[measure] for measure in MEASURES}
-
-
-def searched_costs(policy: Policy, rule: str, options: SearchOptions) -> Costs:
-    """The costs at the product's tuned settings, on runs that its search has not seen."""
-    per_year = optimize(policy, rule, options).per_year["proposed"]
+def tuned_costs(policy: Policy, rule: InspectionRuleName, options: SearchOptions) -> Costs:
+    per_year = choose(policy, rule, options, seed=1, judges=True).rules[0].per_year
     maintenance, parts = per_year["maintenance_cost"].mean, per_year["parts_consumed_cost"].mean
     return {"maintenance": maintenance, "with parts": maintenance + parts}
 
 
-def over_published_rule(options: SearchOptions) -> Cells:
-    def saved(policy: Policy) -> Costs:
-        window, posterior = (searched_costs(policy, r, options) for r in ("window", "posterior"))
-        return shares_saved(window, posterior)
+def cells(
+    rule: InspectionRuleName, settings: Mapping[str, object], options: SearchOptions = OPTIONS
+) -> Cells:
+    """PSV's repair fee is left out, so that the search goes by maintenance cost alone."""
+    plant = load_plant(PLANT)
 
-    return {each: [saved(policy) for policy in policies(*each)] for each in CLASSIFIERS}
+    def costs(part: str, recall: float, fallout: float) -> Costs:
+        own = {"predictor.recall": recall, "predictor.fallout": fallout, **settings}
+        own |= {"repair.price": 0} if plant.parts[part].repair else {}
+        return tuned_costs(plant.policy(part).with_settings(own), rule, options)
 
-
-def savings(options: SearchOptions = OPTIONS) -> dict[tuple[float, float], list[float]]:
-    """For each recall and fall-out, each part's maintenance cost saved over the published rule."""
-    cells = over_published_rule(options)
-    return {each: [cell["maintenance"] for cell in row] for each, row in cells.items()}
-
-
-def over_pausing_rule(assumptions: Assumptions) -> Cells:
-    """Each rule is tuned for each measure under these assumptions, and scored on fresh lives."""
-
-    def saved(policy: Policy) -> Costs:
-        tuning = Sample.draw(policy, TUNING_LIVES, assumptions.persistence, seed=1)
-        scoring = Sample.draw(policy, SCORING_LIVES, assumptions.persistence, seed=2)
-
-        def tuned(rule: str, thresholds: list[float]) -> Costs:
-            tried = {t: yearly_costs(policy, rule, t, tuning, assumptions) for t in thresholds}
-            costs = {}
-            for measure in MEASURES:
-                _, best = min((each[measure], threshold) for threshold, each in tried.items())
-                costs[measure] = yearly_costs(policy, rule, best, scoring, assumptions)[measure]
-            return costs
-
-        window = tuned("window", window_thresholds(*policy.window("the window rule")))
-        return shares_saved(window, tuned("posterior", POSTERIOR_THRESHOLDS))
-
-    return {each: [saved(policy) for policy in policies(*each)] for each in CLASSIFIERS}
+    return {each: [costs(part, *each) for part in PARTS] for each in CLASSIFIERS}
 
 
-def gap_to_simulator() -> float:
-    """The largest difference in maintenance cost, in the case that both models cover."""
-    conditions, gaps = Conditions(years=100, ample_stock=True), []
-    for policy in (*policies(*CLASSIFIERS[0]), *policies(*CLASSIFIERS[-1])):
-        sample = Sample.draw(policy, 2 * SCORING_LIVES, persistence=0, seed=3)
-        for rule, threshold in (("window", 0.55), ("posterior", 0.04)):
-            settings = {"inspection.rule": rule, "inspection.threshold": threshold}
-            simulated = simulate(policy.with_settings(settings), 20, conditions=conditions)
-            own = yearly_costs(policy, rule, threshold, sample, Assumptions())["maintenance"]
-            gaps.append(abs(own / simulated.per_year["maintenance_cost"].mean - 1))
-    return max(gaps)
+def shares_saved(window: Cells, posterior: Cells, measure: str) -> list[list[float]]:
+    return [
+        [1 - new[measure] / old[measure] for old, new in zip(window[each], row, strict=True)]
+        for each, row in posterior.items()
+    ]
 
 
-def report(title: str, cells: Cells) -> None:
-    for measure in MEASURES:
-        print(f"\n{title}: {measure}\nrecall, fall-out", *(f"{part:>6}" for part in PARTS))
-        shares = [[cell[measure] for cell in row] for row in cells.values()]
-        for (recall, fallout), row in zip(cells, shares, strict=True):
-            print(f"{recall:6}, {fallout:<8}", *(f"{each:6.1%}" for each in row))
-        print(f"{'mean':<16}", *(f"{fmean(part):6.1%}" for part in zip(*shares, strict=True)))
-        print(f"all twelve: mean {np.mean(shares):.1%}, least {np.min(shares):.1%}", flush=True)
+def report(title: str, window: Cells, posterior: Cells) -> tuple[float, float]:
+    """Print the shares saved. Gives the mean and the least, of maintenance cost."""
+    shares = shares_saved(window, posterior, "maintenance")
+    print(f"\n{title}\nrecall, fall-out", *(f"{part:>6}" for part in PARTS))
+    for (recall, fallout), row in zip(CLASSIFIERS, shares, strict=True):
+        print(f"{recall:6}, {fallout:<8}", *(f"{each:6.1%}" for each in row))
+    by_part = zip(*shares_saved(window, posterior, "with parts"), strict=True)
+    print(f"{'mean, with parts':<16}", *(f"{fmean(part):6.1%}" for part in by_part))
+    mean, least = float(np.mean(shares)), float(np.min(shares))
+    print(f"all twelve: mean {mean:.1%}, least {least:.1%}", flush=True)
+    return mean, least
 
 
 def main() -> int:
-    gap = gap_to_simulator()
-    print(f"Single-machine model against the simulator: within {gap:.1%} (limit: {AGREEMENT:.0%})")
-    if gap > AGREEMENT:
-        return 1
-    for errors, assumptions in PAUSING.items():
-        report(f"Over the pausing rule, {errors}", over_pausing_rule(assumptions))
-    report("Over the published rule, errors independent", over_published_rule(OPTIONS))
-    print("Targets over the published rule, in maintenance: mean 23%, least 15%")
-    return 0
+    report("As published, errors independent", cells("window", {}), cells("posterior", {}))
+    report("Pausing, errors independent", cells("window", FAIR | PAUSE), cells("posterior", FAIR))
+    in_runs, any_pause = cells("posterior", FAIR | IN_RUNS), replace(OPTIONS, tune_pause=True)
+    report("Pause tuned, errors in runs", cells("window", FAIR | IN_RUNS, any_pause), in_runs)
+    mean, least = report(
+        "Pausing, errors in runs", cells("window", FAIR | PAUSE | IN_RUNS), in_runs
+    )
+    print(f"Targets for the last: a mean of {TARGET:.0%}, and no loss")
+    return int(mean < TARGET or least < 0)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@ from statistics import fmean
 
 import pytest
 
-from benchmarks.posterior_saving import savings
+from benchmarks.posterior_saving import cells, shares_saved
 from benchmarks.search import regrets
 from forespare.models.search.optimize import compare, optimize
 from forespare.models.search.space import LEVEL, THRESHOLD, TOP, SearchOptions
@@ -28,9 +28,10 @@ def test_the_tuned_posterior_rule_beats_the_tuned_window_rule_in_all_twelve_cell
     """With the stock left out and few runs; the benchmark does it in full."""
     bounds = {THRESHOLD: (0.015, 0.9)}
     options = SearchOptions(runs=32, bounds=bounds, conditions=Conditions(ample_stock=True))
-    cells = [each for row in savings(options).values() for each in row]
-    assert fmean(cells) >= 0.23
-    assert min(cells) >= 0.15
+    window, posterior = (cells(rule, {}, options) for rule in ("window", "posterior"))
+    saved = [each for row in shares_saved(window, posterior, "maintenance") for each in row]
+    assert fmean(saved) >= 0.23
+    assert min(saved) >= 0.15
 
 
 def test_the_proposed_settings_are_ones_that_set_takes(cli_json, electrodes_file):

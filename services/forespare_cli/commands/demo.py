@@ -39,7 +39,7 @@ def command(
     seed: int,
     as_json: bool,
 ) -> None:
-    """Run a simulated electrode plant through the service and a throw-away database."""
+    """Run a simulated plant through the service, and set tuned rules against today's practice."""
     if (serve and url) or (kafka and not url):
         raise click.UsageError("Give --serve or --url, not both; --kafka goes with --url.")
     if not (serve or url):
