@@ -16,7 +16,7 @@ from forespare.plant.rules import LEVEL, SERVICE, THRESHOLD
 
 PLANT = Path(__file__).parents[1] / "tests" / "cases" / "electrodes.toml"
 CONDITIONS = Conditions(years=25, on_hand=18)
-TUNING_RUNS, SCORING_RUNS, SCORING_SEED = 160, 600, 1000
+TUNING_RUNS, SCORING_RUNS, SCORING_SEED = 160, 480, 1000
 WEAR_ONLY = {"lifetime.modes": [{"family": "weibull", "shape": 4.257, "scale": 335.816}]}
 CASES = {"GPE": ("GPE", {}, 0.05), "TPE": ("TPE", {}, 0.05), "wear only": ("GPE", WEAR_ONLY, 0.15)}
 ORDERINGS: dict[str, dict[str, object]] = {

@@ -137,3 +137,11 @@ def test_a_steady_rate_is_no_drift_and_a_doubled_one_is_placed_in_time():
     drift = find_drift(looks)
     assert (drift.kind, len(looks)) == ("demands", MOST_LOOKS)
     assert drift.at == pytest.approx(52, abs=2)
+
+
+def test_a_mode_that_is_stated_to_be_unseen_does_not_dilute_the_recall():
+    unseen = watched(8, 150, chance=lambda left: np.full(left.size, 0.1))
+    modes = [Mode(name=name, share=0.5, family="weibull", shape=2, scale=90) for name in "ab"]
+    stated = WearModel(Lifetime(modes=modes), AlarmModel((0, WINDOW), (0.5,), 0.1, {"b": 0}))
+    fit = WearFit([*watched(7, 150), *unseen], stated, 1, 10)
+    assert fit.wear.alarms.recall == pytest.approx(0.7, abs=0.04)

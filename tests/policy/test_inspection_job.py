@@ -12,7 +12,7 @@ from forespare.models.simulation.trace import trace
 from forespare.plant.tuning import TuningSettings
 from forespare.store import proposals
 from tests.support.live import installed, predicted, removed, stored, write_plant
-from tests.support.tuning import Works, new_values, send, setting_of, tuned
+from tests.support.tuning import Works, busy_years, new_values, send, setting_of, tuned
 
 PART = """
 [parts.DIE]
@@ -162,3 +162,33 @@ def test_if_allowed_it_moves_a_part_to_the_posterior_rule(database_url, tmp_path
         job, proposal = tuned(store, tuning=tuning)
     assert new_values(proposal)["inspection.rule"] == "posterior"
     assert "waits for a planner, as inspection.rule" in job.outcome
+
+
+def test_errors_in_runs_and_other_issues_are_learned_for_a_forecast(database_url, tmp_path):
+    path = plant_file(tmp_path, **TRUE, machines=8)
+    batch = 'rule = "batch", review = "6 shifts", reorder_level = 14'
+    path.write_text(
+        path.read_text().replace(
+            batch, 'rule = "forecast", review = "6 shifts", service_level = 0.6'
+        )
+    )
+    truth = {"predictor.correlation": 0.6, "spares.demand_per_year": 200}
+    with stored(database_url, path) as store:
+        send(store, history(path, 0.4, truth=truth))
+        _, proposal = tuned(store)
+    learned = new_values(proposal)
+    assert learned["predictor.correlation"] == pytest.approx(0.6, abs=0.08)
+    assert learned["spares.demand_per_year"] == pytest.approx(200, rel=0.25)
+    assert learned["ordering.service_level"] > 0.95
+    assert proposal.evidence.notes[-1].startswith("The best simple rule is window with")
+
+
+def test_a_forecast_for_a_part_with_only_issues_follows_its_demand(database_url, tmp_path):
+    ordering = '{ rule = "forecast", review = "1 week", service_level = 0.95 }'
+    part = f'[parts.DIE]\nprice = 40\nlead_time = "60 days"\nspares.demand_per_year = 2\nordering = {ordering}'
+    with stored(database_url, write_plant(tmp_path, part)) as store:
+        send(store, busy_years(1))
+        _, proposal = tuned(store)
+    assert "ordering.service_level" not in new_values(proposal)
+    assert 8 < new_values(proposal)["spares.demand_per_year"] <= 25
+    assert "the forecast counts on 2 a year" in proposal.sentence

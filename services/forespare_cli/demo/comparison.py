@@ -1,14 +1,11 @@
 """One simulated year under two sets of rules, side by side."""
 
-from collections import Counter
-from collections.abc import Mapping
-
 from forespare.models.simulation.runs import figures_by_run
 from forespare.models.simulation.scenario import Conditions, scenario_of
 from forespare.plant import Policy
 from forespare_cli.output import print_table
 
-YEARS = 100
+YEARS = 300
 """For the mean beside the one year, which chance has a large say in."""
 _ROWS = {
     "reactive": "Failures",
@@ -18,34 +15,25 @@ _ROWS = {
     "stock_value": "Stock on the shelf, mean value",
     "maintenance_cost": "Cost of maintenance",
     "stock_cost": "Cost of holding and shortages",
-    "parts_cost": "Cost of parts and repairs",
+    "parts_consumed_cost": "Cost of parts used",
     "cost_with_parts": "All costs",
 }
 
 Sides = dict[str, dict[str, float]]
-"""The plant's figures under `today` and `tuned`, and under each with `_mean` for many years."""
+"""The figures under `today` and `tuned`, and under each with `_mean` for many years."""
 
 
-def compare_years(
-    truths: Mapping[str, Policy], tuned: Mapping[str, Policy], on_hand: Mapping[str, int], seed: int
-) -> Sides:
-    """Simulate each part under its true figures. Both sides meet the same parts and alarms."""
-    sides: dict[str, Counter[str]] = {}
-    for name, truth in truths.items():
-        first_stock = on_hand[name] + (truth.part.machines or 0)
-        conditions = Conditions(years=1, truth=truth, on_hand=first_stock)
-        for side, policy in (("today", truth), ("tuned", tuned[name])):
-            runs = figures_by_run(scenario_of(policy, conditions), range(YEARS), seed)
-            runs["stock_value"] = runs["on_hand"] * (truth.part.price or 0)
-            runs["stock_cost"] = runs["holding_cost"] + runs["shortage_cost"]
-            runs["parts_cost"] = runs["parts_consumed_cost"] + runs["repair_cost"]
-            sides.setdefault(side, Counter()).update({key: runs[key][0] for key in _ROWS})
-            sides.setdefault(f"{side}_mean", Counter()).update(
-                {key: runs[key].mean() for key in _ROWS}
-            )
-    return {
-        side: {key: float(value) for key, value in sums.items()} for side, sums in sides.items()
-    }
+def compare_years(truth: Policy, tuned: Policy, on_hand: int, seed: int) -> Sides:
+    """Simulate a part under its true figures. Both sides meet the same lives and alarms."""
+    conditions = Conditions(years=1, truth=truth, on_hand=on_hand + (truth.part.machines or 0))
+    sides = {}
+    for side, policy in (("today", truth), ("tuned", tuned)):
+        runs = figures_by_run(scenario_of(policy, conditions), range(YEARS), seed)
+        runs["stock_value"] = runs["on_hand"] * (truth.part.price or 0)
+        runs["stock_cost"] = runs["holding_cost"] + runs["shortage_cost"]
+        sides[side] = {key: float(runs[key][0]) for key in _ROWS}
+        sides[f"{side}_mean"] = {key: float(runs[key].mean()) for key in _ROWS}
+    return sides
 
 
 def print_sides(sides: Sides, currency: str) -> None:
@@ -56,7 +44,7 @@ def print_sides(sides: Sides, currency: str) -> None:
         return _ROWS[key], f"{today:,.0f}", f"{tuned:,.0f}", *changes
 
     print_table(
-        f"The next year, simulated twice with the same parts and alarms ({currency})",
-        ("", "Today's practice", "Tuned rules", "Change", f"In {YEARS} years, mean"),
+        f"The next year, simulated twice with the same lives and alarms ({currency})",
+        ("", "Today's practice", "Tuned rules", "Change", f"Mean change in {YEARS} years"),
         map(row, _ROWS),
     )

@@ -25,7 +25,7 @@ from forespare_policy.service import Child
 
 PLANT_FILE = Path(__file__).with_name("electrodes.toml")
 MISJUDGED = "GPE"
-TRUTH = {MISJUDGED: {"predictor.recall": 0.6, "predictor.fallout": 0.08}}
+TRUTH = {"predictor.recall": 0.6, "predictor.fallout": 0.08}
 """The plant file is wrong about this on purpose: the policy service has only the log to go by."""
 _NO_PREDICTIONS = {
     "inspection.rule": "limits",
@@ -42,7 +42,7 @@ TODAY: dict[str, dict[str, object]] = {
     },
 }
 """Fixed limits and reorder levels, as `optimize --rule limits --years 4` tunes them."""
-_SHIFTS_AFTER = 90
+_MOST_SHIFTS_AFTER = 300
 _WIDTH = 100
 
 Answer = dict[str, Any]
@@ -50,7 +50,7 @@ Answer = dict[str, Any]
 
 def run_year(days: int, seed: int, as_json: bool) -> None:
     plant = _under_todays_practice(load_plant(PLANT_FILE))
-    simulated = SimulatedPlant(plant, seed, TRUTH)
+    simulated = SimulatedPlant(plant, seed, {MISJUDGED: TRUTH})
     shifts = round(plant.site.calendar.shifts(Span(days, "days")))
     note(f"Running {days} simulated days of the {plant.site.name} plant through the service.")
     with tempfile.TemporaryDirectory(prefix="forespare-demo-") as folder:
@@ -71,35 +71,36 @@ def run_year(days: int, seed: int, as_json: bool) -> None:
                     advance(1)
             status = client.get("/v1/status")
             parts = {part["part"]: part for part in client.get("/v1/parts")["items"]}
-            jobs = [client.post("/v1/tuning-jobs", {"name": name, "seed": seed}) for name in parts]
-            from forespare_cli.demo import comparison  # slow to load, so while the jobs run
+            job = client.post("/v1/tuning-jobs", {"name": MISJUDGED, "seed": seed})
+            from forespare_cli.demo import comparison  # slow to load, so while the job runs
 
-            jobs = [wait_for_job(client, job, lambda: child.exit_status is None) for job in jobs]
-            proposals = _approved(client, jobs)
-            later = [
-                each for made in islice(work, _SHIFTS_AFTER if proposals else 0) for each in made
-            ]
-    tuned = {name: _with_proposal(plant.policy(name), proposals.get(name)) for name in parts}
-    truths = {name: plant.policy(name).with_settings(TRUTH.get(name, {})) for name in parts}
-    on_hand = {name: part["on_hand"] for name, part in parts.items()}
-    sides = comparison.compare_years(truths, tuned, on_hand, seed)
-    outcomes = {job["name"]: job["outcome"] for job in jobs}
+            job = wait_for_job(client, job, lambda: child.exit_status is None)
+            proposal = client.get(f"/v1/proposals/{job['proposal']}") if job["proposal"] else None
+            later = _under_proposal(client, proposal, work) if proposal else []
+    today, sides = plant.policy(MISJUDGED), None
+    tuned = today.with_settings(
+        {each["key"]: each["new"] for each in proposal["changes"]} if proposal else {}
+    )
+    if proposal:
+        truth, on_hand = today.with_settings(TRUTH), parts[MISJUDGED]["on_hand"]
+        sides = comparison.compare_years(truth, tuned, on_hand, seed)
     if as_json:
-        misjudged = {"tuning": outcomes[MISJUDGED], "proposal": proposals.get(MISJUDGED)}
-        print_json(status | {"positions": parts, "proposals": proposals, "year": sides} | misjudged)
+        print_json(
+            status
+            | {"positions": parts, "tuning": job["outcome"], "proposal": proposal, "year": sides}
+        )
         return
     _tell(
         f"The service took {status['events']:,} simulated events under today's practice: fixed "
-        "limits and reorder levels, at their best values, with the classifier's alarms unused. "
-        "From that log alone it proposed:"
+        "limits and reorder levels, at their best values, with the classifier's alarms unused."
     )
-    for name, policy in tuned.items():
-        unchanged = outcomes[name] or "The re-tuning process ended before it had an answer."
-        _tell(f"{name}: {_rules_of(policy) if name in proposals else unchanged}", "  ")
-    if proposals:
-        say()
-        comparison.print_sides(sides, plant.site.currency)
-        _print_fine_points(proposals, later, plant.site.currency)
+    if not (proposal and sides):
+        _tell(job["outcome"] or "The re-tuning process ended before it had an answer.")
+        return
+    _tell(f"From that log it proposes, for the electrode {MISJUDGED}, to {_rules_of(tuned)}")
+    say()
+    comparison.print_sides(sides, plant.site.currency)
+    _print_fine_points(proposal["evidence"], later, plant.site.currency)
 
 
 def _under_todays_practice(plant: Plant) -> Plant:
@@ -110,18 +111,19 @@ def _under_todays_practice(plant: Plant) -> Plant:
     return replace(plant, parts=parts)
 
 
-def _approved(client: Client, jobs: list[Answer]) -> dict[str, Answer]:
-    """Approve the jobs' proposals, and give them by part as they were made."""
-    paths = {job["name"]: f"/v1/proposals/{job['proposal']}" for job in jobs if job["proposal"]}
-    proposals = {name: client.get(path) for name, path in paths.items()}
-    for path in paths.values():
-        client.post(f"{path}/approve", {"by": "simulated planner"})
-    return proposals
-
-
-def _with_proposal(policy: Policy, proposal: Answer | None) -> Policy:
-    changes = proposal["changes"] if proposal else []
-    return policy.with_settings({each["key"]: each["new"] for each in changes})
+def _under_proposal(
+    client: Client, proposal: Answer, work: Iterator[list[DecisionView]]
+) -> list[DecisionView]:
+    """Approve it, and work on until it has led to an alert and an order."""
+    client.post(f"/v1/proposals/{proposal['id']}/approve", {"by": "simulated planner"})
+    first: dict[str, DecisionView] = {}
+    for made in islice(work, _MOST_SHIFTS_AFTER):
+        for each in made:
+            if each.part == MISJUDGED and each.kind in ("inspect", "reorder"):
+                first.setdefault(each.kind, each)
+        if len(first) == 2:
+            break
+    return [first[kind] for kind in sorted(first)]
 
 
 def work_shifts(client: Client, plant: SimulatedPlant) -> Iterator[list[DecisionView]]:
@@ -146,19 +148,22 @@ def _rules_of(policy: Policy) -> str:
     return f"{inspect}, and {order}."
 
 
-def _print_fine_points(
-    proposals: dict[str, Answer], later: list[DecisionView], currency: str
-) -> None:
-    baselines = filter(None, (each["evidence"]["baseline"] for each in proposals.values()))
-    _tell(
-        "Prices are illustrative. Over the best simple rule that may use the alarms too, the "
-        f"service expects the new inspections to save {currency} "
-        f"{sum(each['saving'] for each in baselines):,.0f} a year. Once approved, the rules say why:"
-    )
-    for kind in ("inspect", "reorder"):
-        made = [each for each in later if each.kind == kind]
-        if made:
-            _tell(max(made, key=lambda each: "needed" in each.why).sentence, "  ")
+def _print_fine_points(evidence: Answer, later: list[DecisionView], currency: str) -> None:
+    points = ["Prices are illustrative."]
+    if classifier := evidence["classifier"]:
+        recall = classifier["recall"]
+        points.append(
+            f"The plant file overrates the classifier on purpose, with a recall of "
+            f"{recall['plant_file']} for {TRUTH['predictor.recall']}; the log gave {recall['value']:.2f}."
+        )
+    if baseline := evidence["baseline"]:
+        points.append(
+            "Over the best simple rule that uses the alarms too, the service expects to save "
+            f"{currency} {baseline['saving']:,.0f} a year."
+        )
+    _tell(" ".join([*points, "Once approved, the rules say why:"]))
+    for decision in later:
+        _tell(decision.sentence, "  ")
 
 
 def _tell(text: str, indent: str = "") -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from forespare.core.part import LivePart
 from forespare.core.rules import Rules
 from forespare.core.state import NEVER, Forecast, Life, Machine, PartState
-from forespare.models.rules import OrderRule
+from forespare.models.rules import NO_DEMAND, Demand, OrderRule, added
 
 if TYPE_CHECKING:
     from forespare.models.forecast import ForecastRule, LifeLeft
@@ -30,7 +30,7 @@ def renew(part: LivePart, now: float) -> None:
     if rule is not None:
         until = rule.covers_until(part.rules.calendar.shift_at(now))
         horizon = rule.shifts_until(part.rules.working, now, until)
-        state.forecast = Forecast(until, *rule.of_issues(horizon), rule.of_unknown_age(horizon))
+        state.forecast = Forecast(until, rule.of_issues(horizon), rule.of_unknown_age(horizon))
     for name, machine in part.machines.every():
         before, machine.forecast = machine.forecast, None
         if rule is not None:
@@ -55,13 +55,12 @@ def follow_books(part: LivePart) -> None:
     _set_level(part)
 
 
-def demand(part: LivePart) -> tuple[int, int]:
-    """The mean and variance of all demand, in parts of the forecast's scale."""
+def demand(part: LivePart) -> Demand:
+    """All that the forecast foresees, with the machines that no event has named."""
     forecast = part.state.forecast
     assert forecast
     unheard = max(0, (part.rules.policy.part.machines or 0) - forecast.machines)
-    mean, variance = forecast.of_unknown_age
-    return forecast.mean + unheard * mean, forecast.variance + unheard * variance
+    return added(forecast.demand, forecast.of_unknown_age, unheard)
 
 
 def what_is_left(rules: Rules, machine: Machine, now: float) -> "LifeLeft | None":
@@ -101,18 +100,15 @@ def _count(part: LivePart, rule: "ForecastRule", machine: Machine, now: float) -
     for sign, each in ((-1, machine.forecast), (1, term)):
         if each is not None:
             forecast.machines += sign
-            forecast.mean += sign * each[0]
-            forecast.variance += sign * each[1]
+            forecast.demand = added(forecast.demand, each, sign)
     machine.forecast = term
 
 
-def _term(
-    part: LivePart, rule: "ForecastRule", machine: Machine, now: float
-) -> tuple[int, int] | None:
+def _term(part: LivePart, rule: "ForecastRule", machine: Machine, now: float) -> Demand | None:
     rules, forecast = part.rules, part.state.forecast
     assert forecast
     if not uses_parts(rules, machine, now):
-        return (0, 0) if machine.is_known and not machine.positions else None
+        return NO_DEMAND if machine.is_known and not machine.positions else None
     horizon = rule.shifts_until(rules.calendar_of(machine), now, forecast.until)
     left = what_is_left(rules, machine, now)
     return rule.of_unknown_age(horizon) if left is None else rule.of_machine(*left, horizon)
@@ -120,4 +116,4 @@ def _term(
 
 def _set_level(part: LivePart) -> None:
     if part.rules.forecast and part.state.forecast:
-        part.state.forecast.level = part.rules.forecast.level(*demand(part))
+        part.state.forecast.level = part.rules.forecast.level(demand(part))

@@ -81,7 +81,7 @@ def project(rules: Rules, state: PartState, record: Record, now: float) -> Proje
     moves = _supply(rules, state, now, basis)
     moves += [(max(due, now), -units) for units, due in state.books.reservations.values()]
     times = _instants(rules, now, until, moves)
-    mean, variance = _net_demand(rules, record, now, times, basis)
+    demand = _net_demand(rules, record, now, times, basis)
     stock = state.books.stock
     supply = np.full(
         times.size, float(max(0, stock.on_hand) - stock.owed - state.books.unserved_machines)
@@ -90,7 +90,7 @@ def project(rules: Rules, state: PartState, record: Record, now: float) -> Proje
         supply += units * (times >= time)
     if stock.counted_at == NEVER:
         basis.append("The stock has never been counted.")
-    points = _points(rules, times, supply.round(6), mean, variance)
+    points = _points(rules, times, supply.round(6), demand)
     chance = max(each.chance for each in points if each.time.timestamp() <= until + 1e-3)
     earliest, likely = (
         next((each.time.date() for each in points if each.chance >= least), None)
@@ -176,48 +176,44 @@ def _repair_wait(rules: Rules) -> float:
 
 def _net_demand(
     rules: Rules, record: Record, now: float, times: Floats, basis: list[str]
-) -> tuple[Floats, Floats]:
-    """The mean and variance of the demand by each time, less what is back from repair."""
-    mean, variance = _demand(rules, record, now, times, basis)
+) -> Floats:
+    """The three moments of the demand by each time, less what is back from repair."""
+    demand = _demand(rules, record, now, times, basis)
     if (repair_time := _repair_time(rules)) is None:
-        return mean, variance
+        return demand
     cycles = rules.policy.get("repair.max_cycles")
     kept = cycles / (cycles + 1) if cycles else 1.0
     sent_by = times - repair_time - _repair_wait(rules)
-    back, back_variance = (kept * np.interp(sent_by, times, each) for each in (mean, variance))
-    return mean - back, np.maximum(variance - back_variance, 0.0)
+    return np.maximum([each - kept * np.interp(sent_by, times, each) for each in demand], 0.0)
 
 
-def _demand(
-    rules: Rules, record: Record, now: float, times: Floats, basis: list[str]
-) -> tuple[Floats, Floats]:
+def _demand(rules: Rules, record: Record, now: float, times: Floats, basis: list[str]) -> Floats:
     """Machines count by their parts' ages if swaps are reported, or else if nothing is issued."""
     wearing, part = forecast.Wearing.of(rules.policy), rules.policy.part
     is_followed = any(machine.changed_at > NEVER for machine in record.machines)
     issues = _issues(rules, record, besides_removals=bool(wearing and is_followed))
     unheard = max(0.0, (part.machines or 0) - len(record.machines) * record.weight)
-    mean, variance = np.zeros(times.size), np.zeros(times.size)
+    demand = np.zeros((3, times.size))
     by_wear = wearing and (is_followed or not issues) and (record.machines or unheard)
     if wearing and by_wear:
-        mean, variance = _replacements(rules, wearing, record, unheard, now, times)
+        demand += _replacements(rules, wearing, record, unheard, now, times)
         basis.append(
-            "Replacements follow from the lifetime, and what is known of each running part."
+            "Replacements follow from the lifetime and what is known of each running part."
         )
     if issues:
-        worked = _shifts_until(rules.working, now, times) / rules.policy.shifts_per_year
-        units = issues.per_year.value * worked
-        mean, variance = (
-            mean + units,
-            variance + units * issues.variance_to_mean * (1 + worked / issues.years),
-        )
+        years = _shifts_until(rules.working, now, times) / rules.policy.shifts_per_year
         rate, stated = issues.per_year, " and the plant file's figure" if _stated(rules) else ""
+        ratio = issues.variance_to_mean * (1 + years / issues.years)  # the rate is in doubt too
+        demand += (
+            rate.value * years * np.array([np.ones(times.size), ratio, ratio * (2 * ratio - 1)])
+        )
         basis.append(
             f"{'Other demand' if by_wear else 'Demand'} is about {rate.value:,.1f} a year, "
             f"going by {rate.count:,} on record{stated}."
         )
     if not (by_wear or issues):
         basis.append("No demand is on record or in the plant file, so none is expected.")
-    return mean, variance
+    return demand
 
 
 def _stated(rules: Rules) -> Spares | None:
@@ -241,19 +237,20 @@ def _replacements(
     unheard: float,
     now: float,
     times: Floats,
-) -> tuple[Floats, Floats]:
+) -> Floats:
     lines: dict[Calendar, list[forecast.LifeLeft | None]] = defaultdict(list)
     for machine in record.machines:
         if uses_parts(rules, machine, now):
             lines[rules.calendar_of(machine)].append(what_is_left(rules, machine, now))
-    means, variances = wearing.over_time([None], _shifts_until(rules.working, now, times))
-    mean, variance, weight = unheard * means[0], unheard * variances[0], record.weight
+    demand = unheard * wearing.over_time([None], _shifts_until(rules.working, now, times))[:, 0]
     for calendar, parts in lines.items():
-        means, variances = wearing.over_time(parts, _shifts_until(calendar, now, times))
-        of_sampling = (weight - 1) * len(parts) * means.var(axis=0)
-        mean += weight * means.sum(axis=0)
-        variance += weight * (variances.sum(axis=0) + of_sampling)
-    return mean, variance
+        moments, weight = (
+            wearing.over_time(parts, _shifts_until(calendar, now, times)),
+            record.weight,
+        )
+        demand += weight * moments.sum(axis=1)
+        demand[1] += weight * (weight - 1) * len(parts) * moments[0].var(axis=0)  # of sampling
+    return demand
 
 
 def _shifts_until(calendar: Calendar, now: float, times: Floats) -> Floats:
@@ -263,16 +260,14 @@ def _shifts_until(calendar: Calendar, now: float, times: Floats) -> Floats:
     return np.array([0, *shifts], dtype=float)
 
 
-def _points(
-    rules: Rules, times: Floats, supply: Floats, means: Floats, variances: Floats
-) -> list[ProjectedStock]:
+def _points(rules: Rules, times: Floats, supply: Floats, demand: Floats) -> list[ProjectedStock]:
     """The chance of a stock-out by a time is taken as the highest of being short until then."""
     points, chance, score = [], 0.0, forecast.z_score(BAND)
-    for time, units, mean, variance in np.column_stack([times, supply, means, variances]).tolist():
-        chance = max(chance, round(forecast.chance_of_more(mean, variance, units), 6))
-        most = forecast.stock_needed(mean, variance, BAND, score)
-        least = forecast.stock_needed(mean, variance, 1 - BAND, -score)
-        expected, low, high = (round(units - demand, 3) for demand in (mean, most, least))
+    for time, units, mean, variance, lean in np.column_stack([times, supply, *demand]).tolist():
+        chance = max(chance, round(forecast.chance_of_more(mean, variance, lean, units), 6))
+        most = forecast.stock_needed(mean, variance, lean, BAND, score)
+        least = forecast.stock_needed(mean, variance, lean, 1 - BAND, -score)
+        expected, low, high = (round(units - used, 3) for used in (mean, most, least))
         points.append(ProjectedStock(rules.calendar.local(time), expected, low, high, chance))
     return points
 

@@ -119,7 +119,7 @@ def _numbers(part: LivePart, rule: OrderRule, position: Position) -> dict[str, A
         {"batch": rule.batch} if rule.batch else {"order_up_to": rule.order_up_to}
     )
     if ahead := part.state.forecast:
-        mean, variance = forecast.demand(part)
+        mean, variance, _ = forecast.demand(part)
         levels |= {
             "needed": ahead.level,
             "service_level": part.rules.policy.part.ordering.service_level,

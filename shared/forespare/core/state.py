@@ -150,8 +150,8 @@ class Machine(Struct, array_like=True, gc=False):
     averages: Averages | None = None
     countdown: tuple[float, int] | None = None
     """Its latest score, if that was an alarm above 1, and how often in a row it has fallen."""
-    forecast: tuple[int, int] | None = None
-    """The mean and variance of its replacements, as they stand in `PartState.forecast`."""
+    forecast: tuple[int, int, int] | None = None
+    """The moments of its replacements, as they stand in `PartState.forecast`."""
 
     @property
     def is_known(self) -> bool:
@@ -393,13 +393,12 @@ class Books(Struct, array_like=True):
 
 
 class Forecast(Struct, gc=False):
-    """The forecast rule's demand, in parts of its scale, and the level that follows."""
+    """The moments of the forecast rule's demand, and the level that follows."""
 
     until: float
     """When the next review's order would arrive."""
-    mean: int
-    variance: int
-    of_unknown_age: tuple[int, int]
+    demand: tuple[int, int, int]
+    of_unknown_age: tuple[int, int, int]
     """What each machine adds that the plant file counts and no event has named."""
     machines: int = 0
     level: int = 0

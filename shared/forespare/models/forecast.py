@@ -1,7 +1,7 @@
 """The forecast rule: how many parts will be needed before the next review's order can arrive.
 
 A machine needs one when its part ends, and one more for each successor that ends in time. The
-machines are independent, so their means and variances add up, with those of other issues.
+machines are independent, so their moments add up, with those of other issues.
 
 `replacements` and `stock_needed` use only loops over numbers, so that the live core runs them as
 they are and numba compiles them unchanged for the simulator.
@@ -20,7 +20,7 @@ import numpy as np
 from forespare.errors import InputError
 from forespare.models.arrays import Floats
 from forespare.models.lifetimes.distributions import life_pmf
-from forespare.models.rules import FORECAST_SCALE, whole_shifts_of
+from forespare.models.rules import FORECAST_SCALE, NO_DEMAND, Demand, added, whole_shifts_of
 from forespare.plant.calendar import Calendar, Schedule
 from forespare.plant.durations import Span
 from forespare.plant.lifetime import Lifetime
@@ -35,6 +35,8 @@ SERVICE_LEVELS = tuple(
 """Those that tuning tries: from 16% up, an eighth of a standard deviation apart."""
 _LONGEST_LIFE = Span(100, "years")
 _MOST_STEPS = 100.0
+_STEADY = 0.9
+_LARGEST_MOMENT = 1e12
 _TIE = 1e-9
 
 LifeLeft = tuple[Sequence[float], int]
@@ -45,7 +47,7 @@ class Renewals(NamedTuple):
     """A part's life in shifts, and what follows from its end.
 
     `life[k]` is the chance of a life of k shifts, and `alive[k]` of a longer one. Counted from
-    their ends, `first[t]` and `second[t]` are the mean and the mean square of the replacements
+    their ends, `first[t]` to `third[t]` are the mean, mean square and mean cube of the replacements
     from a removal on, when t shifts follow it.
     """
 
@@ -53,6 +55,7 @@ class Renewals(NamedTuple):
     alive: Sequence[float]
     first: Sequence[float]
     second: Sequence[float]
+    third: Sequence[float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,20 +86,19 @@ class Wearing:
         mean_life = math.fsum(alive)
         return [each / mean_life for each in alive[:horizon]]
 
-    def over_time(
-        self, parts: Sequence[LifeLeft | None], horizons: Floats
-    ) -> tuple[Floats, Floats]:
-        """`replacements` by part and horizon, in units. A part of unknown age is None."""
+    def over_time(self, parts: Sequence[LifeLeft | None], horizons: Floats) -> Floats:
+        """`replacements` in units, by moment, part and horizon. A part of unknown age is None."""
         longest = max(1, int(horizons.max()))
         model = self.renewals(longest)
         unknown = (self.of_unknown_age(longest), 0) if None in parts else ((), 0)
         ends = np.array([_chances_of_ending(model, *(part or unknown), longest) for part in parts])
         left = horizons.astype(int) - np.arange(1, longest + 1)[:, None]
-        mean, square = (
+        mean, square, cube = (
             ends @ np.where(left >= 0, np.asarray(each)[::-1][left], 0.0)
-            for each in (model.first, model.second)
+            for each in (model.first, model.second, model.third)
         )
-        return mean, np.maximum(square - mean**2, 0.0)
+        lean = cube - 3 * mean * square + 2 * mean**3
+        return np.array([mean, np.maximum(square - mean**2, 0.0), lean])
 
 
 def _chances_of_ending(model: Renewals, near: Sequence[float], age: int, shifts: int) -> Floats:
@@ -113,57 +115,72 @@ def _chances_of_ending(model: Renewals, near: Sequence[float], age: int, shifts:
 def _renewals(wearing: Wearing, shifts: int) -> Renewals:
     life = life_pmf(wearing.lifetime, wearing.unit_shifts, wearing.longest)
     alive = np.append(np.cumsum(life[:0:-1])[::-1], 0.0)
-    mean, square = np.zeros(shifts), np.zeros(shifts)
+    moments = np.zeros((3, shifts))
     for left in range(shifts):  # element by element: a dot product's sum depends on the processor
-        square[left] += 1 + 2 * mean[left]
-        mean[left] += 1
+        mean, square, cube = moments[:, left].tolist()
+        moments[:, left] = 1 + mean, 1 + 2 * mean + square, 1 + 3 * (mean + square) + cube
         ends = life[1 : shifts - left]
-        mean[left + 1 : left + 1 + len(ends)] += ends * mean[left]
-        square[left + 1 : left + 1 + len(ends)] += ends * square[left]
-    return Renewals(
-        *(array("d", each.tobytes()) for each in (life, alive, mean[::-1], square[::-1]))
-    )
+        moments[:, left + 1 : left + 1 + len(ends)] += ends * moments[:, left, None]
+    return Renewals._make(array("d", each.tobytes()) for each in (life, alive, *moments[:, ::-1]))
 
 
-def replacements(model: Renewals, near: Sequence[float], age: int, horizon: int) -> tuple[int, int]:
-    """The mean and variance of one machine's replacements within the horizon, scaled.
+def replacements(model: Renewals, near: Sequence[float], age: int, horizon: int) -> Demand:
+    """One machine's replacements within the horizon.
 
     `near` holds the chances that its part has 1, 2, ... shifts left, as far as more is known than
     its age. A part that has outlived its lifetime ends as soon as those have passed.
     """
-    first, second = model.first[-horizon:], model.second[-horizon:]
     known = max(0, min(len(near), horizon, len(model.life) - 2 - age))
-    mean, square, rest = 0.0, 0.0, 1.0
+    rest = 1.0
     for index in range(known):
-        mean += near[index] * first[index]
-        square += near[index] * second[index]
         rest -= near[index]
+    mean, square, cube = add_ends(model, near[:known], 1.0, horizon, (0.0, 0.0, 0.0))
     if known < horizon:
         alive = model.alive[min(age + known, len(model.alive) - 1)]
         ends = model.life[age + known + 1 : age + horizon + 1]
-        first, second = first[known:], second[known:]
-        later_mean, later_square = 0.0, 0.0
-        for index in range(len(ends)):
-            later_mean += ends[index] * first[index]
-            later_square += ends[index] * second[index]
-        mean += rest * (later_mean / alive if alive > 0 else first[0])
-        square += rest * (later_square / alive if alive > 0 else second[0])
-    variance = max(0.0, square - mean * mean)
-    return math.floor(mean * FORECAST_SCALE + 0.5), math.floor(variance * FORECAST_SCALE + 0.5)
+        if alive <= 0:
+            ends, alive = model.alive[:1], model.alive[0]
+        mean, square, cube = add_ends(
+            model, ends, rest / alive, horizon - known, (mean, square, cube)
+        )
+    lean = cube - 3 * mean * square + 2 * mean * mean * mean
+    return scaled(mean), scaled(max(0.0, square - mean * mean)), scaled(lean)
 
 
-def stock_needed(mean: float, variance: float, service: float, score: float) -> int:
-    """The fewest units that cover the demand with the chance `service`, whose z-score is `score`.
+def add_ends(
+    model: Renewals,
+    ends: Sequence[float],
+    weight: float,
+    horizon: int,
+    sums: tuple[float, float, float],
+) -> tuple[float, float, float]:
+    """Add what follows from a part's end in each of the horizon's shifts, by its chance."""
+    first, second, third = model.first[-horizon:], model.second[-horizon:], model.third[-horizon:]
+    mean, square, cube = 0.0, 0.0, 0.0
+    for index in range(len(ends)):
+        mean += ends[index] * first[index]
+        square += ends[index] * second[index]
+        cube += ends[index] * third[index]
+    return sums[0] + weight * mean, sums[1] + weight * square, sums[2] + weight * cube
 
-    The demand is the negative binomial, Poisson or binomial with this mean and variance. One that
-    is narrower than a fair coin's is taken as normal. A large one is counted in lots, which keeps
-    the steps few.
+
+def scaled(moment: float) -> int:
+    return math.floor(min(moment, _LARGEST_MOMENT) * FORECAST_SCALE + 0.5)
+
+
+def stock_needed(mean: float, variance: float, lean: float, service: float, score: float) -> int:
+    """The fewest units that cover a demand with the chance `service`, whose z-score is `score`.
+
+    A demand that is rare or lumpy is the negative binomial, Poisson or binomial with its mean and
+    variance, counted in lots if it is large. Any other is normal, bent by its third moment `lean`
+    as Cornish and Fisher have it.
     """
     if mean <= 0:
         return 0
     lot = lot_size(mean, variance)
-    if variance < mean * lot / 2:
-        return max(0, math.ceil(mean + score * math.sqrt(variance) - 0.5 - _TIE))
+    if is_near_normal(mean / lot, variance / lot / lot):
+        units = mean + score * math.sqrt(variance) + (score * score - 1) * bend(variance, lean)
+        return max(0, math.ceil(units - 0.5 - _TIE))
     chance, start, slope = count_terms(mean / lot, variance / lot / lot)
     count, covered = 0, chance
     while covered < service - _TIE and chance > 0:
@@ -173,13 +190,17 @@ def stock_needed(mean: float, variance: float, service: float, score: float) -> 
     return math.ceil(count * lot - _TIE)
 
 
-def chance_of_more(mean: float, variance: float, units: float) -> float:
+def chance_of_more(mean: float, variance: float, lean: float, units: float) -> float:
     """The chance that the demand of `stock_needed` exceeds these units."""
     if units < 0 or mean <= 0:
         return float(units < 0)
     lot = lot_size(mean, variance)
-    if variance < mean * lot / 2:
-        return NormalDist(mean, max(math.sqrt(variance), _TIE)).cdf(2 * mean - units // 1 - 0.5)
+    if is_near_normal(mean / lot, variance / lot / lot):
+        bent = bend(variance, lean)
+        room = units // 1 + 0.5 - mean + bent
+        if (square := variance + 4 * bent * room) <= 0:
+            return float(room < 0)
+        return NormalDist().cdf(-2 * room / (math.sqrt(variance) + math.sqrt(square)))
     chance, start, slope = count_terms(mean / lot, variance / lot / lot)
     count, covered = 0, chance
     while count + 1 <= units / lot and chance > 0 and covered < 1 - _TIE:
@@ -187,6 +208,16 @@ def chance_of_more(mean: float, variance: float, units: float) -> float:
         covered += max(chance, 0.0)
         count += 1
     return max(0.0, 1 - covered)
+
+
+def is_near_normal(mean: float, variance: float) -> bool:
+    """Whether a demand is steadier than chance would have it, as that of parts which wear is."""
+    return variance < mean * (_STEADY if variance >= 1 else 0.5)
+
+
+def bend(variance: float, lean: float) -> float:
+    """A lean to the left is not counted on, nor more of one than a small spread can bear."""
+    return min(lean / variance, 2 * math.sqrt(variance)) / 6 if min(lean, variance) > 0 else 0.0
 
 
 def lot_size(mean: float, variance: float) -> float:
@@ -255,28 +286,26 @@ class ForecastRule:
         due = calendar.start_of(placed + math.ceil(calendar.shifts(self.lead_time) - 1e-6))
         return working.start_of(working.shift_at(due - 1e-3) + 1)
 
-    def level(self, mean: int, variance: int) -> int:
-        """The stock and supply that a demand calls for, whose mean and variance are scaled."""
-        return stock_needed(
-            mean / FORECAST_SCALE, variance / FORECAST_SCALE, self.service, self.score
-        )
+    def level(self, demand: Demand) -> int:
+        """The stock and supply that a demand calls for."""
+        mean, variance, lean = (each / FORECAST_SCALE for each in demand)
+        return stock_needed(mean, variance, lean, self.service, self.score)
 
     def usual_level(self, machines: int) -> int:
         """The level while nothing is known of the parts' ages, and no closure is near."""
-        mean, variance = self.of_issues(self.usual_horizon)
-        each_mean, each_variance = self.of_unknown_age(self.usual_horizon)
-        return self.level(mean + machines * each_mean, variance + machines * each_variance)
+        horizon = self.usual_horizon
+        return self.level(added(self.of_issues(horizon), self.of_unknown_age(horizon), machines))
 
-    def of_machine(self, near: Sequence[float], age: int, horizon: int) -> tuple[int, int]:
+    def of_machine(self, near: Sequence[float], age: int, horizon: int) -> Demand:
         if self.wearing is None or horizon < 1:
-            return 0, 0
+            return NO_DEMAND
         return replacements(self.wearing.renewals(horizon), near, age, horizon)
 
-    def of_unknown_age(self, horizon: int) -> tuple[int, int]:
+    def of_unknown_age(self, horizon: int) -> Demand:
         """The `replacements` of a machine whose part nobody saw go in."""
-        return _of_unknown_age(self.wearing, horizon) if self.wearing and horizon > 0 else (0, 0)
+        return _of_unknown_age(self.wearing, horizon) if self.wearing and horizon > 0 else NO_DEMAND
 
-    def of_issues(self, horizon: int) -> tuple[int, int]:
+    def of_issues(self, horizon: int) -> Demand:
         return other_issues(self.issues, self.lumpiness, horizon)
 
     @staticmethod
@@ -286,7 +315,7 @@ class ForecastRule:
 
 
 @lru_cache(maxsize=256)
-def _of_unknown_age(wearing: Wearing, horizon: int) -> tuple[int, int]:
+def _of_unknown_age(wearing: Wearing, horizon: int) -> Demand:
     return replacements(wearing.renewals(horizon), wearing.of_unknown_age(horizon), 0, horizon)
 
 
@@ -298,7 +327,7 @@ def issues_of(policy: Policy) -> tuple[float, float]:
     return spares.demand_per_year / policy.shifts_per_year, spares.variance_to_mean
 
 
-def other_issues(rate: float, lumpiness: float, horizon: int) -> tuple[int, int]:
-    """The mean and variance of other issues within the horizon, scaled."""
-    mean = rate * horizon * FORECAST_SCALE
-    return math.floor(mean + 0.5), math.floor(mean * lumpiness + 0.5)
+def other_issues(rate: float, lumpiness: float, horizon: int) -> Demand:
+    """Other issues within the horizon, as a negative binomial has them."""
+    variance = rate * horizon * lumpiness
+    return scaled(rate * horizon), scaled(variance), scaled(variance * (2 * lumpiness - 1))

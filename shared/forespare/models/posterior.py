@@ -29,6 +29,7 @@ PURPOSE = "the posterior rule"
 # and a belief that had ruled out the truth could never find its way back.
 DOUBT = 1e-9
 _NEGLIGIBLE = 1e-200
+_NEARLY_ALL = 0.99
 _CHANCE_STEPS = 1e12
 
 Belief = MutableSequence[float]
@@ -177,7 +178,8 @@ def starting_belief(model: Model, age: int = 0) -> list[float]:
 
 def reach(model: Model) -> int:
     """The largest r that has bins of its own."""
-    return (len(model.alarm) - 1) // model.sorts
+    bins = len(model.alarm) - 1
+    return bins if model.sorts == 1 else bins // model.sorts  # a division in every shift is dear
 
 
 def restart(model: Model, belief: Belief, age: int) -> None:
@@ -235,9 +237,13 @@ def survive(model: Model, belief: Belief, age: int) -> None:
     """The part, of this age, got through the shift: the belief now speaks of the next one."""
     sorts, tail = model.sorts, len(belief) - 1
     later = belief[sorts:]
-    total = 0.0
-    for index in range(len(later)):
-        total += later[index]
+    total = 1.0
+    for sort in range(sorts):
+        total -= belief[sort]
+    if total < _NEARLY_ALL:  # a difference would lose digits
+        total = 0.0
+        for index in range(len(later)):
+            total += later[index]
     if total < _NEGLIGIBLE:
         restart(model, belief, age + 1)
         return

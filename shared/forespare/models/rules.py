@@ -16,6 +16,9 @@ from forespare.plant.rules import LEVEL, ORDERING_RULES, TOP, OrderingRuleName
 TOLERANCE = 1e-6
 FORECAST_SCALE = 10**6
 """A forecast is summed in whole parts of this scale, so that no order or processor changes it."""
+Demand = tuple[int, int, int]
+"""A demand's mean, variance and third central moment, scaled. Those of independent ones add up."""
+NO_DEMAND: Demand = (0, 0, 0)
 
 
 def check_inspection_keys(policy: Policy) -> None:
@@ -86,6 +89,10 @@ def order_quantity(position: float, reorder_level: int, batch: int, order_up_to:
     if batch:
         return batch * (math.floor((reorder_level - position + TOLERANCE) / batch) + 1)
     return max(0, math.ceil(order_up_to - position - TOLERANCE))
+
+
+def added(demand: Demand, other: Demand, times: int) -> Demand:
+    return demand[0] + times * other[0], demand[1] + times * other[1], demand[2] + times * other[2]
 
 
 def packed(quantity: int, multiple: int, minimum: int) -> int:

@@ -12,7 +12,7 @@ from forespare.plant.rules import LEVEL, LEVEL_KEYS, SERVICE, TOP
 
 INSPECTION_KEYS = frozenset(key for key in TUNABLE if key.startswith("inspection."))
 _FIRST_SERVICE_LEVEL = 0.99
-_LONGER = 8
+_LONGER = 4
 _FEWEST_RUNS = 16
 
 
@@ -65,7 +65,7 @@ def in_the_long_run(options: SearchOptions, present: Policy, other: Policy) -> S
         conditions = replace(conditions, other_issues=True)
     if conditions.on_hand is None:
         conditions = replace(conditions, on_hand=int(scenario.settings["first_stock"]))
-    for longer in (_LONGER, _LONGER // 2, _LONGER // 4):
+    for longer in (_LONGER, _LONGER // 2):
         stretched = replace(conditions, years=longer * scenario.shifts / truth.shifts_per_year)
         try:
             scenario_of(present, stretched)

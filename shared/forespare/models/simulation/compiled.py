@@ -26,10 +26,14 @@ def compiled(function: Function) -> Function:
 
 
 for _shared in (
+    forecast.add_ends,
+    forecast.bend,
     forecast.count_terms,
+    forecast.is_near_normal,
     forecast.lot_size,
     forecast.other_issues,
     forecast.replacements,
+    forecast.scaled,
     forecast.stock_needed,
     rules.chance_ok,
     rules.order_quantity,

@@ -51,7 +51,8 @@ def _reset(run: Run, key: int) -> None:
     for shift in range(len(run.schedule)):
         today = run.schedule[shift]
         today.deliveries = today.returns = today.removals = today.planned = 0
-        today.expected_ok, today.mean, today.variance = 0.0, 0, 0
+        today.mean = today.variance = today.lean = 0
+        today.expected_ok = 0.0
     books.owed, books.issue_draws, books.next_issue = 0, 0, 1.0
     if run.settings.issues:
         _draw_next_issue(run)
@@ -89,11 +90,14 @@ def _forecast_level(run: Run, today: Record) -> int:
     if run.books.waiting:
         add_to_forecast(run, shift, run.near[:0], 0, run.books.waiting)
     horizon = run.timetable.horizon[shift]
-    mean, variance = other_issues(settings.expected_issues, settings.expected_lumpiness, horizon)
+    mean, variance, lean = other_issues(
+        settings.expected_issues, settings.expected_lumpiness, horizon
+    )
     today.mean += mean
     today.variance += variance
     units, spread = today.mean / FORECAST_SCALE, today.variance / FORECAST_SCALE
-    return stock_needed(units, spread, settings.service, settings.score)
+    skew = (today.lean + lean) / FORECAST_SCALE
+    return stock_needed(units, spread, skew, settings.service, settings.score)
 
 
 @jitable

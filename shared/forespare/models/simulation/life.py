@@ -161,9 +161,10 @@ def _next_full_window(run: Run, age: int, ages: int) -> int:
 @jitable
 def add_to_forecast(run: Run, shift: int, near: Array, age: int, machines: int) -> None:
     """Add the replacements of machines that are alike to the forecast of a review."""
-    mean, variance = replacements(run.renewals, near, age, run.timetable.horizon[shift])
+    mean, variance, lean = replacements(run.renewals, near, age, run.timetable.horizon[shift])
     run.schedule[shift].mean += machines * mean
     run.schedule[shift].variance += machines * variance
+    run.schedule[shift].lean += machines * lean
 
 
 @jitable

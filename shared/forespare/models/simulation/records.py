@@ -35,7 +35,7 @@ units a shift that go to no machine, and `expected_issues` what the forecast tak
 """
 MACHINE = _record("last_shift ending cycles installations")
 """A machine is empty after `last_shift`, in which its latest part is removed."""
-SHIFT = _record("deliveries returns removals planned mean variance", "expected_ok position")
+SHIFT = _record("deliveries returns removals planned mean variance lean", "expected_ok position")
 """What is due in one shift, and the numbers of its review."""
 BOOKS = _record(
     "shift key new on_order waiting removed sent returned reused logged next_review next_repair "

@@ -22,7 +22,7 @@ MAX_RUN_SHIFTS = 2_000_000
 MAX_MACHINE_SHIFTS = 50_000_000
 _USUAL_RUN_SHIFTS = 10_000
 _NO_MODEL = posterior.build_model([(0.5, 0.5)], hazard=(0.5,), wear_limit=0)
-_NO_RENEWALS = Renewals((), (), (), ())
+_NO_RENEWALS = Renewals((), (), (), (), ())
 _MOST_ISSUES_A_SHIFT = 10_000
 
 Numbers = dict[str, float]
