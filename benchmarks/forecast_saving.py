@@ -16,12 +16,11 @@ from forespare.plant.rules import LEVEL, SERVICE, THRESHOLD
 
 PLANT = Path(__file__).parents[1] / "tests" / "cases" / "electrodes.toml"
 CONDITIONS = Conditions(years=25, on_hand=18)
-TUNING_RUNS, SCORING_RUNS, SCORING_SEED = 160, 480, 1000
+TUNING_RUNS, SCORING_RUNS, SCORING_SEED = 320, 600, 1000
 WEAR_ONLY = {"lifetime.modes": [{"family": "weibull", "shape": 4.257, "scale": 335.816}]}
 CASES = {"GPE": ("GPE", {}, 0.05), "TPE": ("TPE", {}, 0.05), "wear only": ("GPE", WEAR_ONLY, 0.15)}
 ORDERINGS: dict[str, dict[str, object]] = {
     "batch with E[OK]": {},
-    "batch": {"ordering.expected_ok": False, LEVEL: 9},
     "forecast": {"ordering.rule": "forecast", SERVICE: 0.99},
 }
 

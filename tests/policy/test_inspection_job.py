@@ -185,7 +185,8 @@ def test_errors_in_runs_and_other_issues_are_learned_for_a_forecast(database_url
 
 def test_a_forecast_for_a_part_with_only_issues_follows_its_demand(database_url, tmp_path):
     ordering = '{ rule = "forecast", review = "1 week", service_level = 0.95 }'
-    part = f'[parts.DIE]\nprice = 40\nlead_time = "60 days"\nspares.demand_per_year = 2\nordering = {ordering}'
+    part = f'[parts.DIE]\nprice = 40\nlead_time = "60 days"\nordering = {ordering}\n'
+    part += "spares.demand_per_year = 2"
     with stored(database_url, write_plant(tmp_path, part)) as store:
         send(store, busy_years(1))
         _, proposal = tuned(store)

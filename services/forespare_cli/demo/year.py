@@ -82,8 +82,8 @@ def run_year(days: int, seed: int, as_json: bool) -> None:
         {each["key"]: each["new"] for each in proposal["changes"]} if proposal else {}
     )
     if proposal:
-        truth, on_hand = today.with_settings(TRUTH), parts[MISJUDGED]["on_hand"]
-        sides = comparison.compare_years(truth, tuned, on_hand, seed)
+        stock = parts[MISJUDGED]["on_hand"] + parts[MISJUDGED]["on_order"]
+        sides = comparison.compare_years(today.with_settings(TRUTH), tuned, stock, seed)
     if as_json:
         print_json(
             status
@@ -151,10 +151,10 @@ def _rules_of(policy: Policy) -> str:
 def _print_fine_points(evidence: Answer, later: list[DecisionView], currency: str) -> None:
     points = ["Prices are illustrative."]
     if classifier := evidence["classifier"]:
-        recall = classifier["recall"]
+        recall, true = classifier["recall"], TRUTH["predictor.recall"]
         points.append(
             f"The plant file overrates the classifier on purpose, with a recall of "
-            f"{recall['plant_file']} for {TRUTH['predictor.recall']}; the log gave {recall['value']:.2f}."
+            f"{recall['plant_file']} for {true}; the log gave {recall['value']:.2f}."
         )
     if baseline := evidence["baseline"]:
         points.append(
