@@ -11,6 +11,7 @@ from fastapi import Depends, FastAPI
 
 from forespare.events.parsing import MAX_BATCH_BYTES, PLANT_EVENTS
 from forespare_api import console, problems, routes
+from forespare_api.audit import Audit
 from forespare_api.console.forms import MAX_UPLOAD_BYTES
 from forespare_api.context import AppContext, free_slot_while_waiting
 from forespare_api.guards import DEFAULT_RATE, Guards
@@ -34,11 +35,12 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.writers = service, CapacityLimiter(_WRITERS)
-    app.state.tokens = service.tokens if service else None
+    app.state.gate = service.gate if service else None
     problems.install(app, console.error_page)
     for module in pkgutil.iter_modules(routes.__path__):
         app.include_router(import_module(f"{routes.__name__}.{module.name}").router)
     console.install(app)
+    app.add_middleware(Audit)
     app.add_middleware(Guards, hosts=hosts, rate=rate, body_limits=BODY_LIMITS)
     return app
 

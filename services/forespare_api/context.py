@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Annotated
 
 from anyio import CapacityLimiter, from_thread
@@ -12,7 +12,7 @@ from forespare.setup import Outcome
 from forespare.store import Store
 from forespare.store.engine.lock_waits import while_waiting
 from forespare.store.plant_watcher import PlantWatcher
-from forespare_api.access import Tokens
+from forespare_api.gate import Gate
 
 MAX_PAGE = 1000
 
@@ -21,7 +21,7 @@ MAX_PAGE = 1000
 class AppContext:
     store: Store
     watcher: PlantWatcher
-    tokens: Tokens = field(default_factory=Tokens)
+    gate: Gate
     set_up: Outcome | None = None
     """What came of the set-up, if this process made the plant."""
 

@@ -4,7 +4,7 @@ import ipaddress
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
@@ -15,14 +15,15 @@ from forespare.errors import InputError, UnavailableError
 _GRACE_SECONDS = 3
 
 
-def listen(host: str, port: int, *, has_tokens: bool) -> socket.socket:
-    """Take the port before anything slow starts. Off loopback, only with tokens."""
+def listen(host: str, port: int, *, has_sign_in: Callable[[], bool]) -> socket.socket:
+    """Take the port before anything slow starts. Off loopback, only with a sign-in."""
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        if not has_tokens and not ipaddress.ip_address(address[0]).is_loopback:
+        if not ipaddress.ip_address(address[0]).is_loopback and not has_sign_in():
             raise InputError(
-                f"--host {host} is open to other machines, so it needs tokens: "
-                "give --tokens FILE or set FORESPARE_TOKENS."
+                f"--host {host} is open to other machines, so it needs tokens or accounts: run "
+                "`forespare people add NAME --role admin`, give --oidc FILE or --tokens FILE, or "
+                "set FORESPARE_TOKENS."
             )
         listener = socket.create_server(address[:2], family=family, backlog=1024)
     except (OSError, UnicodeError) as error:

@@ -29,7 +29,11 @@ def running_setup(
     database: DatabaseChoice, http: HttpSettings, services: Services
 ) -> Iterator[str]:
     """Serve the set-up, and once it is done the plant; yield the URL."""
-    with http.listening() as listener, database.reached(join=False) as url, ExitStack() as stack:
+    with (
+        http.listening(database) as listener,
+        database.reached(join=False) as url,
+        ExitStack() as stack,
+    ):
         reached, folder = DatabaseChoice(database.folder, url), own_plant_file(database).parent
         if name := _plant_in(reached):
             raise InputError(
@@ -37,10 +41,11 @@ def running_setup(
                 "`forespare serve plant.toml`. Another plant needs a --data-dir or --database of "
                 "its own."
             )
+        gate = http.gate(stack.enter_context(reached.store()))
         starter = _Starter(reached, http, services, stack)
         session = SetupSession(folder, starter)
         board = starter.board = Switchboard(
-            create_setup_app(session, http.tokens, hosts=http.hosts, rate=http.rate)
+            create_setup_app(session, gate, hosts=http.hosts, rate=http.rate)
         )
         with closing(session), serving(board, listener):
             yield url_of(listener)
@@ -60,7 +65,7 @@ class _Starter:
         plant, http = checked_plant(outcome.plant_file), self._http
         running = self._services.running(plant, self._database, progress)
         store, watcher = self._stack.enter_context(running)
-        service = AppContext(store, watcher, http.tokens, outcome)
+        service = AppContext(store, watcher, http.gate(store), outcome)
         self.board.app = create_app(service, hosts=http.hosts, rate=http.rate)
         note(f"{plant.site.name} is set up and running. Its plant file is {outcome.plant_file}.")
 

@@ -16,6 +16,7 @@ COMMANDS = {
     "check": "Check a plant file.",
     "serve": "Run the API, console, review clock, relay and policy service.",
     "status": "Show a running plant's status.",
+    "people": "Make the first admin; manage people and tokens.",
     "replay": "Show what a file of events leads to, without a database.",
     "import": "Turn your own tables into events.",
     "report": "Compare today's rules with better ones on the plant's history.",

@@ -14,15 +14,20 @@ from forespare.plant.durations import Span
 from forespare.setup import Progress
 from forespare.store import Store
 from forespare.store.clock import review_clock
+from forespare.store.credentials import has_accounts
+from forespare.store.embedded import has_database
 from forespare.store.plant_watcher import PlantWatcher
 from forespare.store.upkeep import packing, retention
-from forespare_api.access import Tokens
 from forespare_api.app import create_app
 from forespare_api.context import AppContext
+from forespare_api.gate import OPEN_WARNING, Gate
 from forespare_api.guards import DEFAULT_RATE
+from forespare_api.openid import Provider
 from forespare_api.server import listen, serving, url_of
+from forespare_api.tokens import Tokens
 from forespare_cli.lifecycle import watched_store
 from forespare_cli.options.database import DatabaseChoice
+from forespare_cli.output import note
 from forespare_stream.settings import KafkaSettings
 
 
@@ -35,13 +40,28 @@ class HttpSettings:
     tokens: Tokens = field(default_factory=Tokens)
     allowed_hosts: Collection[str] = ()
     rate: float = DEFAULT_RATE
+    provider: Provider | None = None
 
     @property
     def hosts(self) -> tuple[str, ...]:
         return (self.host, socket.gethostname(), *self.allowed_hosts)
 
-    def listening(self) -> socket.socket:
-        return listen(self.host, self.port, has_tokens=bool(self.tokens))
+    def listening(self, database: DatabaseChoice) -> socket.socket:
+        return listen(self.host, self.port, has_sign_in=lambda: self._has_sign_in(database))
+
+    def gate(self, store: Store) -> Gate:
+        gate = Gate(store, self.tokens, self.provider, self.allowed_hosts)
+        if gate.is_exposed:
+            note(f"Warning: {OPEN_WARNING} Run `forespare people add NAME --role admin`.")
+        return gate
+
+    def _has_sign_in(self, database: DatabaseChoice) -> bool:
+        if self.tokens or self.provider:
+            return True
+        if database.url is None and not has_database(database.folder):
+            return False
+        with database.store() as store, store.transaction() as connection:
+            return has_accounts(connection)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +111,10 @@ def running_service(
 ) -> Iterator[tuple[str, AppContext]]:
     """Run the API, the review clock and each service not in `without`; yield the API's URL."""
     services = Services(clock, without, kafka, keep_signals)
-    with http.listening() as listener, services.running(plant, database) as (store, watcher):
-        service, url = AppContext(store, watcher, http.tokens), url_of(listener)
+    with (
+        http.listening(database) as listener,
+        services.running(plant, database) as (store, watcher),
+    ):
+        service, url = AppContext(store, watcher, http.gate(store)), url_of(listener)
         with serving(create_app(service, hosts=http.hosts, rate=http.rate), listener):
             yield url, service

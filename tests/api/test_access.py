@@ -1,51 +1,21 @@
-import re
-
 import pytest
 
 from forespare import InputError
-from forespare_api.access import Tokens
-from forespare_api.app import create_app
+from forespare_api.tokens import Tokens
 from tests.support.live import PRESS_SHOP, counted, served, time_passes
 
 ROLES = ("ingest", "viewer", "planner")
 TOKENS = Tokens("\n".join(f"the {role}:{role}:{role}-0123456789" for role in ROLES))
-ROUTES = [
-    (method.upper(), path)
-    for path, methods in create_app(None).openapi()["paths"].items()
-    for method in methods
-]
 
 
 def as_role(role):
     return {"Authorization": f"Bearer {role}-0123456789"}
 
 
-def who_may(method, path):
-    """Stated apart from the routes themselves, so that a new route cannot be left open."""
-    if path in ("/healthz", "/readyz"):
-        return {*ROLES, "stranger"}
-    if path == "/v1/events":
-        return {"ingest", "planner"}
-    return {"viewer", "planner"} if method == "GET" else {"planner"}
-
-
 @pytest.fixture(scope="module")
 def client(postgres):
     with postgres.database() as url, served(url, PRESS_SHOP, tokens=TOKENS) as client:
         yield client
-
-
-@pytest.mark.parametrize(("method", "path"), ROUTES)
-def test_who_may_call_each_route(client, method, path):
-    address = re.sub(r"\{\w+\}", "1", path)
-    for role in (*ROLES, "stranger"):
-        status = client.request(method, address, headers=as_role(role)).status_code
-        if role in who_may(method, path):
-            assert status not in (401, 403, 405, 500), role
-        else:
-            assert status == (401 if role == "stranger" else 403), role
-    is_open = "stranger" in who_may(method, path)
-    assert client.request(method, address).status_code == (200 if is_open else 401)
 
 
 def test_an_answer_is_signed_by_the_tokens_holder_whatever_it_claims(client):

@@ -14,10 +14,10 @@ from playwright.sync_api import expect
 
 from forespare import InputError
 from forespare.store import history
-from forespare_api.access import Tokens
 from forespare_api.console.formatting import anchor
 from forespare_api.console.forms import MAX_EXPORT_BYTES
 from forespare_api.setup.pages import router
+from forespare_api.tokens import Tokens
 from forespare_cli.commands.serve import command as serve
 from forespare_cli.first_start import running_setup
 from forespare_cli.options.database import DatabaseChoice

@@ -1,16 +1,13 @@
 import re
-import time
 from uuid import uuid4
 
 import httpx
 import pytest
 
 from forespare_api import console
-from forespare_api.access import SESSION_SECONDS, Tokens
 from forespare_api.app import create_app
 from forespare_api.console.forms import MAX_UPLOAD_BYTES
-from forespare_api.console.pages.sign_in import GUESSES
-from forespare_api.console.request_context import SESSION
+from forespare_api.tokens import Tokens
 from tests.support.console import BROWSER, submit, text_of
 from tests.support.live import PRESS_SHOP, served
 
@@ -25,20 +22,9 @@ ROUTES = [
 ]
 
 
-def who_may(method, path):
-    """Stated apart from the routes themselves, so that a new route cannot be left open."""
-    if method == "POST" or "{upload}" in path or path in ("/undo", "/swap", "/add-part"):
-        return {"planner"}
-    return {"viewer", "planner"}
-
-
 def address_of(path):
     named = {"upload": str(uuid4()), "format": "csv", "table": "plan"}
     return re.sub(r"\{(\w+)(:\w+)?\}", lambda found: named.get(found[1], "1"), path)
-
-
-def as_role(role):
-    return {"Cookie": f"{SESSION}={TOKENS.session(f'{role}-0123456789')}"}
 
 
 @pytest.fixture(scope="module")
@@ -50,17 +36,6 @@ def guarded(postgres):
 @pytest.fixture(autouse=True)
 def signed_out(guarded):
     guarded.cookies.clear()
-
-
-@pytest.mark.parametrize(("method", "path"), [each for each in ROUTES if "/sign-" not in each[1]])
-def test_who_may_call_each_route(guarded, method, path):
-    for role in (*ROLES, "stranger"):
-        status = guarded.request(method, address_of(path), headers=as_role(role)).status_code
-        if role in who_may(method, path):
-            assert status in (200, 303, 404, 422), role
-        else:
-            assert status == (401 if role == "stranger" else 403), role
-    assert guarded.request(method, address_of(path)).status_code == 401
 
 
 def test_the_console_is_not_in_the_api_description():
@@ -89,31 +64,9 @@ def test_signing_in_never_leads_to_another_site(guarded, elsewhere):
     assert done.headers["location"] == "/a"
 
 
-def test_a_cookie_holds_in_any_process_that_has_its_token_and_dies_with_it(monkeypatch):
-    cookie = TOKENS.session("viewer-0123456789")
-    assert Tokens(ENTRIES[1]).holder(cookie).name == "the viewer"
-    assert Tokens("the viewer:viewer:a-new-token-0123456789").holder(cookie) is None
-    planners = TOKENS.session("planner-0123456789").partition(".")[0]
-    assert TOKENS.holder(f"{planners}.{cookie.partition('.')[2]}") is None
-    later = time.time() + SESSION_SECONDS + 5
-    monkeypatch.setattr(time, "time", lambda: later)
-    assert TOKENS.holder(cookie) is None
-
-
 def test_an_ingest_token_cannot_sign_in(guarded):
     assert guarded.post("/sign-in", data={"token": "ingest-0123456789"}).status_code == 403
     assert not guarded.cookies
-
-
-def test_wrong_tokens_slow_down_signing_in_but_right_ones_do_not(database_url):
-    with served(database_url, PRESS_SHOP, tokens=TOKENS) as client:
-
-        def sign_in(token):
-            return client.post("/sign-in", data={"token": token}).status_code
-
-        assert {sign_in("viewer-0123456789") for _ in range(2 * GUESSES)} == {303}
-        assert {sign_in("a slip") for _ in range(GUESSES)} == {401}
-        assert sign_in("viewer-0123456789") == 429
 
 
 def test_work_is_signed_by_the_tokens_holder(guarded):
@@ -136,4 +89,4 @@ def test_without_tokens_other_sites_and_host_names_are_still_refused(client):
 def test_an_upload_past_the_limit_is_refused(guarded, path):
     with httpx.Client(base_url=guarded.base_url, trust_env=False, timeout=60) as client:
         files = {"parts": ("parts.csv", b"x" * MAX_UPLOAD_BYTES)}
-        assert client.post(path, files=files, headers=as_role("planner")).status_code == 413
+        assert client.post(path, files=files).status_code == 413

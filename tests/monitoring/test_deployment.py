@@ -12,7 +12,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from forespare_api.access import Tokens
+from forespare_api.tokens import Tokens
 from forespare_cli.lifecycle import checked_plant
 from forespare_cli.main import main
 from tests.support.files import ROOT

@@ -6,7 +6,7 @@ from forespare.plant.tuning import TuningSettings
 from forespare.store import proposals, tuning_jobs
 from forespare.store.policies import adopt_plant
 from forespare.store.upkeep.rebuild import rebuild
-from forespare_api.access import Tokens
+from forespare_api.tokens import Tokens
 from forespare_policy import worker
 from tests.support.live import post_events, served, stored, write_plant
 from tests.support.tuning import (

@@ -87,6 +87,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
 
     defaults = {
         "site": site,
+        "gate": request.app.state.gate,
         "zone": zone,
         "now": datetime.now(UTC).astimezone(zone),
         "entry": uuid4().hex,

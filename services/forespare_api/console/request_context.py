@@ -1,23 +1,25 @@
 """Who is at the console, and the two ways to answer them: a page, or word of what was done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 from urllib.parse import quote, unquote
 
+from anyio import to_thread
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import JSONResponse, RedirectResponse
 
 from forespare.plant.roles import Right
-from forespare.store import Store
+from forespare.store import Store, activity
 from forespare.store.attention import count_attention
 from forespare.store.authority import Caller
-from forespare_api.access import Tokens, admit, signed_by
+from forespare.store.people import LONGEST_NAME
+from forespare_api.access import admit, gate_of, signed_by
 from forespare_api.console.rendering import came_from, render
 from forespare_api.context import AppContext
+from forespare_api.gate import Gate
 
 SESSION, NAME, NOTICE = "forespare_session", "forespare_name", "forespare_notice"
 UNDO = "forespare_undo"
-LONGEST_NAME = 100
 _LONGEST_NOTICE = 300  # characters; quoted, they must fit in a cookie
 
 
@@ -35,6 +37,10 @@ class RequestContext:
         return self.service.store
 
     @property
+    def gate(self) -> Gate:
+        return gate_of(self.request)
+
+    @property
     def may_act(self) -> bool:
         return self.caller.may("plan")
 
@@ -49,7 +55,7 @@ class RequestContext:
 
     def people(self, right: Right) -> list[str]:
         """Name those who have a right. Without sign-in there are none."""
-        return sorted({each.name for each in self.service.tokens.holders() if each.may(right)})
+        return self.gate.names_with(right)
 
     @property
     def is_scripted(self) -> bool:
@@ -78,6 +84,7 @@ class RequestContext:
 
         `undo` is the address at which to take it back.
         """
+        activity.did(notice, unless_said=True)
         if self.is_scripted:
             return JSONResponse({"notice": notice} | ({"undo": undo} if undo else {}))
         response = RedirectResponse(then or came_from(self.request), 303)
@@ -89,6 +96,7 @@ class RequestContext:
         """Answer a form whose page is outdated by it: the script too goes on to `then`."""
         if not self.is_scripted:
             return self.done(notice, then)
+        activity.did(notice, unless_said=True)
         response = JSONResponse({"notice": notice, "go": then})
         self._leave_notice(response, notice)
         return response
@@ -103,7 +111,7 @@ def set_cookie(request: Request, response: Response, name: str, value: str, seco
 
 
 def given_name(request: Request) -> str:
-    """The name that someone gave to a service without tokens."""
+    """The name that someone gave to a service without sign-in."""
     name = unquote(request.cookies.get(NAME, ""))
     return name if name.isprintable() and len(name) <= LONGEST_NAME else ""
 
@@ -115,12 +123,13 @@ class SignedIn:
     rights: tuple[Right, ...]
 
     async def __call__(self, request: Request) -> RequestContext:
-        tokens: Tokens = request.app.state.tokens
-        holder = tokens.holder(request.cookies.get(SESSION, ""))
+        cookie = request.cookies.get(SESSION, "")
+        holder = await to_thread.run_sync(gate_of(request).session_holder, cookie)
         if holder is None:
             raise HTTPException(401, "You are not signed in.")
-        caller, service = admit(request, holder, self.rights), request.app.state.service
-        return RequestContext(request, service, caller, signed_by(caller, given_name(request)))
+        named = replace(holder, name=signed_by(holder, given_name(request)))
+        caller = admit(request, named, self.rights)
+        return RequestContext(request, request.app.state.service, caller, caller.name)
 
 
 Viewing = Annotated[RequestContext, Depends(SignedIn(("view",)))]

@@ -1,6 +1,7 @@
 """Taking events in: structured, batched or binary CloudEvents."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import asdict
 from urllib.parse import unquote
 
@@ -15,15 +16,19 @@ from forespare.events.parsing import (
     MAX_EVENT_BYTES,
     TooLargeError,
     from_binary_mode,
+    parse_event,
     split_batch,
 )
-from forespare.store import Store
+from forespare.events.types import PREFIX
+from forespare.store import Store, activity
+from forespare.store.authority import Caller
 from forespare.store.ingest import Receipt, ingest, ingest_unreadable
 from forespare_api.access import Ingester
 from forespare_api.context import StoreDep, free_slot_while_waiting
 from forespare_api.problems import problem
 
 router = APIRouter(tags=["events"])
+_NAMED = 5
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 _EVENT = {"$ref": "#/components/schemas/PlantEvent"}
 _BATCH = {"type": "array", "items": _EVENT, "maxItems": MAX_BATCH_EVENTS}
@@ -47,14 +52,15 @@ async def post_events(
     is set aside gets 422. In binary mode the attributes come as `ce-` headers.
     """
     body, writers = await request.body(), request.app.state.writers
+    request.state.says_all = True
     free_slot_while_waiting(writers)
     return await anyio.to_thread.run_sync(
-        _take_in, store, request.headers, body, f"http ({caller.name})", limiter=writers
+        _take_in, store, request.headers, body, caller, limiter=writers
     )
 
 
-def _take_in(store: Store, headers: Headers, body: bytes, origin: str) -> Receipt | JSONResponse:
-    attributes = _binary_attributes(headers)
+def _take_in(store: Store, headers: Headers, body: bytes, caller: Caller) -> Receipt | JSONResponse:
+    attributes, origin = _binary_attributes(headers), f"http ({caller.name})"
     is_batch = not attributes and body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
     if not body.strip():
         raise InputError("The request has no body.")
@@ -67,7 +73,21 @@ def _take_in(store: Store, headers: Headers, body: bytes, origin: str) -> Receip
     except InputError as error:
         return _refused(400, ingest_unreadable(store, body, origin, str(error)))
     receipt = ingest(store, events, origin)
+    if receipt.accepted and caller.role != "ingest" and not caller.is_anonymous:
+        _list_facts(events, receipt)
     return _refused(422, receipt) if receipt.rejected and not is_batch else receipt
+
+
+def _list_facts(bodies: Sequence[bytes], receipt: Receipt) -> None:
+    """List what was sent under Activity: a few events by name, many by their number."""
+    if len(bodies) > _NAMED:
+        activity.did(f"Sent {receipt.accepted:,} events.")
+        return
+    refused = {each.index for each in receipt.rejected}
+    for event in (parse_event(body) for at, body in enumerate(bodies) if at not in refused):
+        if event.role != "signal":
+            kind = event.type.removeprefix(PREFIX)
+            activity.did(f"Sent {kind} for {event.subject}, with the id {event.id}.")
 
 
 def _binary_attributes(headers: Headers) -> dict[str, str]:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException
 from fastapi.responses import PlainTextResponse
 
 from forespare.store.status import PlantStatus, read_status
-from forespare_api.access import Viewer
+from forespare_api.access import Monitor, Viewer
 from forespare_api.context import AppContextDep, StoreDep
 from forespare_api.metrics.scrape import scrape
 
@@ -42,6 +42,6 @@ def get_status(service: AppContextDep, _: Viewer) -> ServiceStatus:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def get_metrics(service: AppContextDep, _: Viewer) -> PlainTextResponse:
+def get_metrics(service: AppContextDep, _: Monitor) -> PlainTextResponse:
     """Prometheus metrics. It answers with the database down too: see `forespare_database_up`."""
     return PlainTextResponse(scrape(service), media_type=_TEXT_FORMAT)

@@ -72,6 +72,11 @@ def restore(file: Path, database: DatabaseChoice, hold_orders: bool, as_json: bo
         print_json(_summary(contents) | {"held": held})
     else:
         say(f"Restored {_extent(contents)}, as of {contents.taken:%Y-%m-%d %H:%M:%S} UTC.")
+    if any(contents.tables[name].rows for name in contents.tables.keys() & {"people", "tokens"}):
+        note(
+            "People, passwords and tokens are as they were then, and everyone is signed out. "
+            "Repeat any withdrawal since: see `forespare people list`."
+        )
     if hold_orders:
         note(
             f"Nothing is sent to {', '.join(held) or 'an ERP'} until "

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Literal
 
 import click
 
-from forespare.errors import InputError
 from forespare_cli.client import DEFAULT_PORT
 from forespare_cli.lifecycle import checked_plant, until_stopped
 from forespare_cli.options.common import EXISTING_FILE, Number
@@ -16,13 +15,13 @@ from forespare_cli.options.kafka import kafka_options
 from forespare_cli.output import note
 
 if TYPE_CHECKING:
-    from forespare_api.access import Tokens
+    from forespare_api.tokens import Tokens
     from forespare_stream.settings import KafkaSettings
 
 
 @click.command("serve")
 @click.argument("plant_file", metavar="[PLANT]", type=EXISTING_FILE, required=False)
-@click.option("--host", default="127.0.0.1", show_default=True, help="Off loopback, needs tokens.")
+@click.option("--host", default="127.0.0.1", show_default=True, help="Off loopback, needs sign-in.")
 @click.option("--port", type=click.IntRange(0, 65535), default=DEFAULT_PORT, show_default=True)
 @database_options
 @kafka_options(required=False)
@@ -37,7 +36,14 @@ if TYPE_CHECKING:
     "--tokens",
     "tokens_file",
     type=EXISTING_FILE,
-    help="A file of NAME:ROLE:TOKEN lines. Or set FORESPARE_TOKENS.",
+    help="A file of NAME:ROLE:TOKEN lines, followed as it changes. Or set FORESPARE_TOKENS.",
+)
+@click.option(
+    "--oidc",
+    "oidc_file",
+    type=EXISTING_FILE,
+    envvar="FORESPARE_OIDC",
+    help="A TOML file that names an OpenID provider. Its secret goes in FORESPARE_OIDC_SECRET.",
 )
 @click.option(
     "--allowed-host",
@@ -71,6 +77,7 @@ def command(
     kafka: "KafkaSettings | None",
     clock: Literal["wall", "events"],
     tokens_file: Path | None,
+    oidc_file: Path | None,
     allowed_host: tuple[str, ...],
     rate_limit: float,
     without: tuple[str, ...],
@@ -85,6 +92,7 @@ def command(
     from forespare.plant.warnings import warnings_about
     from forespare.runtime.logs import configure_logging
     from forespare.store.upkeep import retention
+    from forespare_api.openid import Provider
     from forespare_cli.first_start import own_plant_file, running_setup
     from forespare_cli.wiring import HttpSettings, Services, running_service
 
@@ -93,7 +101,11 @@ def command(
     plant = checked_plant(plant_file or own) if plant_file or own.exists() else None
     for warning in warnings_about(plant) if plant else ():
         note(f"Warning: {warning}")
-    http = HttpSettings(host, port, _tokens(tokens_file), allowed_host, rate_limit)
+    secret = os.environ.get("FORESPARE_OIDC_SECRET", "").strip() or None
+    if secret and not oidc_file:
+        note("Warning: FORESPARE_OIDC_SECRET has no effect without --oidc FILE.")
+    provider = Provider.from_file(oidc_file, secret) if oidc_file else None
+    http = HttpSettings(host, port, _tokens(tokens_file), allowed_host, rate_limit, provider)
     keep = retention.parse_keep(keep_signals) if keep_signals else None
     with until_stopped() as stopping, ExitStack() as stack:
         if plant:
@@ -110,11 +122,8 @@ def command(
 
 
 def _tokens(file: Path | None) -> "Tokens":
-    from forespare_api.access import Tokens
+    from forespare_api.tokens import Tokens
 
     if file is None:
         return Tokens(os.environ.get("FORESPARE_TOKENS", ""), "FORESPARE_TOKENS")
-    tokens = Tokens(file.read_text(encoding="utf-8-sig", errors="replace"), str(file))
-    if not tokens:
-        raise InputError(f"{file}: it holds no tokens. Write a NAME:ROLE:TOKEN line for each.")
-    return tokens
+    return Tokens.following(file)

@@ -4,11 +4,12 @@ import time
 from uuid import uuid4
 
 from forespare.core.answers import changes_anything
-from forespare.decisions.outcomes import ACTIVE
+from forespare.decisions.outcomes import ACTIVE, SUGGESTIONS
 from forespare.decisions.views import DecisionView
 from forespare.errors import ConflictError, InputError, NotFoundError
 from forespare.events.parsing import make_event
 from forespare.events.types import OWN_SOURCE, Answer, Dispatch, DispatchStep, JobMark
+from forespare.store import activity
 from forespare.store.attention import UNANSWERED
 from forespare.store.authority import check_answer
 from forespare.store.decisions import get_decision
@@ -45,7 +46,19 @@ def answer(store: Store, given: Answer) -> DecisionView:
             f"Suggestion {after.id} has expired instead. {after.steps[-1].note} "
             "Any need that remains has a new suggestion."
         )
+    if len(after.steps) > len(before.steps):
+        activity.did(_deed(given, before, after))
     return after
+
+
+def _deed(given: Answer, before: DecisionView, after: DecisionView) -> str:
+    done = f"{given.action.capitalize().removesuffix('e')}ed"
+    note = f" Note: {given.note}" if given.note else ""
+    if after.kind not in SUGGESTIONS:
+        return f"{done}: {after.sentence}{note}"
+    what = "an order" if after.kind == "reorder" else "a repair"
+    was = f" in place of {before.quantity:,}" if before.quantity != after.quantity else ""
+    return f"{done} {what} of {after.quantity:,} × {after.part}{was}.{note}"
 
 
 def record_answer(store: Store, work: UnitOfWork, part: str, given: Answer) -> None:

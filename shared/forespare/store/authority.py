@@ -34,6 +34,10 @@ class Caller:
     name: str
     role: Role
     limit: float | None = None
+    has_account: bool = False
+    """Signed in as a person, and not with a token."""
+    is_anonymous: bool = False
+    """The service has no sign-in."""
 
     def may(self, *rights: Right) -> bool:
         """Tell whether the role has any of these rights."""

@@ -69,10 +69,13 @@ class Database:
         return connection
 
     @contextmanager
-    def transaction(self) -> Iterator[Connection]:
-        """Commit when the block ends. UnavailableError means that it may not have."""
+    def transaction(self, patience: float | None = None) -> Iterator[Connection]:
+        """Commit when the block ends. UnavailableError means that it may not have.
+
+        `patience` shortens the wait for a connection, in seconds.
+        """
         with _classified():
-            connection = self._working_connection()
+            connection = self._working_connection(patience)
             try:
                 with connection.transaction():
                     yield connection
@@ -88,10 +91,10 @@ class Database:
         if self._read_only:
             connection.execute("SET default_transaction_read_only = on")
 
-    def _working_connection(self) -> Connection:
+    def _working_connection(self, patience: float | None) -> Connection:
         """Skip the connections that a restart has broken, without the pool's pause for each."""
         for _ in range(self._pool.max_size + 1):
-            connection = self._pool.getconn()
+            connection = self._pool.getconn(patience)
             try:
                 ping(connection)
             except psycopg.OperationalError:

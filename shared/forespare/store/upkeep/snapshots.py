@@ -18,6 +18,7 @@ from pydantic import AwareDatetime, BaseModel
 
 from forespare.errors import ConflictError, InputError, UnavailableError
 from forespare.plant.relay import DESTINATION_TYPES
+from forespare.store.credentials import end_all_sessions
 from forespare.store.deliveries import RESTORE_HOLD
 from forespare.store.engine.database import CONNECT_SECONDS
 from forespare.store.engine.migrations import migrate, migrations
@@ -224,11 +225,13 @@ def restore_snapshot(
 ) -> list[str]:
     """Load a backup into an empty database. Gives the destinations that now wait for a retry.
 
-    A backup knows nothing of the orders made after it, and would make them again.
+    A backup knows nothing of the orders made after it, and would make them again. Nor does it
+    know who has signed out since, so everyone signs in again.
     """
     with plain_connection(url, "The restore") as connection:
         load_snapshot(connection, snapshot, advance)
         migrate(connection)
+        end_all_sessions(connection)
         if not hold_orders:
             return []
         reason = (

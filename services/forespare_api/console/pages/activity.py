@@ -1,0 +1,63 @@
+"""Who did what."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Response
+
+from forespare.errors import InputError
+from forespare.store.activity import ActivityFilter, list_activity, list_names
+from forespare_api.console.forms import heavy_work
+from forespare_api.console.rendering import Format, download
+from forespare_api.console.request_context import Acting
+from forespare_api.context import NumberCursor
+
+router = APIRouter()
+_LISTED, _EXPORTED = 100, 50_000
+_Text = Annotated[str, Query(max_length=200)]
+
+
+async def _filter(
+    context: Acting,
+    name: _Text = "",
+    text: _Text = "",
+    since: _Text = "",
+    until: _Text = "",
+    refused: bool = False,
+) -> ActivityFilter:
+    def start_of(day: str, field: str, later: int = 0) -> datetime | None:
+        try:
+            chosen = date.fromisoformat(day) + timedelta(later) if day else None
+        except (ValueError, OverflowError):
+            raise InputError(f"{field}: write a date as 2026-03-31, not '{day}'.") from None
+        return datetime.combine(chosen, time(), context.store.zone) if chosen else None
+
+    period = start_of(since, "From"), start_of(until, "To", later=1)
+    return ActivityFilter(
+        name or None, text.strip() or None, *period, refused, context.may("manage")
+    )
+
+
+FilterDep = Annotated[ActivityFilter, Depends(_filter)]
+
+
+@router.get("/activity")
+def show_activity(context: Acting, wanted: FilterDep, after: NumberCursor = None) -> Response:
+    with context.store.transaction() as connection:
+        found, names = list_activity(connection, wanted, _LISTED, after), list_names(connection)
+    return context.page("activity", found=found, names=names, wanted=wanted)
+
+
+@router.get("/activity.{format}")
+def export_activity(context: Acting, wanted: FilterDep, format: Format) -> Response:
+    with heavy_work():
+        with context.store.transaction() as connection:
+            found = list_activity(connection, wanted, _EXPORTED)
+        if found.next:
+            raise InputError(f"That is more than {_EXPORTED:,} lines. Choose a shorter period.")
+        zone = context.store.zone
+        rows = (
+            [each.time.astimezone(zone), each.name, each.role, each.what, each.refused]
+            for each in found.items
+        )
+        return download("activity", format, ["time", "name", "role", "what", "refused"], rows)
