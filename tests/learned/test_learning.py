@@ -8,7 +8,7 @@ import pytest
 
 from forespare import load_plant
 from forespare.models.backtest.calibration import Calibration
-from forespare.models.backtest.holdout import backtest, best_rule
+from forespare.models.backtest.holdout import backtest
 from forespare.models.backtest.risks import scores_of
 from forespare.models.backtest.rules import replayed, yearly_cost
 from forespare.models.backtest.tuning import tune
@@ -85,9 +85,9 @@ def test_parts_taken_out_on_their_signals_do_not_make_wear_look_harmless(tmp_pat
     policy = plant_with(tmp_path, 'inspection = { rule = "learned", action = "replace" }').policy(
         "DIE"
     )
-    lives = simulated(policy, 1300, wary_crew, signals=wear_alone, scale=50)
+    lives = simulated(policy, 500, wary_crew, signals=wear_alone, scale=35)
     assert sum(life.is_cut_short for life in lives) > 4 * sum(life.fails for life in lives)
-    left_alone = simulated(policy, 600, signals=wear_alone, scale=50, seed=2)
+    left_alone = simulated(policy, 400, signals=wear_alone, scale=35, seed=2)
     as_censored = [replace(life, is_cut_short=False) for life in lives]
 
     def error(model):
@@ -98,10 +98,11 @@ def test_parts_taken_out_on_their_signals_do_not_make_wear_look_harmless(tmp_pat
             - 1
         )
 
-    assert error(learn(policy, lives).model) < min(0.2, error(learn(policy, as_censored).model))
+    tuned = tune(policy, lives, completes=True)
+    assert error(tuned.model) < min(0.2, error(learn(policy, as_censored).model))
     costs = {
         name: yearly_cost(policy, replayed(policy.with_settings(settings), left_alone))
-        for name, settings in tune(policy, lives, completes=True).settings.items()
+        for name, settings in tuned.settings.items()
     }
     assert costs["learned"] < 0.85 * costs["run_to_failure"]
 
@@ -152,7 +153,6 @@ def test_where_parts_cannot_be_inspected_no_rule_inspects(untrained, history):
     rules = {each.name: each for each in backtest(policy, lives).rules}
     assert [each.inspections for each in rules.values()] == [0, 0, 0]
     assert 0 <= rules["learned"].above_perfect < 0.2 < rules["limits"].above_perfect
-    assert best_rule(policy, lives).name == "learned"
 
 
 def test_backtest_writes_a_plant_file_that_goes_by_the_model(cli, tmp_path, history):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forespare.decisions.proposals import RiskBand, RiskEvidence
-from forespare.models.arrays import Floats
+from forespare.models.arrays import Flags, Floats
 from forespare.models.backtest.history import Life
 from forespare.models.learning.risk.scoring import Scored
 from forespare.models.lifetimes.optimizer import Z95
@@ -30,13 +30,14 @@ class Calibration:
         left = (
             np.array([each.first_age + len(each.marks) for each in lives])[scores.life] - scores.age
         )
-        fails, step = np.array([each.fails for each in lives])[scores.life], scores.model.every
+        fails = np.array([each.fails for each in lives])[scores.life]
         chance = 1 - scores.chance_to_outlast(horizon)
         self._rows.append(np.stack([chance, left, fails, scores.life + self._lives]))
         self._lives += len(lives)
-        is_known = fails | (left > step)
-        self._expected += float(np.sum((1 - scores.chance_to_outlast(step))[is_known]))
-        self._failures += len(np.unique(scores.life[fails & (left <= step)]))
+        watched = np.where(fails, horizon, np.minimum(left - 1, horizon))
+        counts = _end_to_end(scores, horizon)
+        self._expected += float(np.sum((1 - scores.chance_to_outlast(watched))[counts]))
+        self._failures += int(np.sum(counts & fails & (left <= horizon)))
 
     def evidence(self, model: RiskModel, horizon: int) -> RiskEvidence | None:
         """`model` is the one that is put forward."""
@@ -59,6 +60,15 @@ class Calibration:
             ),
             signals={each.name: each.share for each in shares},
         )
+
+
+def _end_to_end(scores: Scored, horizon: int) -> Flags:
+    """Pick the rows whose horizons follow each other, so that no failure is foretold twice."""
+    picked, free_from = np.zeros(len(scores.life), bool), (-1, 0)
+    for row, place in enumerate(zip(scores.life.tolist(), scores.age.tolist(), strict=True)):
+        if place >= free_from:
+            picked[row], free_from = True, (place[0], place[1] + horizon)
+    return picked
 
 
 def _band(rows: Floats, horizon: int, every: int) -> RiskBand:

@@ -101,6 +101,7 @@ class _Trials:
         self._policy, self._lives, self._sample, self._horizons = policy, lives, sample, horizons
         self._design = cache(lambda is_curved: Design(sample, is_curved=is_curved))
         self._fits: dict[tuple[object, ...], Fit] = {}
+        self._starts: dict[tuple[object, ...], Fit] = {}
         self._leanings = _leanings(sample, len(lives))
 
     def lead(self, recipe: Recipe, other: Recipe) -> float:
@@ -146,11 +147,13 @@ class _Trials:
                 _EVIDENCE_PER_FAILURE * max(failures, 1) / max(float(outcomes.weight @ is_near), 1),
             )
             edges = np.unique(np.geomspace(1, recipe.reach, _BANDS).round())
-            self._fits[key] = regress(
+            alike = (recipe.reach, recipe.is_curved, *signals)
+            self._fits[key] = self._starts[alike] = regress(
                 design.inputs(signals)[rows],
                 replace(outcomes, weight=outcomes.weight * scale),
                 edges,
                 design.prior_sd(signals, recipe.freedom),
+                self._starts.get(alike),
             )
         return self._fits[key]
 

@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from forespare.models.arrays import Flags, Floats, Integers
 
-_MOST_STEPS, _MOST_HALVINGS, _CLOSE_ENOUGH = 40, 12, 2e-3
+_MOST_STEPS, _MOST_HALVINGS, _CLOSE_ENOUGH = 40, 12, 5e-3
 _LEAST_CHANCE = 1e-12
 _SHAPE_PRECISION = 0.25
 """Of the weak priors on the logarithms of the two slopes and the sudden rate."""
@@ -61,8 +61,13 @@ class Fit:
         return np.asarray(np.exp(-self.sudden * shifts) * expit(-(scores + offset)))
 
 
-def regress(inputs: Floats, outcomes: Outcomes, edges: Floats, prior_sd: Floats) -> Fit:
-    """Fit by Fisher scoring. `edges` end the bands, and the last is the reach."""
+def regress(
+    inputs: Floats, outcomes: Outcomes, edges: Floats, prior_sd: Floats, start: Fit | None
+) -> Fit:
+    """Fit by Fisher scoring. `edges` end the bands, and the last is the reach.
+
+    `start` is a fit to the same inputs for other lives, from which fewer steps are needed.
+    """
     weight, reach = outcomes.weight, int(edges[-1])
     near = float(weight @ (outcomes.fails * (outcomes.left <= reach))) / weight.sum()
     rate = min(max(near, 1e-9), 0.9)
@@ -70,6 +75,7 @@ def regress(inputs: Floats, outcomes: Outcomes, edges: Floats, prior_sd: Floats)
     precision = np.r_[1e-4, prior_sd**-2.0, [_SHAPE_PRECISION] * 3]
     fit = Fit(centre.copy(), reach)
     fit.point[0] = np.log(rate / (1 - rate)) - np.log(reach) - np.exp(0.5)
+    fit = start or fit
 
     def surprise(tried: Fit, targets: Floats) -> float:
         chances = _bands(tried.outlasts(tried.scores(inputs)[:, None], edges), 1.0)
