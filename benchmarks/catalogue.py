@@ -26,6 +26,7 @@ from forespare.plant.part import Part
 from forespare.store import Store, proposals, tuning_jobs
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
+from forespare.store.progress import read_progress
 from forespare_cli.demo.year import PLANT_FILE
 from forespare_cli.options.database import DatabaseChoice
 from tests.support.live import at, counted
@@ -115,7 +116,10 @@ def main() -> int:
             f"{PARTS:,} parts with {events:,} issues take {seconds:.1f} s, and one simulated job "
             f"{one:.1f} s: {share:.2%} of {PARTS:,} such jobs (target {TARGET:.0%})"
         )
-        shares = []
+        shares, start = [], at(1) - timedelta(90)
+        with store.transaction() as connection:
+            reading = seconds_of(lambda: read_progress(connection, "events", start))
+        print(f"Reading the progress page's figures takes {reading:.1f} s")
         for answer in (proposals.approve, proposals.roll_back):
             whole, wait = while_events_come(store, partial(answer, store, job.proposal, by="me"))
             print(f"{answer.__name__} takes {whole:.1f} s, and events at most {wait:.1f} s")

@@ -163,6 +163,23 @@ def test_a_list_with_no_min_and_max_is_compared_by_its_stock_and_gets_a_rule(tmp
     assert "topping up to today's stock" in words_of(again)
 
 
+def test_a_placeholder_max_or_a_bulk_good_is_left_out_and_spoils_nothing(tmp_path):
+    plant = MinMaxPlant(seed=2).with_spares(40)
+    alone = plant.assessed(tmp_path)
+    plant.rows += [["PUMP", "", 900, 10, 1, 9999], ["GRANULE", "", 0.01, 30, 10**6, 10**7]]
+    for day in range(400, 1000, 20):
+        plant.add("stock.issued", "GRANULE", day, quantity=5 * 10**6)
+    found = plant.assessed(tmp_path)
+    assert list(found.stock.left_out.values()) == [["PUMP"], ["GRANULE"]]
+    assert found.cost == alone.cost
+
+
+def test_levels_that_the_plant_does_not_follow_are_called_so(found, simulated):
+    assert "may not follow its min and max" not in words_of(found)
+    doubled = replace(found.stock, held_value=2 * found.stock.held_value)
+    assert "may not follow its min and max" in words_of(replace(found, stock=doubled))
+
+
 def test_with_no_stock_on_record_no_purchase_is_named(found, simulated):
     again = assess(found.plant, map(parse_event, simulated.events), AS_OF, stock={})
     assert "no purchases can be named" in words_of(again)

@@ -16,7 +16,7 @@ from forespare.errors import some_of
 from forespare.models.spares.improvement import PART_FLOOR
 
 _LISTED = 10
-_WEAR_PARTS_LISTED = 40
+_WEAR_PARTS_LISTED = 25
 _COSTS: dict[Cost, tuple[str, str]] = {
     "holding": ("Holding stock for a year", "costs.holding_rate"),
     "ordering": ("An order", "spares.order_cost"),

@@ -16,6 +16,7 @@ from forespare.models.spares.improvement import Levels, improve
 from forespare.models.spares.plant_parts import level_settings, why_not_planned
 from forespare.models.spares.plant_study import DemandRecord, plant_study
 from forespare.models.spares.settings import SparesSettings
+from forespare.models.spares.stocking import MAX_LEVELS
 from forespare.models.spares.study import SparesStudy
 from forespare.plant import Policy
 from forespare.plant.changes import changes_to
@@ -51,6 +52,8 @@ class StockAssessment:
     replay: StockReplay | None = None
     parts: Sequence[NewLevels] = ()
     planned: int = 0
+    held_value: float = 0.0
+    """What the planned parts really have on hand."""
     left_out: dict[str, list[str]] = field(default_factory=dict)
     """By reason, in words that follow "they"."""
     without_levels: Sequence[str] = ()
@@ -64,7 +67,10 @@ def assess_stock(
     policies = {each.part: each.policy for each in records if each.policy}
     covered, left_out = _covered(records)
     stand_ins = [each.part for each in covered if policies[each.part].part.ordering.rule == "none"]
-    found = StockAssessment(planned=len(covered), left_out=left_out, without_levels=stand_ins)
+    held = sum(max(each.on_hand, 0) * (policies[each.part].part.price or 0) for each in covered)
+    found = StockAssessment(
+        planned=len(covered), held_value=held, left_out=left_out, without_levels=stand_ins
+    )
     since, until = _period(records)
     if because := _why_not(covered, since, until):
         return replace(found, because=because)
@@ -115,11 +121,36 @@ def _covered(records: Sequence[DemandRecord]) -> tuple[list[DemandRecord], dict[
             reason = "have no lead time"
         if not reason and part.ordering.rule == "none" and not record.demands:
             reason = "have no min and max, and were never issued"
+        if not reason and _has_placeholder_max(record):
+            reason = "have a max far above all their stock and use"
         if reason:
             left_out[reason].append(record.part)
         else:
             covered.append(record)
-    return covered, dict(left_out)
+    sizes = np.array([_levels_to_weigh(each) for each in covered])
+    order = np.argsort(sizes, kind="stable")
+    too_large = set(order[(sizes[order].cumsum() > MAX_LEVELS / 2)].tolist())
+    for at in sorted(too_large):
+        left_out["move in quantities too large to plan unit by unit"].append(covered[at].part)
+    return [each for at, each in enumerate(covered) if at not in too_large], dict(left_out)
+
+
+def _has_placeholder_max(record: DemandRecord) -> bool:
+    """Nobody fills up to a max of 9999, and a replay that did would show a huge false saving."""
+    top = record.policy and record.policy.part.ordering.order_up_to
+    seen = record.on_hand + record.on_order + sum(units for _, units in record.demands)
+    return bool(top and top > 10 * max(seen, 9))
+
+
+def _levels_to_weigh(record: DemandRecord) -> float:
+    """Estimate how many levels the plan must weigh: a lead time's demand, and a long tail."""
+    policy, sizes = record.policy, [units for _, units in record.demands]
+    assert policy
+    if not sizes:
+        return 0.0
+    span = max((record.last or 0.0) - record.demands[0][0], FEWEST_DAYS * DAY)
+    lead_time = policy.seconds(policy.need("lead_time", "planning stock levels"))
+    return 3 * sum(sizes) * lead_time / span + 30 * max(sizes)
 
 
 def _period(records: Sequence[DemandRecord]) -> tuple[float, float]:
