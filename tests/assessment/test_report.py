@@ -12,6 +12,7 @@ from forespare import load_plant
 from forespare.assessment import StopHours, assess, assumed_costs, stock_replay
 from forespare.assessment.page import report_page
 from forespare.assessment.wear_replay import Runs, compare
+from forespare.core.rules import Rules
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
 from forespare.models.spares.history import dated_history
@@ -90,6 +91,16 @@ def test_an_age_is_proposed_only_where_the_lives_bear_it_out(found):
     assert "do not show that it fails more often with age" in fuse.because
     assert "too few failures" in gear.because
     assert "JAW" not in {each.part for each in found.stock.advice.changes}
+
+
+def test_a_part_with_scores_gets_a_rule_on_them_that_prevents_its_breakdowns(tmp_path):
+    """Its failures do not come with age, so only the scores can help."""
+    plant = MinMaxPlant(days=500).with_wear_part("SPINDLE", 1, life=60, machines=6, scores=True)
+    [spindle] = plant.assessed(tmp_path).wear
+    assert spindle.rule.startswith("replace when its signals")
+    assert spindle.replay.breakdowns.proposed < spindle.replay.breakdowns.today / 3
+    ruled = spindle.policy.with_settings({each.key: each.new for each in spindle.advice.changes})
+    assert Rules(ruled).policy.part.inspection.replaces_unseen
 
 
 def test_the_page_gives_the_proposals_figures_and_keeps_users_text_as_text(found):

@@ -10,7 +10,7 @@ from forespare.assessment.findings import SAVING_NOTE, Advice
 from forespare.assessment.wear_replay import Runs, WearReplay, compare
 from forespare.decisions.proposals import Compared, Evidence, JobKind
 from forespare.errors import InputError
-from forespare.events.types import Event
+from forespare.events.types import Event, PredictionMade, SensorRead
 from forespare.models.replacement.from_policy import costs_of
 from forespare.models.unit_lives import RecordedUnits
 from forespare.plant import Policy
@@ -64,7 +64,20 @@ def assess_wear(policy: Policy, events: Sequence[Event], until: float) -> WearAs
         return replace(found, because=str(error))
     units = RecordedUnits(log)
     by_age, evidence = AgeRule(policy, events, units), Evidence(events=len(events))
-    return _tried(found, by_age, units, evidence, until)
+    signals = [e.time.timestamp() for e in events if isinstance(e, PredictionMade | SensorRead)]
+    if not signals:
+        return _tried(found, by_age, units, evidence, until)
+    from forespare.assessment.signal_rule import SignalRule  # it loads the compiled rules
+
+    method = SignalRule(policy, events, max(min(signals), by_age.first))
+    heard = _tried(found, method, units, evidence, min(until, max(signals) + _LAST_SIGNAL_HOLDS))
+    if heard.advice:
+        return heard
+    aged = _tried(found, by_age, units, evidence, until)
+    if aged.advice or aged.because == heard.because:
+        return aged
+    because = f"by its signals, {heard.because} By its age, {aged.because}"
+    return replace(heard if heard.replay else aged, because=because)
 
 
 def _check_costs(policy: Policy) -> None:
