@@ -1,4 +1,4 @@
-"""The planner's dashboard: service first, then what needs doing, stock and the repair shop."""
+"""The planner's dashboard: service, sources, what needs doing, stock and the repair shop."""
 
 from grafana_foundation_sdk.builders import dashboard, timeseries
 
@@ -21,7 +21,7 @@ _PRESSING = "Only the most pressing parts have series of their own."
 
 def build() -> dashboard.Dashboard:
     plant = board("forespare-plant", "Forespare: plant", since="24h")
-    for add in (_service, _work, _stock, _shop):
+    for add in (_service, _sources, _work, _stock, _shop):
         add(plant)
     return plant
 
@@ -62,6 +62,53 @@ def _service(plant: dashboard.Dashboard) -> None:
             "Backorders over time",
             short,
             {"Units": value("backorders"), "Parts": value("parts_short")},
+        ),
+        chart(
+            "Shortages over time",
+            "Parts that run short before their supply comes.",
+            {"Shortages": value("open_warnings", condition='kind="shortage"')},
+        ),
+        chart(
+            "Stock value over time",
+            "On the shelf, in the plant's currency.",
+            {"Stock value": value("stock_value")},
+        ),
+    )
+
+
+def _sources(plant: dashboard.Dashboard) -> None:
+    silences = (value(f"{kind}_silence_seconds", "source") for kind in ("source", "erp"))
+    add_row(
+        plant,
+        "Sources",
+        figure(
+            "Troubles of sources",
+            "While a source has one, the figures above may be behind. Data health has the cause.",
+            value("open_troubles"),
+            steps=NONE_IS_GOOD,
+        ),
+        figure(
+            "ERPs not read in time",
+            "ERPs and folders of exports past their stale_after. Automatic approval stops.",
+            value("stale_erps"),
+            steps=NONE_IS_GOOD,
+        ),
+        figure(
+            "Silent machines",
+            "Running machines whose signals have stopped.",
+            value("open_warnings", condition='kind="silent"'),
+            steps=NONE_IS_GOOD,
+        ),
+        chart(
+            "Troubles by source",
+            "Open troubles of each source, by cause.",
+            {"{{source}}: {{cause}}": value("source_troubles", "source, cause")},
+        ),
+        chart(
+            "Time since each source last worked",
+            "Kafka, MQTT, and each ERP and folder of exports. 0 for a broker that is not in use.",
+            {"{{source}}": " or ".join(silences)},
+            SECONDS,
         ),
     )
 
