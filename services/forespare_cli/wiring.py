@@ -47,7 +47,7 @@ class HttpSettings:
         return (self.host, socket.gethostname(), *self.allowed_hosts)
 
     def listening(self, database: DatabaseChoice) -> socket.socket:
-        return listen(self.host, self.port, has_sign_in=lambda: self._has_sign_in(database))
+        return listen(self.host, self.port, has_sign_in=lambda: self.has_sign_in(database))
 
     def gate(self, store: Store) -> Gate:
         gate = Gate(store, self.tokens, self.provider, self.allowed_hosts)
@@ -55,7 +55,7 @@ class HttpSettings:
             note(f"Warning: {OPEN_WARNING} Run `forespare people add NAME --role admin`.")
         return gate
 
-    def _has_sign_in(self, database: DatabaseChoice) -> bool:
+    def has_sign_in(self, database: DatabaseChoice) -> bool:
         if self.tokens or self.provider:
             return True
         if database.url is None and not has_database(database.folder):

@@ -14,6 +14,7 @@ from forespare.decisions.views import DecisionView
 from forespare.errors import ForbiddenError
 from forespare.events.types import PREFIX, Answer, Event, OrderLine, Voiding
 from forespare.plant.amounts import exact
+from forespare.plant.policy import Policy
 from forespare.plant.roles import RIGHTS, Right, Role, either, roles_with
 
 _WORK = (
@@ -72,11 +73,9 @@ def check_answer(part: LivePart, decision: DecisionView, given: Answer) -> None:
         return
     caller.need(_to_answer(decision.kind), what=f"Answering a decision of kind '{decision.kind}'")
     suggested = decision.quantity or 0
-    quantity, settings = given.quantity or suggested, part.rules.policy.part
+    quantity, (price, fee) = given.quantity or suggested, _prices(part.rules.policy)
     if given.action == "approve" or (given.action == "change" and quantity > suggested):
-        is_repair = decision.kind == "send_to_repair" and settings.repair
-        price = settings.repair.price if is_repair and settings.repair else settings.price
-        _check_value(caller, part, quantity, price)
+        _check_value(caller, part, quantity, fee if decision.kind == "send_to_repair" else price)
 
 
 def check_event(part: LivePart | None, event: Event) -> None:
@@ -108,6 +107,31 @@ def check_event(part: LivePart | None, event: Event) -> None:
         _check_value(caller, part, placed.quantity, part.rules.policy.part.price)
 
 
+def check_policy(caller: Caller, before: Policy | None, after: Policy) -> None:
+    """Refuse the settings by which someone could spend past their own limit."""
+    was = (before.part.ordering.auto_approve_under or 0) if before else 0
+    automatic = after.part.ordering.auto_approve_under or 0
+    if automatic > was and not caller.may_spend(automatic):
+        raise ForbiddenError(
+            f"{after.name}: automatic approval cannot be raised above {_limit(caller, after)}."
+        )
+    prices = zip(_prices(before or after), _prices(after), strict=True)
+    if any(new < old for old, new in prices):
+        raise ForbiddenError(
+            f"{after.name}: a lower price would stretch {_limit(caller, after)}. Ask someone who "
+            "has no limit."
+        )
+
+
+def _prices(policy: Policy) -> tuple[float, float]:
+    """Give the price of a new unit, and of a repair. One that is not known is 0."""
+    return policy.part.price or 0, policy.part.repair.price if policy.part.repair else 0
+
+
+def _limit(caller: Caller, policy: Policy) -> str:
+    return f"the {caller.role}'s limit of {policy.plant.currency} {caller.limit:,.2f}"
+
+
 def _to_answer(kind: str) -> Right:
     return "record" if kind in _ON_THE_SHOP_FLOOR else "order"
 
@@ -131,8 +155,7 @@ def _check_value(caller: Caller, part: LivePart, quantity: float, price: float |
     value = quantity * (price or 0)
     if caller.may_spend(value):
         return
-    currency = part.rules.policy.plant.currency
-    limit = f"the {caller.role}'s limit of {currency} {caller.limit:,.2f}"
+    currency, limit = part.rules.policy.plant.currency, _limit(caller, part.rules.policy)
     if not value:
         raise ForbiddenError(
             f"{part.name} has no price, so it cannot be held against {limit}. Have its price "

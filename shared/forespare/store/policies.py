@@ -28,6 +28,7 @@ from forespare.plant import Plant, Policy
 from forespare.plant.section import dotted
 from forespare.store import planner_settings, sources
 from forespare.store.aliases import save_aliases
+from forespare.store.authority import acting, check_policy
 from forespare.store.engine.unit_of_work import UnitOfWork, current_changes, file_digest
 from forespare.store.store import Store, write_setting
 from forespare.sync.master_data import with_master_data
@@ -272,6 +273,8 @@ def record(
     store: Store, work: UnitOfWork, name: str, change: PolicyChange, before: PolicyChange | None
 ) -> None:
     """Log a policy change. On the event clock it is dated at the part's own present."""
+    if (caller := acting.get()) and caller.limit is not None:
+        check_policy(caller, policy_of(before) if before else None, policy_of(change))
     part = work.parts.get(name)
     version = part.state.policy_version + 1 if part else 1
     present = max(part.state.latest, part.state.clock) if part else NEVER

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from fastapi import APIRouter, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, HTMLResponse
 
 from forespare.errors import NotFoundError
 from forespare.plant import Plant
 from forespare_api.console.request_context import Viewing
+from forespare_api.gate import OPEN_WARNING
 from forespare_api.routes.progress import Since, progress_of
 
 router = APIRouter()
@@ -33,6 +34,9 @@ def show_report(context: Viewing, download: bool = False) -> Response:
             "This plant has no report. `forespare setup` and `forespare report` write one, and "
             "the plant file's [report] section names it."
         )
+    if context.gate.is_exposed and not download:
+        warning = f'<body><p role="alert"><strong>{OPEN_WARNING}</strong></p>'.encode()
+        return HTMLResponse(path.read_bytes().replace(b"<body>", warning, 1), 200, _REPORT_HEADERS)
     name = "report.html" if download else None
     return FileResponse(path, headers=_REPORT_HEADERS, media_type="text/html", filename=name)
 
