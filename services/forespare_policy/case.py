@@ -84,6 +84,7 @@ class Finding:
             advice.evidence,
             changes=advice.changes,
             saving=advice.saving,
+            needed=advice.needed,
             caution=caution,
             what=advice.what,
             is_borne_out=True,

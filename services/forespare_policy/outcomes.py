@@ -4,7 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from forespare.core.policy_layers import overlap
-from forespare.decisions.proposals import JobView, ProposalView, Proposed, SettingChange
+from forespare.decisions.proposals import (
+    JobView,
+    ProposalView,
+    Proposed,
+    SettingChange,
+    proposal_sentence,
+)
 from forespare.plant import Policy
 from forespare.plant.durations import Span, parse_span
 from forespare.plant.tuning import TuningSettings
@@ -78,15 +84,12 @@ def _what_overtook(work: UnitOfWork, proposed: Proposed, result: JobResult) -> s
 def _proposed(job: JobView, result: JobResult) -> Proposed:
     finding, saving = result.finding, result.finding.saving
     assert saving
-    money = f"Saves {saving}."
-    if saving.mean <= 0:
-        money = f"Costs {saving.currency} {-saving.mean:,.0f} more {saving.per}."
-    need = f", because {finding.needed}" if finding.needed else ""
+    what = finding.what or _what(job, finding.changes)
     return Proposed(
         scope=job.scope,
         name=job.name,
         kind=result.kind,
-        sentence=f"{finding.what or _what(job, finding.changes)}{need}. {money}",
+        sentence=proposal_sentence(what, finding.needed, saving),
         changes=finding.changes,
         saving=saving,
         evidence=finding.evidence,

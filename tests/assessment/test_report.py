@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from forespare import load_plant
-from forespare.assessment import StopHours, assess, assumed_costs, stock_replay
+from forespare.assessment import StopHours, assess, assumed_costs, stock_replay, write_assessment
 from forespare.assessment.page import report_page
 from forespare.assessment.wear_replay import Runs, compare
 from forespare.core.rules import Rules
@@ -20,6 +20,7 @@ from forespare.models.spares.replay import DemandReplay
 from forespare.models.spares.replenishment import Replenishment
 from forespare.models.spares.shortage import DemandModel
 from forespare.models.spares.stocking import Spare
+from forespare.plant.warnings import warnings_about
 from tests.support.console import MARKUP
 from tests.support.min_max_plant import AS_OF, MinMaxPlant
 
@@ -172,6 +173,21 @@ def test_a_list_with_no_min_and_max_is_compared_by_its_stock_and_gets_a_rule(tmp
     ordering = first.policy.with_settings({c.key: c.new for c in first.changes}).part.ordering
     assert (first.effect.old, ordering.rule) == ("no rule", "up_to")
     assert "topping up to today's stock" in words_of(again)
+
+
+def test_a_plant_with_no_levels_and_empty_shelves_gets_first_levels_at_a_cost(tmp_path):
+    simulated = MinMaxPlant(seed=2).with_spares(40)
+    path, table = simulated.write(tmp_path, shortage_cost=1), tmp_path / "parts.csv"
+    table.write_text(re.sub(r",\w+,\w+\n", "\n", table.read_text()))
+    path.write_text(re.sub("defaults.ordering.*", "", path.read_text()))
+    plant = load_plant(path)
+    found = assess(plant, map(parse_event, simulated.events), AS_OF, stock={})
+    assert found.stock.replay.service["lines"].proposed > 0.9
+    assert "would have saved nothing" in words_of(found)
+    assert "no saving on today" in found.summary[0]
+    _, proposals = write_assessment(found, tmp_path)
+    assert "95% of demand should be filled. Costs EUR" in proposals.read_text()
+    assert not warnings_about(plant)
 
 
 def test_a_placeholder_max_or_a_bulk_good_is_left_out_and_spoils_nothing(tmp_path):

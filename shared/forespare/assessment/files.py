@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from forespare.assessment.findings import Advice
 from forespare.assessment.whole_plant import Assessment
-from forespare.decisions.proposals import CATALOGUE, JobKind, Proposed, Scope
+from forespare.decisions.proposals import CATALOGUE, JobKind, Proposed, Scope, proposal_sentence
 from forespare.errors import InputError
 from forespare.plant.tuning import ReportSettings
 
@@ -77,7 +77,7 @@ def _proposed(advice: Advice, scope: Scope, name: str, kind: JobKind) -> Propose
         scope=scope,
         name=name,
         kind=kind,
-        sentence=f"{advice.what}. Saves {advice.saving}.",
+        sentence=proposal_sentence(advice.what, advice.needed, advice.saving),
         changes=advice.changes,
         saving=advice.saving,
         evidence=advice.evidence,

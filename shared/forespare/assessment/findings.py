@@ -76,6 +76,8 @@ class Advice:
     changes: tuple[SettingChange, ...]
     saving: Saving
     evidence: Evidence
+    needed: str | None = None
+    """The service target that calls for the changes, whatever they save."""
 
 
 SAVING_NOTE = (

@@ -9,10 +9,10 @@ import numpy as np
 
 from forespare.assessment.costs import assumed_costs
 from forespare.assessment.findings import SAVING_NOTE, Advice, Change
-from forespare.assessment.stock_replay import SERVICE_LABELS, StockReplay, replay_stock
+from forespare.assessment.stock_replay import SERVICE_LABELS, Planner, StockReplay, replay_stock
 from forespare.decisions.proposals import Compared, Evidence, PartEffect, SettingChange
 from forespare.errors import InputError
-from forespare.models.spares.improvement import Levels, improve
+from forespare.models.spares.improvement import FIRST_SERVICE, Levels, first_levels, improve
 from forespare.models.spares.plant_parts import level_settings, why_not_planned
 from forespare.models.spares.plant_study import DemandRecord, plant_study
 from forespare.models.spares.settings import SparesSettings
@@ -23,6 +23,10 @@ from forespare.plant.changes import changes_to
 from forespare.plant.durations import DAY
 
 FEWEST_DAYS = 180
+NO_BASELINE = (
+    "Neither levels nor stock are on record, so the comparison is with holding no stock at all, "
+    "and its figures are no saving on today."
+)
 _NO_BETTER = "no levels were found that give today's service from less stock."
 
 
@@ -58,6 +62,8 @@ class StockAssessment:
     """By reason, in words that follow "they"."""
     without_levels: Sequence[str] = ()
     """Parts with no min and max, for which keeping today's stock stands in."""
+    is_first: bool = False
+    """No part has levels, and these aim at a service level, whether or not they save money."""
 
 
 def assess_stock(
@@ -81,14 +87,19 @@ def assess_stock(
         if earlier is None:
             return replace(found, because="too few of the months hold goods issues for a replay.")
         step("Replaying the stock")
-        replay = replay_stock(earlier)
+        plan: Planner = improve
+        replay = replay_stock(earlier, plan)
+        if len(stand_ins) == len(covered) and (replay is None or replay.objection):
+            # With no levels at all there is no rule to keep, so first ones need not save money.
+            plan, found = first_levels, replace(found, is_first=True)
+            replay = replay_stock(earlier, plan)
         if replay is None:
             return replace(found, because=_NO_BETTER)
         found = replace(found, replay=replay)
-        if replay.objection:
+        if replay.objection and not found.is_first:
             return replace(found, because=replay.objection)
         step("Planning the stock")
-        today, better = improve(study)
+        today, better = plan(study)
     except InputError as error:
         return replace(found, because=str(error))
     parts = _new_levels(study, today, better, policies) if better else []
@@ -99,7 +110,16 @@ def assess_stock(
         since=datetime.fromtimestamp(since, UTC),
         until=datetime.fromtimestamp(until, UTC),
     )
-    return replace(found, parts=parts, advice=_advice(parts, replay, evidence))
+    advice = _advice(parts, replay, evidence)
+    if found.is_first and not held:
+        notes = {"notes": (NO_BASELINE, *advice.evidence.notes)}
+        advice = replace(advice, evidence=advice.evidence.model_copy(update=notes))
+    if found.is_first:
+        what = f"Give {len(parts):,} of the parts a first min and max"
+        advice = replace(
+            advice, what=what, needed=f"{FIRST_SERVICE:.0%} of demand should be filled"
+        )
+    return replace(found, parts=parts, advice=advice)
 
 
 def study_of_catalogue(

@@ -1,5 +1,6 @@
 """Levels planned without the latest months and today's, both run through those months' issues."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -9,7 +10,7 @@ import numpy as np
 from forespare.assessment.findings import Change, Cost, less_its_share, margin_of
 from forespare.models.arrays import Floats
 from forespare.models.spares.history import History
-from forespare.models.spares.improvement import Levels, improve
+from forespare.models.spares.improvement import Levels
 from forespare.models.spares.replay import DemandReplay, Tally
 from forespare.models.spares.study import SparesStudy
 
@@ -56,9 +57,12 @@ class StockReplay:
         return None
 
 
-def replay_stock(study: SparesStudy) -> StockReplay | None:
-    """Plan on the study's planning months and replay the rest. None if no levels seem better."""
-    today, better = improve(study)
+Planner = Callable[[SparesStudy], tuple[Levels, Levels | None]]
+
+
+def replay_stock(study: SparesStudy, plan: Planner) -> StockReplay | None:
+    """Plan on the study's planning months and replay the rest. None if no levels are found."""
+    today, better = plan(study)
     return compare_levels(today, better, study.history) if better and study.history else None
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from forespare.assessment.findings import Change
+from forespare.assessment.stock import NO_BASELINE
+from forespare.models.spares.improvement import FIRST_SERVICE
 from forespare.plant.changes import rounded
 
 if TYPE_CHECKING:
@@ -34,7 +36,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def summary(found: "Assessment") -> list[str]:
-    return [_verdict(found), *_of_stock(found), *_of_wear(found)]
+    lines = [_verdict(found), *_of_stock(found), *_of_wear(found)]
+    if found.stock.advice and found.stock.is_first and not found.stock.held_value:
+        lines.insert(0, NO_BASELINE)
+    return lines
 
 
 def _verdict(found: "Assessment") -> str:
@@ -44,6 +49,11 @@ def _verdict(found: "Assessment") -> str:
             return "Keep today's rules: nothing that was tried did better in the replay."
         return "Nothing is proposed yet, and today's rules stay."
     proposals = "proposal" if len(found.advice) == 1 else f"{len(found.advice):,} proposals"
+    if cost.verdict == "loses":
+        return (
+            f"Replayed on the plant's own latest months, the {proposals} would have saved nothing, "
+            f"and cost {money(cost.difference, currency)} a year more at the assumed costs."
+        )
     claim = (
         f"Replayed on the plant's own latest months, the {proposals} "
         f"would have saved {money(-cost.difference, currency)} a year at the assumed costs "
@@ -64,6 +74,11 @@ def _of_stock(found: "Assessment") -> Iterator[str]:
         )
     else:
         yield f"No new stock levels are proposed, because {stock.because}"
+    if stock.advice and stock.is_first:
+        yield (
+            f"No part has a min and max yet, so these first ones aim to fill {FIRST_SERVICE:.0%} "
+            "of demand, whether or not that saves money."
+        )
     if replay and (replay.months < SHORT_REPLAY_MONTHS or replay.issues < FEW_ISSUES):
         yield (
             f"That replay is thin, with {counted(replay.issues, 'issue')} in "

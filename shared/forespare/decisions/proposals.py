@@ -83,6 +83,14 @@ class Saving(View):
         return f"{self.currency} {self.mean:,.0f} {self.per}{spread}"
 
 
+def proposal_sentence(what: str, needed: str | None, saving: Saving) -> str:
+    """`needed` is the service target that calls for the changes, if one does."""
+    money = f"Saves {saving}."
+    if saving.mean <= 0:
+        money = f"Costs {saving.currency} {-saving.mean:,.0f} more {saving.per}."
+    return f"{what}{f', because {needed}' if needed else ''}. {money}"
+
+
 class Measured(View):
     """A figure from the log, drawn toward the plant file's, with its 95% interval."""
 

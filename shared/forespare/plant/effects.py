@@ -132,6 +132,11 @@ def _order_ahead(policy: Policy) -> str | None:
     return None if policy.get("repair.max_cycles") else "without repair.max_cycles"
 
 
+def _spares_cost(policy: Policy) -> str | None:
+    """The report weighs first levels for a part that has none."""
+    return None if policy.part.price and policy.part.lead_time else _spares(policy)
+
+
 def _spares(policy: Policy) -> str | None:
     ordering = policy.part.ordering
     return None if ordering.traits.job else f'under ordering.rule = "{ordering.rule}"'
@@ -175,8 +180,9 @@ PART_KEYS: dict[str, WhyIdle] = {
     **_each("costs", "salvage preventive failure", _always),
     "costs.predictive_removal": _given_way_to("costs.preventive"),
     "costs.reactive_removal": _given_way_to("costs.failure"),
-    **_each("spares", "demand_per_year emergency_cost variance_to_mean", _spares),
-    **_each("spares", "service_target prior_years order_cost insurance model", _spares),
+    **_each("spares", "demand_per_year variance_to_mean", _spares),
+    **_each("spares", "emergency_cost order_cost", _spares_cost),
+    **_each("spares", "service_target prior_years insurance model", _spares),
 }
 
 

@@ -10,6 +10,7 @@ from forespare.models.spares.study import SparesStudy
 
 PART_FLOOR = 0.8
 """No part's fill rate is planned below this, unless it is lower today."""
+FIRST_SERVICE = 0.95
 _HALVINGS = 16
 
 
@@ -55,34 +56,52 @@ def improve(study: SparesStudy) -> tuple[Levels, Levels | None]:
     today's. Half of the difference is saved, and half is spent on service. No shortage cost enters.
     Order quantities are the economic ones, or today's if those would take all of the gain.
     """
+    today, planned = _today_and_planned(study)
+    better, kept = _halfway(today, planned), today.model.spares
+    return today, better or (None if kept == planned else _halfway(today, kept))
+
+
+def first_levels(study: SparesStudy) -> tuple[Levels, Levels | None]:
+    """Like `improve`, for parts with no levels yet: the least stock for FIRST_SERVICE or more."""
+    today, planned = _today_and_planned(study)
+    model = Stocking(_guarded(today, planned))
+    ample = float(_within(model, 1e30).investments.sum())
+    enough = _least_for(model, np.minimum(today.shares_missed, 1 - FIRST_SERVICE), ample)
+    return today, None if enough is None else _within(model, enough)
+
+
+def _today_and_planned(study: SparesStudy) -> tuple[Levels, list[Spare]]:
     planned = study.spares({})
     kept = [
         replace(spare, replenishment=part.compared_rule("min_max", spare.replenishment))
         for part, spare in zip(study.parts, planned, strict=True)
     ]
-    today = Levels(Stocking(kept), np.array(study.alternatives["min_max"]))
-    better = _halfway(today, planned)
-    return today, better or (None if kept == planned else _halfway(today, kept))
+    return Levels(Stocking(kept), np.array(study.alternatives["min_max"])), planned
 
 
 def _halfway(today: Levels, spares: list[Spare]) -> Levels | None:
-    model = Stocking(_guarded(today, spares))
-    missed, most = today.shares_missed + 1e-12, float(today.investments.sum())
-    least = model.least_investment
+    model, most = Stocking(_guarded(today, spares)), float(today.investments.sum())
+    enough = _least_for(model, today.shares_missed, most)
+    return None if enough is None else _within(model, (enough + most) / 2)
 
-    def within(budget: float) -> Levels:
-        return Levels(model, model.for_budget(budget, "all-round", exact=False).choice)
+
+def _within(model: Stocking, budget: float) -> Levels:
+    return Levels(model, model.for_budget(budget, "all-round", exact=False).choice)
+
+
+def _least_for(model: Stocking, missed: Floats, most: float) -> float | None:
+    """Find the least budget up to `most` that misses no more of units, lines and value."""
 
     def is_as_good(budget: float) -> bool:
-        return bool((within(budget).shares_missed <= missed).all())
+        return bool((_within(model, budget).shares_missed <= missed + 1e-12).all())
 
+    least, enough = model.least_investment, most
     if least >= most or not is_as_good(most):
         return None
-    enough = most
     for _ in range(_HALVINGS):
         middle = (least + enough) / 2
         least, enough = (least, middle) if is_as_good(middle) else (middle, enough)
-    return within((enough + most) / 2)
+    return enough
 
 
 def _guarded(today: Levels, spares: list[Spare]) -> list[Spare]:
