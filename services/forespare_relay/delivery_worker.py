@@ -2,18 +2,21 @@
 
 import logging
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from forespare.errors import InternalError
 from forespare.store.delivery_queue import Delivery, DeliveryQueue, DestinationState, Document
 from forespare.store.error_policy import STORE_ERRORS, LockedError
 from forespare.store.sync import Synchroniser
 from forespare_relay.destinations.base import Channel
-from forespare_relay.errors import DeliveryError, DisabledError, RefusedError
+from forespare_relay.errors import DeliveryError, DisabledError, LineRefusedError, RefusedError
 
 log = logging.getLogger(__name__)
 IDLE = 5.0
+MOST_LINES = 100
+"""In one document."""
 _WHILE_ANOTHER_WORKS = 0.5
 _WHILE_LOCKED = 1.0
 
@@ -50,11 +53,21 @@ class DeliveryWorker:
             what = "only orders" if takes_orders else "no orders"
             self._failed(strays, RefusedError(f"The destination now takes {what}."), 0)
             return True
+        if not batch:
+            return True
+        if takes_orders:
+            batch += self._queue.sent_with(batch[0])
+        return self._guarded(batch, state, lambda: self._attempt(batch, state))
+
+    def _guarded(
+        self, batch: Sequence[Delivery], state: DestinationState, attempt: Callable[[], bool]
+    ) -> bool:
+        """Record a failure against these deliveries. False if it disables the destination."""
         try:
-            if batch:
-                self._attempt(batch)
+            return attempt()
         except LockedError:  # if the order has gone out, the next look-up finds it
-            self._queue.defer_part(batch[0].part, _WHILE_LOCKED)
+            for part in {each.part for each in batch}:
+                self._queue.defer_part(part, _WHILE_LOCKED)
         except STORE_ERRORS:
             raise
         except Exception as error:
@@ -62,20 +75,64 @@ class DeliveryWorker:
             return not isinstance(error, DisabledError)
         return True
 
-    def _attempt(self, batch: Sequence[Delivery]) -> None:
+    def _attempt(self, batch: Sequence[Delivery], state: DestinationState) -> bool:
         first, channel = batch[0], self._channel
         reference = first.reference or channel.reference(first)
         found = Document(first.document) if first.document else channel.find(first, reference)
         if found:
             self._done(batch, found)
-        elif not self._may_still_arrive(first):
-            if first.is_order and first.wanted is None:
-                self._queue.skip(first)
-            else:
-                self._send(batch, reference)
+        elif self._may_still_arrive(batch):
+            pass
+        elif not first.is_order:
+            self._send(batch, reference)
+        elif unwanted := [each for each in batch if each.wanted is None]:
+            for each in unwanted:
+                self._queue.skip(each)
+        else:
+            lines = self._with_companions(batch)
+            return self._guarded(lines, state, lambda: self._order(lines, reference, state))
+        return True
 
-    def _may_still_arrive(self, delivery: Delivery) -> bool:
+    def _with_companions(self, orders: Sequence[Delivery]) -> list[Delivery]:
+        """Give the lines of the first order's document: those that share its supplier."""
+        channel = self._channel
+        header = channel.shared_header(orders[0].part or "")
+        if header is None:
+            return [orders[0]]
+
+        def fits(part: str | None) -> bool:
+            return channel.shared_header(part or "") == header
+
+        found = {each.id: each for each in (*orders, *self._queue.unsent_orders(fits, MOST_LINES))}
+        lines = [each for each in found.values() if each.wanted is not None and fits(each.part)]
+        return sorted(lines[:MOST_LINES], key=lambda each: each.id)
+
+    def _order(self, lines: Sequence[Delivery], searched: str, state: DestinationState) -> bool:
+        """Send lines that the ERP does not have as one document. A bad one stops no other."""
+        channel, first = self._channel, lines[0]
+        was_alone = first.reference and (first.decision or "") in first.reference
+        reference = searched if was_alone and len(lines) == 1 else channel.document_reference(lines)
+        # After a restore, the ERP may have a document of which no attempt is on record.
+        untried = replace(first, seconds_since_sent=None)
+        try:
+            if reference != searched and (found := channel.find(untried, reference)):
+                self._done(lines, found)
+            else:
+                self._send(lines, reference)
+        except LineRefusedError as error:
+            self._failed([each for each in lines if each.id == error.delivery], error, 0)
+        except RefusedError as error:
+            if len(lines) == 1 or isinstance(error, DisabledError):
+                raise
+            alone = ([replace(each, reference=None)] for each in lines)  # it does not say which
+            return all(
+                self._guarded(one, state, partial(self._order, one, "", state)) for one in alone
+            )
+        return True
+
+    def _may_still_arrive(self, batch: Sequence[Delivery]) -> bool:
         """Tell whether a request that timed out may yet succeed, and if so postpone it."""
+        delivery = batch[0]
         if delivery.seconds_since_sent is None or self._channel.repeats_are_harmless:
             return False
         if delivery.sent_to != self._channel.address:
@@ -87,7 +144,7 @@ class DeliveryWorker:
         left = self._channel.settle_seconds - delivery.seconds_since_sent
         if left > 0:
             waiting = "An earlier attempt got no clear answer. Looking for it before sending again."
-            self._queue.postpone([delivery], min(left, self._pause(delivery.attempts)), waiting)
+            self._queue.postpone(batch, min(left, self._pause(delivery.attempts)), waiting)
         return left > 0
 
     def _send(self, batch: Sequence[Delivery], reference: str) -> None:

@@ -21,3 +21,11 @@ class RefusedError(DeliveryError):
 
 class DisabledError(RefusedError):
     """Stop calling this destination: it is gone, or more sign-ins would lock the account."""
+
+
+class LineRefusedError(RefusedError):
+    """One line of a document cannot be ordered, which is known before anything is sent."""
+
+    def __init__(self, message: str, delivery: int) -> None:
+        super().__init__(message)
+        self.delivery = delivery

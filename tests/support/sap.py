@@ -177,11 +177,11 @@ class Sap(LoopbackServer):
         document = _renamed(posted, _V4_NAMES) if is_v4 else posted
         if kind:
             sap_schemas.check_entity(kind, document, is_v4=is_v4, is_new=True)
-        item = None
+        items = None
         if name == "A_PurchaseRequisitionHeader":
             items = posted["_PurchaseRequisitionItem" if is_v4 else "to_PurchaseReqnItem"]
-            [item] = items if is_v4 else items["results"]
-            if missing := sorted(self.required - item.keys()):
+            items = items if is_v4 else items["results"]
+            if missing := sorted(name for item in items for name in self.required - item.keys()):
                 return _error(400, f"Enter {missing[0]}", is_v4)
         fault = self.faults.popleft() if self.faults else None
         assert fault is None or fault in FAULTS
@@ -190,7 +190,7 @@ class Sap(LoopbackServer):
         if fault == "late":
             time.sleep(self.delay)
         with self.lock:
-            key = self._create(posted | {"client": options.get("sap-client")}, item)
+            key = self._create(posted | {"client": options.get("sap-client")}, items)
         if fault == "hang":
             self.released.wait()
         if fault in ("lost_answer", "gateway_error"):
@@ -199,20 +199,24 @@ class Sap(LoopbackServer):
             sap_schemas.check_entity(kind, key, is_v4=is_v4)
         return 201, {}, json.dumps(key if is_v4 else {"d": key}).encode()
 
-    def _create(self, document, item):
-        if item is None:
+    def _create(self, document, items):
+        if items is None:
             key = {"MaintenanceNotification": str(20_000_001 + len(self.notifications))}
             reference = document["MaintNotifExtReferenceNumber"].upper()
             self.notifications.append(document | key | {"MaintNotifExtReferenceNumber": reference})
             return key
-        made = self.books.request(
-            re.sub(r"^0+(?=\d+$)", "", item["Material"]),
-            item["RequestedQuantity"],
-            document["PurReqnDescription"],
-            item.get("BaseUnit"),
-            odata.parse_day(item["DeliveryDate"]) if "DeliveryDate" in item else None,
-            Plant=item["Plant"],
-        )
+        made = None
+        for item in items:
+            made = self.books.request(
+                re.sub(r"^0+(?=\d+$)", "", item["Material"]),
+                item["RequestedQuantity"],
+                document["PurReqnDescription"],
+                item.get("BaseUnit"),
+                odata.parse_day(item["DeliveryDate"]) if "DeliveryDate" in item else None,
+                beside=made,
+                Plant=item["Plant"],
+                PurchaseRequisitionItem=item["PurchaseRequisitionItem"],
+            )
         key = {"PurchaseRequisition": made["PurchaseRequisition"]}
         self.requisitions.append(document | key)
         return key

@@ -69,12 +69,17 @@ class Books:
         above, below = self.products.get(material, {}).get("fractions", {}).get(unit, (1, 1))
         return _decimal(_decimal(quantity) * above / below)
 
-    def request(self, material, quantity, description="", unit=None, due=None, **fields):
-        """Make a requisition, and give its one item."""
-        number = str(10_000_001 + len(self.requisition_headers))
-        header = {"PurchaseRequisition": number, "PurReqnDescription": description}
+    def request(
+        self, material, quantity, description="", unit=None, due=None, beside=None, **fields
+    ):
+        """Make a requisition item, in a new requisition or `beside` an item."""
+        header = beside and beside["to_PurchaseReqn"]()
+        if not header:
+            number = str(10_000_001 + len(self.requisition_headers))
+            header = {"PurchaseRequisition": number, "PurReqnDescription": description}
+            self.requisition_headers.append(header)
         item = {
-            "PurchaseRequisition": number,
+            "PurchaseRequisition": header["PurchaseRequisition"],
             "PurchaseRequisitionItem": "10",
             "Material": material,
             "Plant": PLANT,
@@ -90,7 +95,6 @@ class Books:
             "LastChangeDateTime": self.now(),
             "to_PurchaseReqn": lambda: header,
         } | fields
-        self.requisition_headers.append(header)
         self.requisition_items.append(item)
         return item
 

@@ -36,12 +36,12 @@ class AuditedSap(Sap):
     def audit(self):
         self.need = {each: BASE_STOCK - self.position(each) for each in self.need}
 
-    def _create(self, document, item):
-        key = super()._create(document, item)
+    def _create(self, document, items):
+        key = super()._create(document, items)
         made = self.books.requisition_items[-1]
         self.need[made["Material"]] -= float(made["RequestedQuantity"])
         if self.need[made["Material"]] < 0:
-            self.excesses.append((key, item, dict(self.need)))
+            self.excesses.append((key, items, dict(self.need)))
         return key
 
 

@@ -2,19 +2,22 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from hashlib import blake2b
+from typing import TypeVar
 
 from forespare.plant import Plant
 from forespare.plant.amounts import MAX_DECIMALS, Amount, exact
-from forespare.plant.relay import Destination
+from forespare.plant.relay import Destination, Ordering
 from forespare.store.delivery_queue import Delivery, Document
 from forespare.sync.reader import Reader
-from forespare_relay.errors import RefusedError
+from forespare_relay.errors import DisabledError, LineRefusedError, RefusedError
 from forespare_relay.secrets import Secrets
 
 Send = Callable[[], Document]
+LineT = TypeVar("LineT")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +69,42 @@ class Channel(ABC):
 
     def reference(self, delivery: Delivery) -> str:
         return str(delivery.payload["id"])
+
+    def document_reference(self, lines: Sequence[Delivery]) -> str:
+        """Name a document by exactly its lines, so that finding it proves that each has arrived."""
+        if len(lines) == 1:
+            return self.reference(lines[0])
+        suggestions = " ".join(sorted(each.decision or "" for each in lines))
+        digest = blake2b(suggestions.encode(), digest_size=10).hexdigest()
+        return self.reference(replace(lines[0], decision=digest))
+
+    def shared_header(self, part: str) -> tuple[str | None, ...] | None:
+        """Give what the lines of one document have in common; None if this part's go alone."""
+        parts = self.plant().parts
+        if not (
+            isinstance(self.settings, Ordering) and self.settings.by_supplier and part in parts
+        ):
+            return None
+        header = self.header_of(parts[part].erp)
+        return header if header[0] else None
+
+    def header_of(self, erp: Mapping[str, str]) -> tuple[str | None, ...]:
+        """Give a part's supplier, and whatever else a document has only once."""
+        return (erp.get("supplier"),)
+
+    def lines_of(
+        self, batch: Sequence[Delivery], make: Callable[[Delivery, Order], LineT]
+    ) -> list[LineT]:
+        """Make a line of each order. A refusal names the one at fault."""
+        lines = []
+        for each in batch:
+            try:
+                lines.append(make(each, self.order_of(each)))
+            except DisabledError:
+                raise
+            except RefusedError as error:
+                raise LineRefusedError(str(error), each.id) from error
+        return lines
 
     def find(self, delivery: Delivery, reference: str) -> Document | None:
         """Look up what the destination already has under this reference."""

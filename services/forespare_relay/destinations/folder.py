@@ -1,4 +1,4 @@
-"""A drop folder: one CSV file a message, which appears whole and only once.
+"""A drop folder: one CSV file a message or document, which appears whole and only once.
 
 A file is written in a hidden folder, the attempt is recorded, and the file is moved. After a
 crash, a recorded attempt whose staged file has gone was delivered, even if it has been picked up.
@@ -15,7 +15,7 @@ from uuid import uuid4
 from forespare.plant.relay import Folder
 from forespare.store.delivery_queue import Delivery, Document
 from forespare.tables import table_bytes
-from forespare_relay.destinations.base import Channel, Send
+from forespare_relay.destinations.base import Channel, Order, Send
 from forespare_relay.errors import DeliveryError
 
 _STAGING = ".forespare"
@@ -46,10 +46,13 @@ class FolderChannel(Channel):
         return Document(target.name) if there else None
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
-        delivery = batch[0]
-        row = self._order_row(delivery, reference) if delivery.is_order else _message_row(delivery)
+        rows = (
+            self.lines_of(batch, self._order_row) if batch[0].is_order else [_message_row(batch[0])]
+        )
         target, staged = self._paths(reference)
-        self._stage(staged, table_bytes(".csv", list(row), [list(row.values())]))
+        self._stage(
+            staged, table_bytes(".csv", list(rows[0]), [list(row.values()) for row in rows])
+        )
 
         def move() -> Document:
             with self._explained():
@@ -82,10 +85,9 @@ class FolderChannel(Channel):
                 os.fsync(file.fileno())
             _sync(staged.parent)
 
-    def _order_row(self, delivery: Delivery, reference: str) -> dict[str, object]:
-        order = self.order_of(delivery)
+    def _order_row(self, delivery: Delivery, order: Order) -> dict[str, object]:
         return {
-            "reference": reference,
+            "reference": self.reference(delivery),
             "suggestion": delivery.decision,
             "part": order.part,
             "material": order.erp.get("material", order.part),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from itertools import count
 
 from forespare.plant import Plant
 from forespare.plant.relay import Sap
@@ -39,7 +40,8 @@ class SapChannel(ErpChannel):
         return Document(number) if number else None
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
-        headers, items = self._service.headers, [self._item(self.order_of(batch[0]))]
+        headers, numbers = self._service.headers, count(10, 10)
+        items = self.lines_of(batch, lambda _, order: self._item(order, next(numbers)))
         requisition = {
             "PurchaseRequisitionType": self.settings.requisition_type,
             **self.settings.header_fields,
@@ -59,14 +61,14 @@ class SapChannel(ErpChannel):
         found = "Signed in, got a CSRF token and searched the requisitions."
         return f"{found} {self.reader().check()}".strip()
 
-    def _item(self, order: Order) -> Row:
+    def _item(self, order: Order, number: int) -> Row:
         material, is_v4 = order.erp.get("material", order.part), self._service.headers.is_v4
         if len(material) > LONGEST_MATERIAL:
             raise RefusedError(
                 f"A material has at most 40 characters: set erp.material of {order.part}."
             )
         usual = {
-            "PurchaseRequisitionItem": "10",
+            "PurchaseRequisitionItem": str(number),
             "Plant": self.settings.plant,
             "PurchasingGroup": self.settings.purchasing_group,
             "DeliveryDate": order.due and (order.due.isoformat() if is_v4 else v2_day(order.due)),

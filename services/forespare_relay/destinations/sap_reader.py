@@ -190,7 +190,7 @@ class SapReader(Reader):
     def _requisition_lines(
         self, ours: OurMaterials, scope: Scope, filters: list[str], also: Collection[str] = ()
     ) -> list[OrderLine]:
-        service, sent = self._requisitions, {each.document: each for each in scope.sent}
+        service, sent = self._requisitions, {each.document for each in scope.sent}
         rows = self._matching(
             service.items,
             [*filters, *any_of("PurchaseRequisition", _numbers([*sent, *also]))],
@@ -206,9 +206,9 @@ class SapReader(Reader):
         ]
         found = {(each.order, each.material) for each in lines}
         return lines + [
-            OrderLine(each.material, name, "10", open=0, is_draft=True, quotes=(each.reference,))
-            for name, each in sent.items()
-            if (name, each.material) not in found
+            OrderLine(each.material, each.document, open=0, is_draft=True, quotes=(each.reference,))
+            for each in scope.sent
+            if (each.document, each.material) not in found
         ]
 
     def _order_lines(self, ours: OurMaterials, filters: Iterable[str]) -> list[OrderLine]:

@@ -1,6 +1,6 @@
-"""Tryton: a draft purchase for each approved suggestion."""
+"""Tryton: a draft purchase for each approved suggestion, or for a supplier's together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
 
@@ -31,16 +31,20 @@ class TrytonChannel(ErpChannel):
         return self._document(found[0]) if found else None
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
-        order = self.order_of(batch[0])
-        purchase = self._header(order) | {"reference": reference}
-        line = self._line(order, purchase)
-        purchase["lines"] = [["create", [line]]]
+        [header] = self.lines_of(batch[:1], lambda _, order: self._header(order))
+        purchase = header | {"reference": reference}
+        lines = self.lines_of(batch, lambda _, order: self._line(order, purchase))
+        purchase["lines"] = [["create", lines]]
 
         def create() -> Document:
             [created] = self._session.call(PURCHASE, "create", [purchase])
             return self._document({"id": created, "number": None})
 
         return create
+
+    def header_of(self, erp: Mapping[str, str]) -> tuple[str | None, ...]:
+        settings = self.settings
+        return erp.get("supplier", settings.supplier), erp.get("warehouse", settings.warehouse)
 
     def check(self) -> str:
         self._session.search(
@@ -60,14 +64,14 @@ class TrytonChannel(ErpChannel):
         )
 
     def _header(self, order: Order) -> Record:
-        code = order.erp.get("supplier", self.settings.supplier)
+        code, warehouse = self.header_of(order.erp)
         if code is None:
             raise RefusedError(f"No supplier: set erp.supplier of {order.part}.")
         header = {
             "company": self._session.company,
             "party": self._by_code("party.party", code, "supplier")["id"],
         }
-        if warehouse := order.erp.get("warehouse", self.settings.warehouse):
+        if warehouse:
             header["warehouse"] = self._by_code("stock.location", warehouse, "warehouse")["id"]
         wanted = ("invoice_address", "payment_term", "currency", "invoice_method")
         return header | self._filled_in(PURCHASE, header, "party", wanted)

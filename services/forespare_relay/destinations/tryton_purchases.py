@@ -47,7 +47,7 @@ def own_purchases(
     session: TrytonSession, sent: Sequence[SentOrder]
 ) -> tuple[Own, list[tuple[bytes, str]]]:
     """Read the relay's purchases, and set aside those that were made in another database."""
-    ids = [each.known["purchase"] for each in sent if "purchase" in each.known]
+    ids = sorted({each.known["purchase"] for each in sent if "purchase" in each.known})
     found = {
         each["id"]: each for each in session.read(PURCHASE, ids, ["number", "reference", "lines"])
     }

@@ -40,6 +40,12 @@ def _at_most_an_hour(span: Span) -> Span:
     return span
 
 
+def _at_most_ten_minutes(span: Span) -> Span:
+    if span.seconds(0) > 600:
+        raise InputError("must be at most 10 minutes.")
+    return span
+
+
 def _web_address(text: object) -> str:
     """The message never repeats the address, as it may hold a secret."""
     try:
@@ -129,6 +135,25 @@ class Destination(Section):
         return among(self.parts) and not among(self.except_parts)
 
 
+class Ordering(Destination):
+    """What a destination for orders takes."""
+
+    by_supplier: bool = False
+    """Send one supplier's approved lines as one document."""
+    gather: Annotated[Pause, AfterValidator(_at_most_ten_minutes)] = Span(1, "minutes")
+    """With `by_supplier`: how long a line waits for others to join it."""
+
+    @property
+    def delay_seconds(self) -> float:
+        return self.gather.seconds(0) if self.by_supplier else 0.0
+
+    @model_validator(mode="after")
+    def _gathers_only_by_supplier(self) -> Self:
+        if "gather" in self.model_fields_set and not self.by_supplier:
+            raise InputError("'gather' needs by_supplier = true.")
+        return self
+
+
 class Feed(Destination):
     """A destination for messages about decisions."""
 
@@ -176,7 +201,7 @@ class ErpServer(Destination):
     """How long the ERP may still be working on a request that has timed out."""
 
 
-class Erp(ErpServer, Source):
+class Erp(ErpServer, Source, Ordering):
     """A destination for approved reorder suggestions."""
 
     reference_prefix: Prefix = "FS-"
@@ -290,7 +315,7 @@ class Webhook(Feed):
         return self
 
 
-class Folder(Feed):
+class Folder(Feed, Ordering):
     """CSV files that another system picks up."""
 
     may_take_orders = True
@@ -308,6 +333,8 @@ class Folder(Feed):
     def _orders_have_no_kinds(self) -> Self:
         if self.takes_orders and self.model_fields_set & {"kinds", "changes"}:
             raise InputError("'kinds' and 'changes' need content = \"decisions\".")
+        if self.by_supplier and not self.takes_orders:
+            raise InputError("'by_supplier' needs content = \"orders\".")
         return self
 
 

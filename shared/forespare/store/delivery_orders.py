@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from psycopg import Connection
 
+from forespare.events.types import DispatchStep
 from forespare.store.answers import record_dispatch
 from forespare.store.delivery_queue import (
     Delivery,
@@ -33,43 +34,53 @@ class OrderQueue(DeliveryQueue):
         self._store = store
 
     def begin(self, batch: Sequence[Delivery], reference: str, address: str) -> bool:
-        """Check the need and commit the attempt. The ERP must be known not to have the order."""
-        order, begin = batch[0], super().begin
-        decision = order.decision or ""
+        """Check each line's need, and commit the attempt for all lines or for none.
+
+        The ERP must be known not to have any of them.
+        """
+        ids, begin = [each.id for each in batch], super().begin
 
         def check(work: UnitOfWork) -> bool:
-            part = work.part(order.part or "")
-            query = "SELECT sent_to FROM deliveries WHERE id = %s AND status = 'pending' FOR UPDATE"
-            row = self._connection.execute(query, [order.id]).fetchone()
-            known = part.state.suggestions.get(decision)
-            if row is None or known is None or known.quantity != order.wanted:
+            work.lock({each.part or "" for each in batch})
+            query = """SELECT id, sent_to FROM deliveries WHERE id = ANY(%s) AND status = 'pending'
+                FOR UPDATE"""
+            tried: dict[int, str | None] = dict(self._connection.execute(query, [ids]).fetchall())
+            if not all(each.id in tried and _stands(work, each) for each in batch):
                 return False
-            if row[0] is not None:  # while an earlier attempt was in doubt, it could not expire
-                record_dispatch(self._store, work, part.name, decision, "unsent")
-            record_dispatch(self._store, work, part.name, decision, "sending")
-            if decision in part.state.suggestions:
+            for each in batch:
+                if tried[each.id] is not None:  # while it was in doubt, it could not expire
+                    self._record(work, each, "unsent")
+                self._record(work, each, "sending")
+            if all(_stands(work, each) for each in batch):
                 return begin(batch, reference, address)
-            query = "UPDATE deliveries SET sent = NULL, sent_to = NULL WHERE id = %s"
-            self._connection.execute(query, [order.id])
+            for each in batch:
+                self._record(work, each, "unsent")
+            query = "UPDATE deliveries SET sent = NULL, sent_to = NULL WHERE id = ANY(%s)"
+            self._connection.execute(query, [ids])
             return False
 
         return self._write(check)
 
     def delivered(self, batch: Sequence[Delivery], document: Document, rest: float) -> None:
-        order, record = batch[0], super().delivered
+        record = super().delivered
 
         def name(work: UnitOfWork) -> None:
-            part, decision = order.part or "", order.decision or ""
-            record_dispatch(self._store, work, part, decision, "sent", document.number)
+            work.lock({each.part or "" for each in batch})
+            for each in batch:
+                self._record(work, each, "sent", document.number)
             record(batch, document, rest)
 
         self._write(name)
 
     def attempt_failed(self, batch: Sequence[Delivery], *, in_doubt: bool) -> None:
         super().attempt_failed(batch, in_doubt=in_doubt)
-        if not in_doubt:
-            order = batch[0]
+        for order in () if in_doubt else batch:
             _release(self._store, self._connection, order.id, order.part or "")
+
+    def _record(
+        self, work: UnitOfWork, order: Delivery, step: DispatchStep, document: str | None = None
+    ) -> None:
+        record_dispatch(self._store, work, order.part or "", order.decision or "", step, document)
 
     def _write(self, change: Callable[[UnitOfWork], ResultT]) -> ResultT:
         def with_usual_plans(work: UnitOfWork) -> ResultT:
@@ -77,6 +88,11 @@ class OrderQueue(DeliveryQueue):
             return change(work)
 
         return self._store.write_now(self._connection, with_usual_plans)
+
+
+def _stands(work: UnitOfWork, order: Delivery) -> bool:
+    known = work.part(order.part or "").state.suggestions.get(order.decision or "")
+    return known is not None and known.quantity == order.wanted
 
 
 def release_not_taken(store: Store, connection: Connection) -> None:

@@ -1,6 +1,6 @@
 """A destination's queue in the database: what is next, and what came of each attempt."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +24,8 @@ _STATE = """SELECT disabled, error, failures,
     extract(epoch FROM now() - followed)::float8 AS since_followed
     FROM destinations WHERE name = %s"""
 _WANTED = "(SELECT quantity FROM decisions c WHERE c.id = d.decision AND c.status = 'approved')"
+_DELIVERY = f"""id, is_order, part, decision, payload, attempts, reference, document, sent_to,
+    extract(epoch FROM now() - sent)::float8 AS seconds_since_sent, {_WANTED} AS wanted"""
 _FAIL = "UPDATE deliveries SET status = 'failed', finished = now(), error = %s"
 
 
@@ -38,7 +40,7 @@ class Delivery:
     payload: dict[str, Any]
     attempts: int
     reference: str | None
-    """Our name for it at the destination, fixed by the first attempt."""
+    """Our name for it at the destination, as of the latest attempt. A document's lines share it."""
     document: str | None
     sent_to: str | None
     seconds_since_sent: float | None
@@ -102,35 +104,52 @@ class DeliveryQueue:
         return row[0] if row else None
 
     def next_batch(self, limit: int) -> list[Delivery]:
-        query = f"""
-            SELECT id, is_order, part, decision, payload, attempts, reference, document, sent_to,
-                extract(epoch FROM now() - sent)::float8 AS seconds_since_sent, {_WANTED} AS wanted
-            {_IN_TURN} LIMIT %s"""
+        query = f"SELECT {_DELIVERY} {_IN_TURN} LIMIT %s"
         return fetch_all(self._connection, Delivery, query, [self._name, limit])
 
+    def sent_with(self, order: Delivery) -> list[Delivery]:
+        """List the other pending lines of the document that an order may have gone out in."""
+        if order.seconds_since_sent is None or order.document:
+            return []
+        query = f"""SELECT {_DELIVERY} FROM deliveries d WHERE destination = %s
+            AND status = 'pending' AND sent IS NOT NULL AND reference = %s AND id <> %s"""
+        return fetch_all(self._connection, Delivery, query, [self._name, order.reference, order.id])
+
+    def unsent_orders(self, fits: Callable[[str], bool], limit: int) -> list[Delivery]:
+        """List the orders of parts that fit, which no ERP can have and whose hold is over."""
+        rows = self._connection.execute(
+            "SELECT id, part FROM deliveries WHERE destination = %s AND status = 'pending' "
+            "AND is_order AND sent IS NULL AND (held_until > now()) IS NOT TRUE "
+            "ORDER BY next_attempt, id",
+            [self._name],
+        )
+        ids = [id for id, part in rows if fits(part)][:limit]
+        query = f"SELECT {_DELIVERY} FROM deliveries d WHERE id = ANY(%s)"
+        return fetch_all(self._connection, Delivery, query, [ids])
+
     def begin(self, batch: Sequence[Delivery], reference: str, address: str) -> bool:
-        """Commit the attempt before it is made. False if an order has changed meanwhile."""
-        query = f"""
-            UPDATE deliveries d SET sent = now(), sent_to = %s, reference = %s
-            WHERE id = ANY(%s) AND status = 'pending'
-            AND (NOT is_order OR {_WANTED} = %s::numeric)"""
-        values = [address, reference, _ids(batch), batch[0].wanted]
-        return self._connection.execute(query.encode(), values).rowcount > 0
+        """Commit the attempt before it is made. False if it is no longer to be made."""
+        query = """UPDATE deliveries SET sent = now(), sent_to = %s, reference = %s
+            WHERE id = ANY(%s) AND status = 'pending'"""
+        return self._connection.execute(query, [address, reference, _ids(batch)]).rowcount > 0
 
     def delivered(self, batch: Sequence[Delivery], document: Document, rest: float) -> None:
-        first, run = batch[0], self._connection.execute
+        ordered, run = (
+            [each.decision or "" for each in batch if each.is_order],
+            self._connection.execute,
+        )
         with self._connection.transaction():
-            if first.is_order:  # first, as its lock settles a race with a dismissal
-                query = "UPDATE decisions SET document = %s WHERE id = %s"
-                run(query, [document.number, first.decision])
+            if ordered:  # first, as their locks settle a race with a dismissal
+                query = "UPDATE decisions SET document = %s WHERE id = ANY(%s)"
+                run(query, [document.number, ordered])
             run(
                 "UPDATE deliveries SET status = 'delivered', finished = now(), error = %s, "
                 "attempts = attempts + 1, sent = coalesce(sent, now()), document = %s, "
                 "following = coalesce(%s, following) WHERE id = ANY(%s)",
                 [document.warning, document.number, _json(document), _ids(batch)],
             )
-            if first.is_order:
-                flag_dismissed(self._connection, [first.decision or ""])
+            if ordered:
+                flag_dismissed(self._connection, ordered)
             self.set_backoff(document.warning, failures=0, pause=rest)
 
     def skip(self, order: Delivery) -> None:

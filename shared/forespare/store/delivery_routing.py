@@ -155,8 +155,10 @@ def _assign_orders(connection: Connection, plant: Plant) -> int:
         name, reason = erp_for(plant, part)
         if is_off and not reason:
             name, reason = deliveries.NOWHERE, sending.SWITCHED_OFF
+        gather = 0 if reason else settings_of(plant).destinations[name].delay_seconds
         connection.execute(
-            "UPDATE deliveries SET destination = %s, status = %s, error = %s WHERE id = %s",
-            [name, "unrouted" if reason else "pending", reason, id],
+            "UPDATE deliveries SET destination = %s, status = %s, error = %s, "
+            "next_attempt = next_attempt + make_interval(secs => %s) WHERE id = %s",
+            [name, "unrouted" if reason else "pending", reason, gather, id],
         )
     return len(orders)
