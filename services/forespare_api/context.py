@@ -60,3 +60,6 @@ NumberCursor = Annotated[
     int | None, Query(ge=0, lt=2**62, description="`next` of the page before.")
 ]
 NameCursor = Annotated[str, Query(max_length=200, description="`next` of the page before.")]
+PairCursor = Annotated[
+    str, Query(max_length=401, pattern=r"^[^\x00]*$", description="`next` of the page before.")
+]

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forespare import load_plant
-from forespare.store import catalogue
+from forespare.store import search
 from forespare.store.catalogue import Search, find_parts
 from forespare.store.ingest import ingest
 from forespare.store.policies import adopt_plant
@@ -43,13 +43,16 @@ def store(postgres, tmp_path_factory):
         pytest.MonkeyPatch.context() as patch,
     ):
         ingest(store, [live.counted(1, each[2], part=name) for name, each in PARTS.items()], "test")
-        patch.setattr(catalogue, "_GLANCE", 12)  # so that both ways to search are taken
+        patch.setattr(search, "GLANCE", 12)  # so that both ways to search are taken
         yield store
 
 
 @given(
     text=st.sampled_from(
-        ["", "öL", "ÖLPUMPE", "seal pump", "620", "p-0", "-03", "%", "l_f", "zzz"]
+        [
+            *("", "öL", "ÖLPUMPE", "seal pump", "620", "p-0", "-03", "%", "l_f", "zzz"),
+            *("8", "it", "9 l", "zq", "bearing 08", "'", "\\", "a:*&!", "wool_felt"),
+        ]
     ),
     sort=st.sampled_from(list(KEYS)),
     descending=st.booleans(),

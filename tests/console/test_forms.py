@@ -104,7 +104,7 @@ def test_a_slip_in_a_form_names_the_field_and_stores_nothing(client):
 
 def test_a_suggestion_is_changed_approved_ordered_by_hand_and_received(client):
     id = suggestion_for(client)
-    assert "4 × DIE Blanking die €3,600 Order 4 DIE: position 3" in text_of(client.get("/orders"))
+    assert "4 × DIE Blanking die €3,600 Position 3" in text_of(client.get("/orders"))
     submit(client, "/decisions/answer", decision=id, answer="change", quantity=6)
     submit(client, "/decisions/answer", decision=id, answer="approve", quantity=6)
     assert "Approved, not yet on order 6 × DIE" in text_of(client.get("/orders"))

@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.support import live
-from tests.support.console import DIE, alarms, send
+from tests.support.console import DIE, alarms, record, send
 
 SLOW_MOVER = """
 [parts.DIE]
@@ -35,14 +35,17 @@ def events_of(client, kind):
     return [each["data"] for each in events if each["type"] == f"forespare.{kind}"]
 
 
-def test_a_prediction_becomes_an_alert_without_a_reload_and_two_taps_close_it(client, page):
+def test_a_prediction_becomes_an_alert_without_a_reload_and_a_short_dialogue_closes_it(
+    client, page
+):
     send(client, live.counted(1, 9), live.installed(1))
     open_page(page, client, "/")
     expect(page.get_by_text("Nothing needs doing")).to_be_visible()
     live.post_events(client, alarms())
-    soon(page, page.get_by_text("M1 · DIE")).to_be_visible()
+    soon(page, page.get_by_text("Inspect DIE in M1")).to_be_visible()
     page.get_by_text("Record", exact=True).tap()
-    page.get_by_role("button", name="Inspected: OK").tap()
+    expect(page.get_by_text("What did you do?")).to_be_hidden()
+    record(page, "Nothing wrong", "Left it in")
     expect(page.get_by_role("status")).to_have_text("Recorded: DIE in M1 inspected: ok. Undo")
     expect(page.get_by_text("Nothing needs doing")).to_be_visible()
     assert page.evaluate("window.isSameDocument")
@@ -53,27 +56,32 @@ def test_an_update_keeps_the_focus_and_what_was_typed(client, page):
     send(client, live.counted(1, 9), live.installed(1), live.installed(1, "M2"), *alarms())
     open_page(page, client, "/")
     page.get_by_text("Record", exact=True).click()
+    page.get_by_label("A defect").check()
+    page.get_by_label("Left it in").check()
     note = page.get_by_role("textbox", name="Note")
     note.press_sequentially("Burr on")
     send(client, live.removed(2, "M2"))
     soon(page, page.get_by_text("M2 · DIE")).to_be_visible()
     send(client, live.inspected(2))
-    soon(page, page.locator(".gone")).to_contain_text("M1 · DIE")
+    soon(page, page.locator(".gone")).to_contain_text("Inspect DIE in M1")
     page.keyboard.type(" the edge")
     expect(note).to_have_value("Burr on the edge")
-    note.fill("")
-    soon(page, page.get_by_text("M1 · DIE")).to_be_hidden()
+    expect(page.get_by_label("A defect")).to_be_checked()
+    note.evaluate("note => note.form.reset()")
+    soon(page, page.get_by_text("Inspect DIE in M1")).to_be_hidden()
 
 
 def test_an_alert_is_closed_by_keyboard_alone(client, page):
     send(client, live.counted(1, 9), live.installed(1), *alarms())
     open_page(page, client, "/")
-    for wanted in ("Skip to the page", "M1 · DIE", "Defective"):
-        for _ in range(10):
+    for wanted in ("Skip to the page", "Inspect DIE in M1"):
+        for _ in range(20):
             page.keyboard.press("Tab")
             if wanted in page.evaluate("document.activeElement.textContent"):
                 break
         page.keyboard.press("Enter")
+    for key in ("Tab", "ArrowDown", "Tab", "Space", "Enter"):
+        page.keyboard.press(key)
     expect(page.get_by_text("Nothing needs doing")).to_be_visible()
     expect(page.get_by_role("main")).to_be_focused()
     assert [each["result"] for each in events_of(client, "part.inspected")] == ["defective"]
@@ -87,12 +95,12 @@ def test_a_lost_connection_shows_and_a_form_whose_answer_was_lost_counts_once(cl
     soon(page, page.get_by_role("alert")).to_contain_text("No connection to Forespare")
     page.context.set_offline(False)
     page.route("**/record/movement", lambda route: (route.fetch(), route.abort()), times=1)
-    record = page.get_by_role("button", name="Record", exact=True)
-    record.click()
+    button = page.get_by_role("button", name="Record", exact=True)
+    button.click()
     expect(page.get_by_role("status")).to_contain_text("Send it again")
     expect(page.locator("#connection")).to_be_empty()
     for notice, left in (("Already recorded", "8"), ("Recorded", "7")):
-        record.dblclick()
+        button.dblclick()
         expect(page.get_by_role("status")).to_contain_text(f"{notice}: 1 DIE issued.")
         expect(page.locator("#figures b").first).to_have_text(left)
     assert len(events_of(client, "stock.issued")) == 2
@@ -104,7 +112,7 @@ def test_forms_work_without_scripts(client, browser):
         page = context.new_page()
         page.goto(str(client.base_url))
         page.get_by_text("Record", exact=True).click()
-        page.get_by_role("button", name="Replaced: Worn").click()
+        record(page, "Worn out", "Replaced it")
         expect(page.get_by_role("status")).to_have_text("Recorded: DIE in M1 replaced: worn. Undo")
     assert client.get("/v1/parts/DIE").json()["on_hand"] == 7
 

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from forespare_api.console.formatting import undo_url
 from tests.support import live
-from tests.support.console import BROWSER, DIE, send, submit, text_of
+from tests.support.console import BROWSER, DIE, record, send, submit, text_of
 from tests.support.mistakes import dispatch
 
 BELT = """
@@ -181,7 +181,7 @@ def test_a_changed_suggestion_shows_one_quantity_and_a_stale_answer_is_refused(c
     assert "is a lot" in submit(client, "/decisions/answer", quantity=33, **change).text
     for _ in range(2):
         assert submit(client, "/decisions/answer", quantity=3, **change).is_success
-    assert "3 × PUMP €300 Order 3 PUMP" in text_of(client.get("/orders"))
+    assert "3 × PUMP €300 Position" in text_of(client.get("/orders"))
     stale = client.post(f"/v1/decisions/{id}/approve", json={"seen_quantity": 1})
     assert (stale.status_code, "now for 3, not 1" in stale.text) == (409, True)
 
@@ -268,7 +268,7 @@ def test_a_wrong_issue_and_replacement_are_undone_and_nothing_reaches_the_erp(
             expect(form).not_to_have_attribute("aria-busy", "true")
         undo_once_held()
         page.locator("#machine-rows").get_by_text("Record", exact=True).click()
-        page.get_by_role("button", name="Replaced: Failed").click()
+        record(page.locator("#machine-rows"), "Broken", "Replaced it")
         undo_once_held()
         assert part(client) | {"latest": None} == before
         assert not active(client, "reorder")

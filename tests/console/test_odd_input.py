@@ -93,7 +93,10 @@ def test_odd_values_in_any_form_are_taken_or_refused_and_spoil_no_page(client):
 def test_odd_values_in_any_address_give_a_page(client):
     plan, preview = client.exports[2].removesuffix("/plan"), client.pages[-1]
     keys = {
-        "/?show=inspect": ["after"],
+        "/?show=inspect": ["after", "whose"],
+        "/machines?": ["q", "after"],
+        "/machine?name=M1": ["name", "after", "events_after"],
+        "/orders?sort=value": ["q", "supplier", "least"],
         "/orders?show=finished": ["after"],
         "/data-health?x=": ["after"],
         "/parts?sort=price&q=pum": ["q", "after"],

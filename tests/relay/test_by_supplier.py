@@ -20,6 +20,7 @@ SUPPLIED = "".join(
     for part, supplier in SUPPLIERS.items()
 )
 SETTLED = f'{TOGETHER}settle_time = "0 seconds"\n'
+SOON = f'{SETTLED}timeout = "2 seconds"'
 
 
 def approved(planner, *parts):
@@ -82,7 +83,7 @@ def test_lines_approved_one_after_another_wait_for_each_other(start, sap):
 
 @pytest.mark.parametrize("fault", ["lost_answer", "lost_request"])
 def test_a_requisition_of_several_items_is_made_once_whatever_is_lost(start, sap, fault):
-    planner = start(SUPPLIED + sap_section(sap, more=SETTLED), with_relay=False)
+    planner = start(SUPPLIED + sap_section(sap, more=SOON), with_relay=False)
     suggestions = approved(planner, "A1", "A2", "B1", "A3")
     sap.faults.append(fault)
     with relay_of(planner):
@@ -97,7 +98,7 @@ def test_a_line_whose_need_goes_while_the_document_is_in_doubt_is_left_out(start
     with relay_of(planner):
         eventually(lambda: "no clear" in (planner.delivery(first, "pending")["error"] or ""))
         planner.send("stock.returned", "A2", quantity=4)
-        planner.change_relay(SUPPLIED + sap_section(sap, more=SETTLED + 'timeout = "1 seconds"'))
+        planner.change_relay(SUPPLIED + sap_section(sap, more=SOON))
         documents(planner, [first, last])
         planner.delivery(needless, "skipped")
     assert materials(sap) == [["A1", "A3"]]

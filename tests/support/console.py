@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from forespare.decisions.proposals import Proposed
 from forespare.store import proposals, tuning_jobs
 from forespare.store.ingest import ingest
-from forespare_api.console.formatting import part_url, undo_url
+from forespare_api.console.formatting import machine_url, part_url, undo_url
 from tests.support import live
 
 MARKUP = "<x-y a='1'>\"</textarea>"
@@ -46,6 +46,7 @@ demand_per_month = 2
 shape = 2
 scale_days = 2
 {DIE.replace("parts.DIE", f"parts.{_QUOTED}").replace('"Blanking die"', _QUOTED)}
+erp.supplier = {_QUOTED}
 """
 MAPPING = """
 source = "counts"
@@ -79,6 +80,13 @@ def alarms(machine="M1", part="DIE"):
 def submit(client, address, **fields):
     """Send a form as the page's script does."""
     return client.post(address, data={"entry": uuid4().hex} | fields, headers=SCRIPT)
+
+
+def record(within, found, did):
+    """Go through the one open dialogue in a page or a locator."""
+    within.get_by_role("radio", name=found).check()
+    within.get_by_role("radio", name=did).check()
+    within.get_by_role("button", name="Save").click()
 
 
 def text_of(response):
@@ -151,6 +159,7 @@ def furnished(database_url, folder):
                 "/add-part",
                 "/exports",
             ),
+            *("/machines", machine_url(MARKUP), "/orders?sort=value&least=1", "/parts?q=x-y"),
             *("/data-health", undo_url("/test", MARKUP), preview),
         ]
         client.exports = ["/orders", "/parts", f"{plan}/plan", f"{preview}/set-aside"]
@@ -177,6 +186,10 @@ def _live_a_little(client):
     suggestion = next(each for each in made if each.kind == "reorder")
     change = {"answer": "change", "quantity": 6, "note": MARKUP}
     assert submit(client, "/decisions/answer", decision=suggestion.id, **change).is_success
+    [visit] = client.get("/v1/visits").json()["items"]
+    assert submit(
+        client, "/visits/assign", alert=visit["tasks"][0]["alert"]["id"], take=1
+    ).is_success
     [job, *_] = client.get("/v1/repair-queue").json()["items"]
     assert submit(client, "/repair-queue/mark", job=job["id"], mark="pin", note=MARKUP).is_success
 

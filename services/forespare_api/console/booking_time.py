@@ -1,14 +1,14 @@
 """The date and time that a person gives a booking, in the plant's zone."""
 
 import time as clock
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 from forespare.errors import InputError
 from forespare.events.types import YEARS
 from forespare_api.console.formatting import label, when
 from forespare_api.console.forms import Form
 
-_NOON = time(12)
+_NOON, _DAYS_END = time(12), time(23, 59)
 
 
 def typed_date(form: Form, name: str) -> date | None:
@@ -40,6 +40,14 @@ def booking_time(form: Form, present: float, zone: tzinfo) -> float:
             f"{when(latest, zone)}. Book it once it has happened."
         )
     return moment.timestamp()
+
+
+def due_time(form: Form, present: datetime, zone: tzinfo) -> datetime | None:
+    """Read when work is due. No time means the day's end, and no date that time's next coming."""
+    day, hour, now = typed_date(form, "due"), _typed_time(form), present.astimezone(zone)
+    if day is None and hour is not None:
+        day = now.date() + timedelta(days=hour <= now.time())
+    return datetime.combine(day, _DAYS_END if hour is None else hour, zone) if day else None
 
 
 def _typed_time(form: Form) -> time | None:

@@ -18,11 +18,21 @@ NOTHING = "–"
 _MOMENT = TypeAdapter(datetime)  # reads every spelling that an event's time may have
 _SYMBOLS = {"EUR": "€", "GBP": "£", "USD": "$", "JPY": "¥", "INR": "₹"}
 _LABELS = {
-    "expected_ok": "Expected to last, E[OK]",
+    "expected_ok": "Expected to last",
     "run_on": "Run on",
     "send_to_repair": "Send for repair",
+    "reorder": "Order",
     "fallout": "Fall-out",
+    "threshold": "Alert at",
+    "waiting": "Waiting for a part",
+    "planned": "Due for replacement",
+    "running": "In machines",
+    "wearing_out": "Out of repair cycles",
+    "batch": "Order size",
+    "held": "Why not automatic",
 }
+_SHARES = ("threshold", "chance", "risk", "service_level")
+_SUGGESTED = re.compile(r"(Order|Send) \d+(?:\.\d+)?")
 
 
 def number(value: float | None, decimals: int = 1) -> str:
@@ -40,7 +50,19 @@ def quantity(value: float | None, unit: str | None = None) -> str:
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
-    return NOTHING if share is None else f"{number(100 * share, decimals)}%"
+    """Format a share. It gets more decimals rather than read as 0% or 100% when it is not."""
+    if share is None:
+        return NOTHING
+    for places in range(decimals, max(decimals, 2) + 1):
+        if round(100 * share, places) not in (0, 100) or round(share, 9) in (0, 1):
+            return f"{number(100 * share, places)}%"
+    return (
+        "under 0.01%"
+        if 0 < share < 0.5
+        else "over 99.99%"
+        if 0 < share < 1
+        else percent(round(share))
+    )
 
 
 def capped(count: int) -> str:
@@ -105,11 +127,30 @@ def undo_url(source: str, id: str, restore: bool = False) -> str:
     return f"/undo?{urlencode({'source': source, 'id': id})}{'&restore=1' if restore else ''}"
 
 
+def machine_url(machine: str) -> str:
+    return f"/machine?{urlencode({'name': machine})}"
+
+
+def fact(value: Any, key: str) -> str:
+    """One of the numbers behind a decision."""
+    is_share = key.endswith(_SHARES) and isinstance(value, float) and 0 <= value <= 1
+    return percent(value) if is_share else plain(value)
+
+
 def sentence(decision: DecisionView) -> str:
-    """A decision's sentence. A suggestion's names the quantity as it stands now."""
+    """A decision's sentence. A suggestion's has its present quantity, set off from the number."""
     if decision.kind not in SUGGESTIONS:
         return decision.sentence
-    return re.sub(r"^(Order|Send) \d+(?:\.\d+)?", rf"\1 {decision.quantity}", decision.sentence)
+    rest = _SUGGESTED.sub("", decision.sentence, count=1)
+    times = " ×" if rest.startswith(f" {decision.part}") else ""
+    return _SUGGESTED.sub(rf"\1 {decision.quantity}{times}", decision.sentence, count=1)
+
+
+def reason(suggestion: DecisionView) -> str:
+    """Why a suggestion was made, for a row that names its part and quantity already."""
+    head = rf"{_SUGGESTED.pattern}.*? {re.escape(suggestion.part)}(?: for repair)?: "
+    why = re.sub(f"^{head}", "", suggestion.sentence, count=1)
+    return why[:1].upper() + why[1:]
 
 
 def anchor(*names: object) -> str:

@@ -13,6 +13,7 @@ from forespare_api.console.formatting import label, plain, undo_url, when
 
 _TITLES = {
     "event.voided": "Undone",
+    "decision.answered": "Answered",
     "stock.returned": "Returned to the store",
     "order.returned": "Returned to the supplier",
     "suggestion.dispatched": "Order to the ERP",
@@ -39,6 +40,8 @@ class HistoryRow:
     """`undo` is the address that takes it back or, if it is voided, lets it stand again."""
 
     seq: int
+    part: str
+    type: str
     time: datetime | str
     what: str
     details: str
@@ -89,6 +92,8 @@ def _row(logged: LoggedEvent, named: Mapping[_Key, LoggedEvent], zone: tzinfo) -
     who = event["data"].get("by") or ("Forespare" if source.startswith(OWN_SOURCE) else source)
     return HistoryRow(
         seq=logged.seq,
+        part=str(event["subject"]),
+        type=str(event["type"]),
         time=logged.received if _kind(event) in _DATED_BY_ARRIVAL else event["time"],
         what=what,
         details=details,

@@ -16,7 +16,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
 from forespare.plant.site import Site
 from forespare.tables import table_bytes
-from forespare_api.console import charts, formatting, hints, setting_fields
+from forespare_api.console import charts, formatting, hints, setting_fields, terms
 
 STATIC = Path(__file__).parent / "static"
 Format = Literal["csv", "xlsx"]
@@ -52,8 +52,9 @@ def _environment() -> Environment:
         "anchor",
         "sentence",
     )
-    others = ("quantity", "part_url", "undo_url")
+    others = ("quantity", "part_url", "machine_url", "undo_url", "fact", "reason")
     environment.filters |= {name: getattr(formatting, name) for name in simple + others} | {
+        "term_in": terms.term_in,
         "in_labels": setting_fields.in_labels,
         "setting_label": setting_fields.setting_label,
         "setting_text": setting_fields.setting_text,
@@ -69,6 +70,7 @@ def _environment() -> Environment:
     }
     own_files = b"".join(path.read_bytes() for path in sorted(STATIC.glob("*.*")))
     environment.globals["edition"] = blake2b(own_files, digest_size=4).hexdigest()
+    environment.globals["terms"] = terms.TERMS
     return environment
 
 
@@ -96,6 +98,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
         "context": None,
         "notice": None,
         "undo": None,
+        "terms_used": set(),
     }
     html = _TEMPLATES.get_template(f"{template}.html").render(defaults | values)
     return HTMLResponse(html.encode(errors="replace"), status, _HEADERS)

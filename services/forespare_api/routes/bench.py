@@ -1,21 +1,18 @@
 """The inspection bench."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Query
+from fastapi import APIRouter
 
 from forespare.store import bench
 from forespare.store.queries import Page
 from forespare_api.access import Viewer
-from forespare_api.context import Limit, StoreDep
+from forespare_api.context import Limit, PairCursor, StoreDep
 
 router = APIRouter(prefix="/v1/bench", tags=["parts"])
-UnitCursor = Annotated[str, Query(max_length=401, pattern=r"^[^\x00]*$")]
 
 
 @router.get("")
 def list_awaiting_inspection(
-    store: StoreDep, _: Viewer, limit: Limit = 100, cursor: UnitCursor = ""
+    store: StoreDep, _: Viewer, limit: Limit = 100, cursor: PairCursor = ""
 ) -> Page[bench.UnitView]:
     """The plant's units that await inspection, by part and serial."""
     with store.transaction() as connection:

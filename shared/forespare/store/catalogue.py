@@ -7,13 +7,11 @@ from typing import Literal
 from psycopg import Connection
 
 from forespare.plant.amounts import Amount
+from forespare.store import search as searching
 from forespare.store.aliases import resolve
 from forespare.store.queries import Page, fetch_all, page_of
 
 Sort = Literal["part", "description", "price", "on_hand", "backorders", "fill_rate"]
-_GLANCE = 2000
-"""How many parts are read in order before the search index is asked instead."""
-_MOST_WORDS = 8
 _KEYS: dict[Sort, tuple[str, str]] = {
     "part": ("catalogue", "part"),
     "description": ("catalogue", "title"),
@@ -37,6 +35,7 @@ class PartRow:
     reorder_level: Amount | None
     fill_rate: float | None
     reserved: Amount
+    supplier: str | None
     unit: str | None
 
 
@@ -49,8 +48,8 @@ class Search:
     descending: bool = False
 
     @property
-    def words(self) -> list[str]:
-        return self.text.split()[:_MOST_WORDS]
+    def words(self) -> searching.Words:
+        return searching.Words(self.text)
 
 
 def read_part_rows(connection: Connection, parts: Collection[str]) -> dict[str, PartRow]:
@@ -76,12 +75,7 @@ def _names(
 ) -> list[str]:
     table, key = _KEYS[search.sort]
     beyond, way = ("<", "DESC") if search.descending else (">", "ASC")
-    values: dict[str, object] = {"after": after, "limit": limit, "text": " ".join(search.words)}
-    values |= {f"word{place}": word for place, word in enumerate(search.words)}
-    matches = " AND ".join(
-        [f"strpos(words, folded(%(word{place})s)) > 0" for place in range(len(search.words))]
-        or ["true"]
-    )
+    values, matches = search.words.values | {"after": after, "limit": limit}, search.words.match
     further = "true"
     if after:
         last = f"(SELECT {key} FROM {table} WHERE part = %(after)s)"
@@ -91,13 +85,11 @@ def _names(
         words = "(SELECT words FROM catalogue c WHERE c.part = parts.part) AS words"
         source = f"{words} FROM parts WHERE active" if table == "parts" else "words FROM catalogue"
         rows = f"SELECT part, {key} AS key, {source} {'AND' if table == 'parts' else 'WHERE'} "
-        rows += f"{further} {order} LIMIT {_GLANCE if search.words else '%(limit)s'}"
+        rows += f"{further} {order} LIMIT {searching.GLANCE if search.words else '%(limit)s'}"
     else:
-        indexed = any(len(word) >= 3 for word in search.words)
-        narrowed = "trigrams(words) @> trigrams(folded(%(text)s))" if indexed else "true"
         joined = "catalogue JOIN parts USING (part)" if table == "parts" else "catalogue"
         # OFFSET keeps the planner from walking all parts in order in the hope of a quick find.
-        rows = f"SELECT part, {key} AS key, words FROM {joined} "
-        rows += f"WHERE {narrowed} AND {matches} AND {further} OFFSET 0"
+        rows = f"SELECT part, {key} AS key FROM {joined} "
+        rows, matches = f"{rows} WHERE {search.words.match_by_index} AND {further} OFFSET 0", "true"
     query = f"SELECT part FROM ({rows}) AS found WHERE {matches} {order} LIMIT %(limit)s"
     return [name for (name,) in connection.execute(query.encode(), values, prepare=False)]

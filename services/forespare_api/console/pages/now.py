@@ -12,26 +12,31 @@ from forespare.store.catalogue import read_part_rows
 from forespare.store.queries import Page
 from forespare.store.stock import read_storerooms
 from forespare.store.trends import read_days, read_totals
+from forespare.store.visits import Visit, assignees, list_visits
 from forespare_api.console.charts import service_of
 from forespare_api.console.request_context import Viewing
 from forespare_api.context import NumberCursor
 
 router = APIRouter()
-Group = Literal["short", "shortage", "replace", "inspect", "run_on", "late"]
+Group = Literal["short", "shortage", "visits", "run_on", "late", "replace", "inspect"]
+"""The last two are other names for visits."""
 _KINDS: dict[Group, tuple[str, ...]] = {
     "shortage": ("shortage",),
-    "replace": ("retire", "replace"),
-    "inspect": ("inspect",),
     "run_on": ("run_on",),
     "late": ("overdue", "unanswered"),
 }
-_OF_EACH, _OF_ONE = 12, 100
+_OF_EACH, _OF_ONE, _VISITS = 12, 100, 50
 
 
 @router.get("/")
 def show_now(
-    context: Viewing, show: Annotated[Group | None, Query()] = None, after: NumberCursor = None
+    context: Viewing,
+    show: Annotated[Group | None, Query()] = None,
+    whose: Annotated[str | None, Query(max_length=200)] = None,
+    after: NumberCursor = None,
 ) -> Response:
+    """`whose` narrows the visits to one person's; empty, to those of nobody."""
+    show = "visits" if show in ("replace", "inspect") else show
     store, limit = context.store, _OF_ONE if show else _OF_EACH
     with store.transaction() as connection:
         groups: dict[Group, Page[DecisionView]] = {
@@ -42,10 +47,17 @@ def show_now(
             if show in (None, group)
         }
         short = shortages(connection, limit) if show in (None, "short") else []
-        parts = read_part_rows(
-            connection, {each.part for page in groups.values() for each in page.items}
+        due = Page[Visit]([], None)
+        if show in (None, "visits"):
+            most = _VISITS if show else _OF_EACH
+            due = list_visits(store, connection, assignee=whose, limit=most, cursor=after)
+        shown = [each for page in groups.values() for each in page.items]
+        shown += [task.alert for visit in due.items for task in visit.tasks]
+        parts, names = (
+            read_part_rows(connection, {each.part for each in shown}),
+            assignees(connection),
         )
-        fitted = {each.part for page in groups.values() for each in page.items if each.machine}
+        fitted = {each.part for each in shown if each.machine}
         storerooms = read_storerooms(connection, fitted | {each.part.part for each in short})
         days, events = read_days(connection), read_totals(connection)["events"]
         to_inspect = count_awaiting_inspection(connection)
@@ -57,6 +69,9 @@ def show_now(
         show=show,
         groups=groups,
         short=short,
+        due=due,
+        whose=whose,
+        assignees=names,
         to_inspect=to_inspect,
         parts=parts,
         storerooms=storerooms,

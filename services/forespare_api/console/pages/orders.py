@@ -1,40 +1,39 @@
 """Orders: suggestions and their state in the ERP. Also people's answers to any decision."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
-from psycopg import Connection
+from fastapi import APIRouter, Depends, Response
 
 from forespare.decisions.outcomes import SUGGESTIONS
-from forespare.decisions.views import DecisionView
 from forespare.errors import ConflictError, InputError
 from forespare.events.types import Answer
 from forespare.store import Store
 from forespare.store.answers import answer
 from forespare.store.attention import (
     UNANSWERED,
-    active_decisions,
-    finished_suggestions,
 )
 from forespare.store.catalogue import read_part_rows
 from forespare.store.decisions import decisions_by_id
 from forespare.store.deliveries import deliveries_of, reported_by_erp
+from forespare.store.order_lines import OrderFilter, Sort, Stage, list_lines, totals_by_supplier
 from forespare.store.plausibility import Plausibility
 from forespare.store.policies import current_policies
-from forespare.store.queries import Page
 from forespare.store.sending import read_sending, switch_sending
 from forespare_api.console.formatting import plural, sentence
-from forespare_api.console.forms import Form, FormDep, heavy_work
+from forespare_api.console.forms import Form, FormDep, heavy_work, parse_amount
+from forespare_api.console.pages.parts import Text
 from forespare_api.console.questions import ask, way_back
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Acting, Ordering, RequestContext, Viewing, Working
 from forespare_api.context import NumberCursor
 
 router = APIRouter()
-Stage = Literal["waiting", "approved", "finished"]
 Action = Literal["acknowledge", "approve", "change", "dismiss"]
 _LIMITS: dict[Stage, int] = {"waiting": 25, "approved": 10, "finished": 10}
+_FILTERED: dict[Stage, int] = {"waiting": 25, "approved": 10}
+"""Finished ones are searched only on request, as no index serves that."""
 _OF_ONE, _EXPORTED = 100, 10_000
+_OF_THE_PART = ("description", "price", "supplier", "unit")
 _DONE: dict[Action, str] = {
     "acknowledge": "Acknowledged",
     "approve": "Approved",
@@ -43,16 +42,46 @@ _DONE: dict[Action, str] = {
 }
 
 
+async def _filter(
+    q: Text = "",
+    supplier: Text = "",
+    kind: Literal["", "reorder", "send_to_repair"] = "",
+    least: Text = "",
+    urgent: bool = False,
+) -> OrderFilter:
+    """A supplier is given after a colon, so that ":" can stand for parts that name none."""
+    value = parse_amount(least.strip(), "Value from", 2, or_zero=True) if least.strip() else None
+    named = supplier.removeprefix(":") if supplier else None
+    return OrderFilter(q.strip(), named, kind or None, value, urgent)
+
+
+FilterDep = Annotated[OrderFilter, Depends(_filter)]
+
+
 @router.get("/orders")
 def show_orders(
-    context: Viewing, show: Stage | None = None, after: NumberCursor = None
+    context: Viewing,
+    wanted: FilterDep,
+    sort: Sort = "supplier",
+    show: Stage | None = None,
+    after: NumberCursor = None,
 ) -> Response:
+    zone, is_filtered = context.store.zone, wanted != OrderFilter()
+    limits = {show: _OF_ONE} if show else _FILTERED if is_filtered else _LIMITS
     with context.store.transaction() as connection:
         stages = {
-            stage: _suggestions(connection, context.store, stage, _OF_ONE if show else limit, after)
-            for stage, limit in _LIMITS.items()
-            if show in (None, stage)
+            stage: list_lines(
+                connection,
+                wanted,
+                zone,
+                stage=stage,
+                sort="newest" if stage == "approved" and not show else sort,
+                limit=limit,
+                cursor=after if show else None,
+            )
+            for stage, limit in limits.items()
         }
+        totals = totals_by_supplier(connection, wanted)
         shown = [each for page in stages.values() for each in page.items]
         parts = read_part_rows(connection, {each.part for each in shown})
         waiting = {each.part for each in shown if each.status in UNANSWERED}
@@ -64,6 +93,10 @@ def show_orders(
     return context.page(
         "orders",
         show=show,
+        wanted=wanted,
+        is_filtered=is_filtered,
+        sort=sort,
+        totals=totals,
         stages=stages,
         parts=parts,
         deliveries=deliveries,
@@ -92,20 +125,24 @@ def switch_orders(context: Acting, form: FormDep) -> Response:
 
 
 @router.get("/orders.{format}")
-def export_orders(context: Viewing, format: Format) -> Response:
+def export_orders(
+    context: Viewing, wanted: FilterDep, format: Format, sort: Sort = "oldest"
+) -> Response:
     """The suggestions that wait or are approved, for a buyer without an ERP link."""
     store = context.store
     with heavy_work():
         with store.transaction() as connection:
-            found = active_decisions(connection, SUGGESTIONS, store.zone, limit=_EXPORTED).items
+            found = list_lines(
+                connection, wanted, store.zone, stage=None, sort=sort, limit=_EXPORTED
+            ).items
             parts = read_part_rows(connection, {each.part for each in found})
         own = ["part", "kind", "quantity", "status", "document", "time", "sentence", "id"]
         rows = (
             [sentence(each) if name == "sentence" else getattr(each, name) for name in own]
-            + [parts[each.part].description, parts[each.part].price, parts[each.part].unit]
+            + [getattr(parts[each.part], name) for name in _OF_THE_PART]
             for each in found
         )
-        return download("orders", format, [*own, "description", "price", "unit"], rows)
+        return download("orders", format, [*own, *_OF_THE_PART], rows)
 
 
 @router.post("/decisions/answer")
@@ -119,7 +156,7 @@ def answer_one(context: Working, form: FormDep) -> Response:
     if view.kind in SUGGESTIONS:
         with context.store.transaction() as connection:
             unit = read_part_rows(connection, [view.part])[view.part].unit
-        what = " ".join(filter(None, [str(view.quantity), unit, view.part]))
+        what = " ".join([str(view.quantity), unit or "×", view.part])
     return context.done(f"{_DONE[action]}: {what}.", way_back(context, form))
 
 
@@ -176,19 +213,3 @@ def _doubts(store: Store, answers: list[Answer]) -> list[str]:
             if view.kind == "reorder":
                 doubts.append(judge.of_packs(quantity))
     return sorted(doubt for doubt in doubts if doubt)
-
-
-def _suggestions(
-    connection: Connection, store: Store, stage: Stage, limit: int, cursor: int | None
-) -> Page[DecisionView]:
-    if stage == "finished":
-        return finished_suggestions(connection, store.zone, limit=limit, cursor=cursor)
-    return active_decisions(
-        connection,
-        SUGGESTIONS,
-        store.zone,
-        statuses=UNANSWERED if stage == "waiting" else ("approved",),
-        limit=limit,
-        cursor=cursor,
-        newest_first=stage == "approved",
-    )

@@ -10,6 +10,7 @@ from forespare.core.rules import Rules
 from forespare.plant.policy import Policy
 from forespare.store import aliases, decisions, discrepancies, parts, policies, stock, trends
 from forespare.store.catalogue import PartRow, Search, Sort, find_parts
+from forespare.store.machines import find_machines
 from forespare.store.projection import read_projection
 from forespare_api.console.charts import levels_chart
 from forespare_api.console.forms import heavy_work
@@ -22,6 +23,8 @@ from forespare_api.context import NameCursor, NumberCursor
 router = APIRouter()
 Text = Annotated[str, Query(max_length=200)]
 _PARTS, _MACHINES, _EVENTS, _LEVELS, _EXPORTED = 50, 25, 15, 400, 1_000_000
+_NAMED = 6
+"""Machines that a search for parts shows as well."""
 
 
 async def _search(q: Text = "", sort: Sort = "part", order: Literal["up", "down"] = "up") -> Search:
@@ -35,7 +38,8 @@ SearchDep = Annotated[Search, Depends(_search)]
 def show_parts(context: Viewing, search: SearchDep, after: NameCursor = "") -> Response:
     with context.store.transaction() as connection:
         found = find_parts(connection, search, _PARTS, after)
-    return context.page("parts", search=search, found=found)
+        machines = find_machines(connection, search.text, limit=_NAMED) if search.words else None
+    return context.page("parts", search=search, found=found, machines=machines)
 
 
 @router.get("/parts.{format}")

@@ -51,15 +51,18 @@ _MOVEMENTS: dict[str, tuple[str, dict[str, bool], str]] = {
 @router.post("/machine")
 def record_work(context: Recording, form: FormDep) -> Response:
     """An inspection, a removal, an installation, or a replacement, which is the last two."""
-    step, _, finding = form.choice("work", _WORK).partition(" ")
+    work = form.choice("work", _WORK) if form.every("work") else _work_in_dialogue(form)
+    step, _, finding = work.partition(" ")
     machine = form.typed("new_machine") or form.name("machine")
     place = {"machine": machine, "position": form.typed("position")}
     old = place | {"serial": form.typed("installed_serial")}
     facts: list[Fact] = []
-    if step == "inspected":
+    if step == "inspected" or finding == "defective":
         facts.append(("part.inspected", old | {"result": finding}))
     if step in ("removed", "replaced"):
-        facts.append(("part.removed", old | {"reason": finding}))
+        facts.append(
+            ("part.removed", old | {"reason": finding if finding in _REASONS else "preventive"})
+        )
     if step in ("installed", "replaced"):
         facts.append(("part.installed", place | _new_unit(form)))
     words = f"{form.name('part')} in {_place(machine, form)} {step}{finding and f': {finding}'}"
@@ -190,6 +193,21 @@ def record_cancellation(context: Ordering, form: FormDep) -> Response:
     data = {"order": form.name("order"), "line": form.typed("line")}
     words = f"the rest of order {data['order']} cancelled"
     return book(context, form, [("order.cancelled", data)], words, is_typed=False)
+
+
+def _work_in_dialogue(form: Form) -> str:
+    """Turn what was found and what was done into one of `_WORK`, or a defective part's removal."""
+    if not (form.typed("found") and form.typed("did")):
+        raise InputError("Say what you found, and then what you did.")
+    found = form.choice("found", ("ok", "defective", "worn", "failed"))
+    step = form.choice("did", ("inspected", "replaced", "removed"))
+    if step == "inspected" and found == "failed":
+        raise InputError(
+            "A broken part cannot stay in use. Say that you replaced it or took it out."
+        )
+    if step != "replaced" and (form.typed("serial") or form.typed("age")):
+        raise InputError("No new part went in, so leave its serial number and age empty.")
+    return f"{step} {'preventive' if found == 'ok' and step != 'inspected' else found}"
 
 
 def _quantity(

@@ -17,7 +17,7 @@
   let noticeTimer;
 
   function isEdited(field) {
-    if (field.matches("[type=checkbox]")) return field.checked !== field.defaultChecked;
+    if (field.matches("[type=checkbox], [type=radio]")) return field.checked !== field.defaultChecked;
     if (field.matches("select")) return field.selectedIndex !== Math.max(0, [...field.options].findIndex((option) => option.defaultSelected));
     return field.matches("input, textarea") && field.value !== field.defaultValue;
   }
@@ -167,10 +167,17 @@
     // The second click of a double click would land on the row that has moved up.
     if (button && event.detail > 1) event.preventDefault();
     else if (button?.matches("[data-pick-all]")) {
-      const picks = [...document.getElementsByName("pick")];
+      const group = button.dataset.pickAll;
+      const picks = [...document.getElementsByName("pick")].filter((pick) => !group || pick.dataset.group === group);
       const checked = picks.some((pick) => !pick.checked);
       for (const pick of picks) pick.checked = checked;
     } else if (event.target === byId("notice")) tell("", false);
+  });
+
+  // What was typed about a new part goes when the answer is no longer that one went in.
+  document.addEventListener("change", ({ target }) => {
+    if (target.name !== "did") return;
+    for (const field of target.form.querySelectorAll(".new-part input")) field.value = "";
   });
 
   document.addEventListener("pointerdown", () => (pressedAt = performance.now()));

@@ -20,7 +20,7 @@ _SERVICE = ("seconds", "backorder_seconds", "seconds_at_minimum", "repairs_due",
 _COLUMNS = (
     *("revision", "seq", "policy_version", "active", "latest", "description", "price"),
     *("reorder_level", "repair_group", "accounted_at", "at_minimum", "tick_at"),
-    *("unit", "stopped_units"),
+    *("unit", "stopped_units", "supplier"),
     *Position.__slots__,
     *_SERVICE,
 )
@@ -108,6 +108,7 @@ def _row(part: StoredPart, not_before: float) -> dict[str, Any]:
         "description": settings.description,
         "price": settings.price,
         "unit": settings.unit,
+        "supplier": settings.erp.get("supplier"),
         "stopped_units": state.idle,
         "reorder_level": rule.reorder_level if (rule := order_rule_now(rules, state)) else None,
         "repair_group": settings.repair.group if settings.repair and rules.shop else None,

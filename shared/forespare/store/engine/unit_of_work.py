@@ -27,6 +27,7 @@ from forespare.store.engine.packs import take_out
 from forespare.store.engine.part_rows import save_parts, to_datetime
 from forespare.store.engine.stored_part import PartCache, StoredPart, decode_state
 from forespare.store.repair_queue import save_queues
+from forespare.store.tasks import add_tasks
 from forespare.store.trends import TrendUpdates
 
 HISTORY_PAUSE = 60.0
@@ -39,6 +40,7 @@ _EVENTS = {
     "id": "text",
     "type": "text",
     "body": "bytea",  # UTF-8 as it came: in a binary COPY, text and bytea are written alike
+    "machine": "text",
 }
 _MARK_VOIDED = """
     WITH marked AS (
@@ -147,7 +149,10 @@ class UnitOfWork:
         part, event = self.parts[live.name], live.event
         part.seq += 1
         counts_at = to_datetime(live.now) if event.role in ("fact", "void") else event.time
-        self._log.append((part.name, part.seq, counts_at, event.source, event.id, event.type, body))
+        machine = None if event.role == "signal" else getattr(event.data, "machine", None)
+        self._log.append(
+            (part.name, part.seq, counts_at, event.source, event.id, event.type, body, machine)
+        )
         if part.outcomes:
             self._outcomes += part.outcomes
             part.outcomes.clear()
@@ -183,6 +188,7 @@ class UnitOfWork:
         changed = {row[0] for row in self._log}
         save_parts(connection, [self.parts[name] for name in changed], self._not_before)
         self.made = save_outcomes(connection, self._outcomes, self._zone)
+        add_tasks(connection, self.made, self.parts)
         totals.update(("events", row[5]) for row in self._log)
         decisions = [each for each in self._outcomes if isinstance(each, Decision)]
         totals.update(("decisions", each.kind) for each in decisions)

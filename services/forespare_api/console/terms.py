@@ -1,0 +1,48 @@
+"""The trade's terms, each with the explanation that opens beside it on a page."""
+
+TERMS = {
+    "on hand": "What lies in the store now. Parts in machines or in repair are not in it.",
+    "on order": "Ordered and not yet received, together with suggestions that are still open.",
+    "position": "The stock that can be counted on: what is on hand, on order or in repair, less "
+    "what is already spoken for. It is what the reorder level is compared with.",
+    "reorder level": "An order is suggested when the position is at or below this. An ERP calls "
+    "it the reorder point, or min.",
+    "order up to": "An order brings the position back to this level. An ERP calls it max.",
+    "base stock": "The position that is kept up: each part that is used is ordered again.",
+    "backorders": "Parts that someone needs now and the store does not have.",
+    "fill rate": "The share of demand that the store met at once, from the shelf.",
+    "expected to last": "How many of the parts now in machines are likely to last until the next "
+    "review, going by their predictions. Each counts by its chance, so this may be a fraction.",
+    "last review": "A review is the regular check of whether to order.",
+    "lead time": "The time from ordering a part until it is in the store.",
+    "open alerts": "Calls to inspect or replace a part in a machine. One ends when the work is "
+    "recorded.",
+    "suggestions": "Orders and repair batches that Forespare proposes. Nothing is ordered until "
+    "a person, or a rule for small amounts, approves it.",
+    "visits": "A visit holds all the open alerts of one machine, so that one trip does them all. "
+    "An alert is due by the end of the next worked shift, or on the day that its part reaches "
+    "its replacement age, unless someone sets another time.",
+    "age": "How many shifts the part has run since it was new. Stops and days off do not count.",
+    "risk": "What the part's wear rule watches. The bar is full where the rule raises an alert. "
+    "A part with no such rule shows none.",
+    "share of alarms": "How many of the recent shifts' predictions said that the part will fail.",
+    "chance of failure": "The chance that the part fails soon, from its age and its signals.",
+    "share of its age limit": "How far the part has come towards the age at which it is replaced.",
+    "alert at": "The level of risk at which the part's rule raises an alert.",
+    "discrepancies": "Entries that do not fit the books, such as a count far from the expected "
+    "stock. They are booked all the same, and wait here for a person to look at them.",
+    "rejected events": "Messages that could not be used. They are kept whole, to be corrected.",
+    "failed deliveries": "Orders and messages that did not reach the ERP or another system.",
+    "silent machines": "Machines whose predictions have stopped, so that their state is unknown.",
+    "policy": "A part's rules for inspecting and ordering, with their settings.",
+    "proposals": "Changes of settings that a part's history speaks for. They wait for approval.",
+    "recall": "Of the shifts shortly before a failure, the share in which the predictor warned.",
+    "fall-out": "Of the shifts with no failure ahead, the share in which the predictor warned.",
+    "reservations": "Parts set aside for planned work. They count once their date is near.",
+}
+
+
+def term_in(words: str) -> str | None:
+    """Find the term that a label names, leaving out what follows a comma."""
+    key = words.partition(",")[0].strip().lower()
+    return key if key in TERMS else None
