@@ -2,7 +2,7 @@
 
 Target: within 3 times. The demo's simulated plant runs through the real service until it has 100
 events a part. SQL then copies its parts, with their events, machines, decisions, reviews, levels,
-repair jobs and proposals, under new numbers. So all that waits for a person grows a hundredfold
+repair jobs and proposals, under new numbers; its 16 machines become 133,000. So all that waits for a person grows a hundredfold
 too. Both plants are served at once and asked in turn; a time is the median of warm requests.
 
 At full size this takes minutes and about 7 GB of disk. `--parts 20000` is quicker.
@@ -28,7 +28,16 @@ EVENTS_A_PART = 100
 REQUESTS = 15
 PAGES = {
     "Now": "/",
+    "Visits of one person": "/?show=visits&whose=Night+shift",
+    "Machines": "/machines",
+    "Machines: a name": "/machines?q=00042-m1",
+    "Machines: two letters, no match": "/machines?q=zq",
+    "Machines: 1 in 16": "/machines?q=m9",
+    "A machine": "/machine?name=00042-M1",
     "Orders": "/orders",
+    "Orders, dearest first": "/orders?sort=value",
+    "Orders of one supplier": "/orders?supplier=:Electrode+supplier+07",
+    "Orders: a word": "/orders?q=electrode",
     "Parts": "/parts",
     "Parts by price": "/parts?sort=price&order=down",
     "Parts by stock, a later page": "/parts?sort=on_hand&after=00040-PSV",
@@ -43,26 +52,33 @@ PAGES = {
     "A proposal": "/policies/proposals/1",
     "Planning": "/planning",
     "Data health": "/data-health",
-    # To be exact these two must read every match, or every part, so they grow with the plant.
-    "Search: 1 in 6, none sorts early": "/parts?q=electrode&sort=price",
     "Search: two letters, no match": "/parts?q=zq",
+    # To be exact this must read every match, so it grows with the plant.
+    "Search: 1 in 6, none sorts early": "/parts?q=electrode&sort=price",
 }
 _NUMBER = "lpad(copy::text, 5, '0') || '-' || "
 _PART = {"part": f"{_NUMBER}part"}
 _RENAMED = _PART | {"id": f"{_NUMBER}id"}
+_MACHINE = {"machine": f"{_NUMBER}machine"}
 _COPIED = {
     "parts": _PART
     | {
         "description": "description || ', line-' || lpad((copy % 50)::text, 2, '0')",
         "price": "round(price * (50 + copy % 101) / 100)",
+        "supplier": "supplier || ' ' || lpad((copy % 20)::text, 2, '0')",
         "policy_version": "0",
     },
-    "events": _RENAMED,
-    "records": _PART,
+    "events": _RENAMED | _MACHINE,
+    "records": _PART | {"name": f"CASE WHEN kind = 'm' THEN {_NUMBER}name ELSE name END"},
     "policies": _PART,
     "levels": _PART,
     "reviews": _PART,
-    "decisions": _RENAMED,
+    "decisions": _RENAMED | _MACHINE,
+    "tasks": _MACHINE
+    | {
+        "decision": f"{_NUMBER}decision",
+        "assignee": "CASE WHEN copy % 2 = 0 THEN 'Night shift' END",
+    },
     "jobs": _RENAMED,
     "repair_queues": _PART,
     "proposals": {"name": f"{_NUMBER}name"},
@@ -77,6 +93,8 @@ def run_simulated_plant(client):
         crew = Crew(own, plant, 1)
         while own.get("/v1/status")["events"] < EVENTS_A_PART * len(plant.parts):
             crew.work_shift(is_watched=False)
+        while not crew.has_work_for_a_visitor():
+            crew.work_shift(is_watched=True)
     ingest(client.service.store, [live.counted(1, 1, part="UNKNOWN")], "benchmark")
     propose(client, "GPE")
     return len(plant.parts)
@@ -129,7 +147,7 @@ def grow(client, parts):
         connection.execute("VACUUM ANALYZE")
         counts = (
             f"{connection.execute(f'SELECT count(*) FROM {table}').fetchone()[0]:,} {table}"
-            for table in ("parts", "events", "decisions", "jobs")
+            for table in ("parts", "events", "decisions", "jobs", "places", "tasks", "order_lines")
         )
         print(", ".join(counts), flush=True)
 

@@ -5,7 +5,7 @@ from forespare.demo_plant import SimulatedPlant
 from forespare.store.upkeep.rebuild import rebuild
 from forespare_cli.client import Client
 from forespare_cli.demo import showroom
-from forespare_cli.demo.crew import Crew
+from forespare_cli.demo.crew import PATIENCE, Crew
 from forespare_cli.demo.year import work_shifts
 from tests.support.live import PRESS_SHOP, event, post_events, served
 
@@ -24,7 +24,7 @@ def test_the_simulated_plant_acts_on_decisions_and_its_books_agree(database_url,
     assert f"Press shop: fill rate {part['fill_rate']:.1%}" in status
 
 
-def test_the_showroom_runs_every_kind_of_part_and_follows_what_a_person_records(database_url):
+def test_the_showroom_runs_every_kind_of_part_follows_a_person_and_leaves_them_work(database_url):
     plant = load_plant(showroom.PLANT_FILE)
     with served(database_url, showroom.PLANT_FILE) as http, Client(str(http.base_url)) as client:
         crew = Crew(client, plant, 1)
@@ -35,6 +35,13 @@ def test_the_showroom_runs_every_kind_of_part_and_follows_what_a_person_records(
         post_events(http, [event("part.removed", now, "GPE", machine=running, reason="other")])
         for _ in range(3):
             crew.work_shift(is_watched=True)
+        assert any(
+            crew.work_shift(is_watched=True) or crew.has_work_for_a_visitor() for _ in range(90)
+        )
+        orders = client.get("/v1/decisions", kind="reorder", status="open")["items"]
+        for _ in range(PATIENCE["reorder"] + 1):
+            crew.work_shift(is_watched=True)
+        assert client.get(f"/v1/decisions/{orders[-1]['id']}")["status"] == "open"
         status = client.get("/v1/status")
         assert rebuild(http.service.store, write=False).differed == []
     assert status["made"].keys() >= {"inspect", "reorder", "send_to_repair", "priority"}

@@ -23,7 +23,7 @@ _YEAR, _HEAD_START = 365, 120
 @click.option(
     "--pace",
     type=Number(min=0, max=86_400),
-    default=10,
+    default=30,
     show_default=True,
     help="With --serve or --url: seconds a shift after those days.",
 )

@@ -20,8 +20,10 @@ TRUTH: dict[str, dict[str, object]] = {
     "BEARING-6310": {"spares.demand_per_year": 45},
 }
 PATIENCE = {"inspect": 1, "reorder": 6, "send_to_repair": 2, "replace": 4}
-"""Shifts for which the crew leaves a decision to the person; other kinds it acts on at once."""
-_TIDY_AFTER = 60
+"""Shifts that pass before the crew acts on a decision; other kinds it acts on at once."""
+LEFT_TO_THE_VISITOR = {"inspect": 4, "replace": 3, "retire": 1, "reorder": 6, "send_to_repair": 1}
+"""While someone watches, the crew keeps its hands off so many of the newest of each kind."""
+_TIDY_AFTER, _VISITOR_GONE_AFTER = 60, 120
 _LEFT_TO_THE_PERSON = 2
 """Of each of those kinds: open ones that a watched crew leaves alone until it tidies up."""
 
@@ -48,7 +50,9 @@ class Crew:
         active = [DecisionView.model_validate(each) for each in page["items"]]
         self._done &= {each.id for each in active}
         self._left = self._left_to_the_person(active) if is_watched else set()
-        due = [each for each in active if each.id not in self._done and self._is_due(each)]
+        waiting = [each for each in active if each.id not in self._done]
+        left = self._left_alone(waiting) if is_watched else set()
+        due = [each for each in waiting if each.id not in left and self._is_due(each)]
         self._done |= {each.id for each in due}
         for warning in (each for each in due if each.kind in WARNINGS):
             self._client.post(f"/v1/decisions/{warning.id}/dismiss", {"by": "simulated crew"})
@@ -62,6 +66,25 @@ class Crew:
         waiting.sort(key=lambda each: each.id not in self._left)
         by_kind = ([each.id for each in waiting if each.kind == kind] for kind in PATIENCE)
         return {id for ids in by_kind for id in ids[:_LEFT_TO_THE_PERSON]}
+
+    def has_work_for_a_visitor(self) -> bool:
+        """Whether several visits and several orders wait."""
+        visits = self._client.get("/v1/visits", limit=3)["items"]
+        orders = self._client.get("/v1/decisions", kind="reorder", status="open", limit=3)["items"]
+        return min(len(visits), len(orders)) == 3
+
+    def _left_alone(self, waiting: Sequence[DecisionView]) -> set[str]:
+        """Pick the newest of each kind, and what a person has taken on, until they are very old."""
+        visits = self._client.get("/v1/visits")["items"]
+        left = {
+            task["alert"]["id"] for each in visits for task in each["tasks"] if task["assignee"]
+        }
+        left |= {each.id for each in waiting if each.status == "acknowledged"}
+        for kind, count in LEFT_TO_THE_VISITOR.items():
+            of_kind = [each.id for each in waiting if (each.kind, each.status) == (kind, "open")]
+            left.update(of_kind[-count:])
+        oldest = self.plant.shift - _VISITOR_GONE_AFTER
+        return left & {each.id for each in waiting if each.shift > oldest}
 
     def _is_due(self, decision: DecisionView) -> bool:
         is_left = decision.kind in WARNINGS or decision.id in self._left

@@ -16,7 +16,8 @@ from forespare_cli.wiring import HttpSettings, running_service
 from forespare_stream.settings import KafkaSettings
 
 PLANT_FILE = Path(__file__).with_name("showroom.toml")
-_STAND_IN_ERP = '\n[relay.folder.erp]\npath = "orders"\n'
+_STAND_IN_ERP = '\n[relay.folder.erp]\npath = "orders"\nby_supplier = true\ngather = "5 seconds"\n'
+_MOST_EXTRA_SHIFTS = 90
 
 
 def serve_showroom(port: int, days: int, pace: float, seed: int) -> None:
@@ -59,10 +60,16 @@ def _with_head_start(client: Client, days: int, seed: int, stopping: threading.E
         while crew.plant.shift <= shifts and not stopping.is_set():
             crew.work_shift(is_watched=False)
             advance(1)
+    for _ in range(_MOST_EXTRA_SHIFTS if days else 0):
+        if stopping.is_set() or crew.has_work_for_a_visitor():
+            break
+        crew.work_shift(is_watched=True)
     return crew
 
 
 def _keep_running(crew: Crew, pace: float, stopping: threading.Event) -> None:
-    note(f"From here on, a shift passes every {pace:g} seconds.")
+    note(
+        f"From here on, a shift passes every {pace:g} seconds. The newest alerts and orders are yours."
+    )
     while not stopping.wait(pace):
         crew.work_shift(is_watched=True)
