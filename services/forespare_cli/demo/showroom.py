@@ -68,8 +68,6 @@ def _with_head_start(client: Client, days: int, seed: int, stopping: threading.E
 
 
 def _keep_running(crew: Crew, pace: float, stopping: threading.Event) -> None:
-    note(
-        f"From here on, a shift passes every {pace:g} seconds. The newest alerts and orders are yours."
-    )
+    note(f"From here on, a shift passes every {pace:g} seconds. The newest work is left to you.")
     while not stopping.wait(pace):
         crew.work_shift(is_watched=True)
