@@ -2,8 +2,8 @@
 
 Target: within 3 times. The demo's simulated plant runs through the real service until it has 100
 events a part. SQL then copies its parts, with their events, machines, decisions, reviews, levels,
-repair jobs and proposals, under new numbers; its 16 machines become 133,000. So all that waits for a
-person grows a hundredfold too. Both plants are served at once and asked in turn; a time is the
+repair jobs and proposals, under new numbers; its 16 machines become 133,000. So all that waits for
+a person grows a hundredfold too. Both plants are served at once and asked in turn; a time is the
 median of warm requests.
 
 At full size this takes minutes and about 7 GB of disk. `--parts 20000` is quicker.

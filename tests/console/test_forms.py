@@ -71,7 +71,7 @@ def test_a_waiting_machine_comes_before_alerts_until_a_part_goes_in(client):
     send(client, live.counted(1, 9), live.installed(1), live.installed(1, "M2"), *alarms())
     submit(client, "/record/machine", part="DIE", machine="M2", work="removed failed")
     now = text_of(client.get("/"))
-    assert now.index("Waiting for a part Install M2 · DIE") < now.index("Inspect M1 · DIE")
+    assert now.index("Waiting for a part Install M2 · DIE") < now.index("Inspect DIE in M1")
     submit(client, "/record/machine", part="DIE", new_machine="M2 ", work="installed")
     assert "Waiting for a part" not in text_of(client.get("/"))
 

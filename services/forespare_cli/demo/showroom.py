@@ -34,7 +34,7 @@ def serve_showroom(port: int, days: int, pace: float, seed: int) -> None:
         ):
             note(f"The console is at {url}. The plant is simulated. Ctrl-C stops it.")
             note(f"In place of an ERP, approved orders go to {folder / 'orders'}.")
-            _keep_running(_with_head_start(client, days, seed, stopping), pace, stopping)
+            _keep_running(with_head_start(client, days, seed, stopping), pace, stopping)
 
 
 def drive_showroom(url: str, kafka: str | None, days: int, pace: float, seed: int) -> None:
@@ -43,7 +43,7 @@ def drive_showroom(url: str, kafka: str | None, days: int, pace: float, seed: in
     The head start goes over HTTP, because at full speed each shift must wait for its decisions.
     """
     with until_stopped() as stopping, Client(url) as client:
-        crew = _with_head_start(client, days, seed, stopping)
+        crew = with_head_start(client, days, seed, stopping)
         if kafka:
             from forespare_stream.producer import send_events
 
@@ -52,7 +52,7 @@ def drive_showroom(url: str, kafka: str | None, days: int, pace: float, seed: in
         _keep_running(crew, pace, stopping)
 
 
-def _with_head_start(client: Client, days: int, seed: int, stopping: threading.Event) -> Crew:
+def with_head_start(client: Client, days: int, seed: int, stopping: threading.Event) -> Crew:
     plant = load_plant(PLANT_FILE)
     crew = Crew(client, plant, seed)
     shifts = round(plant.site.calendar.shifts(Span(days, "days")))

@@ -86,13 +86,15 @@ def active_decisions(
     statuses: Collection[str] = ACTIVE,
     limit: int,
     cursor: int | None = None,
+    newest_first: bool = False,
 ) -> Page[DecisionView]:
-    """List active decisions, oldest first, with one index walk per kind and status."""
+    """List active decisions, by default oldest first, with one index walk per kind and status."""
+    beyond, order = ("<", "DESC") if newest_first else (">", "ASC")
     pairs = list(product(kinds, statuses))
     query = f"""SELECT d.* FROM unnest(%(kinds)s::text[], %(statuses)s::text[]) AS w(k, s), LATERAL
         (SELECT seq, {FIELDS} FROM decisions WHERE kind = k AND status = s AND {IS_ACTIVE}
-        AND (%(cursor)s::bigint IS NULL OR seq > %(cursor)s)
-        ORDER BY seq LIMIT %(limit)s) AS d ORDER BY seq LIMIT %(limit)s"""
+        AND (%(cursor)s::bigint IS NULL OR seq {beyond} %(cursor)s)
+        ORDER BY seq {order} LIMIT %(limit)s) AS d ORDER BY seq {order} LIMIT %(limit)s"""
     values = {"kinds": [kind for kind, _ in pairs], "statuses": [status for _, status in pairs]}
     return decision_page(connection, query, {**values, "cursor": cursor}, limit, zone)
 
