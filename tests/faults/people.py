@@ -40,6 +40,7 @@ class Planner(threading.Thread):
             while not self._leaving.is_set():
                 with suppress(UnavailableError):
                     self._go_through_the_list()
+            self._go_through_the_list()  # so that none is left, however slow the machine
         except Exception as error:
             self._rig.crashes.append(f"the planner: {error!r}")
 

@@ -11,7 +11,7 @@ from tests.faults.checks import breaches
 from tests.faults.evidence import observe, was_approved
 from tests.faults.run import fault_run
 from tests.faults.synced_erp import SYNCED
-from tests.faults.traffic import SLIPS, SPARES, Traffic
+from tests.faults.traffic import SENT_SLIP, SLIPS, SPARES, Traffic
 from tests.support.workers import own_topics
 
 EVENTS = 5_000
@@ -32,7 +32,7 @@ def noticed(run, **planted):
 
 def names_a_surplus(decision):
     is_surplus = decision.why.get("problem") == "surplus_order"
-    return is_surplus and decision.status == "open" and decision.part in SLIPS
+    return is_surplus and decision.status == "open" and decision.part == SENT_SLIP
 
 
 def changed(run, decision, **fields):
@@ -55,7 +55,8 @@ def test_the_run_had_something_to_lose(run):
     assert not run.rig.sap.faults
     assert run.expected.voids > 150
     assert run.expected.approved
-    assert any(was_approved(d) and d.status == "expired" for d in run.observed.decisions)
+    slipped = [d for d in run.observed.decisions if d.part == SENT_SLIP]
+    assert any(was_approved(d) and d.status == "expired" for d in slipped)
     assert any(map(names_a_surplus, run.observed.decisions))
     assert len(run.expected.raced) < len(run.expected.positions) / 2
     assert len({(blow.lane, blow.stored) for blow in run.blows}) == len(FAULTS)

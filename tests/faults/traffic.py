@@ -16,7 +16,7 @@ SPARES = [f"SPARE-{number}" for number in range(20)]
 ORDERS_A_BURST = 3
 """Nobody else orders the spares, so each burst is sure to give the ERP this many requests."""
 SENT_SLIP = "SLIP-SENT"
-"""Its one issue is in the first burst and is voided in the last, when its order is in the ERP."""
+"""Its two issues do not race: one is voided in its own message, and one in the last burst."""
 _RACED_SLIPS = [f"SLIP-{number}" for number in range(12)]
 """Every second one's suggestions wait for the planner."""
 SLIPS = [*_RACED_SLIPS, SENT_SLIP]
@@ -69,9 +69,11 @@ class Traffic:
         counts += [counted(1, SLIP_STOCK, part=part, id=f"count-{part}") for part in SLIPS]
         self._untrue = set()
         slips, wrong, voids = self._mistakes(muddled, bursts, seed)
-        counts.append(sent := issued(2, 7, part=SENT_SLIP, id="slip-sent"))
-        voids[-1].append(void_of(sent, time=_time_of(sent)))
-        self._untrue |= {sent, voids[-1][-1]}
+        unsent, sent = (issued(2, 7, part=SENT_SLIP, id=each) for each in ("unsent", "sent"))
+        at_once, at_last = (void_of(each, time=_time_of(each)) for each in (unsent, sent))
+        counts += [unsent, at_once, sent]
+        voids[-1].append(at_last)
+        self._untrue |= {unsent, at_once, sent, at_last}
         rest = events - sum(map(len, (muddled, demands, counts, slips, wrong, *voids)))
         fleet = list(islice(fleet_events(_FLEET_PARTS, self._machines, events, seed), rest))
         self.bursts = []
@@ -149,7 +151,7 @@ ordering.auto_approve_under = 1000000
         earlier = chance.choice(self.bursts).events if self.bursts else []
         repeats = chance.sample(earlier, min(len(earlier), 1 + int(_REPEATED * len(new))))
         events = self._mixed([new, repeats, [_unusable_event(number)]])
-        pack = chance.choice([1, 1, 25])
+        pack = chance.choice([1, 1, 25]) if number else 25
         messages = [
             (part, b"[%b]" % b",".join(group) if pack > 1 else group[0])
             for part, group in batch_by_part(
