@@ -33,6 +33,8 @@ from forespare.plant.rules import InspectionRuleName
 
 Settings = dict[str, object]
 _LOG_ODDS = np.arange(5.0, -12.1, -0.25)
+_HIGHEST = 1.0
+"""Log odds, about 73%. To wait for more is to count on the crew coming in the part's last shift."""
 _BLUR = 0.75
 """In log odds: by how much the risks of lives to come may stray from those on record."""
 
@@ -124,6 +126,7 @@ class _Tuner:
             for pause in pauses
         ]
         blurred = np.array(costs) @ (kernel / kernel.sum(axis=0))
+        blurred[:, _LOG_ODDS > _HIGHEST] = np.inf
         pause, least = np.unravel_index(blurred.argmin(), blurred.shape)
         sudden = -np.expm1(-model.sudden * risk.horizon_of(policy, model.every))
         announced = (1 - sudden) * float(expit(_LOG_ODDS[least]))
