@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 from forespare.errors import InputError, did_you_mean
 from forespare.store import machines, tasks, visits
 from forespare.store.catalogue import read_part_rows
+from forespare.store.people import LONGEST_NAME
 from forespare.store.stock import read_storerooms
 from forespare_api.console.booking_time import due_time
 from forespare_api.console.formatting import when
@@ -14,7 +15,7 @@ from forespare_api.console.forms import FormDep
 from forespare_api.console.history import history_rows
 from forespare_api.console.pages.parts import Text
 from forespare_api.console.questions import ask, way_back
-from forespare_api.console.request_context import LONGEST_NAME, Recording, Viewing
+from forespare_api.console.request_context import Recording, Viewing
 from forespare_api.context import NameCursor, NumberCursor, PairCursor
 
 router = APIRouter()
