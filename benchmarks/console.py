@@ -93,9 +93,7 @@ def run_simulated_plant(client):
     with Client(str(client.base_url)) as own:
         crew = Crew(own, plant, 1)
         while own.get("/v1/status")["events"] < EVENTS_A_PART * len(plant.parts):
-            crew.work_shift(is_watched=False)
-        while not crew.has_work_for_a_visitor():
-            crew.work_shift(is_watched=True)
+            crew.work_shift(is_watched=True)  # so that alerts and suggestions wait
     ingest(client.service.store, [live.counted(1, 1, part="UNKNOWN")], "benchmark")
     propose(client, "GPE")
     return len(plant.parts)

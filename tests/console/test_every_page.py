@@ -44,7 +44,7 @@ def test_times_are_in_the_plants_zone_and_money_in_its_currency(client):
 
 def test_a_proposal_shows_its_settings_saving_and_evidence(client):
     page = text_of(client.get("/policies/proposals/1"))
-    assert "Saving a year £1,200 95%: £1,000 to £1,400" in page
+    assert "Saving a year £1,200 95% sure: £1,000 to £1,400" in page
     assert "Ordering reorder level 5 2" in page
     assert "Recall 80% 90% 85% to 95% 200" in page
     assert "Age in shifts The log (Kaplan-Meier) Fitted Plant file 0 100% 100% 100%" in page

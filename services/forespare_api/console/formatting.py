@@ -1,7 +1,7 @@
 """Numbers, times and codes as a planner reads them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, tzinfo
 from hashlib import blake2b
 from typing import Any
@@ -13,6 +13,7 @@ from forespare.decisions.outcomes import SUGGESTIONS
 from forespare.decisions.views import DecisionView
 from forespare.plant.amounts import MAX_DECIMALS
 from forespare.store.attention import MOST_COUNTED
+from forespare.store.machines import MachineRow
 
 NOTHING = "–"
 _MOMENT = TypeAdapter(datetime)  # reads every spelling that an event's time may have
@@ -129,6 +130,15 @@ def undo_url(source: str, id: str, restore: bool = False) -> str:
 
 def machine_url(machine: str) -> str:
     return f"/machine?{urlencode({'name': machine})}"
+
+
+def naturally(machines: Iterable[MachineRow]) -> list[MachineRow]:
+    """Sort as people do, with M2 before M10."""
+
+    def padded(row: MachineRow) -> str:
+        return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), row.machine.casefold())
+
+    return sorted(machines, key=padded)
 
 
 def fact(value: Any, key: str) -> str:

@@ -52,7 +52,7 @@ def _environment() -> Environment:
         "anchor",
         "sentence",
     )
-    others = ("quantity", "part_url", "machine_url", "undo_url", "fact", "reason")
+    others = ("quantity", "part_url", "machine_url", "naturally", "undo_url", "fact", "reason")
     environment.filters |= {name: getattr(formatting, name) for name in simple + others} | {
         "term_in": terms.term_in,
         "in_labels": setting_fields.in_labels,

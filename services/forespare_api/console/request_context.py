@@ -1,5 +1,7 @@
 """Who is at the console, and the two ways to answer them: a page, or word of what was done."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 from urllib.parse import quote, unquote
@@ -12,6 +14,7 @@ from forespare.plant.roles import Right
 from forespare.store import Store, activity
 from forespare.store.attention import count_attention
 from forespare.store.authority import Caller
+from forespare.store.catalogue import read_part_rows
 from forespare.store.people import LONGEST_NAME
 from forespare_api.access import admit, gate_of, signed_by
 from forespare_api.console.rendering import came_from, render
@@ -56,6 +59,12 @@ class RequestContext:
     def people(self, right: Right) -> list[str]:
         """Name those who have a right. Without sign-in there are none."""
         return self.gate.names_with(right)
+
+    def descriptions(self, parts: Iterable[str]) -> defaultdict[str, str]:
+        """Give these parts' descriptions. Any other name, such as a repair group's, has none."""
+        with self.store.transaction() as connection:
+            rows = read_part_rows(connection, set(parts))
+        return defaultdict(str, {part: row.description for part, row in rows.items()})
 
     @property
     def is_scripted(self) -> bool:

@@ -36,6 +36,14 @@ TERMS = {
     "silent machines": "Machines whose predictions have stopped, so that their state is unknown.",
     "policy": "A part's rules for inspecting and ordering, with their settings.",
     "proposals": "Changes of settings that a part's history speaks for. They wait for approval.",
+    "re-tuning": "Working out from a part's own history whether other settings would cost less.",
+    "lifetime": "The share of parts that still run at each age. The steps are what the log shows, "
+    "and the curves are the models.",
+    "calibration": "Whether parts fail as often as the model says. On the diagonal they do.",
+    "95% interval": "The range in which the true value very likely lies. More data narrows it.",
+    "repair queue": "The order in which the shop should repair. By the group's rule, jobs go by "
+    "due date, by how low the stock is, or by risk: the chance of running short for each day of "
+    "bench work. A higher risk goes first.",
     "recall": "Of the shifts shortly before a failure, the share in which the predictor warned.",
     "fall-out": "Of the shifts with no failure ahead, the share in which the predictor warned.",
     "reservations": "Parts set aside for planned work. They count once their date is near.",

@@ -184,5 +184,7 @@
   document.addEventListener("keydown", (event) => event.key === "Escape" && tell("", false));
   document.addEventListener("visibilitychange", () => document.hidden || refresh());
   tell(byId("notice").firstChild?.textContent.trim() ?? "", false, byId("notice").querySelector("a")?.href);
+  const here = document.querySelector("#top nav [aria-current]");
+  if (here) here.parentElement.scrollLeft = here.offsetLeft + here.offsetWidth / 2 - innerWidth / 2;
   setTimeout(poll, EVERY_MS);
 })();
