@@ -87,13 +87,25 @@ _COPIED = {
 }
 
 
+def leave_work(client, now):
+    """Three alerts and three more suggestions for each twelve parts."""
+    worn = (("SEAL-40", "M1"), ("BELT-12", "M1"), ("SEAL-40", "M2"))
+    events = [live.event("part.inspected", now, part, machine=m, result="worn") for part, m in worn]
+    for part in ("BEARING-6310", "PLC-IO-16", "PUNCH-7"):
+        events.append(live.event("stock.issued", now, part, quantity=1))
+    live.post_events(client, events)
+
+
 def run_simulated_plant(client):
     """Gives how many parts it has."""
     plant = load_plant(PLANT_FILE)
     with Client(str(client.base_url)) as own:
         crew = Crew(own, plant, 1)
         while own.get("/v1/status")["events"] < EVENTS_A_PART * len(plant.parts):
-            crew.work_shift(is_watched=True)  # so that alerts and suggestions wait
+            crew.work_shift(is_watched=True)
+        leave_work(client, plant.site.calendar.start_of(crew.plant.shift))
+        for _ in range(2):
+            crew.work_shift(is_watched=True)
     ingest(client.service.store, [live.counted(1, 1, part="UNKNOWN")], "benchmark")
     propose(client, "GPE")
     return len(plant.parts)

@@ -30,7 +30,7 @@ LATER_TYPES = {
     )
 }
 LATER_FIGURES = ("reserved", "on_bench", "to_inspect")
-LISTS = ("parts", "decisions", "deliveries", "proposals", "rejected", "repair-queue")
+LISTS = ("parts", "decisions", "deliveries", "proposals", "rejected", "repair-queue", "machines")
 
 
 def test_a_released_migration_is_never_edited():
@@ -54,6 +54,13 @@ def test_a_stored_database_opens_rebuilds_alike_and_takes_more_events(dump, empt
     with served(empty_url, write_plant(tmp_path, stored_database.PLANT)) as client:
         for name in LISTS:
             assert client.get(f"/v1/{name}", params={"limit": 1000}).json()["items"], name
+        machine = client.get("/v1/machines").json()["items"][0]["machine"]
+        assert client.get(f"/v1/machines/{machine}/events").json()["items"]
+        alerts = {"kind": ["inspect", "replace", "retire"], "status": "active"}
+        visits = client.get("/v1/visits").json()["items"]
+        assert {task["alert"]["id"] for each in visits for task in each["tasks"]} == {
+            each["id"] for each in client.get("/v1/decisions", params=alerts).json()["items"]
+        }
         receipt = post_events(
             client, [issued(60, 5, part="00042", id="later"), *muddled_history(4)]
         )

@@ -1,6 +1,6 @@
 """A part's logged events in plain words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Any
@@ -51,11 +51,12 @@ class HistoryRow:
 
 
 def history_rows(
-    connection: Connection, events: Sequence[LoggedEvent], zone: tzinfo
+    connection: Connection, events: Sequence[LoggedEvent], zone: tzinfo, known: Collection[str] = ()
 ) -> list[HistoryRow]:
+    """`known` names the fields that go without saying on the page."""
     named = find_events(connection, _named_by(events))
     named |= find_events(connection, _named_by(list(named.values())))
-    return [_row(each, named, zone) for each in events]
+    return [_row(each, named, zone, known) for each in events]
 
 
 def _kind(event: Mapping[str, Any]) -> str:
@@ -76,9 +77,11 @@ def _title(event: Mapping[str, Any]) -> str:
     return _TITLES.get(_kind(event)) or label(event["type"])
 
 
-def _row(logged: LoggedEvent, named: Mapping[_Key, LoggedEvent], zone: tzinfo) -> HistoryRow:
+def _row(
+    logged: LoggedEvent, named: Mapping[_Key, LoggedEvent], zone: tzinfo, known: Collection[str]
+) -> HistoryRow:
     event, source = logged.event, str(logged.event["source"])
-    what, details = _title(event), _details(event)
+    what, details = _title(event), _details(event, known)
     if key := _target(event):
         target = named.get(key)
         if target and _kind(target.event) == _kind(event) == "event.voided":
@@ -105,7 +108,7 @@ def _row(logged: LoggedEvent, named: Mapping[_Key, LoggedEvent], zone: tzinfo) -
     )
 
 
-def _details(event: Mapping[str, Any]) -> str:
+def _details(event: Mapping[str, Any], known: Collection[str] = ()) -> str:
     data = event["data"]
     match _kind(event):
         case "policy.changed":
@@ -123,4 +126,4 @@ def _details(event: Mapping[str, Any]) -> str:
             return "; ".join(map(plain, shown)) or "None."
         case "books.carried":
             return "The figures from before the upgrade were kept."
-    return plain({key: value for key, value in data.items() if key not in _UNSHOWN})
+    return plain({key: value for key, value in data.items() if key not in (*_UNSHOWN, *known)})

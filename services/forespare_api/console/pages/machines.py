@@ -41,7 +41,7 @@ def show_machine(
         fitted = machines.parts_of_machine(connection, name, limit=_PARTS, cursor=after)
         visit = next(iter(visits.visits_to(store, connection, [name])), None)
         events = machines.machine_history(connection, name, limit=_EVENTS, cursor=events_after)
-        history = history_rows(connection, events.items, store.zone)
+        history = history_rows(connection, events.items, store.zone, known=["machine"])
         in_view = {each.stock.part for each in fitted.items}
         in_view |= {each.alert.part for each in (visit.tasks if visit else ())}
         values = {
