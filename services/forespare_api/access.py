@@ -53,7 +53,6 @@ Monitor = Annotated[Caller, Depends(Needs(("view",), in_an_outage=True))]
 Ingester = Annotated[Caller, Depends(Needs(("send", "record", "order")))]
 """The store checks the type of each event, as it does the kind of a decision for a Worker."""
 Recorder = Annotated[Caller, Depends(Needs(("record",)))]
-Buyer = Annotated[Caller, Depends(Needs(("order",)))]
 Worker = Annotated[Caller, Depends(Needs(("record", "order")))]
 Planner = Annotated[Caller, Depends(Needs(("plan",)))]
 

@@ -18,8 +18,8 @@ _REFUSALS_A_SECOND, _REFUSALS_AT_ONCE = 0.1, 100  # a misconfigured gateway trie
 class Audit:
     """A request is listed by what it says it `did`, or else by its route, before it is answered.
 
-    The request's state may hold `caller`, `refusal`, `about_access` and `says_all`. With the last,
-    a request that has said nothing is not listed.
+    The request's state has `refusals`, and may hold `caller`, `about_access` and `says_all`.
+    With the last, a request that has said nothing is not listed.
     """
 
     def __init__(self, app: ASGIApp) -> None:
@@ -32,15 +32,18 @@ class Audit:
             return
         said: list[str] = []
         state = scope.setdefault("state", {})
+        state["refusals"] = []
 
         async def recording(message: Message) -> None:
             if message["type"] == "http.response.start" and (caller := state.get("caller")):
                 is_change = scope["method"] not in ("GET", "HEAD")
                 if is_change and message["status"] < 400 and not (said or state.get("says_all")):
                     said.append(f"{_route(scope)}.")
-                refusal = state.get("refusal") if is_change else None
-                is_listed = refusal and self._refusals.allows(caller.name)
-                refused = [f"{_route(scope)}: {refusal}"] if is_listed else []
+                refused = [
+                    f"{_route(scope)}: {refusal}"
+                    for refusal in state["refusals"]
+                    if is_change and self._refusals.allows(caller.name)
+                ]
                 if said or refused:
                     await to_thread.run_sync(_write, scope, caller, said, refused)
             await send(message)

@@ -79,7 +79,7 @@ def install(app: FastAPI, as_page: Callable[[Request, int, str], Response | None
     async def answer(request: Request, error: Exception) -> Response:
         status, detail, headers = describe(error)
         if isinstance(error, ForbiddenError):
-            request.state.refusal = detail
+            request.state.refusals.append(detail)
         return as_page(request, status, detail) or problem(status, detail, headers)
 
     expected = (

@@ -116,7 +116,9 @@ def test_of_lines_approved_together_each_is_held_against_the_limit(team, part):
     assert "DEAR is worth EUR 1,010.00" in told
     assert "UNPRICED has no price" in told
     assert [status_of(team, each) for each in picks] == ["approved", "open", "open"]
-    assert f"Approved an order of 10 × {part}" in text_of(team.acting("admin").get("/activity"))
+    listed = text_of(team.acting("admin").get("/activity"))
+    assert f"Approved an order of 10 × {part}" in listed
+    assert "Refused Answer together: 10 × DEAR is worth" in listed
 
 
 def test_an_order_by_hand_is_held_against_the_limit_in_the_parts_own_unit(team, part):

@@ -74,7 +74,7 @@ def test_each_role_gets_in_where_it_has_the_right_and_nowhere_else(team, method,
     for role in (*ROLES, "stranger"):
         status = team.acting(role).request(method, address_of(path)).status_code
         if role in ROUTES[method, path]:
-            assert status in (200, 204, 303, 404, 422), role
+            assert status in (200, 204, 303, 404, 409, 422), role
         else:
             assert status == (401 if role == "stranger" else 403), role
 

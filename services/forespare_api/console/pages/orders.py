@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Response
 
 from forespare.decisions.outcomes import SUGGESTIONS
-from forespare.errors import ConflictError, InputError
+from forespare.errors import ConflictError, ForbiddenError, InputError
 from forespare.events.types import Answer
 from forespare.store import Store
 from forespare.store.answers import answer
@@ -176,6 +176,8 @@ def answer_together(context: Ordering, form: FormDep) -> Response:
             answer(context.store, given)
         except InputError as error:
             refusals.append(str(error))
+            if isinstance(error, ForbiddenError):
+                context.request.state.refusals.append(str(error))
     done = f"{_DONE[action]} {plural(len(picked) - len(refusals), 'suggestion')}."
     if refusals:
         raise ConflictError(f"{done} Not {len(refusals)}: {' '.join(refusals[:3])}")
