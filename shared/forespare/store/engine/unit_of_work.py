@@ -1,9 +1,11 @@
 """One transaction's work: the parts it has locked, and all that must be written with them."""
 
 import time
+from collections import Counter
 from collections.abc import Collection
 from datetime import tzinfo
 from hashlib import blake2b
+from operator import itemgetter
 from typing import Any
 from uuid import uuid4
 
@@ -185,11 +187,12 @@ class UnitOfWork:
         moved = [part for name, part in self._moved.items() if name not in repolicied]
         save_queues(connection, [part for part in moved if part.rules.shop], whole=False)
         save_queues(connection, [self.parts[name] for name in repolicied], whole=True)
-        changed = {row[0] for row in self._log}
+        changed = set(map(itemgetter(0), self._log))
         save_parts(connection, [self.parts[name] for name in changed], self._not_before)
         self.made = save_outcomes(connection, self._outcomes, self._zone)
         add_tasks(connection, self.made, self.parts)
-        totals.update(("events", row[5]) for row in self._log)
+        for kind, count in Counter(map(itemgetter(5), self._log)).items():
+            totals["events", kind] += count
         decisions = [each for each in self._outcomes if isinstance(each, Decision)]
         totals.update(("decisions", each.kind) for each in decisions)
         live = sum(not each.history for each in decisions)
