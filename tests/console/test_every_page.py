@@ -66,16 +66,19 @@ def test_the_plan_on_the_page_is_the_plan_in_the_download(client):
     )
 
 
-def test_every_page_passes_axe_fits_a_tablet_and_loads_only_from_the_service(client, page):
+def test_every_page_passes_axe_fits_a_tablet_and_a_phone_and_loads_only_from_the_service(client, page):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
     for address in [*client.pages, "/bench", "/sign-in", "/parts/unknown"]:
         page.goto(f"{client.base_url}{address}")
         page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        page.evaluate("document.querySelectorAll('.answers input').forEach(one => one.click())")
         found = Axe().run(page).response["violations"]
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
         assert not [(each["id"], each["nodes"][0]["html"]) for each in serious], address
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), address
+        for width in (360, 820):
+            page.set_viewport_size({"width": width, "height": 1180})
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), address
         assert page.locator("canvas").count() == page.locator("[data-chart]").count(), address
     assert all(url.startswith(str(client.base_url)) for url in requested)
 

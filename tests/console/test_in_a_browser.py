@@ -100,6 +100,7 @@ def test_a_lost_connection_shows_and_a_form_whose_answer_was_lost_counts_once(cl
     expect(page.get_by_role("status")).to_contain_text("Send it again")
     expect(page.locator("#connection")).to_be_empty()
     for notice, left in (("Already recorded", "8"), ("Recorded", "7")):
+        expect(page.locator("form[aria-busy]")).to_have_count(0)
         button.dblclick()
         expect(page.get_by_role("status")).to_contain_text(f"{notice}: 1 DIE issued.")
         expect(page.locator("#figures b").first).to_have_text(left)

@@ -68,7 +68,7 @@ def test_a_preview_says_what_will_change_and_changes_nothing(client):
     before = stored_rows(client)
     page = text_of(client.get(undo))
     assert "On hand 1 5" in page
-    assert "Will end Reorder Order 4 BELT" in page
+    assert "Will end Reorder Order 4 × BELT" in page
     assert stored_rows(client) == before
     move(client, "stock.handed_over", 1)
     assert part(client)["on_hand"] == 0

@@ -22,15 +22,11 @@ _LABELS = {
     "expected_ok": "Expected to last",
     "run_on": "Run on",
     "send_to_repair": "Send for repair",
-    "reorder": "Order",
     "fallout": "Fall-out",
     "threshold": "Alert at",
     "waiting": "Waiting for a part",
     "planned": "Due for replacement",
-    "running": "In machines",
     "wearing_out": "Out of repair cycles",
-    "batch": "Order size",
-    "held": "Why not automatic",
 }
 _SHARES = ("threshold", "chance", "risk", "service_level")
 _SUGGESTED = re.compile(r"(Order|Send) \d+(?:\.\d+)?")
