@@ -207,6 +207,11 @@ def test_levels_that_the_plant_does_not_follow_are_called_so(found, simulated):
     assert "may not follow its min and max" in words_of(replace(found, stock=doubled))
 
 
+def test_a_rule_for_a_part_that_is_out_of_stock_says_so(found):
+    words = words_of(replace(found, held=found.held | {"JAW": (0, 5)}))
+    assert "JAW has none on hand, and 5 on order" in words
+
+
 def test_with_no_stock_on_record_no_purchase_is_named(found, simulated):
     again = assess(found.plant, map(parse_event, simulated.events), AS_OF, stock={})
     assert "no purchases can be named" in words_of(again)

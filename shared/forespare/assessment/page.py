@@ -75,6 +75,7 @@ def report_page(found: Assessment) -> str:
     return environment.get_template("report.html").render(
         found=found,
         on_hand=found.on_hand,
+        out_of_stock={name for name, (held, _) in found.held.items() if held <= 0},
         site=found.plant.site,
         summary=found.summary,
         service_labels=SERVICE_LABELS,
