@@ -59,7 +59,7 @@ def test_the_python_example_runs(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     [example] = blocks(ROOT / "docs" / "events-and-api.md", "python")
     exec(example, {})
-    assert "Inspect DIE in M1" in capsys.readouterr().out
+    assert "Order 1 SEAL-40" in capsys.readouterr().out
 
 
 def test_every_link_leads_somewhere():
