@@ -51,15 +51,12 @@ def main() -> int:
             label: tuned(policy.with_settings(ordering), TUNING_RUNS, SCORING_RUNS)
             for label, ordering in ORDERINGS.items()
         }
-        print(
-            f"\n{name}: level, holding and shortage a year, on hand, shifts short, forecast saves"
-        )
+        print(f"\n{name}: level, holding and shortage a year, on hand, shifts short")
         for label, (level, figures) in found.items():
             means = (figures[each].mean() for each in ("stock_cost", "on_hand", "shortage_shifts"))
-            saved = share_saved(figures, found["forecast"][1])
-            print(f"{label:18}{level!s:>8}", *(f"{each:9,.2f}" for each in means), f"{saved:.1%}")
+            print(f"{label:18}{level!s:>8}", *(f"{each:9,.2f}" for each in means))
         saved = share_saved(found["batch with E[OK]"][1], found["forecast"][1])
-        print(f"Target over batch with E[OK]: {target:.0%}", flush=True)
+        print(f"The forecast saves {saved:.1%} (target: {target:.0%})", flush=True)
         missed |= saved.mean < target
     return int(missed)
 

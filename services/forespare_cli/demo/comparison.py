@@ -45,6 +45,6 @@ def print_sides(sides: Sides, currency: str) -> None:
 
     print_table(
         f"The next year, simulated twice with the same lives and alarms ({currency})",
-        ("", "Today's practice", "Tuned rules", "Change", f"Mean change in {YEARS} years"),
+        ("", "Today's practice", "Tuned rules", "Change", f"Over {YEARS} years, mean"),
         map(row, _ROWS),
     )

@@ -97,7 +97,7 @@ def run_year(days: int, seed: int, as_json: bool) -> None:
     if not (proposal and sides):
         _tell(job["outcome"] or "The re-tuning process ended before it had an answer.")
         return
-    _tell(f"From that log it proposes, for the electrode {MISJUDGED}, to {_rules_of(tuned)}")
+    _tell(f"From that log it proposes, for the electrode {MISJUDGED}, to {_rules_of(today, tuned)}")
     say()
     comparison.print_sides(sides, plant.site.currency)
     _print_fine_points(proposal["evidence"], later, plant.site.currency)
@@ -137,13 +137,15 @@ def work_shifts(client: Client, plant: SimulatedPlant) -> Iterator[list[Decision
         events = plant.work_shift(decisions, repair_queues(client) if has_shop else None)
 
 
-def _rules_of(policy: Policy) -> str:
-    inspection, ordering = policy.part.inspection, policy.part.ordering
+def _rules_of(today: Policy, tuned: Policy) -> str:
+    inspection, ordering = tuned.part.inspection, tuned.part.ordering
     inspect = f"go by the {inspection.rule} rule"
     if inspection.traits.measure == "failure_chance":
         inspect = f"inspect at a {inspection.threshold:.1%} chance of failure"
     order = f"reorder at {ordering.reorder_level}"
-    if ordering.traits.forecasts:
+    if ordering == today.part.ordering:
+        order = f"keep the reorder level of {ordering.reorder_level}"
+    elif ordering.traits.forecasts:
         order = f"order on the forecast, {ordering.service_level:.2%} sure to last"
     return f"{inspect}, and {order}."
 
