@@ -66,7 +66,9 @@ def test_the_plan_on_the_page_is_the_plan_in_the_download(client):
     )
 
 
-def test_every_page_passes_axe_fits_a_tablet_and_a_phone_and_loads_only_from_the_service(client, page):
+def test_every_page_passes_axe_fits_a_tablet_and_a_phone_and_loads_only_from_the_service(
+    client, page
+):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
     for address in [*client.pages, "/bench", "/sign-in", "/parts/unknown"]:

@@ -24,8 +24,6 @@ PATIENCE = {"inspect": 1, "reorder": 6, "send_to_repair": 2, "replace": 4}
 LEFT_TO_THE_VISITOR = {"inspect": 4, "replace": 3, "retire": 1, "reorder": 6, "send_to_repair": 1}
 """While someone watches, the crew keeps its hands off so many of the newest of each kind."""
 _TIDY_AFTER, _VISITOR_GONE_AFTER = 60, 120
-_LEFT_TO_THE_PERSON = 2
-"""Of each of those kinds: open ones that a watched crew leaves alone until it tidies up."""
 
 
 class Crew:
@@ -39,7 +37,6 @@ class Crew:
         first_shift = plant.site.calendar.shift_at(latest) + 1 if latest else 1
         self.plant = SimulatedPlant(plant, seed, TRUTH, first_shift, counts_hours=True)
         self._done: set[str] = set()
-        self._left: set[str] = set()
         self._read_to = {name: max(self._log_of(name), default=0) for name in plant.parts}
         self.send(self.plant.open())
 
@@ -49,7 +46,6 @@ class Crew:
         page = self._client.get("/v1/decisions", status="active", limit=1000)
         active = [DecisionView.model_validate(each) for each in page["items"]]
         self._done &= {each.id for each in active}
-        self._left = self._left_to_the_person(active) if is_watched else set()
         waiting = [each for each in active if each.id not in self._done]
         left = self._left_alone(waiting) if is_watched else set()
         due = [each for each in waiting if each.id not in left and self._is_due(each)]
@@ -57,15 +53,6 @@ class Crew:
         for warning in (each for each in due if each.kind in WARNINGS):
             self._client.post(f"/v1/decisions/{warning.id}/dismiss", {"by": "simulated crew"})
         self.send(self.plant.work_shift(due, repair_queues(self._client)))
-
-    def _left_to_the_person(self, active: Sequence[DecisionView]) -> set[str]:
-        """Those that were left before stay left, so that nothing is answered under the pointer."""
-        waiting = [
-            each for each in active if each.status != "approved" and each.id not in self._done
-        ]
-        waiting.sort(key=lambda each: each.id not in self._left)
-        by_kind = ([each.id for each in waiting if each.kind == kind] for kind in PATIENCE)
-        return {id for ids in by_kind for id in ids[:_LEFT_TO_THE_PERSON]}
 
     def has_work_for_a_visitor(self) -> bool:
         """Whether several visits and several orders wait."""
@@ -87,8 +74,7 @@ class Crew:
         return left & {each.id for each in waiting if each.shift > oldest}
 
     def _is_due(self, decision: DecisionView) -> bool:
-        is_left = decision.kind in WARNINGS or decision.id in self._left
-        patience = _TIDY_AFTER if is_left else PATIENCE.get(decision.kind, 0)
+        patience = _TIDY_AFTER if decision.kind in WARNINGS else PATIENCE.get(decision.kind, 0)
         if decision.status == "approved":
             patience = min(patience, 2)
         return self.plant.shift - decision.shift >= patience
