@@ -31,8 +31,7 @@ def named(pages):
 
 @pytest.mark.parametrize("page", named(page for page in PAGES if blocks(page, "sh")))
 def test_the_commands_on_a_page_run(page, tmp_path):
-    for name in ("examples", "tests/cases"):  # copied, so that no command can change the originals
-        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")  # no command can change the originals
     script = "".join(blocks(page, "sh")).replace("/tmp/", f"{tmp_path}/")
     script = re.sub(r"(?<=:|\s)8000\b", str(free_port()), script)
     # `make` would run these very tests; .ci/run covers it.
