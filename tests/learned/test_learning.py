@@ -8,6 +8,7 @@ import pytest
 
 from forespare import load_plant
 from forespare.models.backtest.calibration import Calibration
+from forespare.models.backtest.history import QUIET, Life
 from forespare.models.backtest.holdout import backtest
 from forespare.models.backtest.risks import scores_of
 from forespare.models.backtest.rules import replayed, yearly_cost
@@ -172,3 +173,12 @@ def test_backtest_writes_a_plant_file_that_goes_by_the_model(cli, tmp_path, hist
     assert written.with_settings(printed).part.inspection.model == written.part.inspection.model
     assert "that is the plant file" in cli(*given, "--out", source).stderr
     assert "no settings for window" in cli(*given, "--show", "window").stderr
+
+
+def test_lives_too_long_for_the_posterior_rule_leave_the_other_rules_their_turn(untrained):
+    settings = {"predictor.window": ["0 shifts", "2 shifts"], "inspection.rule": "none"}
+    lengths = [2 + number if number % 5 == 0 else 2000 for number in range(60)]
+    few_fail = [Life(np.full(each, QUIET, np.int8), 0, each < 2000) for each in lengths]
+    result = backtest(untrained.policy("DIE").with_settings(settings), few_fail)
+    assert [each.name for each in result.rules][-1] == "window_with_pause"
+    assert any("The posterior rule is left out" in note for note in result.notes)

@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from scipy.special import expit
 
+from forespare.errors import InputError
 from forespare.models import posterior, risk
 from forespare.models.arrays import Floats
 from forespare.models.backtest import risks
@@ -92,8 +93,13 @@ class _Tuner:
         if not self._record.replaces:
             holding = (self._longest_pause(policy.held_shifts), max(self._holding[1], 1))
             yield "window_with_pause", self._window("window_with_pause", low, high, holding)
-        if (lifetime := self._lifetime()) is None:
-            return
+        try:
+            yield from self._posterior_rules(low, high)
+        except InputError as error:  # as where lives are too long for its tables
+            self.notes.append(f"The posterior rule is left out: {error}")
+
+    def _posterior_rules(self, low: int, high: int) -> Iterator[tuple[str, Settings]]:
+        policy, lifetime = self._policy, self._lifetime()
         alarms = Alarms.of(self._lives)
         recall, fallout = alarms.recall_and_fallout(low, high)
         learned: Settings = {"predictor.recall": recall, "predictor.fallout": fallout}
@@ -214,15 +220,12 @@ class _Tuner:
             )
         return best
 
-    def _lifetime(self) -> Settings | None:
+    def _lifetime(self) -> Settings:
         try:
             return lifetime_settings(self._lives)
         except NoFitError as error:
             if self._policy.part.lifetime is None:
-                self.notes.append(
-                    f"The posterior rule is left out, for want of a lifetime. {error}"
-                )
-                return None
+                raise
             self.notes.append(f"The plant file's lifetime is used. {error}")
             return {}
 
