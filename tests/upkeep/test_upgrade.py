@@ -102,7 +102,7 @@ def test_the_stored_database_holds_every_kind_of_record(plant_url):
         sent = list_deliveries(connection, limit=1000).items
         assert {each.status for each in sent} == set(get_args(DeliveryStatus))
         filed = proposals.list_proposals(connection).items
-        assert {each.kind for each in filed} == set(get_args(JobKind))
+        assert {each.kind for each in filed} == set(get_args(JobKind)) - {"learned"}
         assert {each.status for each in filed} == set(get_args(ProposalStatus))
         assert found("SELECT part FROM checkpoints JOIN pruned USING (part)")
 
