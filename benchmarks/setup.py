@@ -78,6 +78,7 @@ def run(parts: int, folder: Path) -> dict[str, float]:
         "first start MB": load[1],
     }
     shown = ", ".join(f"{value:,.1f} {name}" for name, value in figures.items())
+    shown += f" (the database took {server:,.1f} s)"
     print(f"{parts:,} parts, {rows - 1:,} movements: {shown}; {events:,} events, {stored:,} stored")
     return figures
 
