@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Response
 
 from forespare.decisions.outcomes import SUGGESTIONS
+from forespare.decisions.views import DecisionView
 from forespare.errors import ConflictError, ForbiddenError, InputError
 from forespare.events.types import Answer
 from forespare.store import Store
@@ -18,6 +19,7 @@ from forespare.store.deliveries import deliveries_of, reported_by_erp
 from forespare.store.order_lines import OrderFilter, Sort, Stage, list_lines, totals_by_supplier
 from forespare.store.plausibility import Plausibility
 from forespare.store.policies import current_policies
+from forespare.store.queries import Page
 from forespare.store.sending import read_sending, switch_sending
 from forespare_api.console.formatting import plural, sentence
 from forespare_api.console.forms import Form, FormDep, heavy_work, parse_amount
@@ -69,19 +71,19 @@ def show_orders(
     zone, is_filtered = context.store.zone, wanted != OrderFilter()
     limits = {show: _OF_ONE} if show else _FILTERED if is_filtered else _LIMITS
     with context.store.transaction() as connection:
-        stages = {
-            stage: list_lines(
+        totals = totals_by_supplier(connection, wanted)
+        found = {"finished", *("approved" if each.is_approved else "waiting" for each in totals)}
+        stages = {stage: Page[DecisionView]([], None) for stage in limits}
+        for stage in stages.keys() & found:  # looking for none would read every line again
+            stages[stage] = list_lines(
                 connection,
                 wanted,
                 zone,
                 stage=stage,
                 sort="newest" if stage == "approved" and not show else sort,
-                limit=limit,
+                limit=limits[stage],
                 cursor=after if show else None,
             )
-            for stage, limit in limits.items()
-        }
-        totals = totals_by_supplier(connection, wanted)
         shown = [each for page in stages.values() for each in page.items]
         parts = read_part_rows(connection, {each.part for each in shown})
         waiting = {each.part for each in shown if each.status in UNANSWERED}
