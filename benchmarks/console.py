@@ -6,7 +6,7 @@ repair jobs and proposals, under new numbers; its 16 machines become 133,000. So
 a person grows a hundredfold too. Both plants are served at once and asked in turn; a time is the
 median of warm requests.
 
-At full size this takes minutes and about 7 GB of disk. `--parts 20000` is quicker.
+At full size this takes minutes and about 8 GB of disk. `--parts 20000` is quicker.
 """
 
 import argparse
