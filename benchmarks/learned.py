@@ -92,9 +92,10 @@ def engines() -> bool:
 def drives() -> bool:
     plant = load_plant(EXAMPLES / "backblaze/plant.toml")
     policy = plant.policy("DRIVE")
-    for mapping, file in (("scores", "predictions_2026.csv"), ("fleet", "fleet_2013.csv")):
+    studies = (("scores", "predictions_2026.csv", 5), ("fleet", "fleet_2013.csv", 4))
+    for mapping, file, folds in studies:
         events = imported(f"backblaze/{mapping}.toml", f"backblaze/{file}")
-        shown(f"{file}, five folds", backtest(policy, lives_of(policy, events), folds=5))
+        shown(f"{file}, {folds} folds", backtest(policy, lives_of(policy, events), folds=folds))
         if mapping == "scores":
             cut = policy.with_settings({"predictor.threshold": 0.3})
             shown("The same, with scores cut at 0.3", backtest(cut, lives_of(cut, events), folds=5))
