@@ -211,7 +211,7 @@ class WearFit:
             return self._lives.log_rows(life) + heard(within)
         odds = [
             np.full(within.size, max(float(_odds(stated[name])), outside))
-            if name in stated
+            if name and name in stated
             else within
             for name in self._mixture.names
         ]
