@@ -140,14 +140,14 @@ def _implausible(policy: Policy) -> Found:
             yield "inspection.discard_at", "is in units, so the forecast does not foresee it."
     if inspection.traits.measure == "failure_chance" and (inspection.threshold or 0) > 0.3:
         yield "inspection.threshold", "high for the posterior rule, which does well near 0.04."
-    if inspection.rule == "learned" and inspection.model is None:
-        meanwhile = (
-            "the window rule holds" if part.counts_alarms_meanwhile else "signals raise no alert"
-        )
+    if inspection.rule == "learned" and not (inspection.model or part.counts_alarms_meanwhile):
         fitted = "`forespare backtest` fits one" + (
             ", as re-tuning does" if costs else ", given costs"
         )
-        yield "inspection.model", f"absent, and until there is one {meanwhile}. {fitted}."
+        yield (
+            "inspection.model",
+            f"absent, and until there is one, signals raise no alert. {fitted}.",
+        )
     recall, fallout = policy.get("predictor.recall"), policy.get("predictor.fallout")
     if recall is not None and fallout is not None and recall <= fallout:
         yield "predictor", "recall is not above fallout, so an alarm says nothing of failure."
