@@ -36,7 +36,7 @@ class SettingsChange(NewSettings):
     """If a section that is touched has changed since this version, the change is refused."""
 
 
-@router.post("", status_code=201)
+@router.post("", status_code=201, responses={200: {"model": SettingsResult}})
 def add_part(
     new: NewPart, service: AppContextDep, caller: Planner, response: Response
 ) -> SettingsResult:
