@@ -27,6 +27,7 @@ Values = Annotated[
 
 _TOGETHER = (
     ("description",),
+    ("supplier",),
     ("unit", "decimals"),
     ("price", "price_per"),
     ("lead_time_days",),
@@ -130,6 +131,7 @@ class OrderListRule(SnapshotRule):
 class PartListRule(_RowRule):
     kinds: ClassVar = {
         "description": "text",
+        "supplier": "text",
         "unit": "text",
         "decimals": "integer",
         "price": "number",
@@ -143,6 +145,7 @@ class PartListRule(_RowRule):
     }
 
     description: Value | None = None
+    supplier: Value | None = None
     unit: Value | None = None
     decimals: Value | None = None
     price: Value | None = None

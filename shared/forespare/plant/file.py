@@ -117,11 +117,11 @@ def load_plant(path: Path | str) -> Plant:
     for table in file.part_tables:
         for name, settings, place in read_part_table(table, path.parent):
             if not table.follows_erp:
-                own[name] = own.get(name, frozenset()).union(settings)
+                own[name] = own.get(name, frozenset()).union(_stated_keys(settings))
             given[name] = overlaid(given.get(name, {}), settings)
             places[name] = place
     for name, settings in file.parts.items():
-        own[name] = own.get(name, frozenset()).union(settings)
+        own[name] = own.get(name, frozenset()).union(_stated_keys(settings))
         given[name] = overlaid(given.get(name, {}), settings)
         places[name] = str(path)
     shared: dict[str, object] = {}
@@ -162,6 +162,12 @@ def load_plant(path: Path | str) -> Plant:
             for keys in [own.get(name, frozenset())]
         },
     )
+
+
+def _stated_keys(settings: Mapping[str, Any]) -> list[str]:
+    """The supplier counts apart from the other `erp` keys, as the ERP may state it."""
+    erp = settings.get("erp")
+    return [*settings, *(["erp.supplier"] if isinstance(erp, dict) and "supplier" in erp else [])]
 
 
 def with_parts(plant: Plant, parts: Mapping[str, Part]) -> Plant:

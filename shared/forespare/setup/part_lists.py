@@ -23,7 +23,7 @@ _LEVELS = ("reorder_level", "order_up_to", "order_quantity")
 _SUBJECTS = (
     _LEVELS,
     ("price", "price_per"),
-    *((role,) for role in ("description", "lead_time", "multiple", "minimum_order")),
+    *((role,) for role in ("description", "supplier", "lead_time", "multiple", "minimum_order")),
 )
 _DAYS = {"days": 1, "working days": WORKING_DAY, "weeks": 7, "months": DAYS_PER_MONTH}
 _ALWAYS_IN_DAYS = re.compile(r"plan|plifz|pdt|deliverytime|pldeliv")
@@ -185,7 +185,7 @@ def write_part_list(
     if group.column("on_hand"):
         rule["stock_list"] = _stock(group, interview) | ({} if is_whole else {"complete": False})
         essential = {group.column(role) for role in ("on_hand", "unit", "price_per")}
-        columns = (group.column(role) for role in ("description", "lead_time"))
+        columns = (group.column(role) for role in ("description", "supplier", "lead_time"))
         if optional := [each for each in columns if each and each not in essential]:
             rule["optional"] = optional
     else:
@@ -199,7 +199,7 @@ def write_part_list(
 
 
 def _masters(group: TableGroup, interview: Interview) -> Rule:
-    roles = (*_LEVELS, "description", "unit", "multiple", "minimum_order")
+    roles = (*_LEVELS, "description", "supplier", "unit", "multiple", "minimum_order")
     masters = group.values(**{role: role for role in roles})
     if group.column("price"):
         group.drop("stock_value")

@@ -106,6 +106,7 @@ def _row(master: PartMaster, found: Findings) -> dict[str, Any]:
         "lead_time": f"{days:.6g} days" if (days := master.lead_time_days or 0) > 0 else None,
         "unit": units.own.get(part),
         "decimals": units.decimals(part),
+        "erp.supplier": (master.supplier or "")[:500],
     }
     row |= {f"units.{u}": size for u, size in units.sizes.get(part, {}).items() if _is_word(u)}
     ordering = ordering_of(master, units.decimals(part)) or {"rule": "none"}

@@ -224,7 +224,8 @@ def _is_dated(source: ExportedTable) -> bool:
 
 def _fit(source: ExportedTable, found: Assignment) -> float:
     """Score a reading of a table. One that lacks a needed column must be very telling to count."""
-    named = sum(basis != "content" for basis in found.bases.values())
+    # Any kind of table may name a supplier, though only a parts list's is read.
+    named = sum(b != "content" and found.roles[c] != "supplier" for c, b in found.bases.items())
     score = 2 * found.telling + named / 2 - 5 * len(found.missing)
     if found.kind == "parts" and (part := found.column("part")):
         rows, parts = sum(source.counts(part).values()), len(source.counts(part))

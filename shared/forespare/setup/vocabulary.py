@@ -236,6 +236,16 @@ _PARTS = {
         "|Product Name|Name|Desc|Text",
         pattern=r"descr|bezeichnung",
     ),
+    "supplier": Role(
+        "supplier",
+        "text",
+        common="LIFNR|FLIEF|Supplier Number|Supplier No|Supplier Code|Supplier ID|Vendor Number"
+        "|Vendor No|Vendor Code|Vendor ID|Vendor Account|Lieferantennummer|Lieferanten-Nr"
+        "|Lieferant Nr|Kreditor|Fixed Supplier|Fixed Vendor|Fester Lieferant|Preferred Supplier"
+        "|Preferred Vendor|Primary Supplier|Primary Vendor|Main Supplier|Default Supplier"
+        "|Hauptlieferant|Supplier|Vendor|Lieferant|Leverancier|Fournisseur|Proveedor"
+        "|Supplier Name|Vendor Name|Lieferantenname",
+    ),
     "unit": _UNIT,
     "storeroom": _STOREROOM,
     "plant": _PLANT,

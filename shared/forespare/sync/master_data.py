@@ -42,7 +42,13 @@ def fitted(plant: Plant, name: str, master: PartMaster) -> tuple[Part | None, st
     problem = None
     for some in (
         master,
-        PartMaster(master.material, master.description, None, master.lead_time_days),
+        PartMaster(
+            master.material,
+            master.description,
+            None,
+            master.lead_time_days,
+            supplier=master.supplier,
+        ),
     ):
         try:
             part = validated(Part, _settings(plant, name, some), "The ERP's master data", name)
@@ -88,6 +94,7 @@ def _stated_keys(plant: Plant, name: str, master: PartMaster, part: Part) -> fro
         "unit": master.unit and master.unit == part.unit,
         "units": master.units,
         "decimals": master.decimals,
+        "erp.supplier": master.supplier,
     }
     keys = {key for key, value in stated.items() if value and key not in own}
     if name not in plant.parts and master.reorder_level is not None and master.order_up_to:
@@ -116,6 +123,8 @@ def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:
         if master.decimals and not base.get("repair"):
             stated["decimals"] = min(master.decimals, MAX_DECIMALS)
     settings = base | {key: value for key, value in stated.items() if value and key not in own}
+    if master.supplier and "erp.supplier" not in own:
+        settings = overlaid(settings, {"erp": {"supplier": master.supplier[:500]}})
     follows_levels = plant.follows_erp and "ordering" not in own
     if follows_levels and (levels := ordering_of(master, settings.get("decimals") or 0)):
         kept = {k: v for k, v in settings.get("ordering", {}).items() if k not in _ERP_ORDERING}

@@ -124,6 +124,7 @@ class PartMaster:
     order_quantity: float | None = None
     multiple: float | None = None
     minimum_order: float | None = None
+    supplier: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
