@@ -5,8 +5,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from forespare import load_plant
+from forespare.sync.master_data import fitted
 from forespare.sync.reader import PartMaster, Scope, SentOrder
 from forespare_relay.destinations import open_channel
+from forespare_relay.destinations.sap_products import part_master
 from forespare_relay.errors import DeliveryError
 from tests.support import odata, sap_schemas
 from tests.support.files import public_data
@@ -221,9 +223,38 @@ def test_the_part_master_has_the_price_of_one_and_exact_unit_fractions(rounds, b
     books.add_product("CAP", price=0, days=0)
     parts = {each.material: each for each in rounds('new_parts = ["NEW-*"]').reader.parts(SCOPE)}
     assert parts.keys() == {"NEW-1", *SCOPE.materials}
-    expected = PartMaster("NEW-1", "Part NEW-1", 2.5, 14, "M", {"ROL": 12.5}, 3, 4, 9)
+    expected = PartMaster(
+        "NEW-1", "Part NEW-1", 2.5, 14, "M", {"ROL": 12.5}, 3, 4, 9, 0, orders_below=True
+    )
     assert parts["NEW-1"] == expected
     assert (parts["CAP"].price, parts["CAP"].lead_time_days) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("unit", "point", "most", "lot", "expected"),
+    [
+        ("PC", 4, 9, 0, ("up_to", 3, 9, None)),
+        ("PC", 1, 1, 5, ("up_to", 0, 1, None)),
+        ("PC", 1, 0, 5, ("batch", 0, None, 5)),
+        ("PC", 0, 9, 0, ("up_to", 0, 9, None)),
+        ("PC", 0, 0, 5, ("up_to", 0, 5, None)),
+        ("PC", 0, 0, 0, ("none", None, None, None)),
+        ("M", 2.5, 9, 0, ("up_to", 2.499, 9, None)),
+    ],
+)
+def test_the_min_is_just_under_saps_reorder_point(unit, point, most, lot, expected, tmp_path):
+    planning = {"ReorderThresholdQuantity": point, "MaximumStockQuantity": most}
+    local = {"Plant": "1", "to_ProductSupplyPlanning": planning | {"FixedLotSizeQuantity": lot}}
+    product = {"Product": "NEW", "BaseUnit": unit, "to_Plant": {"results": [local]}}
+    (tmp_path / "plant.toml").write_text(
+        '[plant]\nname = "Plant"\n[defaults]\nlead_time = "5 days"\n[parts.OLD]\nprice = 1\n'
+    )
+    part, problem = fitted(
+        load_plant(tmp_path / "plant.toml"), "NEW", part_master(product, "1", None)
+    )
+    assert problem is None
+    rule = part.ordering
+    assert (rule.rule, rule.reorder_level, rule.order_up_to, rule.quantity) == expected
 
 
 def test_a_round_with_nothing_new_reads_no_more_for_a_longer_history(rounds, books, sap):

@@ -29,3 +29,28 @@ def test_tomorrows_list_changes_a_supplier_unless_the_plant_file_names_one(tmp_p
         now = plant.watcher.plant
     assert suppliers(now) == {"A-100": "New", "B-200": "Ours", "C-300": "New", "D-400": "New"}
     assert now.parts["C-300"].erp["group"] == "7"
+
+
+@pytest.mark.parametrize(
+    ("answers", "today", "tomorrow"),
+    [({}, [4, 1, 0, 2.5], 6), ({"min_triggers": "Below"}, [3, 0, 0, 2.499], 5)],
+)
+def test_the_min_is_the_level_unless_the_erp_is_said_to_order_only_below_it(
+    answers, today, tomorrow, tmp_path, database_url
+):
+    parts = (
+        "MATNR,LABST,MINBE,MABST,MEINS,PLIFZ\n"
+        "A-100,5,4,9,PC,7\nB-200,1,1,0,PC,7\nC-300,1,0,2,PC,7\nD-400,7,2.5,9,L,7\n"
+    )
+    files = {"parts-2026-01-05.csv": parts}
+    [question] = [each for each in read(files).questions if each.id == "min_triggers"]
+    assert (question.default, question.is_asked) == ("at or below", True)
+
+    def levels(plant):
+        return [part.ordering.reorder_level for _, part in sorted(plant.parts.items())]
+
+    file = set_up(files, tmp_path / "plant", answers).plant_file
+    assert levels(load_plant(file)) == today
+    with running(database_url, file) as plant:
+        plant.drop({"parts-2026-01-06.csv": parts.replace(",4,", ",6,") + "E-500,2,6,9,PC,7\n"})
+        assert levels(plant.watcher.plant) == [tomorrow, *today[1:], tomorrow]

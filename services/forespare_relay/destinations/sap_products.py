@@ -49,7 +49,7 @@ def is_in_use(product: Row, plant: str) -> bool:
 
 
 def part_master(product: Row, plant: str, currency: str | None) -> PartMaster:
-    """SAP writes 0 for what nobody has entered, so a 0 changes nothing."""
+    """SAP writes 0 for what nobody has entered, so a 0 alone changes nothing."""
     planning = (in_plant(product, plant) or {}).get("to_ProductSupplyPlanning") or {}
     texts = {
         each["Language"]: each["ProductDescription"] for each in related(product, "to_Description")
@@ -57,7 +57,8 @@ def part_master(product: Row, plant: str, currency: str | None) -> PartMaster:
     delivery = number(planning.get("PlannedDeliveryDurationInDays"))
     level = number(planning.get("ReorderThresholdQuantity"))
     lot = number(planning.get("FixedLotSizeQuantity"))
-    up_to = number(planning.get("MaximumStockQuantity")) or (level + lot if lot else 0)
+    up_to = number(planning.get("MaximumStockQuantity")) or (0 if level else lot)
+    has_levels = bool(level or up_to)
     return PartMaster(
         material=product["Product"],
         description=texts.get("EN") or next(iter(texts.values()), None),
@@ -66,8 +67,10 @@ def part_master(product: Row, plant: str, currency: str | None) -> PartMaster:
         unit=product["BaseUnit"],
         units=units_of(product),
         decimals=DECIMALS if product["BaseUnit"] in MEASURES else None,
-        reorder_level=level if level or up_to else None,
-        order_up_to=up_to or None,
+        reorder_level=level if has_levels else None,
+        order_up_to=up_to if has_levels else None,
+        order_quantity=(0 if up_to else lot) if has_levels else None,
+        orders_below=has_levels or None,
     )
 
 

@@ -159,9 +159,11 @@ class PartListRule(_RowRule):
     minimum_order: Value | None = None
     sum_levels: bool = False
     """Each of a part's rows has a storeroom's own levels, and the plant's are their sum."""
+    min_triggers: Literal["at or below", "below"] = "at or below"
+    """Where the stock must stand against `reorder_level` for the ERP to order."""
 
     def read(self, row: Row, zone: tzinfo, part: str) -> PartMaster:
-        return _master(part, self._read(row, zone))
+        return self._master(part, self._read(row, zone))
 
     def salvage(self, row: Row, zone: tzinfo, part: str) -> PartMaster:
         """Give what can be read of a bad row. Values that belong together stand or fall as one."""
@@ -169,7 +171,7 @@ class PartListRule(_RowRule):
         for keys in _TOGETHER:
             with suppress(InputError):
                 cells |= {k: v for key in keys for k, v in self._read(row, zone, key).items()}
-        return _master(part, cells)
+        return self._master(part, cells)
 
     def merged(self, masters: Iterable[PartMaster]) -> list[PartMaster]:
         """Give one record for each part. A later row's value wins, unless it is empty or 0."""
@@ -186,8 +188,9 @@ class PartListRule(_RowRule):
             found[master.material] = master
         return list(found.values())
 
-
-def _master(part: str, cells: dict[str, Any]) -> PartMaster:
-    if (per := cells.pop("price_per", None)) and "price" in cells:
-        cells["price"] /= per
-    return PartMaster(part, **cells)
+    def _master(self, part: str, cells: dict[str, Any]) -> PartMaster:
+        if (per := cells.pop("price_per", None)) and "price" in cells:
+            cells["price"] /= per
+        if "reorder_level" in cells:
+            cells["orders_below"] = self.min_triggers == "below"
+        return PartMaster(part, **cells)

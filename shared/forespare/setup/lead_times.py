@@ -93,7 +93,8 @@ def infer_order_times(
             if uses[step].time > first_seen.get(order, float("inf")):
                 break
             level = exact(level + uses[step].change)
-            if level <= low and (exact(top - level) if top else master.order_quantity) == size:
+            is_low = level < low if master.orders_below and low else level <= low
+            if is_low and (exact(top - level) if top else master.order_quantity) == size:
                 yield order, uses[step].time
                 position, place = level, step + 1
                 break

@@ -26,6 +26,7 @@ _SUBJECTS = (
     *((role,) for role in ("description", "supplier", "lead_time", "multiple", "minimum_order")),
 )
 _DAYS = {"days": 1, "working days": WORKING_DAY, "weeks": 7, "months": DAYS_PER_MONTH}
+_SAPS_MIN = re.compile(r"minbe$|meldebestand|reorderpoint")
 _ALWAYS_IN_DAYS = re.compile(r"plan|plifz|pdt|deliverytime|pldeliv")
 
 
@@ -224,7 +225,23 @@ def _masters(group: TableGroup, interview: Interview) -> Rule:
         masters["lead_time_days"] = group.value("lead_time", **scaled)
     if _are_levels_by_storeroom(group, interview):
         masters["sum_levels"] = True
+    if group.column("reorder_level"):
+        masters["min_triggers"] = _min_triggers(group.column("reorder_level"), interview)
     return masters
+
+
+def _min_triggers(column: str, interview: Interview) -> str | None:
+    """No header settles it, so SAP's only decide whether the question is put."""
+    return interview.ask(
+        "min_triggers",
+        f"Is a part ordered when its stock is at or below {column}, or only below it?",
+        {
+            "at or below": "as soon as it reaches it",
+            "below": "only below it, as SAP's planning does",
+        },
+        default="at or below",
+        is_asked=_SAPS_MIN.search(plain(column)) is not None,
+    )
 
 
 def _price_scale(group: TableGroup, interview: Interview) -> float:

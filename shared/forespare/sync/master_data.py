@@ -11,7 +11,6 @@ from forespare.plant import Plant
 from forespare.plant.amounts import MAX_DECIMALS, exact
 from forespare.plant.file import with_parts
 from forespare.plant.part import Part
-from forespare.plant.rules import LEVEL, TOP
 from forespare.plant.section import overlaid, validated
 from forespare.sync.materials import sources_of
 from forespare.sync.reader import PartMaster
@@ -77,6 +76,8 @@ def ordering_of(master: PartMaster, decimals: int) -> dict[str, Any] | None:
     rule: dict[str, Any] = {"rule": "up_to", "reorder_level": low, "order_up_to": max(low, top)}
     if lot and top <= low and master.reorder_level is not None:
         rule = {"rule": "batch", "reorder_level": low, "quantity": lot}
+    if master.orders_below and master.reorder_level:
+        rule["reorder_level"] = exact(max(0, low - 10**-decimals))
     step = rule.get("quantity", 10**-decimals)
     for key, size in (("multiple", master.multiple), ("minimum", master.minimum_order)):
         if amount(size) > step:
@@ -97,8 +98,8 @@ def _stated_keys(plant: Plant, name: str, master: PartMaster, part: Part) -> fro
         "erp.supplier": master.supplier,
     }
     keys = {key for key, value in stated.items() if value and key not in own}
-    if name not in plant.parts and master.reorder_level is not None and master.order_up_to:
-        keys |= {"ordering.rule", LEVEL, TOP}
+    if name not in plant.parts:
+        keys |= {f"ordering.{key}" for key in _first_levels(master, part.decimals or 0)}
     if plant.follows_erp and "ordering" not in own:
         keys |= {f"ordering.{key}" for key in ordering_of(master, part.decimals or 0) or ()}
     return frozenset(keys)
@@ -106,7 +107,9 @@ def _stated_keys(plant: Plant, name: str, master: PartMaster, part: Part) -> fro
 
 def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:
     part, own = plant.parts.get(name), plant.own_keys.get(name, frozenset())
-    base = part.model_dump(mode="json", exclude_unset=True) if part else _new(plant, master)
+    # A part that only the ERP knows may have no price, and then a person approves its orders.
+    new = {"price": 0, **plant.defaults}
+    base = part.model_dump(mode="json", exclude_unset=True) if part else new
     stated: dict[str, Any] = {"description": (master.description or "")[:500] or None}
     if master.lead_time_days and master.lead_time_days > 0:
         stated["lead_time"] = f"{master.lead_time_days:.6g} days"
@@ -125,6 +128,8 @@ def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:
     settings = base | {key: value for key, value in stated.items() if value and key not in own}
     if master.supplier and "erp.supplier" not in own:
         settings = overlaid(settings, {"erp": {"supplier": master.supplier[:500]}})
+    if part is None and (first := _first_levels(master, settings.get("decimals") or 0)):
+        settings["ordering"] = {"review": "1 day", **settings.get("ordering", {}), **first}
     follows_levels = plant.follows_erp and "ordering" not in own
     if follows_levels and (levels := ordering_of(master, settings.get("decimals") or 0)):
         kept = {k: v for k, v in settings.get("ordering", {}).items() if k not in _ERP_ORDERING}
@@ -146,14 +151,18 @@ def _size(part: Part | None, own: frozenset[str], sizes: Mapping[str, float]) ->
     return None if "unit" in own else 1
 
 
-def _new(plant: Plant, master: PartMaster) -> dict[str, Any]:
-    """Give what a part that only the ERP knows starts from. With no price, a person approves."""
-    settings = {"price": 0, **plant.defaults}
+def _first_levels(master: PartMaster, decimals: int) -> dict[str, Any]:
+    """Give the rule of a part that only the ERP knows, if it says both when and how much."""
+    if (
+        master.orders_below
+        and master.reorder_level
+        and (master.order_up_to or master.order_quantity)
+    ):
+        return ordering_of(master, decimals) or {}
     if master.reorder_level is None or not master.order_up_to:
-        return settings
-    levels = {
+        return {}
+    return {
         "rule": "up_to",
         "reorder_level": exact(master.reorder_level),
         "order_up_to": exact(master.order_up_to),
     }
-    return settings | {"ordering": {"review": "1 day", **settings.get("ordering", {}), **levels}}

@@ -125,6 +125,8 @@ class PartMaster:
     multiple: float | None = None
     minimum_order: float | None = None
     supplier: str | None = None
+    orders_below: bool | None = None
+    """Whether the ERP orders only below `reorder_level`, as SAP does, and not yet at it."""
 
 
 @dataclass(frozen=True, slots=True)
