@@ -185,3 +185,20 @@ def test_a_users_text_stays_text_in_the_files_that_are_written(tmp_path):
         len(tomllib.loads(outcome.plant_file.with_name("mapping.toml").read_text())["tables"]) == 1
     )
     assert ",'=1+1" in outcome.plant_file.with_name("parts.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Dynamische Listenausgabe", "Plant"),
+        ("Dynamic List Display", "Plant"),
+        ("Display Warehouse Stocks of Material", "Plant"),
+        ("Lagerbestandsliste MB52", "Plant"),
+        ("SPARE PARTS LIST", "Plant"),
+        ("Ersatzteilübersicht", "Plant"),
+        ("North Mill", "North Mill"),
+        ("Lagerhaus Nord", "Lagerhaus Nord"),
+    ],
+)
+def test_the_plant_is_not_named_after_a_title_that_only_names_the_table(title, name):
+    assert read({"a.csv": f"{title}\n\n{PARTS}"}).findings.site["name"] == name

@@ -17,6 +17,7 @@ from forespare.plant.site import Site
 from forespare.plant.working_time import DAY_NAMES, day_name
 from forespare.setup.groups import TableGroup
 from forespare.setup.questions import Interview
+from forespare.setup.vocabulary import words
 from forespare.tables.dates import time_of_day
 from forespare.tables.numbers import parse_number
 
@@ -29,6 +30,13 @@ _CHANCE = 1e-3
 _LONGEST_CLOSURE = 31
 _SYMBOLS = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY", "₹": "INR", "zł": "PLN", "Kč": "CZK"}
 _CURRENCY = re.compile(r"[€$£¥₹]|\b(EUR|USD|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|HUF|CAD|AUD)\b")
+_LIST_WORD = re.compile(
+    r"(dynamic|dynamische|display|anzeigen?|output|ausgabe|report|bericht|export|overview|ubersicht"
+    r"|list(en?|ing)?|table|tabelle|sheet|data|daten|master|stamm|catalog(ue)?|katalog|value"
+    r"|spare|part|item|material(ien)?|product|arti(cle|kel)|ersatz|teile?|price|preis|level"
+    r"|stock|inventory|warehouse|store(room)?|lager|bestande?|balance|current|aktueller?|min|max"
+    r"|all|of|on|hand|and|und|by|per|pro|for|zum|nach|the|de[rs]|s|sap|alv|mb|mm|mar[acd]|\d)+"
+)
 
 
 def work_out_site(groups: Sequence[TableGroup], interview: Interview) -> dict[str, Any]:
@@ -42,7 +50,7 @@ def work_out_site(groups: Sequence[TableGroup], interview: Interview) -> dict[st
 
     lists = [each for each in groups if each.kind == "parts"]
     titles = (title for each in lists for title in each.sources[0].table.layout.titles)
-    name = next((t.strip()[:80] for t in titles if not re.search(r"\d{4}|:|^\W*$", t)), "Plant")
+    name = next((title.strip()[:80] for title in titles if _may_name_the_plant(title)), "Plant")
     currency = _currency(lists, interview)
     has_prices = any(each.column("price") or each.column("stock_value") for each in lists)
     site: dict[str, Any] = {
@@ -62,6 +70,12 @@ def work_out_site(groups: Sequence[TableGroup], interview: Interview) -> dict[st
         ),
     }
     return site | _calendar([each for each in groups if each.column("date")], interview)
+
+
+def _may_name_the_plant(title: str) -> bool:
+    """Not a date or a selection, nor a title whose every word only says what the table is."""
+    is_generic = all(map(_LIST_WORD.fullmatch, words(title[:80]).split()))
+    return not (is_generic or re.search(r"\d{4}|:", title))
 
 
 def _local_zone() -> str:
