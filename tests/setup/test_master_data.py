@@ -25,7 +25,9 @@ def test_tomorrows_list_changes_a_supplier_unless_the_plant_file_names_one(tmp_p
     own = '\n[parts.B-200]\nerp.supplier = "Ours"\n[parts.C-300]\nerp.group = "7"\n'
     file.write_text(file.read_text() + own)
     with running(database_url, file) as plant:
-        plant.drop({"parts-2026-01-06.csv": parts.replace("Old", "New") + "D-400,2,New\n"})
+        plant.drop(
+            {"parts-2026-01-06.csv": (parts.replace("Old", "New") + "D-400,2,New\n").encode()}
+        )
         now = plant.watcher.plant
     assert suppliers(now) == {"A-100": "New", "B-200": "Ours", "C-300": "New", "D-400": "New"}
     assert now.parts["C-300"].erp["group"] == "7"
@@ -44,7 +46,7 @@ def test_the_min_is_the_level_unless_the_erp_is_said_to_order_only_below_it(
     )
     files = {"parts-2026-01-05.csv": parts}
     [question] = [each for each in read(files).questions if each.id == "min_triggers"]
-    assert (question.default, question.is_asked) == ("at or below", True)
+    assert (question.default, question.is_asked) == ("at", True)
 
     def levels(plant):
         return [part.ordering.reorder_level for _, part in sorted(plant.parts.items())]
@@ -52,5 +54,7 @@ def test_the_min_is_the_level_unless_the_erp_is_said_to_order_only_below_it(
     file = set_up(files, tmp_path / "plant", answers).plant_file
     assert levels(load_plant(file)) == today
     with running(database_url, file) as plant:
-        plant.drop({"parts-2026-01-06.csv": parts.replace(",4,", ",6,") + "E-500,2,6,9,PC,7\n"})
+        plant.drop(
+            {"parts-2026-01-06.csv": (parts.replace(",4,", ",6,") + "E-500,2,6,9,PC,7\n").encode()}
+        )
         assert levels(plant.watcher.plant) == [tomorrow, *today[1:], tomorrow]

@@ -159,7 +159,7 @@ class PartListRule(_RowRule):
     minimum_order: Value | None = None
     sum_levels: bool = False
     """Each of a part's rows has a storeroom's own levels, and the plant's are their sum."""
-    min_triggers: Literal["at or below", "below"] = "at or below"
+    min_triggers: Literal["at", "below"] = "at"
     """Where the stock must stand against `reorder_level` for the ERP to order."""
 
     def read(self, row: Row, zone: tzinfo, part: str) -> PartMaster:

@@ -236,10 +236,10 @@ def _min_triggers(column: str, interview: Interview) -> str | None:
         "min_triggers",
         f"Is a part ordered when its stock is at or below {column}, or only below it?",
         {
-            "at or below": "as soon as it reaches it",
+            "at": "at or below it",
             "below": "only below it, as SAP's planning does",
         },
-        default="at or below",
+        default="at",
         is_asked=_SAPS_MIN.search(plain(column)) is not None,
     )
 
