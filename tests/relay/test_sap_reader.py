@@ -246,6 +246,8 @@ def test_the_min_is_just_under_saps_reorder_point(unit, point, most, lot, expect
     planning = {"ReorderThresholdQuantity": point, "MaximumStockQuantity": most}
     local = {"Plant": "1", "to_ProductSupplyPlanning": planning | {"FixedLotSizeQuantity": lot}}
     product = {"Product": "NEW", "BaseUnit": unit, "to_Plant": {"results": [local]}}
+    for empty in ("to_Description", "to_Valuation", "to_ProductUnitsOfMeasure"):
+        product[empty] = {"results": []}
     (tmp_path / "plant.toml").write_text(
         '[plant]\nname = "Plant"\n[defaults]\nlead_time = "5 days"\n[parts.OLD]\nprice = 1\n'
     )
