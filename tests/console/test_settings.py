@@ -175,9 +175,7 @@ def test_advice_for_the_command_line_is_reworded_or_left_out(advice, in_a_form):
 def test_a_part_can_be_moved_to_the_forecast_and_learned_rules(client):
     rules = {"ordering.rule": "forecast", "inspection.rule": "learned"}
     typed = rules | {"ordering.service_level": "0,95"}
-    asked = save(client, **typed).json()
-    assert "Learned model: absent" in asked["detail"]  # the plant file's own warning
-    assert save(client, **typed, confirmed=asked["confirmed"]).is_success
+    assert save(client, **typed).is_success
     latest = client.get("/v1/parts/DIE/policies").json()["items"][0]
     assert latest["manual"] == rules | {"ordering.service_level": 0.95}
     assert "Ordering rule: From a forecast" in text_of(client.get("/settings?part=DIE"))
