@@ -18,9 +18,10 @@ from pathlib import Path
 import numpy as np
 
 from forespare import load_plant
-from forespare.assessment import assess, write_assessment
+from forespare.assessment.files import write_assessment
 from forespare.assessment.stock import study_of_catalogue
 from forespare.assessment.stock_replay import compare_levels
+from forespare.assessment.whole_plant import assess
 from forespare.core.demand_records import demand_record
 from forespare.events.files import read_events
 from forespare.events.parsing import parse_event

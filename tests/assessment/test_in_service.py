@@ -8,7 +8,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 from forespare import make_event
-from forespare.assessment import write_assessment
+from forespare.assessment.files import write_assessment
 from forespare.store import catalogue_answers, policies, proposals
 from forespare.store.policies import adopt_plant
 from forespare.store.upkeep.rebuild import rebuild

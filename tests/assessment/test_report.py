@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 
 from forespare import load_plant
-from forespare.assessment import StopHours, assess, assumed_costs, stock_replay, write_assessment
+from forespare.assessment import stock_replay
+from forespare.assessment.costs import StopHours, assumed_costs
+from forespare.assessment.files import write_assessment
 from forespare.assessment.page import report_page
 from forespare.assessment.wear_replay import Runs, compare
+from forespare.assessment.whole_plant import assess
 from forespare.core.rules import Rules
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event

@@ -8,7 +8,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from forespare import load_plant, make_event
-from forespare.assessment import StopHours, assess, assumed_costs, plant_file_lines
+from forespare.assessment.costs import StopHours, assumed_costs, plant_file_lines
+from forespare.assessment.whole_plant import assess
 from forespare.events.parsing import parse_event
 
 AS_OF = datetime(2025, 12, 31, 23, tzinfo=UTC)

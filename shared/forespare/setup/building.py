@@ -7,7 +7,6 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from forespare.assessment import assess, write_assessment
 from forespare.core.rules import Rules
 from forespare.errors import InputError, some_of
 from forespare.events.parsing import parse_event
@@ -64,6 +63,10 @@ def check_folder(folder: Path) -> None:
 
 def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome:
     """Write the plant's folder: all of it, or after any error or interruption none."""
+    # Imported here, so that reading the exports does not wait for scipy.
+    from forespare.assessment.files import write_assessment
+    from forespare.assessment.whole_plant import assess
+
     if not reading.is_ready:
         raise InputError("\n".join([*reading.problems, *(e.text for e in reading.unanswered)]))
     check_folder(folder)

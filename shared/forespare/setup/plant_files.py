@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from forespare.assessment import assumed_costs, plant_file_lines
+from forespare.assessment.costs import assumed_costs, plant_file_lines
 from forespare.plant.section import dotted
 from forespare.setup import toml_text as toml
 from forespare.setup.lead_times import LeadTime

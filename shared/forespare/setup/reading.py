@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from forespare.assessment import assumed_costs
+from forespare.assessment.costs import assumed_costs
 from forespare.errors import InputError, some_of
 from forespare.importing.as_of import as_instant, refuse_future
 from forespare.importing.snapshots import saved_at

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from forespare.assessment import StopHours
+from forespare.assessment.costs import StopHours
 from forespare.events.pairing import WITHIN_DAYS
 from forespare.models.spares.header_units import days_in
 from forespare.setup import codes
