@@ -12,6 +12,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from forespare.plant.roles import RIGHTS
+from forespare.store.credentials import digest_of
 from forespare_api.tokens import Tokens
 from forespare_cli.lifecycle import checked_plant
 from forespare_cli.main import main
@@ -109,12 +111,11 @@ def test_compose_publishes_on_loopback_only_and_mounts_what_exists(services):
 
 
 def test_prometheus_and_the_simulated_plant_hold_tokens_that_the_api_knows(services, secrets):
-    tokens = Tokens(services["api"]["environment"]["FORESPARE_TOKENS"])
+    tokens = Tokens(services["api"]["environment"]["FORESPARE_TOKENS"]).by_digest()
     written = dict(line.split("=") for line in secrets.read_text().splitlines())
-    assert tokens.caller(written["VIEWER_TOKEN"]).role == "viewer"
-    crew = tokens.caller(services["simulated-plant"]["environment"]["FORESPARE_TOKEN"])
-    assert crew.may("ingest")
-    assert crew.may("viewer")
+    assert tokens[digest_of(written["VIEWER_TOKEN"])].role == "viewer"
+    crew = tokens[digest_of(services["simulated-plant"]["environment"]["FORESPARE_TOKEN"])]
+    assert RIGHTS[crew.role] >= RIGHTS["ingest"] | RIGHTS["viewer"]
 
 
 def test_prometheus_can_read_its_token_whoever_owns_the_file(services):
