@@ -115,7 +115,7 @@ def test_prometheus_and_the_simulated_plant_hold_tokens_that_the_api_knows(servi
     written = dict(line.split("=") for line in secrets.read_text().splitlines())
     assert tokens[digest_of(written["VIEWER_TOKEN"])].role == "viewer"
     crew = tokens[digest_of(services["simulated-plant"]["environment"]["FORESPARE_TOKEN"])]
-    assert RIGHTS[crew.role] >= RIGHTS["ingest"] | RIGHTS["viewer"]
+    assert {"send", "view"} <= set(RIGHTS[crew.role])
 
 
 def test_prometheus_can_read_its_token_whoever_owns_the_file(services):

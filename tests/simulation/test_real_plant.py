@@ -77,7 +77,8 @@ def test_the_planners_limit_comes_back_when_tuned_limits_give_way(gpe):
 
 
 def test_a_backtest_follows_positions_serials_and_old_numbers(tmp_path):
-    plant = load_plant(write_plant(tmp_path, '[parts.DIE]\nreplaces = ["OLD"]'))
+    text = '[parts.DIE]\nreplaces = ["OLD"]\ninspection.wear_limit = "1 shift"'
+    plant = load_plant(write_plant(tmp_path, text))
     events = [
         event("part.installed", at(1), "OLD", machine="M1", position="left"),
         installed(1, position="right", serial="A"),

@@ -27,8 +27,8 @@ def open_rejections(store):
 
 
 def test_a_bug_in_the_core_stops_the_batch_and_sets_nothing_aside(database_url, monkeypatch):
-    def broken(part, event, *others, receive=ingesting.receive):
-        receive(part, event, *others)
+    def broken(part, event, *others, receive=ingesting.receive, **options):
+        receive(part, event, *others, **options)
         if event.id == "second":
             raise ZeroDivisionError
 

@@ -56,7 +56,8 @@ DECLARE
     named text := split_part(coalesce(new.name, old.name), chr(31), 1);
 BEGIN
     IF tg_op = 'INSERT' THEN
-        INSERT INTO places VALUES (named, new.part, split_part(new.name, chr(31), 2), folded(named));
+        INSERT INTO places VALUES (named, new.part, split_part(new.name, chr(31), 2), folded(named))
+            ON CONFLICT DO NOTHING;
     ELSE
         DELETE FROM places
         WHERE (machine, part, position) = (named, old.part, split_part(old.name, chr(31), 2));
