@@ -42,6 +42,16 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         consumer._fetch_max_wait_ms = 100
         return consumer
 
+    async def on_thread_stop(self) -> None:
+        """Stop the consumer, also while a fetch that has failed waits for its next try.
+
+        aiokafka cancels that wait, takes the cancellation for its own, and leaves its client open.
+        """
+        try:
+            await super().on_thread_stop()
+        except asyncio.CancelledError:
+            await self._consumer._client.close()
+
 
 class BatchConsumer(driver.Consumer):  # type: ignore[misc]
     logger = FAUST_LOG

@@ -4,12 +4,13 @@ import ast
 import asyncio
 import tomllib
 from pathlib import Path
+from unittest.mock import AsyncMock
 
 import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.consumer.fetcher import READ_COMMITTED
 from faust.transport.drivers import aiokafka as driver
-from mode.threads import ServiceThread, WorkerThread
+from mode.threads import QueueServiceThread, ServiceThread, WorkerThread
 from packaging.requirements import Requirement
 
 from forespare_stream import internals
@@ -30,6 +31,7 @@ BORROWED = {
         "_fetch_max_wait_ms",
         "_subscription",
         "_coordinator",
+        "_client",
     },
     "aiokafka's coordinator": {"_pending_exception"},
     "kafka-python's producer": {"_closed", "_sender"},
@@ -140,6 +142,23 @@ def test_the_worker_fetches_no_event_of_an_aborted_transaction(broker):
 
     kafka = own_topics(broker)
     assert asyncio.run(fetch_settings()) == (READ_COMMITTED, 100)
+
+
+def test_a_consumer_is_closed_while_a_failed_fetch_waits_for_its_next_try(broker, monkeypatch):
+    # The thread is never started here, so it has no queue of calls to stop.
+    monkeypatch.setattr(QueueServiceThread, "on_thread_stop", AsyncMock())
+
+    async def stop():
+        thread = build_app(None, kafka).consumer._thread
+        thread._consumer = client = thread._create_consumer(asyncio.get_running_loop())
+        await client.start()
+        await asyncio.sleep(0.1)  # the fetcher starts, and waits for partitions
+        client._fetcher._pending_tasks.add(asyncio.create_task(asyncio.sleep(60)))
+        await thread.on_thread_stop()
+        return client._client._sync_task
+
+    kafka = own_topics(broker)
+    assert asyncio.run(stop()) is None
 
 
 def test_a_producer_can_be_closed_by_force(broker):
