@@ -13,6 +13,7 @@ def erp_plant():
 @pytest.fixture
 def no_report(monkeypatch):
     """Leave out the report, which takes most of the time and has tests of its own."""
-    building = "forespare.setup.building"
-    monkeypatch.setattr(f"{building}.assess", lambda *_, **__: SimpleNamespace(summary=[]))
-    monkeypatch.setattr(f"{building}.write_assessment", lambda *_: None)
+    monkeypatch.setattr(
+        "forespare.assessment.whole_plant.assess", lambda *_, **__: SimpleNamespace(summary=[])
+    )
+    monkeypatch.setattr("forespare.assessment.files.write_assessment", lambda *_: None)
