@@ -36,8 +36,9 @@ def in_own_unit(settings: Part, event: Event) -> Event:
 
 
 def _converted(settings: Part, row: Measured | ListedOrder | ListedLevel, place: str) -> Message:
+    fields = vars(row)  # asking a model for a field that it lacks is slow
     for key in _AMOUNTS:
-        given = getattr(row, key, None)
+        given = fields.get(key)
         if given and (amount := convert(settings, given, row.unit, f"{place}.{key}")) != given:
             return row.model_copy(update={key: amount})
     convert(settings, 0, row.unit, place)  # an unknown unit is refused at any quantity

@@ -193,6 +193,8 @@ class Part(Section):
 
     def unit_size(self, unit: str) -> float | None:
         """How many of the part's own unit another one holds, whatever its letter case."""
+        if unit == self.unit:
+            return 1
         sizes = {**(self.units or {}), **({self.unit: 1} if self.unit else {})}
         key = unit.strip().casefold()
         if key.upper() in PIECES and (self.unit or "").upper() in PIECES:
