@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from urllib.parse import unquote
 
-from forespare.plant.relay import Secret
+from forespare.plant.destination import Secret
 from forespare.runtime.logs import without_passwords
 from forespare_relay.errors import DeliveryError
 

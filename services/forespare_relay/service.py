@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from psycopg import Connection
 
 from forespare.plant import Plant
-from forespare.plant.relay import Source
+from forespare.plant.destination import Source
 from forespare.runtime.background import repeating
 from forespare.store import Store, deliveries, outbox
 from forespare.store import delivery_routing as routing

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import get_type_hints
 
-from forespare.plant import Plant, relay
+from forespare.plant import Plant
+from forespare.plant.destination import Destination
 from forespare_relay.destinations.base import Channel
 from forespare_relay.destinations.exports import ExportsChannel
 from forespare_relay.destinations.folder import FolderChannel
@@ -13,7 +14,7 @@ from forespare_relay.destinations.sap_maintenance import SapMaintenanceChannel
 from forespare_relay.destinations.tryton import TrytonChannel
 from forespare_relay.destinations.webhook import WebhookChannel
 
-CHANNELS: dict[type[relay.Destination], type[Channel]] = {
+CHANNELS: dict[type[Destination], type[Channel]] = {
     get_type_hints(channel)["settings"]: channel
     for channel in (
         SapChannel,
@@ -28,6 +29,6 @@ CHANNELS: dict[type[relay.Destination], type[Channel]] = {
 """By the type of destination that each channel names in its `settings` annotation."""
 
 
-def open_channel(name: str, settings: relay.Destination, plant: Callable[[], Plant]) -> Channel:
+def open_channel(name: str, settings: Destination, plant: Callable[[], Plant]) -> Channel:
     """Make a destination's channel, which connects when first used. `plant` is read each time."""
     return CHANNELS[type(settings)](name, settings, plant)

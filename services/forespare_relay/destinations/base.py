@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from forespare.plant import Plant
 from forespare.plant.amounts import MAX_DECIMALS, Amount, exact
-from forespare.plant.relay import Destination, Ordering
+from forespare.plant.destination import Destination, OrderDestination
 from forespare.store.delivery_queue import Delivery, Document
 from forespare.sync.reader import Reader
 from forespare_relay.errors import DisabledError, LineRefusedError, RefusedError
@@ -82,7 +82,9 @@ class Channel(ABC):
         """Give what the lines of one document have in common; None if this part's go alone."""
         parts = self.plant().parts
         if not (
-            isinstance(self.settings, Ordering) and self.settings.by_supplier and part in parts
+            isinstance(self.settings, OrderDestination)
+            and self.settings.by_supplier
+            and part in parts
         ):
             return None
         header = self.header_of(parts[part].erp)

@@ -13,7 +13,9 @@ from typing import Any
 import httpx
 
 from forespare.plant import Plant
-from forespare.plant.relay import Erp, ErpServer, SapSystem, Webhook
+from forespare.plant.destination import Erp, ErpServer
+from forespare.plant.relay import Webhook
+from forespare.plant.sap import SapSystem
 from forespare.store.delivery_queue import Delivery
 from forespare_relay.destinations.base import Channel
 from forespare_relay.errors import DeliveryError

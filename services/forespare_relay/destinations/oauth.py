@@ -6,7 +6,7 @@ import math
 import time
 from urllib.parse import quote_plus
 
-from forespare.plant.relay import OAuth
+from forespare.plant.destination import OAuth
 from forespare_relay.destinations.http_client import HttpClient
 from forespare_relay.errors import DeliveryError, DisabledError
 from forespare_relay.secrets import Secrets

@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import count
 
 from forespare.plant import Plant
-from forespare.plant.relay import Sap
+from forespare.plant.sap import Sap
 from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel

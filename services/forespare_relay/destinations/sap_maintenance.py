@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from forespare.plant import Plant
-from forespare.plant.relay import SapMaintenance
+from forespare.plant.sap import SapMaintenance
 from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Send
 from forespare_relay.destinations.http_client import ErpChannel

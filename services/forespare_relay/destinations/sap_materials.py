@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from forespare.plant import Plant
 from forespare.plant.file import unpadded
-from forespare.plant.relay import Sap
+from forespare.plant.sap import Sap
 from forespare.sync.reader import Scope
 from forespare_relay.destinations.sap_odata import Row
 

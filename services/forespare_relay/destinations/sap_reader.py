@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from forespare.plant import Plant
 from forespare.plant.file import unpadded
-from forespare.plant.relay import Sap
+from forespare.plant.sap import Sap
 from forespare.sync.reader import (
     Batch,
     Bookmark,

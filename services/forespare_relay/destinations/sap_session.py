@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
-from forespare.plant.relay import SapSystem
+from forespare.plant.sap import SapSystem
 from forespare_relay.destinations.http_client import HttpClient, HttpResponse
 from forespare_relay.destinations.oauth import AccessToken, basic_authorization
 from forespare_relay.destinations.sap_odata import EntitySet, Row, equals, selection

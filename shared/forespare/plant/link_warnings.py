@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 
+from forespare.plant.destination import Destination, Erp
 from forespare.plant.file import Plant
 from forespare.plant.mqtt import PLACEHOLDER
-from forespare.plant.relay import DESTINATION_TYPES, Destination, Erp, Exports
+from forespare.plant.relay import DESTINATION_TYPES, Exports
 
 Found = Iterator[tuple[str, str]]
 _ONLY_FOR_SERVERS = {"timeout", "first_pause", "longest_pause", "give_up_after", "reconcile_every"}

@@ -10,7 +10,7 @@ from psycopg import Connection
 from psycopg.types.json import Jsonb
 
 from forespare.core.state import NEVER
-from forespare.plant.relay import Source
+from forespare.plant.destination import Source
 from forespare.store import deliveries, holds
 from forespare.store.engine.bulk import as_json
 from forespare.store.queries import fetch_all, fetch_value

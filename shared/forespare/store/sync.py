@@ -10,8 +10,8 @@ from functools import partial
 
 import msgspec
 
+from forespare.plant.destination import Source
 from forespare.plant.file import is_part_number, unpadded
-from forespare.plant.relay import Source
 from forespare.store import sent_orders, sources
 from forespare.store.engine.stored_part import decode_state
 from forespare.store.plant_watcher import PlantWatcher

@@ -20,7 +20,7 @@ from forespare.core.part import LivePart
 from forespare.core.state import NEVER
 from forespare.errors import InputError
 from forespare.events.parsing import make_event
-from forespare.plant.relay import Source
+from forespare.plant.destination import Source
 from forespare.store import sent_orders, sources
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.ingest import ingest

@@ -1,8 +1,8 @@
 """Which parts a source speaks for, and the ERP's numbers for them."""
 
 from forespare.plant import Plant
+from forespare.plant.destination import Source
 from forespare.plant.file import unpadded
-from forespare.plant.relay import Source
 from forespare.sync.reader import Reader
 
 
