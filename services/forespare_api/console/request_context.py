@@ -146,5 +146,5 @@ Recording = Annotated[RequestContext, Depends(SignedIn(("record",)))]
 Ordering = Annotated[RequestContext, Depends(SignedIn(("order",)))]
 Working = Annotated[RequestContext, Depends(SignedIn(("record", "order")))]
 """For a form that serves both. The store checks each event's type and each decision's kind."""
-Acting = Annotated[RequestContext, Depends(SignedIn(("plan",)))]
+Planning = Annotated[RequestContext, Depends(SignedIn(("plan",)))]
 Managing = Annotated[RequestContext, Depends(SignedIn(("manage",)))]

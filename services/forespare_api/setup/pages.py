@@ -12,13 +12,13 @@ from forespare.setup.exports import MAX_FILES
 from forespare_api.console.formatting import anchor
 from forespare_api.console.forms import MAX_EXPORT_BYTES, Form, FormDep, WideFormDep
 from forespare_api.console.rendering import render
-from forespare_api.console.request_context import Acting
+from forespare_api.console.request_context import Planning
 from forespare_api.setup.session import SetupSession
 
 router = APIRouter(prefix="/setup")
 
 
-async def _session(context: Acting) -> SetupSession:
+async def _session(context: Planning) -> SetupSession:
     session: SetupSession = context.request.app.state.setup
     return session
 

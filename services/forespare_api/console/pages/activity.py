@@ -9,7 +9,7 @@ from forespare.errors import InputError
 from forespare.store.activity import ActivityFilter, list_activity, list_names
 from forespare_api.console.forms import heavy_work
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.request_context import Acting
+from forespare_api.console.request_context import Planning
 from forespare_api.context import NumberCursor
 
 router = APIRouter()
@@ -18,7 +18,7 @@ _Text = Annotated[str, Query(max_length=200)]
 
 
 async def _filter(
-    context: Acting,
+    context: Planning,
     name: _Text = "",
     text: _Text = "",
     since: _Text = "",
@@ -42,14 +42,14 @@ FilterDep = Annotated[ActivityFilter, Depends(_filter)]
 
 
 @router.get("/activity")
-def show_activity(context: Acting, wanted: FilterDep, after: NumberCursor = None) -> Response:
+def show_activity(context: Planning, wanted: FilterDep, after: NumberCursor = None) -> Response:
     with context.store.transaction() as connection:
         found, names = list_activity(connection, wanted, _LISTED, after), list_names(connection)
     return context.page("activity", found=found, names=names, wanted=wanted)
 
 
 @router.get("/activity.{format}")
-def export_activity(context: Acting, wanted: FilterDep, format: Format) -> Response:
+def export_activity(context: Planning, wanted: FilterDep, format: Format) -> Response:
     with heavy_work():
         with context.store.transaction() as connection:
             found = list_activity(connection, wanted, _EXPORTED)

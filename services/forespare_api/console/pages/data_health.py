@@ -14,7 +14,7 @@ from forespare.store.parts import get_part
 from forespare_api.console.formatting import label, plural
 from forespare_api.console.forms import Form, FormDep, heavy_work
 from forespare_api.console.questions import ask, way_back
-from forespare_api.console.request_context import Acting, RequestContext, Viewing
+from forespare_api.console.request_context import Planning, RequestContext, Viewing
 from forespare_api.context import NumberCursor, RowId
 
 router = APIRouter(prefix="/data-health")
@@ -70,14 +70,14 @@ def show_data_health(
 
 
 @router.post("/troubles/{trouble}")
-def acknowledge_source_trouble(context: Acting, trouble: RowId, form: FormDep) -> Response:
+def acknowledge_source_trouble(context: Planning, trouble: RowId, form: FormDep) -> Response:
     with context.store.transaction() as connection:
         troubles.acknowledge(connection, trouble, context.name, form.note())
     return context.done("Acknowledged. If it happens again, it is listed again.")
 
 
 @router.post("/discrepancies/picked")
-def answer_picked_discrepancies(context: Acting, form: FormDep) -> Response:
+def answer_picked_discrepancies(context: Planning, form: FormDep) -> Response:
     action, picked = form.choice("answer", _ANSWERED), form.every("pick")
     if not picked:
         raise InputError("Tick some discrepancies first.")
@@ -85,7 +85,7 @@ def answer_picked_discrepancies(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/discrepancies")
-def answer_all_discrepancies(context: Acting, form: FormDep) -> Response:
+def answer_all_discrepancies(context: Planning, form: FormDep) -> Response:
     """All of a problem or a part, shown or not, but none that came after the page was drawn."""
     action, problem = form.choice("answer", _ANSWERED), form.typed("problem")
     part = form.name("part") if form.every("part") else form.typed("of_part")
@@ -118,14 +118,14 @@ def _answer(
 
 
 @router.post("/rejected")
-def retry_all_rejected_events(context: Acting) -> Response:
+def retry_all_rejected_events(context: Planning) -> Response:
     with heavy_work():
         receipt = retries.retry_all(context.store, context.name)
     return context.done(f"{_taken(receipt)} {len(receipt.rejected):,} still rejected.")
 
 
 @router.post("/rejected/groups/{rejection}")
-def discard_like_rejected_events(context: Acting, rejection: RowId, form: FormDep) -> Response:
+def discard_like_rejected_events(context: Planning, rejection: RowId, form: FormDep) -> Response:
     with context.store.transaction() as connection:
         rejected.get_body(connection, rejection)
     doubt = "This will discard every rejected event of this group."
@@ -137,7 +137,7 @@ def discard_like_rejected_events(context: Acting, rejection: RowId, form: FormDe
 
 
 @router.post("/rejected/{rejection}")
-def settle_rejected_event(context: Acting, rejection: RowId, form: FormDep) -> Response:
+def settle_rejected_event(context: Planning, rejection: RowId, form: FormDep) -> Response:
     with context.store.transaction() as connection:
         original = rejected.get_body(connection, rejection)
         if form.choice("answer", ("retry", "discard")) == "discard":
@@ -155,14 +155,14 @@ def settle_rejected_event(context: Acting, rejection: RowId, form: FormDep) -> R
 
 
 @router.post("/deliveries")
-def retry_all_deliveries(context: Acting) -> Response:
+def retry_all_deliveries(context: Planning) -> Response:
     with context.store.transaction() as connection:
         queued = deliveries.retry_failed(connection)
     return context.done(f"{plural(queued, 'delivery', 'deliveries')} queued again.")
 
 
 @router.post("/deliveries/{delivery}")
-def settle_delivery(context: Acting, delivery: RowId, form: FormDep) -> Response:
+def settle_delivery(context: Planning, delivery: RowId, form: FormDep) -> Response:
     retry = form.choice("answer", ("retry", "discard")) == "retry"
     with context.store.transaction() as connection:
         if retry:

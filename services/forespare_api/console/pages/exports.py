@@ -16,7 +16,7 @@ from forespare.sync import export_folder
 from forespare_api.console.formatting import plural
 from forespare_api.console.forms import MAX_FILES, Form, FormDep
 from forespare_api.console.hints import without_flags
-from forespare_api.console.request_context import Acting, RequestContext, Viewing
+from forespare_api.console.request_context import Planning, RequestContext, Viewing
 
 router = APIRouter(prefix="/exports")
 _LISTED = 12
@@ -59,7 +59,7 @@ def show_exports(context: Viewing) -> Response:
 
 
 @router.post("/upload")
-def upload_exports(context: Acting, form: FormDep) -> Response:
+def upload_exports(context: Planning, form: FormDep) -> Response:
     files, day = form.files("files"), _day(context, form)
     if not 0 < len(files) <= MAX_FILES:
         raise InputError(f"Choose from 1 to {MAX_FILES} files.")
@@ -69,7 +69,7 @@ def upload_exports(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/waiting")
-def answer_refusal(context: Acting, form: FormDep) -> Response:
+def answer_refusal(context: Planning, form: FormDep) -> Response:
     """Take away a file that cannot be used, or say that a short list is right."""
     answer, name = form.choice("answer", ("remove", "whole")), form.typed("file", 1000)
     with _changing(context, form) as folder:

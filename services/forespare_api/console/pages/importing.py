@@ -18,7 +18,7 @@ from forespare.store.list_sizes import count_parts_with
 from forespare.store.uploads import keep_uploads, read_uploads
 from forespare_api.console.forms import MAX_FILES, FormDep, TableOptionsDep, heavy_work
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.request_context import Acting, RequestContext
+from forespare_api.console.request_context import Planning, RequestContext
 
 router = APIRouter(prefix="/import")
 _BATCH = 2000
@@ -28,7 +28,7 @@ _BATCH = 2000
 class Import:
     """Uploaded files, and how to read them. Unless `live`, old events cause nothing outside."""
 
-    context: Acting
+    context: Planning
     upload: UUID
     options: TableOptionsDep
     live: bool = False
@@ -48,7 +48,7 @@ ImportDep = Annotated[Import, Depends()]
 
 
 @router.post("/upload")
-def upload_tables(context: Acting, form: FormDep) -> Response:
+def upload_tables(context: Planning, form: FormDep) -> Response:
     files = {"mapping": form.files("mapping")[:1], "tables": form.files("tables")}
     if not files["mapping"] or not 0 < len(files["tables"]) <= MAX_FILES:
         raise InputError(f"Choose a mapping file, and from 1 to {MAX_FILES} tables.")

@@ -26,7 +26,13 @@ from forespare_api.console.forms import Form, FormDep, heavy_work, parse_amount
 from forespare_api.console.pages.parts import Text
 from forespare_api.console.questions import ask, way_back
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.request_context import Acting, Ordering, RequestContext, Viewing, Working
+from forespare_api.console.request_context import (
+    Ordering,
+    Planning,
+    RequestContext,
+    Viewing,
+    Working,
+)
 from forespare_api.context import NumberCursor
 
 router = APIRouter()
@@ -109,7 +115,7 @@ def show_orders(
 
 
 @router.post("/orders/sending")
-def switch_orders(context: Acting, form: FormDep) -> Response:
+def switch_orders(context: Planning, form: FormDep) -> Response:
     allowed, plant = form.choice("sending", ("on", "off")) == "on", context.service.watcher.plant
     with context.store.transaction() as connection:
         before = read_sending(connection, plant)

@@ -28,7 +28,7 @@ from forespare.tables import TableOptions, read_table
 from forespare_api.console.charts import plan_charts
 from forespare_api.console.forms import FormDep, TableOptionsDep, heavy_work
 from forespare_api.console.rendering import Format, download
-from forespare_api.console.request_context import Acting, Viewing
+from forespare_api.console.request_context import Planning, Viewing
 from forespare_api.planning import Aim, AimDep, AimKind, plan_for
 
 router = APIRouter(prefix="/planning")
@@ -51,7 +51,7 @@ def export_parts_list(context: Viewing, format: Format) -> Response:
 
 
 @router.post("/upload")
-def upload_parts_list(context: Acting, form: FormDep) -> Response:
+def upload_parts_list(context: Planning, form: FormDep) -> Response:
     files = {role: form.files(role)[:1] for role in ("parts", "history")}
     if not files["parts"]:
         raise InputError("Choose a parts list to upload.")
@@ -60,7 +60,7 @@ def upload_parts_list(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/catalogue")
-def request_catalogue_job(context: Acting, form: FormDep) -> Response:
+def request_catalogue_job(context: Planning, form: FormDep) -> Response:
     given: dict[str, object] = {"improve": True}
     if form.typed("aim") != "improve":
         kind = form.choice("aim", get_args(AimKind))
@@ -73,7 +73,7 @@ def request_catalogue_job(context: Acting, form: FormDep) -> Response:
 
 
 @router.get("/{upload}")
-def show_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsDep) -> Response:
+def show_plan(context: Planning, upload: UUID, aim: AimDep, options: TableOptionsDep) -> Response:
     files = read_uploads(context.store, upload, "parts")
     asked = {"aim": aim, "upload": upload, "name": files["parts"][0].name, "labels": report.LABELS}
     asked |= {"headers": _headers(files, options), "usual_columns": _USUAL_COLUMNS}
@@ -94,7 +94,7 @@ def show_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsD
 
 
 @router.post("/{upload}/apply")
-def apply_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptionsDep) -> Response:
+def apply_plan(context: Planning, upload: UUID, aim: AimDep, options: TableOptionsDep) -> Response:
     """File the plan as a proposal, whose page shows each change and takes the approval."""
     files = read_uploads(context.store, upload, "parts")
     plan, name = plan_for(files, aim, options), files["parts"][0].name
@@ -105,7 +105,7 @@ def apply_plan(context: Acting, upload: UUID, aim: AimDep, options: TableOptions
 
 @router.get("/{upload}/{table}.{format}")
 def export_plan(
-    context: Acting,
+    context: Planning,
     upload: UUID,
     table: Literal["plan", "curve", "erp"],
     format: Format,

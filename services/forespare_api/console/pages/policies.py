@@ -9,7 +9,7 @@ from forespare.errors import NotFoundError
 from forespare.store import aliases, parts, policies, proposals, tuning_jobs
 from forespare_api.console.forms import FormDep
 from forespare_api.console.rendering import Format, came_from, download
-from forespare_api.console.request_context import Acting, Viewing
+from forespare_api.console.request_context import Planning, Viewing
 from forespare_api.console.setting_fields import in_labels_of
 from forespare_api.context import NumberCursor, RowId
 
@@ -68,7 +68,7 @@ def export_proposal(context: Viewing, proposal: RowId, format: Format) -> Respon
 
 
 @router.post("/proposals/{proposal}")
-def answer_proposal(context: Acting, proposal: RowId, form: FormDep) -> Response:
+def answer_proposal(context: Planning, proposal: RowId, form: FormDep) -> Response:
     store, answer, note = context.store, form.choice("answer", _ANSWERS), form.note()
     chosen = form.every("parts") if answer.endswith("-chosen") else None
     if answer == "reject":
@@ -93,7 +93,7 @@ def show_tuning_job(context: Viewing, job: RowId) -> Response:
 
 
 @router.post("/jobs")
-def request_tuning_job(context: Acting, form: FormDep) -> Response:
+def request_tuning_job(context: Planning, form: FormDep) -> Response:
     name = form.typed("new_part") or form.name("part")
     with context.store.transaction() as connection:
         try:
@@ -106,7 +106,7 @@ def request_tuning_job(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/versions")
-def restore_policy_version(context: Acting, form: FormDep) -> Response:
+def restore_policy_version(context: Planning, form: FormDep) -> Response:
     """A form that is sent again finds the settings in effect, and changes nothing."""
     store, part, version = context.store, form.name("part"), form.count("version")
 

@@ -15,7 +15,7 @@ from forespare.store.setting_origins import read_settings
 from forespare_api.console.formatting import part_url
 from forespare_api.console.forms import Form, FormDep
 from forespare_api.console.questions import ask, is_confirmed
-from forespare_api.console.request_context import Acting, RequestContext, Viewing
+from forespare_api.console.request_context import Planning, RequestContext, Viewing
 from forespare_api.console.setting_fields import changed_settings, groups, in_labels, in_labels_of
 
 router = APIRouter()
@@ -45,7 +45,7 @@ def show_settings(context: Viewing, part: Text) -> Response:
 
 
 @router.post("/settings")
-def change_settings(context: Acting, form: FormDep) -> Response:
+def change_settings(context: Planning, form: FormDep) -> Response:
     part, seen = form.name("part"), form.count("version")
     with context.store.transaction() as connection:
         changes = {number: each for number, _, each in policies.logged_changes(connection, part)}
@@ -68,7 +68,7 @@ def change_settings(context: Acting, form: FormDep) -> Response:
 
 
 @router.get("/add-part")
-def show_new_part(context: Acting, part: Text = "") -> Response:
+def show_new_part(context: Planning, part: Text = "") -> Response:
     defaults = _defaults(context)
     values = defaults if defaults["ordering.rule"] != "none" else defaults | _FIRST_REVIEW
     values = values | {"ordering.review": defaults.get("ordering.review", "1 day")}
@@ -78,7 +78,7 @@ def show_new_part(context: Acting, part: Text = "") -> Response:
 
 
 @router.post("/add-part")
-def add_part(context: Acting, form: FormDep) -> Response:
+def add_part(context: Planning, form: FormDep) -> Response:
     part = form.typed("new_part") or ""
     with in_labels_of(part):
         result = part_settings.add_part(
@@ -95,7 +95,7 @@ def add_part(context: Acting, form: FormDep) -> Response:
 
 
 @router.post("/remove-part")
-def remove_part(context: Acting, form: FormDep) -> Response:
+def remove_part(context: Planning, form: FormDep) -> Response:
     part = form.name("part")
     doubt = f"{part} will take no more bookings and get no more orders. Its history stays."
     if question := ask(context, form, [doubt]):
