@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from forespare import load_plant
+from forespare.events.parsing import parse_event
 from forespare.models.backtest.calibration import Calibration
-from forespare.models.backtest.history import QUIET, Life
+from forespare.models.backtest.history import QUIET, Life, recorded_lives
 from forespare.models.backtest.holdout import backtest
 from forespare.models.backtest.risks import scores_of
 from forespare.models.backtest.rules import replayed, yearly_cost
@@ -182,3 +183,20 @@ def test_lives_too_long_for_the_posterior_rule_leave_the_other_rules_their_turn(
     result = backtest(untrained.policy("DIE").with_settings(settings), few_fail)
     assert [each.name for each in result.rules][-1] == "window_with_pause"
     assert any("The posterior rule is left out" in note for note in result.notes)
+
+
+def test_lives_count_from_the_first_signal_and_then_whether_heard_or_not(untrained, history):
+    policy, notes = untrained.policy("DIE"), []
+    began, events = policy.working.start_of(150), [parse_event(each) for each in history]
+    kept = [
+        each
+        for each in events
+        if each.type != "forespare.sensor.read"
+        or (each.time.timestamp() > began and each.data.machine != "M1")
+    ]
+    lives = recorded_lives(policy, kept, note=notes.append)
+    later = [e for e in events if e.type.endswith("removed") and e.time.timestamp() > began]
+    assert sum(life.fails for life in lives) == len(later)
+    assert not all(life.is_heard for life in lives)
+    assert min(life.installed for life in lives) >= policy.working.start_of(120)
+    assert "came out before the first signal" in notes[0]

@@ -1,11 +1,10 @@
 """Parts with signals: a risk model, put forward if it beats every simpler rule on unseen lives."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 from forespare.decisions.proposals import Compared, Evidence, Saving
 from forespare.models.arrays import Floats
-from forespare.models.backtest.history import Life, lives_of
+from forespare.models.backtest.history import lives_of
 from forespare.models.backtest.holdout import FOLDS, Comparison, check_costs, cross_validate
 from forespare.models.backtest.outcomes import Outcomes
 from forespare.models.backtest.rules import maintenance, with_parts, yearly_cost
@@ -13,7 +12,6 @@ from forespare.models.backtest.tuning import Settings, Tuned, lifetime_settings,
 from forespare.models.estimate import Estimate
 from forespare.models.learning.risk import fitting
 from forespare.models.lifetimes.lives import NoFitError
-from forespare.models.signals import YOUNG
 from forespare.models.unit_lives import RecordedUnits
 from forespare.plant import Policy
 from forespare.plant.changes import changes_to
@@ -35,12 +33,13 @@ _RULES = {
 def retune(case: Case) -> Finding:
     policy = case.policy
     check_costs(policy, "learning a risk")
-    units = RecordedUnits(case.log)
-    units.lives = [life for life in units.lives if life.stays[-1].end >= case.since]
-    recorded = lives_of(policy, units)
-    lives = [_from_first_signal(life) for life in recorded if life.is_heard]
-    evidence = case.evidence(case.since, notes=(*units.notes, *_left_out(case, recorded)))
-    if (failures := sum(life.fails for life in lives)) < FEWEST_FAILURES:
+    units, notes = RecordedUnits(case.log), list[str]()
+    lives = lives_of(policy, units, notes.append, case.since)
+    if case.log.signals_from > case.since:
+        day = policy.plant.calendar.day(case.log.signals_from)
+        notes.append(f"Signals from before {day} have been pruned, or are too many to be read.")
+    evidence = case.evidence(case.since, notes=tuple(notes))
+    if (failures := sum(life.fails and life.is_heard for life in lives)) < FEWEST_FAILURES:
         return Finding(
             evidence,
             f"too few failures are on record to learn a risk from: {failures} parts with signals "
@@ -124,21 +123,3 @@ def _lifetime(comparison: Comparison) -> Settings:
         with suppress(NoFitError):
             return nested(lifetime_settings(comparison.lives))
     return {}
-
-
-def _from_first_signal(life: Life) -> Life:
-    """Leave out a long start from before the signals on record, in which no rule could act."""
-    unheard = int(life.signals.ages[0]) - life.first_age if life.signals else 0
-    if unheard <= YOUNG:
-        return life
-    return replace(life, marks=life.marks[unheard:], first_age=life.first_age + unheard)
-
-
-def _left_out(case: Case, lives: list[Life]) -> list[str]:
-    notes = []
-    if unheard := sum(not life.is_heard for life in lives):
-        notes.append(f"Parts with no signal on record, left out: {unheard:,}.")
-    if case.log.signals_from > case.since:
-        day = case.policy.plant.calendar.day(case.log.signals_from)
-        notes.append(f"Signals from before {day} have been pruned, or are too many to be read.")
-    return notes

@@ -108,6 +108,12 @@ class RecordedUnits:
     def notes(self) -> list[str]:
         return [f"{_DOUBTS[kind]}: {count:,}." for kind, count in self._doubts.items()]
 
+    @property
+    def first_signal(self) -> float:
+        """When the earliest signal came, if the log kept them; minus infinity without any."""
+        places = self._log.whole.places.values() if self._log.whole else ()
+        return min((min(rows[::4]) for rows in places), default=-np.inf)
+
     @staticmethod
     def ended_worn(life: Life) -> bool:
         """Whether it came out worn, or was found so on the bench."""

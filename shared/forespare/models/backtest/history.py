@@ -1,6 +1,6 @@
 """From recorded events to lives: each shift's prediction and signals, and how the life ended."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,8 @@ from forespare.errors import InputError
 from forespare.events.types import Event
 from forespare.models import unit_lives
 from forespare.models.posterior import wear_limit_shifts
-from forespare.models.unit_lives import StaySignals
+from forespare.models.signals import YOUNG
+from forespare.models.unit_lives import RecordedUnits, Stay, StaySignals, recorded_units
 from forespare.plant.policy import Policy
 
 CUT_OFF, UNHEARD, QUIET, ALARM = -1, 0, 1, 2
@@ -27,6 +28,7 @@ class Life:
     first_age: int
     fails: bool
     installed: float = 0.0
+    """Or when the signals began, if its marks start there."""
     signals: StaySignals | None = None
     is_cut_short: bool = False
     """It was taken out before it failed or was found worn, perhaps because of its signals."""
@@ -34,20 +36,6 @@ class Life:
     @property
     def is_heard(self) -> bool:
         return self.signals is not None and len(self.signals.values) > 0
-
-
-@dataclass(frozen=True, slots=True)
-class _Stay:
-    """A unit's time in one place, from its first to its last age."""
-
-    installed: float
-    first_age: int
-    last_age: int
-    alarms: dict[int, bool]
-    signals: StaySignals | None
-    fails: bool = False
-    cut_off: int = 0
-    is_cut_short: bool = False
 
 
 def recorded_lives(
@@ -60,50 +48,57 @@ def recorded_lives(
 
     `resolve` gives the part that a number stands for, and `note` is told what was left out.
     """
-    units = unit_lives.recorded_units(policy, events, resolve, whole=True)
+    return lives_of(policy, recorded_units(policy, events, resolve, whole=True), note)
+
+
+def lives_of(
+    policy: Policy, units: RecordedUnits, note: Callable[[str], object], since: float = -np.inf
+) -> list[Life]:
+    """Give a life for each stay in a machine that ends after `since` and the part's first signal.
+
+    No rule could have acted before that signal. A later life counts even if nothing was heard of
+    it: to leave it out would hide the failures that no signal announced.
+    """
+    wear_limit, began = wear_limit_shifts(policy), units.first_signal
+    recent = [(unit, stay) for unit in units.lives for stay in unit.stays if stay.end >= since]
+    stays = sorted((each for each in recent if each[1].end >= began), key=lambda it: it[1].start)
     for each in units.notes:
         note(each)
-    return lives_of(policy, units)
+    if unwatched := len(recent) - len(stays):
+        note(f"Parts that came out before the first signal on record, left out: {unwatched:,}.")
+    lives, room = [], MAX_SHIFTS
+    for unit, stay in stays:
+        if life := _life(units, unit, stay, wear_limit, began):
+            lives.append(life)
+            if (room := room - len(life.marks)) < 0:
+                raise InputError(f"The lives span more than the limit of {MAX_SHIFTS:,} shifts.")
+    return lives
 
 
-def lives_of(policy: Policy, units: unit_lives.RecordedUnits) -> list[Life]:
-    wear_limit = wear_limit_shifts(policy)
-    stays = [stay for life in units.lives for stay in _stays(units, life, wear_limit)]
-    shifts = sum(stay.last_age + stay.cut_off - stay.first_age + 1 for stay in stays)
-    if shifts > MAX_SHIFTS:
-        raise InputError(f"The lives span {shifts:,} shifts; the limit is {MAX_SHIFTS:,}.")
-    return [_life(stay) for stay in sorted(stays, key=lambda stay: stay.installed)]
-
-
-def _stays(
-    units: unit_lives.RecordedUnits, life: unit_lives.Life, wear_limit: int
-) -> Iterator[_Stay]:
-    """One with no removal counts up to its last signal.
+def _life(
+    units: RecordedUnits, unit: unit_lives.Life, stay: Stay, wear_limit: int, began: float
+) -> Life | None:
+    """One with no removal counts up to its last signal, and not at all without one.
 
     A part found worn had from 1 to `wear_limit` shifts left: take the middle. With no wear limit,
     "worn" says nothing of what it had left.
     """
-    is_worn = wear_limit > 0 and units.ended_worn(life)
-    for stay in life.stays:
-        alarms, signals = units.marks(life, stay), units.signals(life, stay)
-        first, last = units.first_age(stay), units.age_in(stay, stay.end)
-        if stay is not life.stays[-1]:
-            yield _Stay(stay.start, first, last, alarms, signals)
-        elif life.removal:
-            fails, cut_off = (
-                is_worn or life.reason == "failed",
-                (wear_limit - 1) // 2 if is_worn else 0,
-            )
-            leaves_service = life.reason == "other" and not life.removal.needs_part
-            is_cut_short = not (fails or leaves_service)
-            yield _Stay(stay.start, first, last, alarms, signals, fails, cut_off, is_cut_short)
-        elif heard := [*alarms, *(signals.ages[-1:].tolist() if signals else ())]:
-            yield _Stay(stay.start, first, max(heard), alarms, signals, is_cut_short=life.is_lost)
-
-
-def _life(stay: _Stay) -> Life:
-    marks = np.full(stay.last_age + stay.cut_off - stay.first_age + 1, UNHEARD, np.int8)
-    marks[len(marks) - stay.cut_off :] = CUT_OFF
-    for age, alarm in stay.alarms.items():
-        marks[age - stay.first_age] = ALARM if alarm else QUIET
-    return Life(marks, stay.first_age, stay.fails, stay.installed, stay.signals, stay.is_cut_short)
+    alarms, signals = units.marks(unit, stay), units.signals(unit, stay)
+    start, first, last = stay.start, units.first_age(stay), units.age_in(stay, stay.end)
+    if began > start and (age := units.age_in(stay, began)) > first + YOUNG:
+        start, first = began, age
+    fails, cut_off, is_cut_short = False, 0, False
+    if stay is unit.stays[-1] and unit.removal:
+        is_worn = wear_limit > 0 and units.ended_worn(unit)
+        fails, cut_off = is_worn or unit.reason == "failed", (wear_limit - 1) // 2 if is_worn else 0
+        leaves_service = unit.reason == "other" and not unit.removal.needs_part
+        is_cut_short = not (fails or leaves_service)
+    elif stay is unit.stays[-1]:
+        if signals is None or not len(signals.ages):
+            return None
+        last, is_cut_short = int(signals.ages[-1]), unit.is_lost
+    marks = np.full(last + cut_off - first + 1, UNHEARD, np.int8)
+    marks[len(marks) - cut_off :] = CUT_OFF
+    for age, alarm in alarms.items():
+        marks[age - first] = ALARM if alarm else QUIET
+    return Life(marks, first, fails, start, signals, is_cut_short)
