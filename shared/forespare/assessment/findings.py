@@ -1,16 +1,20 @@
 """What a comparison of today's rule with a proposed one comes to."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from forespare.decisions.proposals import Evidence, Saving, SettingChange
+from forespare.decisions.proposals import Compared, Evidence, Saving, SettingChange
 from forespare.models.arrays import Floats
 
 Cost = Literal["holding", "ordering", "shortage", "breakdown", "planned", "inspection", "parts"]
 Verdict = Literal["wins", "unsure", "loses"]
 """wins: the whole range of the saving is above zero. unsure: only the saving itself is."""
+_SAVING_NOTE = (
+    "The saving is that of the replay: settings chosen the same way without the latest months, "
+    "and tried on those months. The settings proposed here were then chosen from all months."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +84,11 @@ class Advice:
     """The service target that calls for the changes, whatever they save."""
 
 
-SAVING_NOTE = (
-    "The saving is that of the replay: settings chosen the same way without the latest months, "
-    "and tried on those months. The settings proposed here were then chosen from all months."
-)
+def with_replay(evidence: Evidence, figures: Mapping[str, Change], replayed: str) -> Evidence:
+    """Add a replay's figures, by their labels, and the sentence that says what was replayed."""
+    compared = tuple(
+        Compared(label=label, current=each.today, proposed=each.proposed)
+        for label, each in figures.items()
+    )
+    notes = (*evidence.notes, f"These figures are from a replay of {replayed}", _SAVING_NOTE)
+    return evidence.model_copy(update={"compared": compared, "notes": notes})

@@ -13,6 +13,7 @@ from forespare.models.backtest.holdout import best_rule
 from forespare.models.backtest.rules import replayed
 from forespare.models.posterior import wear_limit_shifts
 from forespare.plant import Policy
+from forespare.plant.section import nested
 
 
 class SignalRule:
@@ -32,7 +33,9 @@ class SignalRule:
         settings = best_rule(self._policy, lives).settings
         if settings["inspection.rule"] == "none":
             raise InputError("no rule on its signals costs less than running it to failure.")
-        return settings | self._action
+        fitted = {key: each for key, each in settings.items() if key.startswith("lifetime.")}
+        others = {key: each for key, each in settings.items() if key not in fitted}
+        return others | nested(fitted) | self._action  # a proposal changes a lifetime as a whole
 
     def replay(self, policy: Policy, since: float) -> tuple[Runs, Runs]:
         """Give the lives from `since` on, as recorded and under the policy's rule."""

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from forespare.assessment.costs import assumed_costs
-from forespare.assessment.findings import SAVING_NOTE, Advice, Change
+from forespare.assessment.findings import Advice, with_replay
 from forespare.assessment.stock_replay import SERVICE_LABELS, Planner, StockReplay, replay_stock
-from forespare.decisions.proposals import Compared, Evidence, PartEffect, SettingChange
+from forespare.decisions.proposals import Evidence, PartEffect, SettingChange
 from forespare.errors import InputError
 from forespare.models.spares.improvement import FIRST_SERVICE, Levels, first_levels, improve
 from forespare.models.spares.plant_parts import level_settings, why_not_planned
@@ -67,7 +67,7 @@ class StockAssessment:
 
 
 def assess_stock(
-    records: Sequence[DemandRecord], step: Callable[[str], object] = str
+    records: Sequence[DemandRecord], step: Callable[[str], object] = lambda _name: None
 ) -> StockAssessment:
     """Propose levels for the catalogue, unless the replay speaks against them."""
     policies = {each.part: each.policy for each in records if each.policy}
@@ -109,16 +109,10 @@ def assess_stock(
         events=sum(len(each.demands) + len(each.deliveries) for each in covered),
         since=datetime.fromtimestamp(since, UTC),
         until=datetime.fromtimestamp(until, UTC),
+        parts=tuple(each.effect for each in parts),
+        notes=(NO_BASELINE,) if found.is_first and not held else (),
     )
-    advice = _advice(parts, replay, evidence)
-    if found.is_first and not held:
-        notes = {"notes": (NO_BASELINE, *advice.evidence.notes)}
-        advice = replace(advice, evidence=advice.evidence.model_copy(update=notes))
-    if found.is_first:
-        what = f"Give {len(parts):,} of the parts a first min and max"
-        advice = replace(
-            advice, what=what, needed=f"{FIRST_SERVICE:.0%} of demand should be filled"
-        )
+    advice = _advice(parts, replay, evidence, is_first=found.is_first)
     return replace(found, parts=parts, advice=advice)
 
 
@@ -264,27 +258,25 @@ def _new_levels(
                 used_in_a_year=spare.demand.per_year,
             )
         )
-    order = np.argsort([-abs(each.effect.added_stock) for each in found], kind="stable")
-    return [found[at] for at in order if found[at].changes]
+    return sorted((e for e in found if e.changes), key=lambda e: -abs(e.effect.added_stock))
 
 
-def _advice(parts: Sequence[NewLevels], replay: StockReplay, evidence: Evidence) -> Advice:
-    figures: dict[str, Change] = {"Stock on hand, by value": replay.stock_value}
+def _advice(
+    parts: Sequence[NewLevels], replay: StockReplay, evidence: Evidence, *, is_first: bool
+) -> Advice:
+    figures = {"Stock on hand, by value": replay.stock_value}
     figures |= {SERVICE_LABELS[key]: each for key, each in replay.service.items()}
     figures |= {"Orders a year": replay.orders, "Cost a year": replay.cost}
-    compared = tuple(
-        Compared(label=label, current=each.today, proposed=each.proposed)
-        for label, each in figures.items()
+    replayed = (
+        f"{replay.replayed_on}, under levels planned on {replay.planned_on}. Those of each part "
+        "are what the model expects."
     )
-    notes = (
-        f"These figures are from a replay of {replay.replayed_on}, under levels planned on "
-        f"{replay.planned_on}. Those of each part are what the model expects.",
-        SAVING_NOTE,
-    )
-    shown = {"compared": compared, "notes": notes, "parts": tuple(each.effect for each in parts)}
     return Advice(
-        f"Change the stock levels of {len(parts):,} of the parts in the catalogue",
+        f"Give {len(parts):,} of the parts a first min and max"
+        if is_first
+        else f"Change the stock levels of {len(parts):,} of the parts in the catalogue",
         tuple(change for each in parts for change in each.changes),
         replay.cost.as_saving(parts[0].policy.plant.currency),
-        evidence.model_copy(update=shown),
+        with_replay(evidence, figures, replayed),
+        f"{FIRST_SERVICE:.0%} of demand should be filled" if is_first else None,
     )

@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 from typing import Protocol
 
 from forespare.assessment.age_rule import AgeRule, count_overdue, log_until
-from forespare.assessment.findings import SAVING_NOTE, Advice
+from forespare.assessment.findings import Advice, with_replay
 from forespare.assessment.wear_replay import Runs, WearReplay, compare
-from forespare.decisions.proposals import Compared, Evidence, JobKind
+from forespare.decisions.proposals import Evidence, JobKind
 from forespare.errors import InputError
 from forespare.events.types import Event, PredictionMade, SensorRead
 from forespare.models.replacement.from_policy import costs_of
 from forespare.models.unit_lives import RecordedUnits
 from forespare.plant import Policy
-from forespare.plant.changes import changes_to
+from forespare.plant.changes import changes_to, rounded
 from forespare.plant.durations import DAY, YEAR
 
 FEWEST_TO_CHOOSE, FEWEST_TO_REPLAY = 10, 5
@@ -63,17 +63,17 @@ def assess_wear(policy: Policy, events: Sequence[Event], until: float) -> WearAs
     except InputError as error:
         return replace(found, because=str(error))
     units = RecordedUnits(log)
-    by_age, evidence = AgeRule(policy, events, units), Evidence(events=len(events))
+    by_age, count = AgeRule(policy, events, units), len(events)
     signals = [e.time.timestamp() for e in events if isinstance(e, PredictionMade | SensorRead)]
     if not signals:
-        return _tried(found, by_age, units, evidence, until)
+        return _tried(found, by_age, units, count, until)
     from forespare.assessment.signal_rule import SignalRule  # it loads the compiled rules
 
     method = SignalRule(policy, events, max(min(signals), by_age.first))
-    heard = _tried(found, method, units, evidence, min(until, max(signals) + _LAST_SIGNAL_HOLDS))
+    heard = _tried(found, method, units, count, min(until, max(signals) + _LAST_SIGNAL_HOLDS))
     if heard.advice:
         return heard
-    aged = _tried(found, by_age, units, evidence, until)
+    aged = _tried(found, by_age, units, count, until)
     if aged.advice or aged.because == heard.because:
         return aged
     because = f"by its signals, {heard.because} By its age, {aged.because}"
@@ -93,7 +93,7 @@ def _check_costs(policy: Policy) -> None:
 
 
 def _tried(
-    found: WearAssessment, method: _Method, units: RecordedUnits, evidence: Evidence, until: float
+    found: WearAssessment, method: _Method, units: RecordedUnits, events: int, until: float
 ) -> WearAssessment:
     """A rule is proposed if it saves in the replay, and surely so there or over all the lives."""
     policy, first = found.policy, min(method.first, until)
@@ -112,15 +112,12 @@ def _tried(
         return replace(found, because=reason[:1].lower() + reason[1:])
     if "wins" not in (replay.cost.verdict, throughout.cost.verdict):
         return replace(found, because="the saving is too small to be told from chance.")
-    span = {
-        "since": datetime.fromtimestamp(first, UTC),
-        "until": datetime.fromtimestamp(until, UTC),
-    }
-    rule = _in_words(ruled)
+    since, end = (datetime.fromtimestamp(each, UTC) for each in (first, until))
+    rule, evidence = _in_words(ruled), Evidence(events=events, since=since, until=end)
     return replace(
         found,
         rule=rule,
-        advice=_advice(policy, settings, rule, replay, evidence.model_copy(update=span)),
+        advice=_advice(policy, settings, rule, replay, evidence),
         kind=ruled.part.inspection.traits.job or "inspection",
         overdue=count_overdue(ruled, units),
     )
@@ -150,9 +147,12 @@ def _check_saving(replay: WearReplay) -> None:
 
 def _in_words(policy: Policy) -> str:
     inspection = policy.part.inspection
-    act, share = inspection.action or "inspect", f"{100 * (inspection.threshold or 1):.2g}"
-    share = "all" if share == "1e+02" else f"{share}%"
+    act, share = (
+        inspection.action or "inspect",
+        f"{rounded(100 * (inspection.threshold or 1), 2):g}%",
+    )
     if inspection.traits.measure == "alarm_share":
+        share = "all" if share == "100%" else share
         return f"{act} when {share} of its recent predictions are alarms"
     if inspection.traits.measure:
         return f"{act} when its signals put the chance of an imminent failure at {share}"
@@ -168,19 +168,14 @@ def _advice(
         "Failures a year": replay.breakdowns,
         "Planned replacements a year": replay.planned,
     } | ({"Inspections a year": replay.inspections} if replay.inspections.proposed else {})
-    compared = tuple(
-        Compared(label=label, current=each.today, proposed=each.proposed)
-        for label, each in figures.items()
-    )
-    notes = (
-        f"These figures are from a replay of {replay.since} to {replay.until}, with "
-        f"{replay.failures:,} failures, under the rule that the earlier lives gave: {replay.rule}.",
-        SAVING_NOTE,
+    replayed = (
+        f"{replay.since} to {replay.until}, with {replay.failures:,} failures, under the rule "
+        f"that the earlier lives gave: {replay.rule}."
     )
     estimated = [key for key in settings if key.startswith(_ESTIMATED)]
     return Advice(
         f"For {policy.name}, {rule}",
         changes_to(policy, settings, estimated),
         replay.cost.as_saving(policy.plant.currency),
-        evidence.model_copy(update={"compared": compared, "notes": notes}),
+        with_replay(evidence, figures, replayed),
     )
