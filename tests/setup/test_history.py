@@ -31,6 +31,7 @@ def test_the_history_is_loaded_once_and_whole_or_not_at_all(
 ):
     outcome = set_up(files, tmp_path / "plant")
     monkeypatch.setattr(history, "_EVENTS_AT_ONCE", 150)
+    monkeypatch.setattr(history, "_PARTS_AT_ONCE", 7)
     path = tmp_path / "plant/events.jsonl"
     whole = path.read_bytes()
 

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 SETTING = "history"
 _EVENTS_AT_ONCE = 5000
 _PARTS_AT_ONCE = 1000
-_Line = tuple[int, bytes]
 
 
 class _Subject(msgspec.Struct):
@@ -43,8 +42,8 @@ def load_history(
 ) -> LoadedHistory | None:
     """Load the file that [history] names, unless the database has it. Adopt the plant first.
 
-    No review runs until its end, as Forespare ordered nothing in those years. One event that is
-    refused, or an interruption, leaves the database as it was. Other processes wait for it.
+    No review runs until a part's history ends, as Forespare ordered nothing in those years. One
+    event that is refused, or an interruption, leaves the database as it was. Other processes wait.
     """
     if plant.history is None:
         return None
@@ -65,11 +64,7 @@ def load_history(
             return None
         if not path.is_file():
             raise InputError(f"{plant.sources[0]}, history.events: {path} is not there.")
-        loaded = _load(store, connection, path, partial(progress, "Loading the history"))
-        names = sorted(plant.parts) if store.clock == "wall" else []
-        for start in range(0, len(names), _PARTS_AT_ONCE):
-            progress("Holding the first review", start / len(names))
-            store.write_now(connection, partial(_review, names[start : start + _PARTS_AT_ONCE]))
+        loaded = _load(store, connection, plant, path, partial(progress, "Loading the history"))
         record = {"digest": _digest(path), "as_of": plant.history.as_of.isoformat()}
         write_setting(connection, SETTING, record | {"loaded": time.time()})
     log.info("The history is loaded", extra={"events": loaded.accepted})
@@ -89,38 +84,44 @@ def _digest(path: Path) -> str:
 
 
 def _load(
-    store: Store, connection: Connection, path: Path, progress: Callable[[float], None]
+    store: Store,
+    connection: Connection,
+    plant: Plant,
+    path: Path,
+    progress: Callable[[float], None],
 ) -> LoadedHistory:
+    """Take some parts at a time through their history and their first review.
+
+    A large catalogue does not fit the store's cache, so a second pass would read every part again.
+    """
     progress(0)
-    by_part, total = defaultdict[str, list[_Line]](list), 0
+    by_part = _lines_by_part(plant, path)
+    names, total = sorted({*by_part, *plant.parts}), sum(map(len, by_part.values()))
+    accepted = duplicates = 0
+    for first in range(0, len(names), _PARTS_AT_ONCE):
+        some = names[first : first + _PARTS_AT_ONCE]
+        lines = [line for name in some for line in by_part.pop(name, ())]
+        for start in range(0, len(lines), _EVENTS_AT_ONCE):
+            numbers, bodies = zip(*lines[start : start + _EVENTS_AT_ONCE], strict=True)
+            receipt = ingest_history(store, connection, bodies)
+            if refusal := next(iter(receipt.rejected), None):
+                raise InputError(
+                    f"{path}, line {numbers[refusal.index]}: {refusal.reason} None of the history "
+                    "is loaded. Mend that line or the plant file, and start again."
+                )
+            accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
+            progress((accepted + duplicates) / total)
+        if store.clock == "wall":
+            store.write_now(connection, partial(_review, [e for e in some if e in plant.parts]))
+    return LoadedHistory(accepted, duplicates)
+
+
+def _lines_by_part(plant: Plant, path: Path) -> dict[str, list[tuple[int, bytes]]]:
+    by_part = defaultdict(list)
     for line, body in read_events(path):
         try:
             subject = msgspec.json.decode(body, type=_Subject).subject
         except (msgspec.MsgspecError, RecursionError, UnicodeError):
             subject = ""  # refused in its turn, with its reason
-        by_part[subject].append((line, body))
-        total += 1
-    accepted = duplicates = 0
-    for lines in _batches(by_part):
-        receipt = ingest_history(store, connection, [body for _, body in lines])
-        if refusal := next(iter(receipt.rejected), None):
-            raise InputError(
-                f"{path}, line {lines[refusal.index][0]}: {refusal.reason} None of the history is "
-                "loaded. Mend that line or the plant file, and start again."
-            )
-        accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
-        progress((accepted + duplicates) / total)
-    return LoadedHistory(accepted, duplicates)
-
-
-def _batches(by_part: dict[str, list[_Line]]) -> Iterator[list[_Line]]:
-    """Go part by part, so that each part's row is written once and not in every batch."""
-    batch: list[_Line] = []
-    for part in sorted(by_part):
-        for line in by_part.pop(part):
-            batch.append(line)
-            if len(batch) == _EVENTS_AT_ONCE:
-                yield batch
-                batch = []
-    if batch:
-        yield batch
+        by_part[plant.resolve(subject)].append((line, body))
+    return by_part
