@@ -19,13 +19,12 @@ from forespare.assessment.whole_plant import assess
 from forespare.core.rules import Rules
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
-from forespare.models.backtest.tuning import lifetime_settings
+from forespare.models.backtest.tuning import tune
 from forespare.models.spares.history import dated_history
 from forespare.models.spares.replay import DemandReplay
 from forespare.models.spares.replenishment import Replenishment
 from forespare.models.spares.shortage import DemandModel
 from forespare.models.spares.stocking import Spare
-from forespare.plant.section import dotted
 from forespare.plant.warnings import warnings_about
 from tests.support.console import MARKUP
 from tests.support.min_max_plant import AS_OF, MinMaxPlant
@@ -112,13 +111,14 @@ def test_a_part_with_scores_gets_a_rule_on_them_that_prevents_its_breakdowns(tmp
 
 def test_a_rule_that_needs_a_fitted_lifetime_proposes_that_as_one_change(tmp_path, monkeypatch):
     def posterior_wins(policy, lives):
-        predictor = {"window": ["0 days", "7 days"], "recall": 0.6, "fallout": 0.01}
-        rule = {"inspection.rule": "posterior", "inspection.threshold": 0.2, "predictor": predictor}
-        return SimpleNamespace(settings=dotted(rule) | lifetime_settings(lives))
+        window = {"predictor.window": ["0 days", "7 days"], "predictor.every": "1 day"}
+        tuned = tune(policy.with_settings(window), lives, completes=True)
+        return SimpleNamespace(settings=window | tuned.settings["posterior"])
 
     monkeypatch.setattr("forespare.assessment.signal_rule.best_rule", posterior_wins)
     plant = MinMaxPlant(days=500).with_wear_part("SPINDLE", 1, life=60, machines=6, scores=True)
     [spindle] = plant.assessed(tmp_path).wear
+    assert spindle.advice, spindle.because
     changes = {each.key: each for each in spindle.advice.changes}
     assert changes["inspection.rule"].new == "posterior"
     assert changes["lifetime"].new_text.startswith("mean ")

@@ -29,7 +29,7 @@ class SignalRule:
     def choose(self, until: float) -> dict[str, object]:
         """Give the settings that the lives up to then call for. Raises InputError if none pay."""
         events = [each for each in self._events if each.time.timestamp() <= until]
-        lives = self._lives if len(events) == len(self._events) else self._heard(events)
+        lives = self._lives if len(events) == len(self._events) else self._lives_in(events)
         settings = best_rule(self._policy, lives).settings
         if settings["inspection.rule"] == "none":
             raise InputError("no rule on its signals costs less than running it to failure.")
@@ -58,11 +58,7 @@ class SignalRule:
 
     @cached_property
     def _lives(self) -> list[Life]:
-        return self._heard(self._events)
+        return self._lives_in(self._events)
 
-    def _heard(self, events: Sequence[Event]) -> list[Life]:
-        """Lives from before the signals began, or in machines without any, say nothing of them."""
-        name = self._policy.name
-        return [
-            each for each in recorded_lives(self._policy, events, lambda _: name) if each.is_heard
-        ]
+    def _lives_in(self, events: Sequence[Event]) -> list[Life]:
+        return list(recorded_lives(self._policy, events, lambda _: self._policy.name))

@@ -55,6 +55,7 @@ def _in_words(key: str, value: Any, unit: str | None) -> str:
     if key == "inspection.model":
         return str(RiskModel.model_validate(value))
     if isinstance(value, list):
-        return ", ".join(f"{each:.4g}" for each in value[:4]) + (", ..." if value[4:] else "")
+        first = (f"{each:.4g}" if isinstance(each, float) else str(each) for each in value[:4])
+        return ", ".join(first) + (", ..." if value[4:] else "")
     text = f"{value:.12g}" if isinstance(value, float) else str(value)
     return f"{text} {unit}" if unit and key in _QUANTITIES else text
