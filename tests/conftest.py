@@ -8,7 +8,10 @@ from forespare_cli.main import main
 
 pytest_plugins = [
     f"tests.support.{name}"
-    for name in ("servers", "broker", "mosquitto", "postgres", "prometheus", "tryton", "quick")
+    for name in (
+        *("run_settings", "quick"),
+        *("servers", "broker", "mosquitto", "postgres", "prometheus", "tryton"),
+    )
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
