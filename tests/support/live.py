@@ -2,9 +2,10 @@
 
 import itertools
 import json
-import time
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from functools import cache
+from unittest.mock import patch
 from zoneinfo import ZoneInfo
 
 import httpx
@@ -12,9 +13,11 @@ import httpx
 from forespare import load_plant, make_event
 from forespare.store import Store
 from forespare.store.policies import adopt_plant
+from forespare_api.app import create_app
 from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.wiring import HttpSettings, running_service
 from tests.support.files import CASES
+from tests.support.servers import wait_until
 
 PRESS_SHOP = CASES / "press-shop.toml"
 SITE = """
@@ -62,15 +65,29 @@ def stored(database_url, plant_file, clock="events"):
         yield store
 
 
+@cache
+def _routes():
+    return create_app(None).router.routes
+
+
+def _app_with_shared_routes(service, **settings):
+    """FastAPI analyses an application's routes anew, which costs more than most tests do."""
+    app = create_app(service, **settings)
+    app.router.routes[:] = _routes()
+    return app
+
+
 @contextmanager
 def served(database_url, plant_file, clock="events", without=("relay", "policy"), **listening):
     """An HTTP client of the real service on a loopback port; its `service` has the store."""
     database = DatabaseChoice(url=database_url)
     with (
+        patch("forespare_cli.wiring.create_app", _app_with_shared_routes),
         running_service(
             load_plant(plant_file), database, HttpSettings(**listening), clock, without
         ) as (url, service),
-        httpx.Client(base_url=url, timeout=60, trust_env=False) as client,
+        # Plain HTTP on loopback, so no certificates need loading.
+        httpx.Client(base_url=url, timeout=60, trust_env=False, verify=False) as client,
     ):
         client.service = service
         yield client
@@ -83,12 +100,7 @@ def post_events(client, events):
 
 
 def eventually(probe, seconds=60):
-    """The first true value that `probe` gives."""
-    deadline = time.monotonic() + seconds
-    while not (value := probe()):
-        assert time.monotonic() < deadline, f"still {value!r} after {seconds} seconds"
-        time.sleep(0.05)
-    return value
+    return wait_until(probe, seconds=seconds)
 
 
 def counted(shift, on_hand, minute=0, **more):

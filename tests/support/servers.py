@@ -50,14 +50,19 @@ def is_listening(port):
         return client.connect_ex((HOST, port)) == 0
 
 
-def wait_until(condition, what, seconds=60):
-    """The first true value of `condition()`; a TimeoutError that names `what` if none comes."""
+def wait_until(condition, what="a true value", seconds=60):
+    """The first true value of `condition()`; a TimeoutError that names `what` if none comes.
+
+    A costly condition is tried less often, to leave the processor to what it waits for.
+    """
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"waited {seconds} s for {what}")
-        time.sleep(0.05)
-    return value
+    while True:
+        began = time.monotonic()
+        if value := condition():
+            return value
+        if (now := time.monotonic()) > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}, and still got {value!r}")
+        time.sleep(min(0.02 + 8 * (now - began), 0.25))
 
 
 def spawn(command, log, environment):

@@ -5,12 +5,18 @@ from tests.support import stored_database
 from tests.support.upkeep import external_postgres
 
 
-@pytest.fixture
-def plant_url(postgres):
-    """A database with every kind of record in it."""
+@pytest.fixture(scope="session")
+def plant_template(postgres):
     with postgres.database() as url:
         stored_database.load(url)
         Store(url).close()
+        yield url
+
+
+@pytest.fixture
+def plant_url(postgres, plant_template):
+    """A database with every kind of record in it."""
+    with postgres.database(copy_of=plant_template) as url:
         yield url
 
 
