@@ -1,6 +1,7 @@
 """A part's log as re-tuning reads it from the store."""
 
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +36,7 @@ class PartLog(MachineLog):
     lacks_predictions: bool = False
     """Predictions that led to alerts are not here: deleted, or too far back to be read."""
     signals_from: float = -np.inf
-    """Earlier ones have been pruned, or are too far back to be read. Set where they are whole."""
+    """Earlier ones have been pruned, or are too far back to be read."""
 
 
 def read_log(
@@ -43,8 +44,8 @@ def read_log(
 ) -> PartLog:
     """On the wall clock the log runs up to now, unless its last word is loaded history."""
     now = time.time() if clock == "wall" else np.inf
-    log, ends_in_history, first_count = PartLog(policy, now=now), False, np.inf
-    log.whole, first_signal = WholeSignals() if whole else None, np.inf
+    log, ends_in_history = PartLog(policy, whole=WholeSignals() if whole else None, now=now), False
+    first: dict[str, float] = defaultdict(lambda: np.inf)
     most = MOST_EVENTS_TO_LEARN_FROM if whole else MOST_EVENTS
     for event, instant in events_with_earlier_numbers(connection, head, most, MOST_FACTS):
         if event.source.startswith(OWN_SOURCE) or instant > now:
@@ -53,27 +54,23 @@ def read_log(
         log.since = min(log.since, instant)
         if instant >= log.until:
             log.until, ends_in_history = instant, event.history
-        if entry := digest(policy, in_own_unit_if_possible(policy.part, event), instant):
-            log.add(entry)
-        if isinstance(entry, Signal) and entry.kind == "predictions":
-            log.first_prediction = min(log.first_prediction, instant)
-        elif isinstance(entry, Signal) and entry.kind == "readings":
-            first_signal = min(first_signal, instant)
-        elif isinstance(entry, Signal):
-            first_count = min(first_count, instant)
+        log.add(entry := digest(policy, in_own_unit_if_possible(policy.part, event), instant))
+        if isinstance(entry, Signal):
+            first[entry.kind] = min(first[entry.kind], instant)
     log.settle()
     if clock == "wall" and log.events and not ends_in_history:
         log.until = now
-    if head.seq > most:
-        log.usage_from = first_count
-    if whole:
-        first_read = (
-            min(first_signal, log.first_prediction, log.until) if head.seq > most else -np.inf
-        )
-        log.signals_from = max(first_read, signals_from(connection, head.part))
+    log.first_prediction, log.signals_from = (
+        first["predictions"],
+        signals_from(connection, head.part),
+    )
     if policy.part.predictor:
         # A straggler from before the pruned boundary does not make that time complete.
-        log.first_prediction = max(log.first_prediction, signals_from(connection, head.part))
+        log.first_prediction = max(log.first_prediction, log.signals_from)
         first_alert = first_alert_on_predictions(connection, head.part)
         log.lacks_predictions = first_alert is not None and first_alert < log.first_prediction
+    if head.seq > most:
+        log.usage_from = min(first["usage"], first["totals"])
+        first_read = min(first["readings"], first["predictions"], log.until)
+        log.signals_from = max(log.signals_from, first_read)
     return log

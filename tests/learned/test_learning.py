@@ -8,25 +8,19 @@ import pytest
 
 from forespare import load_plant
 from forespare.events.parsing import parse_event
-from forespare.models.backtest.calibration import Calibration
-from forespare.models.backtest.history import QUIET, Life, recorded_lives
+from forespare.models.backtest.calibration import risk_evidence
+from forespare.models.backtest.history import QUIET, UNHEARD, Life, recorded_lives
 from forespare.models.backtest.holdout import backtest
-from forespare.models.backtest.risks import scores_of
 from forespare.models.backtest.rules import replayed, yearly_cost
 from forespare.models.backtest.tuning import tune
 from forespare.models.learning.risk.fitting import NothingLearnedError, learn
+from forespare.models.learning.risk.scoring import scored
 from forespare.plant.section import dotted
 from tests.support.sensor_plant import LEARNED, SensorPlant, lives_of, plant_with, three_sensors
 
 
 def simulated(policy, shifts, crew=lambda *_: (), **plant):
     return lives_of(policy, SensorPlant(policy, **plant).run(shifts, crew).events)
-
-
-def calibration(policy, model, lives):
-    scores, found = scores_of(policy, model, lives), Calibration()
-    found.add(scores, lives, scores.horizon)
-    return found.evidence(model, scores.horizon)
 
 
 @pytest.fixture(scope="module")
@@ -54,10 +48,11 @@ def test_without_its_main_sensor_a_model_still_catches_most_failures(untrained, 
     assert outcomes.inspections.sum() < 4 * outcomes.predictive.sum()
 
 
-def test_a_sensors_glitches_do_not_spoil_the_model(untrained, unseen):
+@pytest.mark.parametrize(("glitch", "rarity"), [(1e300, 2.5), (-9999, 1.5)])
+def test_a_sensors_glitches_do_not_spoil_the_model(untrained, unseen, glitch, rarity):
     def glitching(wear, quirk, noise):
-        is_glitch = noise(0, 1) > 2.5
-        return {"heat": 1e300 if is_glitch else three_sensors(wear, quirk, noise)["heat"]}
+        is_glitch = noise(0, 1) > rarity
+        return {"heat": glitch if is_glitch else three_sensors(wear, quirk, noise)["heat"]}
 
     policy = untrained.policy("DIE")
     settings = tune(policy, simulated(policy, 350, signals=glitching), completes=True).settings
@@ -94,14 +89,14 @@ def test_parts_taken_out_on_their_signals_do_not_make_wear_look_harmless(tmp_pat
 
     def error(model):
         """Of the chance of failing within 4 shifts, summed over lives that were left alone."""
-        scores = scores_of(policy, model, left_alone)
+        scores = scored(policy, model, left_alone)
         return abs(
             np.sum(1 - scores.chance_to_outlast(4)) / (4 * sum(life.fails for life in left_alone))
             - 1
         )
 
     tuned = tune(policy, lives, completes=True)
-    assert error(tuned.model) < min(0.2, error(learn(policy, as_censored).model))
+    assert error(tuned.model) < min(0.2, error(learn(policy, as_censored)[0]))
     costs = {
         name: yearly_cost(policy, replayed(policy.with_settings(settings), left_alone))
         for name, settings in tuned.settings.items()
@@ -111,7 +106,8 @@ def test_parts_taken_out_on_their_signals_do_not_make_wear_look_harmless(tmp_pat
 
 def test_the_risk_comes_true_on_unseen_lives(untrained, fitted, unseen):
     policy = untrained.policy("DIE").with_settings(fitted)
-    evidence = calibration(policy, policy.part.inspection.model, unseen)
+    model = policy.part.inspection.model
+    evidence = risk_evidence(model, [scored(policy, model, unseen)])
     assert evidence.predicted_failures == pytest.approx(evidence.failures, rel=0.35)
     assert (
         sum(band.low <= band.predicted <= band.high for band in evidence.bands)
@@ -200,3 +196,30 @@ def test_lives_count_from_the_first_signal_and_then_whether_heard_or_not(untrain
     assert not all(life.is_heard for life in lives)
     assert min(life.installed for life in lives) >= policy.working.start_of(120)
     assert "came out before the first signal" in notes[0]
+
+
+def test_a_failure_that_precedes_its_shifts_signals_is_foreseen_a_shift_sooner(untrained, history):
+    policy = untrained.policy("DIE").with_settings({"inspection.action": "replace"})
+    lives = lives_of(policy, history)
+    a_shift_on = [replace(life, marks=np.append(life.marks, UNHEARD)) for life in lives]
+    prompt, late = (backtest(policy, each).risk for each in (lives, a_shift_on))
+    assert (prompt.within_shifts, late.within_shifts) == (1, 2)
+    assert late.failures == prompt.failures > 0
+
+
+def test_a_model_that_sees_only_the_last_shift_is_questioned(untrained):
+    def stalled(wear, _, noise):
+        return {"speed": 0 if wear > 0.9 else noise(1500, 20)}
+
+    policy = untrained.policy("DIE")
+    notes = backtest(policy, simulated(policy, 350, signals=stalled)).notes
+    assert any("parts that had already failed" in each for each in notes)
+
+
+def test_removals_in_time_are_said_to_flatter_the_quiet_rules_even_without_a_model(untrained):
+    policy = untrained.policy("DIE")
+    lives = [
+        Life(np.full(30 + number, QUIET, np.int8), 0, number % 2 == 0, is_cut_short=number % 2 == 1)
+        for number in range(24)
+    ]
+    assert any("6 parts came out before they failed" in e for e in backtest(policy, lives).notes)

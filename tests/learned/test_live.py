@@ -5,9 +5,9 @@ import pytest
 
 from forespare.core.replay import replay
 from forespare.errors import InputError
-from forespare.models.backtest.risks import risks_of, scores_of
 from forespare.models.backtest.rules import holding_of, laid_out
 from forespare.models.backtest.tuning import tune
+from forespare.models.learning.risk.scoring import scored
 from forespare.models.risk import least_log_odds
 from forespare.plant.warnings import warnings_about
 from tests.support.live import at, event, installed, predicted, removed
@@ -84,8 +84,8 @@ def assert_same_alerts(plant, **simulated):
     # A part that the crew found sound had more left, so only a last look can find it worn.
     as_recorded = policy.with_settings({"inspection.wear_limit": "1 shift"})
     lives = lives_of(as_recorded, run.events)
-    scores = scores_of(policy, policy.part.inspection.model, lives)
-    log_odds = np.concatenate([each.log_odds for each in risks_of(scores, lives)])
+    scores = scored(policy, policy.part.inspection.model, lives)
+    log_odds = np.concatenate([each.log_odds for each in scores.by_life()])
     least = least_log_odds(scores.model, policy.part.inspection.threshold, scores.horizon)
     outcomes = laid_out(as_recorded, lives).under_learned(log_odds, least, holding_of(policy))
     assert len(crew.alerts) > 8

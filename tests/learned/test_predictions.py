@@ -73,7 +73,7 @@ def test_the_window_rule_and_the_backtest_cut_a_prediction_alike(tmp_path, data,
 @pytest.mark.parametrize(
     ("data", "reason"),
     [
-        ({"probability": 87}, "data.probability: .*less than or equal to 1"),
+        ({"probability": 87}, "data.probability: .*If these are percentages"),
         ({"probability": True}, "not true or false"),
         ({"probability": 0.2, "remaining_life": 263}, "263 needs a unit"),
         ({"remaining_life": "900 units"}, "a length of time is needed"),

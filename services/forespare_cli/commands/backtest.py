@@ -54,7 +54,8 @@ def command(
 ) -> None:
     """Tune inspection rules on some recorded lives, and score them on the others."""
     from forespare.models.backtest.history import recorded_lives
-    from forespare.models.backtest.holdout import backtest, check_costs
+    from forespare.models.backtest.holdout import backtest
+    from forespare.models.backtest.rules import check_costs
     from forespare_cli.plant_copy import check_destination, write_plant_copy
 
     policy, seed = study.policy, study.seed

@@ -17,6 +17,8 @@ def print_risk(risk: RiskEvidence) -> None:
             for band in risk.bands
         ],
     )
-    shares = ", ".join(f"{name} {share:.0%}" for name, share in list(risk.signals.items())[:5])
+    terms = [*risk.signals.items(), ("the part's age", 1 - sum(risk.signals.values()))]
+    most = sorted(terms, key=lambda term: -term[1])[:5]
+    shares = ", ".join(f"{name} {share:.0%}" for name, share in most if share >= 0.005)
     say(f"It predicted {risk.predicted_failures:,.1f} failures, and {risk.failures:,} came.")
     say(f"It rests most on: {shares}.")

@@ -1,14 +1,17 @@
 """Parts with signals: a risk model, put forward if it beats every simpler rule on unseen lives."""
 
+import math
 from contextlib import suppress
+
+import numpy as np
 
 from forespare.decisions.proposals import Compared, Evidence, Saving
 from forespare.models.arrays import Floats
+from forespare.models.backtest.comparison import PRESENT, Comparison
 from forespare.models.backtest.history import lives_of
-from forespare.models.backtest.holdout import FOLDS, Comparison, check_costs, cross_validate
 from forespare.models.backtest.outcomes import Outcomes
-from forespare.models.backtest.rules import maintenance, with_parts, yearly_cost
-from forespare.models.backtest.tuning import Settings, Tuned, lifetime_settings, tune
+from forespare.models.backtest.rules import check_costs, maintenance, with_parts, yearly_cost
+from forespare.models.backtest.tuning import Settings, lifetime_settings
 from forespare.models.estimate import Estimate
 from forespare.models.learning.risk import fitting
 from forespare.models.lifetimes.lives import NoFitError
@@ -18,7 +21,7 @@ from forespare.plant.changes import changes_to
 from forespare.plant.section import nested
 from forespare_policy.case import Case, Finding
 
-FEWEST_FAILURES = -(-fitting.FEWEST_FAILURES * FOLDS // (FOLDS - 1))
+_FEWEST_FAILURES = math.ceil(fitting.FEWEST_FAILURES * fitting.FOLDS / (fitting.FOLDS - 1))
 """So that enough are left to fit on while each fold is held out."""
 _RULES = {
     "run_to_failure": "running to failure",
@@ -39,27 +42,22 @@ def retune(case: Case) -> Finding:
         day = policy.plant.calendar.day(case.log.signals_from)
         notes.append(f"Signals from before {day} have been pruned, or are too many to be read.")
     evidence = case.evidence(case.since, notes=tuple(notes))
-    if (failures := sum(life.fails and life.is_heard for life in lives)) < FEWEST_FAILURES:
+    if (failures := sum(life.fails and life.is_heard for life in lives)) < _FEWEST_FAILURES:
         return Finding(
             evidence,
             f"too few failures are on record to learn a risk from: {failures} parts with signals "
-            f"failed or were found worn, and {FEWEST_FAILURES} are needed.",
+            f"failed or were found worn, and {_FEWEST_FAILURES} are needed.",
         )
-    tuned = tune(policy, lives, completes=True)
-    if tuned.model is None:
-        return Finding(evidence, tuned.why_no_model)
-    comparison = Comparison(policy, completes=True)
-    cross_validate(comparison, lives, with_present=True)
-    machines = policy.part.machines or max(len(units.places), 1)
-    return _finding(tuned, comparison, evidence, machines)
+    comparison = Comparison(policy, lives, completes=True, with_present=True)
+    if comparison.tuned.model is None:
+        return Finding(evidence, comparison.tuned.why_no_model)
+    comparison.cross_validate()
+    return _finding(comparison, evidence, policy.part.machines or max(len(units.places), 1))
 
 
-def _finding(tuned: Tuned, comparison: Comparison, evidence: Evidence, machines: int) -> Finding:
-    policy, present, proposed = (
-        comparison.policy,
-        comparison.present,
-        comparison.outcomes("learned"),
-    )
+def _finding(comparison: Comparison, evidence: Evidence, machines: int) -> Finding:
+    policy, tuned = comparison.policy, comparison.tuned
+    present, proposed = comparison.outcomes(PRESENT), comparison.outcomes("learned")
     baseline = comparison.cheapest([name for name in tuned.settings if name != "learned"])
     simpler, cost = (
         machines * yearly_cost(policy, each) for each in (comparison.outcomes(baseline), proposed)
@@ -70,15 +68,10 @@ def _finding(tuned: Tuned, comparison: Comparison, evidence: Evidence, machines:
         f"parts, against {simpler:,.0f} for {_RULES[baseline]}, the best of the simpler rules."
     )
     before, after = (_a_year(policy, each, machines) for each in (present, proposed))
+    rows = tuple(Compared(label=key, current=before[key], proposed=after[key]) for key in before)
+    notes = (f"O{against[1:]}", *comparison.notes(), *evidence.notes)
     evidence = evidence.model_copy(
-        update={
-            "risk": comparison.risk(tuned),
-            "compared": tuple(
-                Compared(label=label, current=before[label], proposed=after[label])
-                for label in before
-            ),
-            "notes": (f"O{against[1:]}", *comparison.notes(tuned), *evidence.notes),
-        }
+        update={"risk": comparison.risk, "compared": rows, "notes": notes}
     )
     if cost >= simpler:
         return Finding(evidence, f"{against} `forespare backtest` gives that rule's settings.")
@@ -103,8 +96,7 @@ def _by_life(policy: Policy, outcomes: Outcomes) -> Floats:
     """Each life's say in a machine's yearly cost: their mean is that cost, with its error."""
     cost, shifts = yearly_cost(policy, outcomes), outcomes.shifts
     beyond = with_parts(policy, outcomes) * policy.shifts_per_year - cost * shifts
-    by_life: Floats = cost + beyond / shifts.mean()
-    return by_life
+    return np.asarray(cost + beyond / shifts.mean())
 
 
 def _a_year(policy: Policy, outcomes: Outcomes, machines: int) -> dict[str, float]:

@@ -41,6 +41,15 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
+def _not_a_percentage(value: object) -> object:
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise ValueError(
+            f"should be at most 1, not {value:g}. If these are percentages, those up to 1 are "
+            "misread too: divide them all by 100, or send them as 'score'"
+        )
+    return _not_a_flag(value)
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Note = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")]
 Whole = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_not_a_flag)]
@@ -75,7 +84,9 @@ class Prediction(Message):
     fails: bool | None = None
     score: float | None = None
     """On any scale. Rules that count alarms take one at or above the predictor's threshold."""
-    probability: Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_flag)] | None = None
+    probability: Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_percentage)] | None = (
+        None
+    )
     """The chance of failure within the predictor's window."""
     remaining_life: TimeLeft | None = None
     """A duration, such as "12 days". Within the predictor's window, it is an alarm."""

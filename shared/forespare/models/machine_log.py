@@ -111,15 +111,15 @@ class MachineLog:
     """Kept only for those who learn from them."""
 
     def add(self, entry: Fact | Signal) -> None:
-        if isinstance(entry, Signal) and self.whole:
-            self.whole.add(entry)
-        elif isinstance(entry, Signal) and entry.kind == "readings":
-            return
-        self.until = max(self.until, entry.time)
         if isinstance(entry, Fact):
             self.facts.append(entry)
         elif entry.kind != "readings":
             getattr(self, entry.kind)[entry.place].add(entry.time, entry.value)
+        elif self.whole is None:
+            return
+        if self.whole and isinstance(entry, Signal):
+            self.whole.add(entry)
+        self.until = max(self.until, entry.time)
 
     def settle(self) -> None:
         """Sort the facts, and turn each meter's totals into usage."""

@@ -36,10 +36,10 @@ def decision_shifts(policy: Policy, signals_every: int) -> int:
     return max(whole_shifts_of(policy, "inspection.every"), signals_every)
 
 
-def horizon_of(policy: Policy, signals_every: int) -> int:
+def horizon_of(policy: Policy, signals_every: int, lag: int) -> int:
     """The shifts that a risk speaks of: the wear limit, or until the next decision if longer."""
     wear_limit = 0 if policy.part.inspection.replaces_unseen else wear_limit_shifts(policy)
-    return max(wear_limit, decision_shifts(policy, signals_every))
+    return max(wear_limit, decision_shifts(policy, signals_every) + lag)
 
 
 def patience(every: int) -> int:

@@ -68,6 +68,8 @@ class RiskModel(Section):
     lives: Count
     failures: Count
     reach: _Shifts
+    lag: Annotated[int, Field(ge=0, le=1)] = 0
+    """1 if a shift's failure usually comes before its signals, and so must be foreseen sooner."""
     sudden: Annotated[float, Field(ge=0, le=1)]
     """The rate of failures that no signal announces."""
     later: Annotated[float, Field(ge=0, le=1)]

@@ -45,7 +45,7 @@ class LearnedRule(InspectionRule):
         self._model = model = risk.model_of(policy)
         self.learner = Learner(self, model)
         self._threshold: float = policy.need("inspection.threshold", "a learned model")
-        self._horizon = risk.horizon_of(policy, model.every)
+        self._horizon = risk.horizon_of(policy, model.every, model.lag)
         self._every = whole_shifts_of(policy, "inspection.every")
         self._offset = risk.offset(model, self._horizon)
         self._least = risk.least_log_odds(model, self._threshold, self._horizon)

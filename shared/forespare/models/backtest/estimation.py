@@ -21,7 +21,7 @@ _CURVE_ENDS_WITHIN = 0.002  # of its floor
 def fitted_lifetime(lives: Sequence[Life]) -> Lifetime:
     """The best family by AIC, in shifts. Raises NoFitError with too few failures."""
     observed = Lives.of(
-        [life.first_age + len(life.marks) for life in lives],
+        [life.end for life in lives],
         [life.fails for life in lives],
         entry=[life.first_age for life in lives],
     )

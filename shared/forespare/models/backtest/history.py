@@ -34,6 +34,11 @@ class Life:
     """It was taken out before it failed or was found worn, perhaps because of its signals."""
 
     @property
+    def end(self) -> int:
+        """The age after its last shift."""
+        return self.first_age + len(self.marks)
+
+    @property
     def is_heard(self) -> bool:
         return self.signals is not None and len(self.signals.values) > 0
 

@@ -7,9 +7,10 @@ import numpy as np
 from forespare.errors import InputError
 from forespare.models import posterior, risk
 from forespare.models.arrays import Floats
+from forespare.models.backtest.endings import Ending, completed, extended
 from forespare.models.backtest.history import Life
 from forespare.models.backtest.outcomes import Outcomes, RecordedLives
-from forespare.models.backtest.risks import Ending, completed, extended, risks_of, scores_of
+from forespare.models.learning.risk.scoring import scored
 from forespare.models.rules import check_inspection_keys, whole_shifts_of
 from forespare.models.simulation.costs import ActionCosts
 from forespare.models.simulation.records import UNLIMITED
@@ -26,8 +27,8 @@ def replayed(policy: Policy, lives: Sequence[Life], ends: Sequence[Ending] = ())
     threshold, holding = inspection.threshold or 1.0, holding_of(policy)
     match inspection.rule:
         case "learned" if inspection.model:
-            scores = scores_of(policy, risk.model_of(policy), lives)
-            log_odds = extended([each.log_odds for each in risks_of(scores, lives)], ends)
+            scores = scored(policy, risk.model_of(policy), lives)
+            log_odds = extended([each.log_odds for each in scores.by_life()], ends)
             least = risk.least_log_odds(scores.model, threshold, scores.horizon)
             return record.under_learned(np.concatenate(log_odds), least, holding)
         case "window" | "learned" if (
@@ -57,9 +58,25 @@ def laid_out(policy: Policy, lives: Sequence[Life], ends: Sequence[Ending] = ())
 
 
 def holding_of(policy: Policy) -> tuple[int, int]:
-    return whole_shifts_of(policy, "inspection.pause"), whole_shifts_of(
-        policy, "inspection.min_age"
-    )
+    pause, min_age = (whole_shifts_of(policy, f"inspection.{key}") for key in ("pause", "min_age"))
+    return pause, min_age
+
+
+def check_costs(policy: Policy, purpose: str = PURPOSE) -> None:
+    """Refuse settings under which no rule could save anything."""
+    policy.need("costs", purpose)
+    if (prices := ActionCosts.of(policy)).reactive <= prices.predictive:
+        raise InputError(
+            f"parts.{policy.name}.costs: a failure costs {prices.reactive:g} and a removal in time "
+            f"{prices.predictive:g}, so no rule could save anything. Set reactive_removal and "
+            "predictive_removal."
+        )
+    if not (posterior.wear_limit_shifts(policy) or policy.part.inspection.replaces_unseen):
+        raise InputError(
+            f"parts.{policy.name}.inspection.wear_limit is under one shift, so no inspection "
+            f"would find anything; {purpose} needs it. For a part that cannot be inspected, set "
+            'inspection.action = "replace".'
+        )
 
 
 def maintenance(policy: Policy, outcomes: Outcomes) -> Floats:

@@ -1,6 +1,6 @@
 """Each inspection rule's best settings for some recorded lives."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import cast
@@ -11,12 +11,12 @@ from scipy.special import expit
 from forespare.errors import InputError
 from forespare.models import posterior, risk
 from forespare.models.arrays import Floats
-from forespare.models.backtest import risks
+from forespare.models.backtest.endings import Ending, completed, draw_endings, extended
 from forespare.models.backtest.estimation import Alarms, fitted_lifetime
-from forespare.models.backtest.history import QUIET, Life
+from forespare.models.backtest.history import ALARM, QUIET, Life
 from forespare.models.backtest.outcomes import Outcomes
 from forespare.models.backtest.rules import PURPOSE, holding_of, laid_out, maintenance, yearly_cost
-from forespare.models.learning.risk.fitting import Learned, NothingLearnedError, learn
+from forespare.models.learning.risk.fitting import NothingLearnedError, learn
 from forespare.models.lifetimes.lives import NoFitError
 from forespare.models.search.space import (
     POSTERIOR_THRESHOLDS,
@@ -30,7 +30,7 @@ from forespare.plant.changes import rounded
 from forespare.plant.durations import Span
 from forespare.plant.policy import Policy
 from forespare.plant.risk_model import RiskModel
-from forespare.plant.rules import InspectionRuleName
+from forespare.plant.rules import THRESHOLD, InspectionRuleName
 
 Settings = dict[str, object]
 _LOG_ODDS = np.arange(5.0, -12.1, -0.25)
@@ -52,19 +52,18 @@ class Tuned:
 
 def tune(policy: Policy, lives: Sequence[Life], *, completes: bool) -> Tuned:
     """With `completes`, the simpler rules too are tuned on lives that the model has completed."""
-    tuned, ends, learned_settings = Tuned(), list[risks.Ending](), {}
+    tuned, ends, rules = Tuned(), list[Ending](), dict[str, Settings]()
     plain = policy.with_settings({"inspection.rule": "none"} | restored_limits(policy, "none"))
     try:
-        learned = learn(policy, lives)
+        tuned.model, unseen = learn(policy, lives)
     except NothingLearnedError as error:
         tuned.why_no_model = str(error)
     else:
-        unseen = risks.unseen_risks(policy, learned, lives)
-        tuned.model, ends = learned.model, risks.endings(lives, unseen)
-        log_odds = np.concatenate(risks.extended([each.log_odds for each in unseen], ends))
-        learned_settings = {"learned": _Tuner(plain, lives, ends).learned(learned, log_odds)}
+        ends = draw_endings(lives, unseen)
+        log_odds = np.concatenate(extended([each.log_odds for each in unseen], ends))
+        rules["learned"] = _Tuner(plain, lives, ends).learned(tuned.model, log_odds)
     tuner = _Tuner(plain, lives, ends if completes else [])
-    for name, settings in (dict(tuner.simpler_rules()) | learned_settings).items():
+    for name, settings in (dict(tuner.simpler_rules()) | rules).items():
         rule = cast("InspectionRuleName", settings["inspection.rule"])
         tuned.settings[name] = settings | restored_limits(policy, rule)
     tuned.notes = tuner.notes
@@ -72,9 +71,9 @@ def tune(policy: Policy, lives: Sequence[Life], *, completes: bool) -> Tuned:
 
 
 class _Tuner:
-    def __init__(self, policy: Policy, lives: Sequence[Life], ends: Sequence[risks.Ending]) -> None:
+    def __init__(self, policy: Policy, lives: Sequence[Life], ends: Sequence[Ending]) -> None:
         self.notes: list[str] = []
-        self._policy, self._lives = policy, risks.completed(lives, ends)
+        self._policy, self._lives = policy, completed(lives, ends)
         self._record, self._holding = laid_out(policy, lives, ends), holding_of(policy)
 
     def simpler_rules(self) -> Iterator[tuple[str, Settings]]:
@@ -111,37 +110,31 @@ class _Tuner:
         with_curve = {"predictor.curve": curve, "predictor.fallout": fallout}
         yield "posterior_curve", self._posterior("posterior_curve", with_curve | lifetime)
 
-    def learned(self, learned: Learned, log_odds: Floats) -> Settings:
+    def learned(self, model: RiskModel, log_odds: Floats) -> Settings:
         """`log_odds` are those of fits that had not seen the life.
 
         The cheapest threshold on record lies just below the first miss, where the next life may
         well fall. So each cost is averaged with those of the thresholds around it.
         """
-        model, policy, record = learned.model, self._policy, self._record
+        policy, record, min_age = self._policy, self._record, self._holding[1]
         every = risk.decision_shifts(policy, model.every)
         longest = 0 if record.replaces else self._longest_pause(every)
         pauses = sorted({longest, max(longest - every, 0), 0})
         kernel = np.exp(-np.abs(_LOG_ODDS[:, None] - _LOG_ODDS) / _BLUR)
         costs = [
-            [
-                yearly_cost(
-                    policy, record.under_learned(log_odds, least, (pause, self._holding[1]))
-                )
-                for least in _LOG_ODDS
-            ]
-            for pause in pauses
+            yearly_cost(policy, record.under_learned(log_odds, least, (pause, min_age)))
+            for pause, least in product(pauses, _LOG_ODDS)
         ]
-        blurred = np.array(costs) @ (kernel / kernel.sum(axis=0))
+        blurred = np.reshape(costs, (len(pauses), -1)) @ (kernel / kernel.sum(axis=0))
         blurred[:, _LOG_ODDS > _HIGHEST] = np.inf
         pause, least = np.unravel_index(blurred.argmin(), blurred.shape)
-        sudden = -np.expm1(-model.sudden * risk.horizon_of(policy, model.every))
+        sudden = -np.expm1(-model.sudden * risk.horizon_of(policy, model.every, model.lag))
         announced = (1 - sudden) * float(expit(_LOG_ODDS[least]))
+        digits = 1 - int(np.floor(np.log10(announced)))
         return {
             "inspection.rule": "learned",
-            "inspection.threshold": round(
-                float(sudden + announced), 1 - int(np.floor(np.log10(announced)))
-            ),
-            **self._holding_keys((pauses[pause], self._holding[1])),
+            THRESHOLD: round(float(sudden + announced), digits),
+            **self._holding_keys((pauses[pause], min_age)),
             "inspection.model": model.model_dump(mode="json"),
         }
 
@@ -182,41 +175,36 @@ class _Tuner:
 
     def _window(self, name: str, low: int, high: int, holding: tuple[int, int]) -> Settings:
         thresholds = window_thresholds(low, high)[:: -(1 + (high - low) // 100)]
-        threshold = self._best(
-            name, thresholds, lambda each: self._record.under_window(low, high, each, holding)
-        )
-        settings: Settings = {"inspection.rule": "window", "inspection.threshold": threshold}
+        tried = [self._record.under_window(low, high, each, holding) for each in thresholds]
+        settings = {"inspection.rule": "window", THRESHOLD: self._best(name, thresholds, tried)}
         return settings | self._holding_keys(holding)
 
     def _posterior(self, name: str, learned: Settings) -> Settings:
         if self._policy.get("predictor.mode_recall"):  # the fitted modes are others
             learned = learned | {"predictor.mode_recall": None}
-        model = posterior.model_of(self._policy.with_settings(learned, PURPOSE))
-        check_size(len(POSTERIOR_THRESHOLDS) * len(self._record.marks) * len(model.alarm) / 3)
-        threshold = self._best(
-            name,
-            POSTERIOR_THRESHOLDS,
-            lambda each: self._record.under_posterior(model, each, self._holding),
-            smooth=2,
+        record, model = (
+            self._record,
+            posterior.model_of(self._policy.with_settings(learned, PURPOSE)),
         )
-        return {"inspection.rule": "posterior", "inspection.threshold": threshold} | learned
+        check_size(len(POSTERIOR_THRESHOLDS) * len(record.marks) * len(model.alarm) / 3)
+        tried = [record.under_posterior(model, e, self._holding) for e in POSTERIOR_THRESHOLDS]
+        threshold = self._best(name, POSTERIOR_THRESHOLDS, tried, smooth=2)
+        return {"inspection.rule": "posterior", THRESHOLD: threshold} | learned
 
     def _best(
-        self,
-        name: str,
-        thresholds: Sequence[float],
-        tried: Callable[[float], Outcomes],
-        smooth: int = 0,
+        self, name: str, thresholds: Sequence[float], tried: Sequence[Outcomes], smooth: int = 0
     ) -> float:
         """On a fine grid, costs are averaged with their neighbours': a lone dip is luck."""
-        costs = np.array([self._cost(tried(each)) for each in thresholds])
+        costs = np.array([self._cost(each) for each in tried])
         sums = np.convolve(np.pad(costs, smooth, mode="edge"), np.ones(2 * smooth + 1), "valid")
         best = thresholds[int(sums.argmin())]
         if len(thresholds) > 1 and best in (min(thresholds), max(thresholds)):
+            share = np.mean(self._record.marks[self._record.marks >= QUIET] == ALARM)
             self.notes.append(
                 f"{name}: the best threshold, {best:g}, is the "
-                f"{'lowest' if best == min(thresholds) else 'highest'} that was tried. The rule "
-                "may not suit these predictions; check the window, the wear limit and the costs."
+                f"{'lowest' if best == min(thresholds) else 'highest'} that was tried. "
+                f"{share:.0%} of the predictions count as alarms: check their scale and unit, "
+                "predictor.threshold, the window, the wear limit and the costs."
             )
         return best
 

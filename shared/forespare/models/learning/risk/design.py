@@ -31,15 +31,11 @@ class Basis:
     @classmethod
     def of(cls, values: Floats, sample: Sample, *, by_rank: bool, bends: bool) -> "Basis":
         known = ~np.isnan(values)
-        seen, balanced, weight = (
-            values[known],
-            sample.balanced[known],
-            sample.outcomes.weight[known],
-        )
+        seen, weight = values[known], sample.outcomes.weight[known]
         width = np.ptp(seen[weight > 0]) if weight.any() else 0.0
         if width <= 1e-9 * np.abs(seen).max(initial=0.0):
             return cls(np.zeros(1), np.zeros((1, 0)), np.zeros((len(values), 0)))
-        shares = _QUANTILES if by_rank else (0.0, 1.0)
+        shares, balanced = _QUANTILES if by_rank else (0.0, 1.0), sample.balanced[known]
         found = np.quantile(seen, shares, weights=balanced, method="inverted_cdf")
         points = np.unique([tidy(each, width) for each in found])
         rise = np.arange(len(points), dtype=float)
@@ -49,10 +45,8 @@ class Basis:
         if bends and len(points) > 2:
             heights = np.c_[heights, _BEND * np.tri(len(points), len(points) - 1, -1)]
         own = np.stack([np.interp(seen, points, each) for each in heights.T], axis=1)
-        mean, columns = (
-            np.average(own, axis=0, weights=weight),
-            np.zeros((len(values), own.shape[1])),
-        )
+        mean = np.average(own, axis=0, weights=weight)
+        columns = np.zeros((len(values), own.shape[1]))
         columns[known] = own - mean
         return cls(points, heights - mean, columns)
 

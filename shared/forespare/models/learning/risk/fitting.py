@@ -9,10 +9,11 @@ import numpy as np
 from forespare.errors import InputError
 from forespare.models import risk
 from forespare.models.arrays import Floats, Integers
-from forespare.models.backtest.history import Life
+from forespare.models.backtest.history import CUT_OFF, Life
 from forespare.models.learning.risk.design import Design
 from forespare.models.learning.risk.regression import Fit, regress
 from forespare.models.learning.risk.sample import Sample, sample_of
+from forespare.models.learning.risk.scoring import LifeRisk, scored
 from forespare.plant.changes import rounded
 from forespare.plant.policy import Policy
 from forespare.plant.risk_model import MAX_SIGNALS, RiskModel
@@ -40,16 +41,11 @@ class Recipe:
     has_signals: bool = True
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Learned:
-    model: RiskModel
-    fold: Integers
-    """For each life, which of the `others` has not seen it."""
-    others: list[RiskModel]
+def learn(policy: Policy, lives: Sequence[Life]) -> tuple[RiskModel, list[LifeRisk]]:
+    """Fit a model to lives, or say why none can be.
 
-
-def learn(policy: Policy, lives: Sequence[Life]) -> Learned:
-    """Fit a model to lives, or say why none can be."""
+    Also gives each life's risk under a fit that has not seen it.
+    """
     heard = [life for life in lives if life.is_heard]
     if not heard:
         raise NothingLearnedError(
@@ -60,13 +56,17 @@ def learn(policy: Policy, lives: Sequence[Life]) -> Learned:
             f"too few failures are on record with signals: {failures} failed or worn, and "
             f"learning needs {FEWEST_FAILURES}."
         )
-    horizon = risk.horizon_of(policy, _usual_gap(heard))
+    every, lag = _rhythm(heard)
+    horizon = risk.horizon_of(policy, every, lag)
     short = min(2 * horizon + 2, _LONGEST_REACH)
     length = np.median([len(life.marks) for life in heard if life.fails])
     long = int(np.clip(_REACH_OF_LIFE * length, short, _LONGEST_REACH))
     if (sample := sample_of(lives, long)) is None:
-        raise NothingLearnedError("its signals tell nothing: none of them varies before a failure.")
-    trials = _Trials(policy, lives, sample, (min(horizon, short), short))
+        raise NothingLearnedError(
+            "its signals' values tell nothing: none of them varies before a failure. If machines "
+            "report only alarms, the window rule counts those; to learn, it needs quiet shifts too."
+        )
+    trials = _Trials(policy, lives, sample, (min(horizon, short), short), lag)
     best = Recipe(long)
     for change in ({"reach": short}, {"is_curved": True}, {"freedom": 6.0}, {"is_screened": False}):
         if trials.lead(other := replace(best, **change), best) > _BETTER:
@@ -76,8 +76,12 @@ def learn(policy: Policy, lives: Sequence[Life]) -> Learned:
             "its signals tell nothing sure: on lives that it had not seen, a model of them "
             f"foretold the {failures:,} failures no better than the part's age does."
         )
-    others = [trials.model(best, fold) for fold in range(FOLDS)]
-    return Learned(trials.model(best, None), trials.fold, others)
+    unseen: dict[int, LifeRisk] = {}
+    for fold in range(FOLDS):
+        own = np.flatnonzero(trials.fold == fold).tolist()
+        scores = scored(policy, trials.model(best, fold), [lives[each] for each in own])
+        unseen.update(zip(own, scores.by_life(), strict=True))
+    return trials.model(best, None), [unseen[number] for number in range(len(lives))]
 
 
 def folds_of(lives: Sequence[Life], count: int) -> Integers:
@@ -86,18 +90,32 @@ def folds_of(lives: Sequence[Life], count: int) -> Integers:
     return np.argsort(order) % count
 
 
-def _usual_gap(lives: Sequence[Life]) -> int:
-    gaps = np.concatenate([np.diff(life.signals.shifts) for life in lives if life.signals])
-    return int(np.median(gaps[gaps > 0])) if gaps.any() else 1
+def _rhythm(lives: Sequence[Life]) -> tuple[int, int]:
+    """The usual shifts between signals, and the model's `lag`.
+
+    If signals came first in their shift, no part would fail a whole gap after its last one.
+    """
+    heard = [(life, life.signals) for life in lives if life.signals]
+    gaps = np.concatenate([np.diff(signals.shifts) for _, signals in heard])
+    every = int(np.median(gaps[gaps > 0])) if gaps.any() else 1
+    ends = [
+        life.marks[signals.ages[-1] - life.first_age + 1 :] for life, signals in heard if life.fails
+    ]
+    return every, int(np.mean([np.sum(end != CUT_OFF) == every for end in ends]) > 0.5 / every)
 
 
 class _Trials:
     """Recipes fitted without each fold in turn, and judged on it at the given horizons."""
 
     def __init__(
-        self, policy: Policy, lives: Sequence[Life], sample: Sample, horizons: tuple[int, int]
+        self,
+        policy: Policy,
+        lives: Sequence[Life],
+        sample: Sample,
+        horizons: tuple[int, int],
+        lag: int,
     ) -> None:
-        self.fold = folds_of(lives, FOLDS)
+        self.fold, self._lag = folds_of(lives, FOLDS), lag
         self._policy, self._lives, self._sample, self._horizons = policy, lives, sample, horizons
         self._design = cache(lambda is_curved: Design(sample, is_curved=is_curved))
         self._fits: dict[tuple[object, ...], Fit] = {}
@@ -106,8 +124,7 @@ class _Trials:
 
     def lead(self, recipe: Recipe, other: Recipe) -> float:
         """By how many standard errors one recipe foretells unseen lives better than another."""
-        gains = self._surprise(other) - self._surprise(recipe)
-        return float(_in_standard_errors(gains))
+        return float(_in_standard_errors(self._surprise(other) - self._surprise(recipe)))
 
     def model(self, recipe: Recipe, fold: int | None) -> RiskModel:
         fit, own = self._fit(recipe, fold), np.flatnonzero(self.fold != fold).tolist()
@@ -118,6 +135,7 @@ class _Trials:
             "lives": len(lives),
             "failures": failures,
             "reach": recipe.reach,
+            "lag": self._lag,
             "sudden": rounded(min(fit.sudden, 1.0)),
             "later": rounded(failures / sum(len(life.marks) for life in lives)),
             "log_slope": rounded(fit.log_slope),
@@ -139,13 +157,11 @@ class _Trials:
         key = (recipe.reach, recipe.is_curved, recipe.freedom, fold, *signals)
         if key not in self._fits:
             rows = self.fold[self._sample.life] != fold
-            outcomes = self._sample.of_rows(rows)
+            outcomes = self._sample.outcomes.of_rows(rows)
             is_near = outcomes.fails & (outcomes.left <= recipe.reach)
             failures = len(np.unique(self._sample.life[rows][is_near]))
-            scale = min(
-                1.0,
-                _EVIDENCE_PER_FAILURE * max(failures, 1) / max(float(outcomes.weight @ is_near), 1),
-            )
+            worth = _EVIDENCE_PER_FAILURE * max(failures, 1)
+            scale = min(1.0, worth / max(float(outcomes.weight @ is_near), 1))
             edges = np.unique(np.geomspace(1, recipe.reach, _BANDS).round())
             alike = (recipe.reach, recipe.is_curved, *signals)
             self._fits[key] = self._starts[alike] = regress(
@@ -169,9 +185,7 @@ class _Trials:
                 ended = np.where(outcomes.fails[rows], 1 - lasts, 1.0)
                 chance = np.where(outcomes.left[rows] > horizon, lasts, ended)
                 losses[rows] -= np.log(np.maximum(chance, 1e-9)) / horizon
-        return np.asarray(
-            np.bincount(sample.life, losses * outcomes.weight, len(self._lives)), float
-        )
+        return np.bincount(sample.life, losses * outcomes.weight, len(self._lives)).astype(float)
 
 
 def _leanings(sample: Sample, lives: int) -> Floats:

@@ -32,6 +32,11 @@ class Outcomes:
     """The row by which to judge what an unfailed life had left."""
     weight: Floats
 
+    def of_rows(self, kept: Flags) -> "Outcomes":
+        """Those of some rows, among which must be their anchors."""
+        anchor = (np.cumsum(kept) - 1)[self.anchor[kept]]
+        return Outcomes(self.left[kept], self.fails[kept], anchor, self.weight[kept])
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fit:

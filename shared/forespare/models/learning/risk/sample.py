@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from forespare.models.signals import LARGEST
 
 MOST_SIGNALS_TRIED = 100
 _NEAR_ROWS, _FAR_ROWS, _FAR_CELLS = 2500, (2500, 20_000), 30_000
+_LEAST_PLAUSIBLE, _WIDE_GAP = 0.8, 20
+"""A share of a signal's values, and a ratio of two distances from their median."""
 _GOLDEN = 0.6180339887498949
 
 
@@ -27,7 +30,7 @@ class SignalRange:
     start: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Sample:
     signals: list[SignalRange]
     life: Integers
@@ -38,23 +41,16 @@ class Sample:
     is_near: Flags
     """Whether the part failed within the reach."""
 
-    @property
+    @cached_property
     def balanced(self) -> Floats:
         """Weights that give half to the rows near a failure, where a curve must be right."""
         near, far = (self.outcomes.weight * each for each in (self.is_near, ~self.is_near))
         return np.asarray(near / (near.sum() or 1.0) + far / (far.sum() or 1.0))
 
-    def of_rows(self, kept: Flags) -> Outcomes:
-        """The outcomes of some rows, which must be those of whole lives."""
-        every, places = self.outcomes, np.cumsum(kept) - 1
-        return Outcomes(
-            every.left[kept], every.fails[kept], places[every.anchor[kept]], every.weight[kept]
-        )
-
 
 def sample_of(lives: Sequence[Life], reach: int) -> Sample | None:
     """Gives None if no signal ever changes."""
-    ends = np.array([life.first_age + len(life.marks) for life in lives])
+    ends = np.array([life.end for life in lives])
     fails = np.array([life.fails for life in lives])
     limits = _limits(lives, ends, fails, reach)
     if not limits:
@@ -74,8 +70,7 @@ def sample_of(lives: Sequence[Life], reach: int) -> Sample | None:
     features = np.stack([fast, medium, slow, medium - start], axis=-1)
     patience = np.array([risk.patience(each.every) for each in signals])
     features[~table.is_fresh(patience)[kept]] = np.nan
-    places = np.cumsum(kept) - 1
-    outcomes = Outcomes(left[kept], failing[kept], places[anchor[kept]], weight[kept])
+    outcomes = Outcomes(left, failing, anchor, weight).of_rows(kept)
     is_near = (failing & (left <= reach))[kept]
     return Sample(signals, table.life[kept], table.age[kept], features, outcomes, is_near)
 
@@ -101,16 +96,31 @@ def _limits(
         every, near = (
             np.clip(values.value[each], -LARGEST, LARGEST) for each in (own, own & is_near)
         )
+        plausible, near = _plausible(every, near)
         for tail in (0.05, 0.005) if len(near) else ():
-            usual = np.r_[np.quantile(every, [0.02, 0.98]), np.quantile(near, [tail, 1 - tail])]
+            usual = np.r_[np.quantile(plausible, [0.02, 0.98]), np.quantile(near, [tail, 1 - tail])]
             if (width := np.ptp(usual)) > 1e-9 * np.abs(usual).max():
                 low, high = usual.min() - width / 2, usual.max() + width / 2
-                limits[name] = (
-                    tidy(max(low, every.min()), width),
-                    tidy(min(high, every.max()), width),
-                )
+                low, high = max(low, every.min()), min(high, every.max())
+                limits[name] = tidy(low, width), tidy(high, width)
                 break
     return limits
+
+
+def _plausible(every: Floats, near: Floats) -> tuple[Floats, Floats]:
+    """Leave out what lies beyond a wide gap, as -9999 for "no reading" does, however often.
+
+    Such values stay if they are much more common near a failure.
+    """
+    middle = np.median(every)
+    outer = np.sort(np.abs(every - middle))[int(_LEAST_PLAUSIBLE * len(every)) :]
+    farthest = outer[:-1][(outer[1:] > _WIDE_GAP * outer[:-1]) & (outer[:-1] > 0)].min(
+        initial=np.inf
+    )
+    usually, when_near = (np.abs(each - middle) > farthest for each in (every, near))
+    if when_near.sum() > 3 * usually.mean() * len(near) + 3:
+        return every, near
+    return every[~usually], near[~when_near]
 
 
 def tidy(value: float, width: float) -> float:

@@ -10,7 +10,17 @@ from forespare.models import risk
 from forespare.models.arrays import Floats, Integers
 from forespare.models.backtest.history import Life
 from forespare.models.learning.risk.averages import LONG_AGO, Averaged, Values, averaged
+from forespare.models.rules import whole_shifts_of
+from forespare.plant.policy import Policy
 from forespare.plant.risk_model import Curve, RiskModel
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LifeRisk:
+    log_odds: Floats
+    """In each shift; minus infinity where the rule does not decide."""
+    failed_by: Floats
+    """If it was cut short: the chances that it would have failed by 0, 1, ... shifts later."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -19,6 +29,7 @@ class Scored:
 
     model: RiskModel
     horizon: int
+    lives: Sequence[Life]
     life: Integers
     age: Integers
     score: Floats
@@ -36,17 +47,27 @@ class Scored:
         lasts = np.exp(-hazard) * expit(-(self.score[rows] + offset) / self.spread[rows])
         return np.where(within > 0, lasts, 1.0)
 
-    def rows_of(self, life: int) -> Integers:
-        return np.arange(*np.searchsorted(self.life, [life, life + 1]))
+    def by_life(self) -> list[LifeRisk]:
+        risks = []
+        for number, life in enumerate(self.lives):
+            rows = np.arange(*np.searchsorted(self.life, [number, number + 1]))
+            log_odds, failed_by = np.full(len(life.marks), -np.inf), np.empty(0)
+            np.maximum.at(log_odds, self.age[rows] - life.first_age, self.log_odds[rows])
+            if life.is_cut_short and len(rows):
+                seen = life.end - 1 - self.age[rows[-1]]
+                lasts = self.chance_to_outlast(np.arange(seen, self.model.reach + 1), rows[-1:])
+                failed_by = 1 - lasts[1:] / np.maximum(lasts[:1], 1e-300)
+            risks.append(LifeRisk(log_odds, failed_by))
+        return risks
 
 
-def scored(model: RiskModel, lives: Sequence[Life], horizon: int, every: int = 0) -> Scored:
-    """`every` is `inspection.every` in shifts."""
+def scored(policy: Policy, model: RiskModel, lives: Sequence[Life]) -> Scored:
+    horizon = risk.horizon_of(policy, model.every, model.lag)
     limits = {each.name: (each.low, each.high) for each in model.signals}
     values = Values.of(lives, list(limits))
     if not len(values.life):
         none = np.empty(0)
-        return Scored(model, horizon, values.life, values.age, none, none, none)
+        return Scored(model, horizon, lives, values.life, values.age, none, none, none)
     table, offset = averaged(values, limits), risk.offset(model, horizon)
     patience = np.array([risk.patience(each.every) for each in model.signals])
     shares, noises = np.array([(each.share, each.noise) for each in model.signals]).T
@@ -77,10 +98,10 @@ def scored(model: RiskModel, lives: Sequence[Life], horizon: int, every: int = 0
         urgency = risk.urgency((score + offset) / spread, spread)
         decides = ends_event[:, step] & ~(is_first & (lacking > 0))
         highest = np.maximum(highest, np.where(decides, urgency, -np.inf))
-    if every > 1:
+    if (every := whole_shifts_of(policy, "inspection.every")) > 1:
         age_before = table.age - (table.shift - table.before)
         highest[~is_first & (table.age // every <= age_before // every)] = -np.inf
-    return Scored(model, horizon, table.life, table.age, score, spread, highest)
+    return Scored(model, horizon, lives, table.life, table.age, score, spread, highest)
 
 
 def _effects(model: RiskModel, table: Averaged) -> Floats:
