@@ -90,7 +90,9 @@ class DeliveryWorker:
                 self._queue.skip(each)
         else:
             lines = self._with_companions(batch)
-            return self._guarded(lines, state, lambda: self._order(lines, reference, state))
+            return self._guarded(
+                lines, state, lambda: self._order(self._missing(lines, reference), state)
+            )
         return True
 
     def _with_companions(self, orders: Sequence[Delivery]) -> list[Delivery]:
@@ -107,27 +109,37 @@ class DeliveryWorker:
         lines = [each for each in found.values() if each.wanted is not None and fits(each.part)]
         return sorted(lines[:MOST_LINES], key=lambda each: each.id)
 
-    def _order(self, lines: Sequence[Delivery], searched: str, state: DestinationState) -> bool:
-        """Send lines that the ERP does not have as one document. A bad one stops no other."""
-        channel, first = self._channel, lines[0]
-        was_alone = first.reference and (first.decision or "") in first.reference
-        reference = searched if was_alone and len(lines) == 1 else channel.document_reference(lines)
-        # After a restore, the ERP may have a document of which no attempt is on record.
-        untried = replace(first, seconds_since_sent=None)
-        try:
-            if reference != searched and (found := channel.find(untried, reference)):
-                self._done(lines, found)
+    def _missing(self, lines: Sequence[Delivery], searched: str) -> list[Delivery]:
+        """Give the lines that the ERP has in no document, and record the others as delivered.
+
+        After a restore, it may have a line of which no attempt is on record, beside any others.
+        """
+        channel, missing = self._channel, []
+        for each in lines:
+            own, untried = channel.reference(each), replace(each, seconds_since_sent=None)
+            found = channel.find(untried, own) if own != searched else None
+            if not found and channel.joins_lines:
+                found = channel.find_line(own)
+            if found:
+                self._done([each], found)
             else:
-                self._send(lines, reference)
+                missing.append(each)
+        return missing
+
+    def _order(self, lines: Sequence[Delivery], state: DestinationState) -> bool:
+        """Send lines that the ERP does not have as one document. A bad one stops no other."""
+        if not lines:
+            return True
+        try:
+            self._send(lines, self._channel.document_reference(lines))
         except LineRefusedError as error:
             self._failed([each for each in lines if each.id == error.delivery], error, 0)
+            return self._order([each for each in lines if each.id != error.delivery], state)
         except RefusedError as error:
             if len(lines) == 1 or isinstance(error, DisabledError):
                 raise
-            alone = ([replace(each, reference=None)] for each in lines)  # it does not say which
-            return all(
-                self._guarded(one, state, partial(self._order, one, "", state)) for one in alone
-            )
+            alone = ([each] for each in lines)  # it does not say which
+            return all(self._guarded(one, state, partial(self._order, one, state)) for one in alone)
         return True
 
     def _may_still_arrive(self, batch: Sequence[Delivery]) -> bool:

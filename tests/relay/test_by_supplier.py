@@ -6,12 +6,13 @@ import pytest
 from forespare import load_plant
 from forespare.errors import InputError
 from forespare.store.delivery_queue import DeliveryQueue
+from forespare.store.sending import SWITCHED_OFF
 from forespare_relay.service import running
 from tests.relay.test_folder import SECTION as FOLDER
 from tests.relay.test_folder import rows
 from tests.relay.test_tryton import wait_for_status, wait_for_stock
 from tests.support.live import eventually, write_plant
-from tests.support.relaying import PARTS, sap_section
+from tests.support.relaying import PARTS, READS_ALL, relaying, sap_section
 
 TOGETHER = 'by_supplier = true\ngather = "0 seconds"\n'
 SUPPLIERS = {"A1": "ACME", "A2": "ACME", "A3": "ACME", "B1": "BOLT"}
@@ -104,6 +105,72 @@ def test_a_line_whose_need_goes_while_the_document_is_in_doubt_is_left_out(start
     assert materials(sap) == [["A1", "A3"]]
 
 
+def test_an_order_in_doubt_is_not_sent_again_once_sending_is_switched_off(start, sap):
+    planner = start(SUPPLIED + sap_section(sap, more=TOGETHER), with_relay=False)
+    suggestions = approved(planner, "A1", "A2")
+    sap.faults.append("lost_request")
+    with relay_of(planner):
+        eventually(lambda: sap.posts)
+        planner.client.put("/v1/deliveries/sending", json={"allowed": False}).raise_for_status()
+        planner.change_relay(SUPPLIED + sap_section(sap, more=SOON))
+        for each in suggestions:
+            assert planner.delivery(each, "unrouted")["error"] == SWITCHED_OFF
+    assert sap.posts == 1
+
+
+@pytest.fixture
+def across_a_restore(database_url, postgres, tmp_path):
+    """Order parts, then others from a database that knows nothing of it. Gives both documents.
+
+    The same event gives the same suggestion, as when events are sent again after a restore.
+    """
+
+    def run(relay, before, after, between=lambda: None):
+        found = []
+        with postgres.database() as restored:
+            for url, parts in ((database_url, before), (restored, after)):
+                with relaying(url, tmp_path, relay, with_relay=False) as planner:
+                    for part in parts:
+                        planner.send("stock.counted", part, on_hand=20)
+                    ids = [planner.suggestion(part, id=f"issue of {part}") for part in parts]
+                    with relay_of(planner):
+                        names = documents(planner, ids)
+                found.append(dict(zip(parts, names, strict=True)))
+                between()
+        return found
+
+    return run
+
+
+def test_after_a_restore_sap_gets_only_the_lines_that_it_lacks(across_a_restore, sap):
+    relay = SUPPLIED + sap_section(sap, more=SETTLED)
+    before, after = across_a_restore(relay, ["A1", "A2", "B1"], ["A3", "A2", "B1"])
+    assert (after["A2"], after["B1"]) == (before["A2"], before["B1"])
+    assert materials(sap) == [["A1", "A2"], ["A3"], ["B1"]]
+
+
+def test_after_a_restore_a_line_is_known_although_its_file_was_picked_up(
+    across_a_restore, tmp_path
+):
+    (drop := tmp_path / "drop").mkdir()
+    picked_up = []
+
+    def pick_up():
+        picked_up.extend(each["part"] for each in rows(drop))
+        for file in drop.glob("*.csv"):
+            file.unlink()
+
+    relay = SUPPLIED + FOLDER + TOGETHER
+    before, after = across_a_restore(relay, ["A1", "A2"], ["A2", "A3"], pick_up)
+    assert (picked_up, after["A2"]) == (["A1", "A2", "A3"], before["A2"])
+
+
+def test_after_a_restore_tryton_gets_no_line_again(across_a_restore, section):
+    relay = section.replace(READS_ALL, "reads = []") + TOGETHER
+    before, after = across_a_restore(relay, ["GPE", "CAP"], ["CAP"])
+    assert after["CAP"] == before["CAP"] == before["GPE"]
+
+
 def test_a_line_that_sap_refuses_holds_up_no_other(start, sap):
     parts = SUPPLIED.replace("[parts.A1]", '[parts.A1]\nerp.MaterialGroup = "L001"')
     planner = start(parts + sap_section(sap, more=SETTLED), with_relay=False)
@@ -164,3 +231,9 @@ def test_a_purchase_in_tryton_takes_the_good_lines_and_each_is_followed(start, t
 def test_a_setting_that_would_do_nothing_is_refused(tmp_path, keys, complaint):
     with pytest.raises(InputError, match=complaint):
         load_plant(write_plant(tmp_path, PARTS + FOLDER + keys))
+
+
+def test_the_field_that_names_a_line_in_sap_cannot_be_filled_otherwise(tmp_path, sap):
+    section = sap_section(sap, more=f'{TOGETHER}item_fields.RequirementTracking = "SPARES"')
+    with pytest.raises(InputError, match="RequirementTracking is filled in by the relay"):
+        load_plant(write_plant(tmp_path, PARTS + section))

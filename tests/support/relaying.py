@@ -100,9 +100,9 @@ class Planner:
     def send(self, kind, part, **data):
         return post_events(self.client, [event(kind, datetime.now(UTC), part, **data)])
 
-    def suggestion(self, part="GPE", quantity=4):
+    def suggestion(self, part="GPE", quantity=4, **more):
         """The id of a new one. GPE's and CAP's need no approval."""
-        [decision] = self.send("stock.issued", part, quantity=quantity)["decisions"]
+        [decision] = self.send("stock.issued", part, quantity=quantity, **more)["decisions"]
         return decision["id"]
 
     def answer(self, decision, action, **reply):

@@ -216,6 +216,7 @@ class Sap(LoopbackServer):
                 beside=made,
                 Plant=item["Plant"],
                 PurchaseRequisitionItem=item["PurchaseRequisitionItem"],
+                RequirementTracking=item.get("RequirementTracking", "").upper(),
             )
         key = {"PurchaseRequisition": made["PurchaseRequisition"]}
         self.requisitions.append(document | key)

@@ -92,6 +92,7 @@ class Books:
             "IsClosed": False,
             "PurReqnReleaseStatus": "02",
             "ProcessingStatus": "N",
+            "RequirementTracking": "",
             "LastChangeDateTime": self.now(),
             "to_PurchaseReqn": lambda: header,
         } | fields

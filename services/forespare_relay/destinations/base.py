@@ -24,6 +24,7 @@ LineT = TypeVar("LineT")
 class Order:
     """An approved suggestion, with what the plant file says of its part."""
 
+    reference: str
     part: str
     quantity: Amount
     unit: str | None
@@ -67,6 +68,11 @@ class Channel(ABC):
         """The pause after each success."""
         return 0.0
 
+    @property
+    def joins_lines(self) -> bool:
+        """Whether a document may have several lines. Each then bears its own reference."""
+        return isinstance(self.settings, OrderDestination) and self.settings.by_supplier
+
     def reference(self, delivery: Delivery) -> str:
         return str(delivery.payload["id"])
 
@@ -81,11 +87,7 @@ class Channel(ABC):
     def shared_header(self, part: str) -> tuple[str | None, ...] | None:
         """Give what the lines of one document have in common; None if this part's go alone."""
         parts = self.plant().parts
-        if not (
-            isinstance(self.settings, OrderDestination)
-            and self.settings.by_supplier
-            and part in parts
-        ):
+        if not (self.joins_lines and part in parts):
             return None
         header = self.header_of(parts[part].erp)
         return header if header[0] else None
@@ -110,6 +112,10 @@ class Channel(ABC):
 
     def find(self, delivery: Delivery, reference: str) -> Document | None:
         """Look up what the destination already has under this reference."""
+        return None
+
+    def find_line(self, reference: str) -> Document | None:
+        """Look up the document that has the line with this reference."""
         return None
 
     def reader(self) -> Reader | None:
@@ -141,4 +147,4 @@ class Channel(ABC):
                 )
             quantity, unit, size = delivery.wanted, part.unit, 1
         price = part.price if size == 1 or part.price is None else round(part.price * size, 8)
-        return Order(delivery.part, quantity, unit, due, price, part.erp)
+        return Order(self.reference(delivery), delivery.part, quantity, unit, due, price, part.erp)

@@ -2,6 +2,7 @@
 
 A file is written in a hidden folder, the attempt is recorded, and the file is moved. After a
 crash, a recorded attempt whose staged file has gone was delivered, even if it has been picked up.
+Where lines are joined, each leaves a note of its file in the hidden folder, for after a restore.
 """
 
 import errno
@@ -45,6 +46,14 @@ class FolderChannel(Channel):
                 there = not staged.exists()
         return Document(target.name) if there else None
 
+    def find_line(self, reference: str) -> Document | None:
+        note = self._note(reference)
+        with self._explained():
+            if not (name := note.exists() and note.read_text()):  # a crash may leave it empty
+                return None
+            target, staged = self._paths(name)
+            return None if staged.exists() else Document(target.name)
+
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
         rows = (
             self.lines_of(batch, self._order_row) if batch[0].is_order else [_message_row(batch[0])]
@@ -53,6 +62,8 @@ class FolderChannel(Channel):
         self._stage(
             staged, table_bytes(".csv", list(rows[0]), [list(row.values()) for row in rows])
         )
+        for each in batch if self.joins_lines else ():  # after the file, or it would seem moved
+            self._stage(self._note(self.reference(each)), reference.encode())
 
         def move() -> Document:
             with self._explained():
@@ -76,6 +87,9 @@ class FolderChannel(Channel):
     def _paths(self, reference: str) -> tuple[Path, Path]:
         return self._folder / f"{reference}.csv", self._folder / _STAGING / f"{reference}.part"
 
+    def _note(self, reference: str) -> Path:
+        return self._folder / _STAGING / f"{reference}.line"
+
     def _stage(self, staged: Path, content: bytes) -> None:
         with self._explained():
             staged.parent.mkdir(exist_ok=True)
@@ -87,7 +101,7 @@ class FolderChannel(Channel):
 
     def _order_row(self, delivery: Delivery, order: Order) -> dict[str, object]:
         return {
-            "reference": self.reference(delivery),
+            "reference": order.reference,
             "suggestion": delivery.decision,
             "part": order.part,
             "material": order.erp.get("material", order.part),

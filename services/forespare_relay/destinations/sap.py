@@ -1,11 +1,13 @@
 """SAP S/4HANA purchase requisitions, through OData V2 or V4."""
 
+from base64 import b32encode
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from hashlib import blake2b
 from itertools import count
 
 from forespare.plant import Plant
-from forespare.plant.sap import Sap
+from forespare.plant.sap import LINE_REFERENCE, LINE_REFERENCE_TAKEN, Sap
 from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel
@@ -39,6 +41,10 @@ class SapChannel(ErpChannel):
         number = self._session.look_up(self._service.headers, _REFERENCE, reference)
         return Document(number) if number else None
 
+    def find_line(self, reference: str) -> Document | None:
+        number = self._session.look_up(self._service.items, LINE_REFERENCE, _shortened(reference))
+        return Document(number) if number else None
+
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
         headers, numbers = self._service.headers, count(10, 10)
         items = self.lines_of(batch, lambda _, order: self._item(order, next(numbers)))
@@ -58,6 +64,8 @@ class SapChannel(ErpChannel):
         headers = self._service.headers
         self._session.prepare_to_create(headers, afresh=True)
         self._session.look_up(headers, _REFERENCE, f"{self.settings.reference_prefix}test")
+        if self.joins_lines:
+            self.find_line("test")
         found = "Signed in, got a CSRF token and searched the requisitions."
         return f"{found} {self.reader().check()}".strip()
 
@@ -67,7 +75,10 @@ class SapChannel(ErpChannel):
             raise RefusedError(
                 f"A material has at most 40 characters: set erp.material of {order.part}."
             )
+        if self.joins_lines and LINE_REFERENCE in order.erp:
+            raise RefusedError(f"parts.{order.part}.erp: {LINE_REFERENCE_TAKEN}")
         usual = {
+            LINE_REFERENCE: self.joins_lines and _shortened(order.reference),
             "PurchaseRequisitionItem": str(number),
             "Plant": self.settings.plant,
             "PurchasingGroup": self.settings.purchasing_group,
@@ -89,3 +100,8 @@ class SapChannel(ErpChannel):
             "Material": material,
             "RequestedQuantity": order.quantity if is_v4 else digits,
         }
+
+
+def _shortened(reference: str) -> str:
+    """Fit a line's reference into SAP's ten capitals, which hold 50 bits of its hash."""
+    return b32encode(blake2b(reference.encode()).digest()).decode()[:10]

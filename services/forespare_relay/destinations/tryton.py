@@ -9,7 +9,7 @@ from forespare.store.delivery_queue import Delivery, Document
 from forespare_relay.destinations import tryton_units
 from forespare_relay.destinations.base import Order, Send
 from forespare_relay.destinations.http_client import ErpChannel
-from forespare_relay.destinations.tryton_purchases import PURCHASE, name_of
+from forespare_relay.destinations.tryton_purchases import LINE, PURCHASE, name_of
 from forespare_relay.destinations.tryton_reader import TrytonReader
 from forespare_relay.destinations.tryton_rpc import Record, TrytonSession
 from forespare_relay.errors import RefusedError
@@ -29,6 +29,10 @@ class TrytonChannel(ErpChannel):
         domain = [["reference", "=", reference]]
         found = self._session.search(PURCHASE, domain, ["number"])
         return self._document(found[0]) if found else None
+
+    def find_line(self, reference: str) -> Document | None:
+        found = self._session.search(LINE, [["note", "=", reference]], ["purchase.number"], limit=1)
+        return self._document(found[0]["purchase."]) if found else None
 
     def prepare(self, batch: Sequence[Delivery], reference: str) -> Send:
         [header] = self.lines_of(batch[:1], lambda _, order: self._header(order))
@@ -85,14 +89,14 @@ class TrytonChannel(ErpChannel):
         parent = {f"_parent_purchase.{name}": value for name, value in purchase.items()}
         draft = line | parent | {"type": "line", "purchase": -1, "company": purchase["company"]}
         wanted = ("unit_price", "product_supplier", "taxes")
-        line |= self._filled_in("purchase.line", draft, "product", wanted)
+        line |= self._filled_in(LINE, draft, "product", wanted)
         taxes = line.pop("taxes", {}).get("add", [])
         line["taxes"] = [["add", [values["id"] for _, values in taxes]]]
         if not line.get("unit_price") and order.price and self._in_our_currency(purchase):
             line["unit_price"] = Decimal(f"{order.price * size:.4f}")
         if order.due:
             line |= {"delivery_date_edit": True, "delivery_date_store": order.due}
-        return line
+        return line | ({"note": order.reference} if self.joins_lines else {})
 
     def _purchase_unit(self, order: Order, product: Record) -> tuple[Record, float]:
         """Give the unit that the product is bought in, and how many of the order's it holds."""

@@ -8,6 +8,8 @@ from forespare.errors import InputError
 from forespare.plant.destination import Erp, ErpServer, OAuth, Secret, Text
 from forespare.plant.site import TimeZone
 
+LINE_REFERENCE = "RequirementTracking"
+LINE_REFERENCE_TAKEN = f"with by_supplier, {LINE_REFERENCE} is filled in by the relay."
 _OWN_SAP_FIELDS = {
     "PurReqnDescription",
     "to_PurchaseReqnItem",
@@ -75,6 +77,12 @@ class Sap(SapSystem, Erp):
     """In which SAP writes the entry times of material documents."""
     movement_types: dict[MovementType, MovementType] = Field(default_factory=dict)
     """Your own movement types, each with the standard one that it acts like."""
+
+    @model_validator(mode="after")
+    def _leaves_lines_their_reference(self) -> Self:
+        if self.by_supplier and LINE_REFERENCE in self.item_fields:
+            raise InputError(LINE_REFERENCE_TAKEN)
+        return self
 
 
 class SapMaintenance(SapSystem):

@@ -12,14 +12,10 @@ from psycopg import Connection
 
 from forespare.events.types import DispatchStep
 from forespare.store.answers import record_dispatch
-from forespare.store.delivery_queue import (
-    Delivery,
-    DeliveryQueue,
-    Document,
-    skip_unwanted,
-)
+from forespare.store.delivery_queue import Delivery, DeliveryQueue, Document, skip_unwanted
 from forespare.store.engine.unit_of_work import UnitOfWork
 from forespare.store.error_policy import LockedError
+from forespare.store.sending import hold_back, is_switched_off
 from forespare.store.store import Store
 
 ResultT = TypeVar("ResultT")
@@ -51,12 +47,15 @@ class OrderQueue(DeliveryQueue):
                 if tried[each.id] is not None:  # while it was in doubt, it could not expire
                     self._record(work, each, "unsent")
                 self._record(work, each, "sending")
-            if all(_stands(work, each) for each in batch):
+            is_off = is_switched_off(self._connection)  # it passed over attempts that were in doubt
+            if not is_off and all(_stands(work, each) for each in batch):
                 return begin(batch, reference, address)
             for each in batch:
                 self._record(work, each, "unsent")
             query = "UPDATE deliveries SET sent = NULL, sent_to = NULL WHERE id = ANY(%s)"
             self._connection.execute(query, [ids])
+            if is_off:
+                hold_back(self._connection, ids)
             return False
 
         return self._write(check)

@@ -134,10 +134,8 @@ class DeliveryQueue:
         return self._connection.execute(query, [address, reference, _ids(batch)]).rowcount > 0
 
     def delivered(self, batch: Sequence[Delivery], document: Document, rest: float) -> None:
-        ordered, run = (
-            [each.decision or "" for each in batch if each.is_order],
-            self._connection.execute,
-        )
+        ordered = [each.decision or "" for each in batch if each.is_order]
+        run = self._connection.execute
         with self._connection.transaction():
             if ordered:  # first, as their locks settle a race with a dismissal
                 query = "UPDATE decisions SET document = %s WHERE id = ANY(%s)"

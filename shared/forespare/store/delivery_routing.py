@@ -35,9 +35,7 @@ def route(connection: Connection, plant: Plant) -> bool:
     """Take over the next outbox rows; True if more may be waiting."""
     settings = settings_of(plant)
     with connection.transaction():
-        sending.lock_routing(
-            connection
-        )  # one router at a time keeps a decision's messages in order
+        sending.lock_routing(connection)  # one router at a time keeps messages in order
         rows = connection.execute(
             "SELECT id, type, payload -> 'data' FROM outbox WHERE NOT routed ORDER BY id LIMIT %s",
             [_AT_ONCE],
@@ -116,11 +114,7 @@ def _routes(type: str, data: dict[str, Any], settings: RelaySettings) -> list[di
         return []
     part = data.get("part")
     routes: list[dict[str, object]] = [
-        {
-            "destination": name,
-            "is_order": False,
-            "wait": each.delay_seconds,
-        }
+        {"destination": name, "is_order": False, "wait": each.delay_seconds}
         for name, each in settings.destinations.items()
         if each.takes_message(kind, type == outbox.DECISION_CHANGED)
         and (part is None or each.takes_part(part))

@@ -45,11 +45,22 @@ def switch_sending(connection: Connection, plant: Plant, *, allowed: bool, by: s
     if allowed == before.allowed:
         return before
     if not allowed:
-        connection.execute(
-            "UPDATE deliveries SET destination = %s, status = 'unrouted', error = %s "
-            "WHERE is_order AND status = 'pending' AND sent IS NULL AND document IS NULL",
-            [NOWHERE, SWITCHED_OFF],
-        )
+        hold_back(connection)
     said = {"allowed": allowed, "by": by, "time": datetime.now(UTC).isoformat()}
     write_setting(connection, _SETTING, said)
     return read_sending(connection, plant)
+
+
+def is_switched_off(connection: Connection) -> bool:
+    said = read_setting(connection, _SETTING)
+    return bool(said) and not said["allowed"]
+
+
+def hold_back(connection: Connection, deliveries: list[int] | None = None) -> None:
+    """Leave to a person the pending orders that no ERP can have: these, or all."""
+    connection.execute(
+        "UPDATE deliveries SET destination = %s, status = 'unrouted', error = %s "
+        "WHERE is_order AND status = 'pending' AND sent IS NULL AND document IS NULL "
+        "AND coalesce(id = ANY(%s), true)",
+        [NOWHERE, SWITCHED_OFF, deliveries],
+    )
