@@ -1,5 +1,6 @@
 """The web application."""
 
+import logging
 import pkgutil
 from collections.abc import Collection
 from importlib import import_module
@@ -16,6 +17,7 @@ from forespare_api.console.forms import MAX_UPLOAD_BYTES
 from forespare_api.context import AppContext, free_slot_while_waiting
 from forespare_api.guards import DEFAULT_RATE, Guards
 
+log = logging.getLogger(__name__)
 BODY_LIMITS = {"/v1/events": MAX_BATCH_BYTES, "/v1/plans": MAX_UPLOAD_BYTES} | console.BODY_LIMITS
 _WRITERS = 4  # more would only queue on the parts' locks, holding connections that readers need
 
@@ -36,6 +38,8 @@ def create_app(
     )
     app.state.service, app.state.writers = service, CapacityLimiter(_WRITERS)
     app.state.gate = service.gate if service else None
+    if service and service.watcher.plant.approval.limits and not service.gate.has_sign_in:
+        log.warning("approval.limits: with no sign-in, everyone acts as a planner.")
     problems.install(app, console.error_page)
     for module in pkgutil.iter_modules(routes.__path__):
         app.include_router(import_module(f"{routes.__name__}.{module.name}").router)

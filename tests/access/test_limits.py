@@ -8,7 +8,16 @@ import pytest
 from forespare import InputError, load_plant
 from forespare.store import policies
 from tests.support.console import submit, text_of
-from tests.support.live import at, counted, event, eventually, ordered, time_passes, write_plant
+from tests.support.live import (
+    at,
+    counted,
+    event,
+    eventually,
+    ordered,
+    served,
+    time_passes,
+    write_plant,
+)
 from tests.support.team import served_to_a_team
 
 PRICED = [f"P{number}" for number in range(20)]
@@ -144,11 +153,31 @@ def test_a_buyer_may_carry_out_and_chase_what_a_planner_has_approved(team, part)
     assert on_order(team, part) == 40
 
 
+def test_a_buyer_may_order_the_rest_of_an_approval_that_has_arrived_in_part(team, part):
+    decision = suggested(team, part)
+    answer(team, "planner", decision, "approve", quantity=40)
+    send(team, "ingest", ordered("received", 4, "A", 15, part=part, suggestion=decision))
+    for quantity, status in ((26, 403), (25, 200)):
+        placed = ordered("placed", 5, "B", quantity, part=part, suggestion=decision)
+        assert send(team, "buyer", placed).status_code == status
+
+
 def test_a_buyer_cannot_bring_back_a_large_order_by_undoing_its_undoing(team, part):
     taken_back = void(placed := ordered("placed", 1, "A", 40, part=part))
     send(team, "planner", placed)
     assert send(team, "buyer", taken_back).json()["accepted"] == 1
     assert send(team, "buyer", void(taken_back)).status_code == 403
+
+
+def test_a_buyer_cannot_bring_back_a_large_order_by_undoing_its_cancellation(team, part):
+    a_few, the_rest = (
+        ordered("cancelled", 2, "A", 10, part=part),
+        ordered("cancelled", 3, "A", part=part),
+    )
+    send(team, "planner", ordered("placed", 1, "A", 40, part=part), a_few, the_rest)
+    assert send(team, "buyer", void(the_rest)).status_code == 403
+    assert send(team, "buyer", void(a_few)).json()["accepted"] == 1
+    assert on_order(team, part) == 0
 
 
 def test_a_mechanic_books_work_and_stock_and_can_undo_them(team, part):
@@ -158,6 +187,7 @@ def test_a_mechanic_books_work_and_stock_and_can_undo_them(team, part):
     undo = submit(team, "/record/count", part=part, on_hand=8).json()["undo"]
     assert submit(team, "/undo", **team.base_url.join(undo).params).is_success
     assert team.get(f"/v1/parts/{part}").json()["on_hand"] == 9
+    assert f"Undone for {part}: Stock counted" in text_of(team.acting("admin").get("/activity"))
     assert send(team, "buyer", counted(2, 0, part=part)).status_code == 403
 
 
@@ -207,6 +237,19 @@ def test_a_planner_with_a_limit_cannot_lift_it_through_a_parts_settings(team, pa
     assert change("planner", price=1) == 403
     assert change("planner", price=110, **{"ordering.auto_approve_under": 5000}) == 200
     assert change("admin", price=1) == 200
+
+
+def test_a_dry_run_is_not_listed_as_a_change(team, part):
+    trial = {"settings": {"price": 110}, "dry_run": True}
+    assert team.acting("planner").patch(f"/v1/parts/{part}/settings", json=trial).is_success
+    assert "Nothing fits" in team.get(f"/activity?text=settings {part}.").text
+
+
+def test_limits_with_no_sign_in_get_a_warning(database_url, tmp_path, caplog):
+    with served(
+        database_url, write_plant(tmp_path, "[approval]\nlimits = { buyer = 5 }\n[parts.A]")
+    ):
+        assert "approval.limits: with no sign-in" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Path, Request, Response
 from pydantic import Field, JsonValue
 
 from forespare.events.types import Name
@@ -38,9 +38,10 @@ class SettingsChange(NewSettings):
 
 @router.post("", status_code=201, responses={200: {"model": SettingsResult}})
 def add_part(
-    new: NewPart, service: AppContextDep, caller: Planner, response: Response
+    new: NewPart, service: AppContextDep, caller: Planner, request: Request, response: Response
 ) -> SettingsResult:
     """Add a part over the plant file's defaults. A repeat or a dry run answers 200."""
+    request.state.says_all = new.dry_run
     result = part_settings.add_part(
         service.store,
         service.watcher.plant,
@@ -56,9 +57,10 @@ def add_part(
 
 @router.patch("/{part:path}/settings")
 def change_settings(
-    part: str, change: SettingsChange, store: StoreDep, caller: Planner
+    part: str, change: SettingsChange, store: StoreDep, caller: Planner, request: Request
 ) -> SettingsResult:
     """Set values that win over the plant file's and the ERP's until they are handed back."""
+    request.state.says_all = change.dry_run
     return part_settings.change_settings(
         store,
         _resolved(store, part),

@@ -12,7 +12,7 @@ from forespare.core.part import LivePart
 from forespare.decisions.outcomes import ALERTS
 from forespare.decisions.views import DecisionView
 from forespare.errors import ForbiddenError
-from forespare.events.types import PREFIX, Answer, Event, OrderLine, Voiding
+from forespare.events.types import PREFIX, Answer, Cancellation, Event, OrderLine, Voiding
 from forespare.plant.amounts import exact
 from forespare.plant.policy import Policy
 from forespare.plant.roles import RIGHTS, Right, Role, either, roles_with
@@ -98,13 +98,13 @@ def check_event(part: LivePart | None, event: Event) -> None:
         event, stands = target.event, not stands
     kind = event.type.removeprefix(PREFIX)
     caller.need(*_to_book(kind), what=f"{'Booking' if stands else 'Undoing'} {kind}")
-    if kind != "order.placed" or not stands or caller.limit is None:
+    if caller.limit is None or kind != ("order.placed" if stands else "order.cancelled"):
         return
     if part is None:
         raise ForbiddenError(f"Part '{event.subject}' is not known, so neither is its price.")
-    placed: OrderLine = in_own_unit_if_possible(part.rules.policy.part, event).data
-    if not _is_granted(part, placed):
-        _check_value(caller, part, placed.quantity, part.rules.policy.part.price)
+    fact = in_own_unit_if_possible(part.rules.policy.part, event).data
+    if quantity := _unapproved(part, fact) if stands else _cancelled(part, fact):
+        _check_value(caller, part, quantity, part.rules.policy.part.price)
 
 
 def check_policy(caller: Caller, before: Policy | None, after: Policy) -> None:
@@ -142,13 +142,21 @@ def _to_book(kind: str) -> list[Right]:
     return ["send", *(right for right, applies in rights.items() if applies)]
 
 
-def _is_granted(part: LivePart, placed: OrderLine) -> bool:
-    """Tell whether an order only restates an open line, or carries out an approved suggestion."""
+def _unapproved(part: LivePart, placed: OrderLine) -> float:
+    """Give an order's quantity: 0 if it restates an open line or follows an approved suggestion."""
     line = part.orders.read(placed.order).lines.get(line_key(placed))
     if line and line.open and exact(line.called_off + placed.quantity - line.received) <= line.open:
-        return True
+        return 0
     named = part.state.suggestions.get(placed.suggestion or "")
-    return bool(named and named.approved and placed.quantity <= named.quantity - named.covered)
+    return 0 if named and named.approved and placed.quantity <= named.quantity else placed.quantity
+
+
+def _cancelled(part: LivePart, fact: Cancellation) -> float:
+    """Give the most that undoing a cancellation puts on order again in one line."""
+    lines = part.orders.read(fact.order).lines
+    meant = [lines[line_key(fact)]] if fact.line and line_key(fact) in lines else lines.values()
+    gone = max((exact(each.ordered - each.received - each.open) for each in meant), default=0)
+    return max(0, min(gone, fact.quantity or gone))
 
 
 def _check_value(caller: Caller, part: LivePart, quantity: float, price: float | None) -> None:

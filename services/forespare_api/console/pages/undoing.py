@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from forespare.events.types import EventKey, Name
-from forespare.store import aliases, undoing
+from forespare.store import activity, aliases, undoing
 from forespare.store.catalogue import read_part_rows
-from forespare_api.console.formatting import part_url
+from forespare_api.console.formatting import part_url, when
 from forespare_api.console.forms import FormDep
 from forespare_api.console.history import history_rows
 from forespare_api.console.questions import way_back
@@ -58,6 +58,10 @@ def undo_booking(context: Working, form: FormDep) -> Response:
     done = "Restored" if restore else "Undone"
     if not voids:
         return context.done(f"Already {done.lower()}.", back)
+    with context.store.transaction() as connection:
+        booking, zone = undoing.find_booking(connection, key), context.store.zone
+        [row] = history_rows(connection, booking[:1], zone)
+    activity.did(f"{done} for {row.part}: {row.what} on {when(row.time, zone)}. {row.details}")
     warnings = [
         each.sentence for each in made if each.kind == "discrepancy" and each.status == "open"
     ]
