@@ -44,7 +44,7 @@ class Gate:
         """Wrong passwords, by name and address."""
         self.guesses_by_address = RateLimit(1, _GUESSES_AN_ADDRESS)
         self._is_reached = not all(map(_is_this_machine, allowed_hosts))
-        self._last_known: dict[str, Caller] = {}
+        self._last_known: dict[str, Lookup] = {}
         self._has_accounts = False
         self.refresh()
 
@@ -77,13 +77,12 @@ class Gate:
             with self.store.database.transaction(patience) as connection:
                 found = credentials.look_up_token(connection, digest)
         except UnavailableError:
-            known = self._last_known.get(digest) or self._holder(Lookup(False, token=digest))
-            if in_an_outage and known:
+            last = self._last_known.get(digest, Lookup(False, token=digest))
+            if in_an_outage and (known := self._holder(last)):
                 return known
             raise
-        self._last_known.pop(digest, None)
-        if found.caller:
-            self._last_known[digest] = found.caller
+        if not found.token:  # the database has it, if only as withdrawn
+            self._last_known[digest] = found
         return self._holder(found)
 
     def session_holder(self, cookie: str) -> Caller | None:

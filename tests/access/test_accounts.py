@@ -10,9 +10,10 @@ from axe_playwright_python.sync_playwright import Axe
 from click.testing import CliRunner
 
 from forespare import InputError
-from forespare.store import people
+from forespare.errors import UnavailableError
+from forespare.store import Store, credentials, people
 from forespare_api.console.request_context import SESSION
-from forespare_api.gate import GUESSES
+from forespare_api.gate import GUESSES, Gate
 from forespare_api.server import listen
 from forespare_api.tokens import Tokens
 from forespare_cli.first_start import running_setup
@@ -142,6 +143,21 @@ def test_a_token_made_in_the_console_works_until_it_is_withdrawn(admin, sign_in)
     assert {status_with(admin, each, "/metrics") for each in (token, "buyer-0123456789")} == {401}
 
 
+def test_a_withdrawn_token_of_the_file_stays_out_in_an_outage(database_url, monkeypatch):
+    def outage(*_):
+        raise UnavailableError("The database is down.")
+
+    with Store(database_url) as store:
+        gate = Gate(store, Tokens("kept:viewer:kept-01234567890,gone:viewer:gone-01234567890"))
+        with store.transaction() as connection:
+            credentials.withdraw_token(connection, gate.tokens_in_use()[0])
+        assert gate.token_holder("gone-01234567890") is None
+        monkeypatch.setattr(credentials, "look_up_token", outage)
+        assert gate.token_holder("kept-01234567890", in_an_outage=True).name == "kept"
+        with pytest.raises(UnavailableError):
+            gate.token_holder("gone-01234567890", in_an_outage=True)
+
+
 def test_the_tokens_file_is_followed_and_never_leaves_the_service_open(database_url, tmp_path):
     file, first, second = tmp_path / "tokens", "first-0123456789", "second-0123456789"
     file.write_text(f"a:planner:{first}")
@@ -171,7 +187,7 @@ def test_who_did_what_lists_deeds_and_refusals_and_access_only_for_admins(team):
     found = team.acting("admin").get("/activity.csv?name=the admin&text=LISTED").text
     assert found.splitlines()[1].endswith("the admin,admin,Added listed as mechanic.,False")
     assert "Nothing fits" in team.get("/activity?until=2001-01-01").text
-    assert "From: write a date" in team.get("/activity?since=31.12.").text
+    assert "is no date" in team.get("/activity?since=31.12.").text
 
 
 def test_the_command_makes_the_first_admin_and_recovers_one(database_url, cli, sign_in, capsys):
