@@ -3,8 +3,8 @@
 Target: within 3 times. The demo's simulated plant runs through the real service until it has 100
 events a part. SQL then copies its parts, with their events, machines, decisions, reviews, levels,
 repair jobs and proposals, under new numbers; its 16 machines become 133,000. So all that waits for
-a person grows a hundredfold too. Both plants are served at once and asked in turn; a time is the
-median of warm requests.
+a person grows a hundredfold too. Both plants are served at once and asked in turn by a planner
+who has signed in, one of a team of 50; a time is the median of warm requests.
 
 At full size this takes minutes and about 8 GB of disk. `--parts 20000` is quicker.
 """
@@ -13,10 +13,13 @@ import argparse
 import statistics
 import sys
 import time
+import timeit
 from contextlib import ExitStack, contextmanager
 
 from forespare import load_plant
+from forespare.store import people
 from forespare.store.ingest import ingest
+from forespare_api.console.request_context import SESSION
 from forespare_cli.client import Client
 from forespare_cli.demo.crew import Crew
 from forespare_cli.demo.showroom import PLANT_FILE
@@ -27,6 +30,7 @@ from tests.support.postgres import running_postgres
 TARGET = 3
 EVENTS_A_PART = 100
 REQUESTS = 15
+TEAM = 50
 PAGES = {
     "Now": "/",
     "Visits of one person": "/?show=visits&whose=Night+shift",
@@ -163,6 +167,24 @@ def grow(client, parts):
         print(", ".join(counts), flush=True)
 
 
+def sign_in(client):
+    """From here on, each request has its session looked up, and one without gets no page."""
+    password = people.new_password()
+    hashed = people.hash_password(password)
+    with client.service.store.transaction() as connection:
+        people.add_person(connection, "Planner", "planner", hashed)
+        for number in range(1, TEAM):
+            people.add_person(connection, f"Mechanic {number}", "mechanic", hashed)
+    assert client.get("/").status_code == 401
+    client.post("/sign-in", data={"name": "Planner", "password": password})
+
+
+def time_look_up(client):
+    cookie, gate = client.cookies[SESSION], client.service.gate
+    seconds = timeit.repeat(lambda: gate.session_holder(cookie), number=1, repeat=10 * REQUESTS)
+    print(f"Of each page, the session's look-up takes {statistics.median(seconds) * 1000:.2f} ms")
+
+
 def compare(label, address, clients):
     seconds = [[] for _ in clients]
     for _ in range(REQUESTS):
@@ -185,7 +207,9 @@ def main():
             url = stack.enter_context(postgres.database())
             clients.append(stack.enter_context(live.served(url, PLANT_FILE)))
             grow(clients[-1], size)
+            sign_in(clients[-1])
         worst = max(compare(label, address, clients) for label, address in PAGES.items())
+        time_look_up(clients[-1])
     print(f"Worst: {worst:.2f} times (target: {TARGET} or less)")
     return int(worst > TARGET)
 
