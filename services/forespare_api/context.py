@@ -55,6 +55,7 @@ async def _store(request: Request) -> Store:
 AppContextDep = Annotated[AppContext, Depends(_service)]
 StoreDep = Annotated[Store, Depends(_store)]
 RowId = Annotated[int, Path(ge=1, lt=2**62)]
+Text = Annotated[str, Query(max_length=200)]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 NumberCursor = Annotated[
     int | None, Query(ge=0, lt=2**62, description="`next` of the page before.")

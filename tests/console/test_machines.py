@@ -95,6 +95,8 @@ def test_one_visit_holds_a_machines_alerts_and_later_ones_go_to_the_same_person(
     send(client, live.inspected(2), live.inspected(2, part="TAP"))
     assert [each["machine"] for each in visits(client)] == ["M2"]
     assert client.post("/v1/visits/assign", json=given).status_code == 409
+    never = given | {"due": "9999-12-31T23:59:59Z"}
+    assert "the year 9999" in client.post("/v1/visits/assign", json=never).text
 
 
 def test_a_replacement_by_age_is_due_on_the_day_that_the_part_reaches_it(client):

@@ -1,31 +1,19 @@
 """The date and time that a person gives a booking, in the plant's zone."""
 
 import time as clock
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, time, timedelta, tzinfo
 
 from forespare.errors import InputError
-from forespare.events.types import YEARS
-from forespare_api.console.formatting import label, when
+from forespare_api.console.formatting import when
 from forespare_api.console.forms import Form
 
 _NOON, _DAYS_END = time(12), time(23, 59)
 
 
-def typed_date(form: Form, name: str) -> date | None:
-    text = form.typed(name)
-    try:
-        day = date.fromisoformat(text) if text else None
-    except ValueError:
-        raise InputError(f"{label(name)}: '{text}' is no date. Write it as 2026-03-31.") from None
-    if day and day.year not in YEARS:
-        raise InputError(f"{label(name)}: the year {day.year} cannot be right.")
-    return day
-
-
 def booking_time(form: Form, present: float, zone: tzinfo) -> float:
     """Read when it happened. No date means today; no time means now, or noon on another day."""
     now = datetime.fromtimestamp(present, zone)
-    day, hour = typed_date(form, "date") or now.date(), _typed_time(form)
+    day, hour = form.day("date") or now.date(), _typed_time(form)
     if day == now.date() and hour in (None, time(now.hour, now.minute)):
         return present
     moment = datetime.combine(day, _NOON if hour is None else hour, zone)
@@ -44,7 +32,7 @@ def booking_time(form: Form, present: float, zone: tzinfo) -> float:
 
 def due_time(form: Form, present: datetime, zone: tzinfo) -> datetime | None:
     """Read when work is due. No time means the day's end, and no date that time's next coming."""
-    day, hour, now = typed_date(form, "due"), _typed_time(form), present.astimezone(zone)
+    day, hour, now = form.day("due"), _typed_time(form), present.astimezone(zone)
     if day is None and hour is not None:
         day = now.date() + timedelta(days=hour <= now.time())
     return datetime.combine(day, _DAYS_END if hour is None else hour, zone) if day else None

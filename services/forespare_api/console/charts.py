@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
+from forespare.core.projection import Projection
 from forespare.decisions.proposals import LifetimeEvidence, RiskEvidence
 from forespare.models.spares.planning import SparesPlan
 from forespare.store.trends import Day, Level
@@ -154,3 +155,14 @@ def calibration_chart(risk: RiskEvidence) -> Chart:
 def _fill_rate(days: Sequence[Day]) -> float | None:
     demand = sum(each.demand for each in days)
     return sum(each.filled for each in days) / demand if demand else None
+
+
+def projection_chart(projection: Projection) -> Chart:
+    points = projection.points
+    series = [
+        Series("Expected", [round(each.expected, 1) for each in points]),
+        Series("At most, 9 times in 10", [each.high for each in points], "band"),
+        Series("At least, 9 times in 10", [each.low for each in points], "band"),
+    ]
+    times = [each.time.timestamp() for each in points]
+    return Chart("Projected stock, with no further order", "Day", "day", "count", times, series)

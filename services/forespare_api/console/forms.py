@@ -12,6 +12,7 @@ from fastapi import Depends, HTTPException, Query, Request
 from starlette.datastructures import FormData, UploadFile
 
 from forespare.errors import InputError
+from forespare.events.types import YEARS
 from forespare.importing import Upload
 from forespare.plant.amounts import MAX_DECIMALS, exact, fits
 from forespare.tables import TableOptions
@@ -83,17 +84,23 @@ class Form:
         return parse_amount(text, field, decimals, or_zero=or_zero)
 
     def day(self, name: str) -> date | None:
-        text = self.typed(name)
-        try:
-            return date.fromisoformat(text) if text else None
-        except ValueError:
-            raise InputError(f"{label(name)}: write a date as 2026-03-31, not '{text}'.") from None
+        return parse_day(self.typed(name), label(name))
 
     def files(self, name: str) -> list[Upload]:
         chosen = (each for each in self._fields.getlist(name) if isinstance(each, UploadFile))
         return [
             Upload(_file_name(each.filename), each.file.read()) for each in chosen if each.filename
         ]
+
+
+def parse_day(text: str | None, field: str) -> date | None:
+    try:
+        day = date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InputError(f"{field}: '{text}' is no date. Write it as 2026-03-31.") from None
+    if day and day.year not in YEARS:
+        raise InputError(f"{field}: the year {day.year} cannot be right.")
+    return day
 
 
 def parse_amount(

@@ -5,15 +5,15 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from forespare.events.types import Name
+from forespare.errors import InputError
+from forespare.events.types import YEARS, Name
 from forespare.store import machines, tasks, visits
 from forespare.store.parts import LoggedEvent
 from forespare.store.queries import Page
 from forespare_api.access import Recorder, Viewer, signed_by
-from forespare_api.context import Limit, NameCursor, NumberCursor, PairCursor, StoreDep
+from forespare_api.context import Limit, NameCursor, NumberCursor, PairCursor, StoreDep, Text
 
 router = APIRouter(prefix="/v1", tags=["machines"])
-Text = Annotated[str, Query(max_length=200)]
 
 
 class Assignment(BaseModel):
@@ -68,6 +68,8 @@ def list_visits(
 @router.post("/visits/assign")
 def assign_alerts(given: Assignment, store: StoreDep, caller: Recorder) -> Page[visits.Visit]:
     """Give alerts to a person, and with `due` a new due time. Answers with their visits."""
+    if given.due and given.due.year not in YEARS:
+        raise InputError(f"due: the year {given.due.year} cannot be right.")
     by = signed_by(caller, given.by)
     with store.transaction() as connection:
         names = tasks.assign(connection, given.alerts, given.to, given.due, by)

@@ -8,6 +8,7 @@ from operator import itemgetter
 from psycopg import Connection
 
 from forespare.core.rules import Rules
+from forespare.core.slots import slot
 from forespare.core.state import Machine
 from forespare.errors import NotFoundError
 from forespare.events.parsing import plain_fields
@@ -98,10 +99,7 @@ def parts_of_machine(
     }
     rules, fitted = {name: Rules(policy) for name, policy in policies.items()}, []
     for part, position, record in places:
-        name, inspection = (
-            _BETWEEN.join(filter(None, [machine, position])),
-            policies[part].part.inspection,
-        )
+        name, inspection = slot(machine, position or None), policies[part].part.inspection
         view = machine_view(name, record, rules[part], max(states[part].latest, states[part].clock))
         traits = inspection.traits
         alert_at = inspection.threshold if traits.measure else None

@@ -98,7 +98,8 @@ def _finished(
 ) -> Page[DecisionView]:
     fits = f"""EXISTS (SELECT FROM (
         SELECT part, coalesce(supplier, '') AS supplier, k = 'send_to_repair' AS is_repair,
-            quantity * price AS value, folded(part || ' ' || description) AS words
+            CASE WHEN k = 'reorder' THEN quantity * price END AS value,
+            folded(part || ' ' || description) AS words
         FROM parts WHERE part = d.part) AS line WHERE {wanted.condition})"""
     query = f"""SELECT d.* FROM unnest(%(kinds)s::text[]) AS k, LATERAL
         (SELECT seq, {FIELDS} FROM decisions d WHERE kind = k AND NOT {IS_ACTIVE}

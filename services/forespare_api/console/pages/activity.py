@@ -1,36 +1,32 @@
 """Who did what."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Response
 
 from forespare.errors import InputError
 from forespare.store.activity import ActivityFilter, list_activity, list_names
-from forespare_api.console.forms import heavy_work
+from forespare_api.console.forms import heavy_work, parse_day
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Planning
-from forespare_api.context import NumberCursor
+from forespare_api.context import NumberCursor, Text
 
 router = APIRouter()
 _LISTED, _EXPORTED = 100, 50_000
-_Text = Annotated[str, Query(max_length=200)]
 
 
 async def _filter(
     context: Planning,
-    name: _Text = "",
-    text: _Text = "",
-    since: _Text = "",
-    until: _Text = "",
+    name: Text = "",
+    text: Text = "",
+    since: Text = "",
+    until: Text = "",
     refused: bool = False,
 ) -> ActivityFilter:
-    def start_of(day: str, field: str, later: int = 0) -> datetime | None:
-        try:
-            chosen = date.fromisoformat(day) + timedelta(later) if day else None
-        except (ValueError, OverflowError):
-            raise InputError(f"{field}: write a date as 2026-03-31, not '{day}'.") from None
-        return datetime.combine(chosen, time(), context.store.zone) if chosen else None
+    def start_of(text: str, field: str, later: int = 0) -> datetime | None:
+        day = parse_day(text, field)
+        return datetime.combine(day + timedelta(later), time(), context.store.zone) if day else None
 
     period = start_of(since, "From"), start_of(until, "To", later=1)
     return ActivityFilter(

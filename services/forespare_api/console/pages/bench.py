@@ -5,9 +5,8 @@ from fastapi import APIRouter, Response
 from forespare.core.slots import slot
 from forespare.errors import ConflictError
 from forespare.store import aliases, bench, catalogue, parts, stock
-from forespare_api.console.pages.parts import Text
 from forespare_api.console.request_context import Recording, Viewing
-from forespare_api.context import PairCursor
+from forespare_api.context import PairCursor, Text
 
 router = APIRouter()
 

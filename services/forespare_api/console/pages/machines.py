@@ -13,10 +13,9 @@ from forespare_api.console.booking_time import due_time
 from forespare_api.console.formatting import when
 from forespare_api.console.forms import FormDep
 from forespare_api.console.history import history_rows
-from forespare_api.console.pages.parts import Text
 from forespare_api.console.questions import ask, way_back
 from forespare_api.console.request_context import Recording, Viewing
-from forespare_api.context import NameCursor, NumberCursor, PairCursor
+from forespare_api.context import NameCursor, NumberCursor, PairCursor, Text
 
 router = APIRouter()
 _MACHINES, _PARTS, _EVENTS = 50, 40, 15
@@ -45,19 +44,13 @@ def show_machine(
         in_view = {each.stock.part for each in fitted.items}
         in_view |= {each.alert.part for each in (visit.tasks if visit else ())}
         values = {
+            "history": history,
             "parts": read_part_rows(connection, in_view | {each.part for each in history}),
             "storerooms": read_storerooms(connection, in_view),
             "assignees": visits.assignees(connection),
         }
     return context.page(
-        "machine",
-        200,
-        name=name,
-        fitted=fitted,
-        visit=visit,
-        events=events,
-        history=history,
-        **values,
+        "machine", 200, name=name, fitted=fitted, visit=visit, events=events, **values
     )
 
 

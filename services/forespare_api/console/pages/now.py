@@ -53,10 +53,8 @@ def show_now(
             due = list_visits(store, connection, assignee=whose, limit=most, cursor=after)
         shown = [each for page in groups.values() for each in page.items]
         shown += [task.alert for visit in due.items for task in visit.tasks]
-        parts, names = (
-            read_part_rows(connection, {each.part for each in shown}),
-            assignees(connection),
-        )
+        parts = read_part_rows(connection, {each.part for each in shown})
+        names = assignees(connection)
         fitted = {each.part for each in shown if each.machine}
         storerooms = read_storerooms(connection, fitted | {each.part.part for each in short})
         days, events = read_days(connection), read_totals(connection)["events"]

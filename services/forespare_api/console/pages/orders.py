@@ -10,9 +10,7 @@ from forespare.errors import ConflictError, ForbiddenError, InputError
 from forespare.events.types import Answer
 from forespare.store import Store
 from forespare.store.answers import answer
-from forespare.store.attention import (
-    UNANSWERED,
-)
+from forespare.store.attention import UNANSWERED
 from forespare.store.catalogue import read_part_rows
 from forespare.store.decisions import decisions_by_id
 from forespare.store.deliveries import deliveries_of, reported_by_erp
@@ -23,7 +21,6 @@ from forespare.store.queries import Page
 from forespare.store.sending import read_sending, switch_sending
 from forespare_api.console.formatting import plural, sentence
 from forespare_api.console.forms import Form, FormDep, heavy_work, parse_amount
-from forespare_api.console.pages.parts import Text
 from forespare_api.console.questions import ask, way_back
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import (
@@ -33,7 +30,7 @@ from forespare_api.console.request_context import (
     Viewing,
     Working,
 )
-from forespare_api.context import NumberCursor
+from forespare_api.context import NumberCursor, Text
 
 router = APIRouter()
 Action = Literal["acknowledge", "approve", "change", "dismiss"]
@@ -142,13 +139,15 @@ def export_orders(
         with store.transaction() as connection:
             found = list_lines(
                 connection, wanted, store.zone, stage=None, sort=sort, limit=_EXPORTED
-            ).items
-            parts = read_part_rows(connection, {each.part for each in found})
+            )
+            parts = read_part_rows(connection, {each.part for each in found.items})
+        if found.next:
+            raise InputError(f"That is more than {_EXPORTED:,} lines. Narrow them by a filter.")
         own = ["part", "kind", "quantity", "status", "document", "time", "sentence", "id"]
         rows = (
             [sentence(each) if name == "sentence" else getattr(each, name) for name in own]
             + [getattr(parts[each.part], name) for name in _OF_THE_PART]
-            for each in found
+            for each in found.items
         )
         return download("orders", format, [*own, *_OF_THE_PART], rows)
 

@@ -4,7 +4,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Response
 
 from forespare.core.rules import Rules
 from forespare.plant.policy import Policy
@@ -12,16 +12,14 @@ from forespare.store import aliases, decisions, discrepancies, parts, policies, 
 from forespare.store.catalogue import PartRow, Search, Sort, find_parts
 from forespare.store.machines import find_machines
 from forespare.store.projection import read_projection
-from forespare_api.console.charts import levels_chart
+from forespare_api.console.charts import levels_chart, projection_chart
 from forespare_api.console.forms import heavy_work
 from forespare_api.console.history import history_rows
-from forespare_api.console.projection import projection_chart
 from forespare_api.console.rendering import Format, download
 from forespare_api.console.request_context import Viewing
-from forespare_api.context import NameCursor, NumberCursor
+from forespare_api.context import NameCursor, NumberCursor, Text
 
 router = APIRouter()
-Text = Annotated[str, Query(max_length=200)]
 _PARTS, _MACHINES, _EVENTS, _LEVELS, _EXPORTED = 50, 25, 15, 400, 1_000_000
 _NAMED = 6
 """Machines that a search for parts shows as well."""

@@ -11,7 +11,7 @@ from forespare_api.console.forms import FormDep
 from forespare_api.console.rendering import Format, came_from, download
 from forespare_api.console.request_context import Planning, Viewing
 from forespare_api.console.setting_fields import in_labels_of
-from forespare_api.context import NumberCursor, RowId
+from forespare_api.context import NumberCursor, RowId, Text
 
 router = APIRouter(prefix="/policies")
 Stage = Literal["open", "answered"]
@@ -27,7 +27,7 @@ _PARTS_LISTED = 200
 @router.get("")
 def show_policies(
     context: Viewing,
-    part: Annotated[str, Query(max_length=200)] = "",
+    part: Text = "",
     show: Stage | None = None,
     after: NumberCursor = None,
 ) -> Response:

@@ -13,7 +13,6 @@ from forespare.store.fitted_parts import fitted_parts
 from forespare.store.plausibility import Plausibility
 from forespare.store.policies import current_policy
 from forespare_api.console.booking import IN_A_STOREROOM, Fact, book
-from forespare_api.console.booking_time import typed_date
 from forespare_api.console.formatting import day, plural
 from forespare_api.console.forms import Form, FormDep
 from forespare_api.console.request_context import (
@@ -128,7 +127,7 @@ def record_transfer(context: Recording, form: FormDep) -> Response:
 def record_reservation(context: Recording, form: FormDep) -> Response:
     """Make or restate a reservation. A quantity of 0 releases it."""
     quantity, what = _quantity(context, form, or_zero=True)
-    name, due = form.typed("reservation"), typed_date(form, "due")
+    name, due = form.typed("reservation"), form.day("due")
     if not name or (quantity and not due):
         raise InputError("Give the reservation's name, and the date on which it is needed.")
     data = {"reservation": name, "quantity": quantity, "due": due.isoformat() if due else None}
@@ -164,7 +163,7 @@ def record_movement(context: Working, form: FormDep) -> Response:
     if kind.startswith("order."):
         data |= {"order": form.typed("new_order") or form.name("order"), "line": form.typed("line")}
         data["suggestion"] = form.typed("suggestion")
-    if due := typed_date(form, "due"):
+    if due := form.day("due"):
         if kind != "order.placed":
             raise InputError("Due: only a new order has a due date. Leave it empty.")
         data["due"] = due.isoformat()
@@ -174,7 +173,7 @@ def record_movement(context: Working, form: FormDep) -> Response:
 @router.post("/due")
 def record_due_date(context: Ordering, form: FormDep) -> Response:
     """The date that a chased supplier has promised. It restates the order with what is open."""
-    part, order, due = form.name("part"), form.name("order"), typed_date(form, "due")
+    part, order, due = form.name("part"), form.name("order"), form.day("due")
     if due is None:
         raise InputError("Due: give the date that the supplier has promised.")
     with context.store.transaction() as connection:

@@ -1,9 +1,9 @@
 """A part's settings with who set each, and adding or removing a part."""
 
-from typing import Annotated, Any
+from typing import Any
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Response
 
 from forespare.core.policy_change import policy_of
 from forespare.core.policy_layers import settings_of
@@ -17,9 +17,9 @@ from forespare_api.console.forms import Form, FormDep
 from forespare_api.console.questions import ask, is_confirmed
 from forespare_api.console.request_context import Planning, RequestContext, Viewing
 from forespare_api.console.setting_fields import changed_settings, groups, in_labels, in_labels_of
+from forespare_api.context import Text
 
 router = APIRouter()
-Text = Annotated[str, Query(max_length=200)]
 _FIRST_REVIEW = {"ordering.rule": "up_to", "ordering.review": "1 day"}
 
 
@@ -28,10 +28,8 @@ def show_settings(context: Viewing, part: Text) -> Response:
     with context.store.transaction() as connection:
         part = aliases.resolve(connection, part)
         found = read_settings(connection, context.service.watcher.plant, part)
-        view, versions = (
-            parts.get_part(connection, part),
-            policies.policy_versions(connection, part),
-        )
+        view = parts.get_part(connection, part)
+        versions = policies.policy_versions(connection, part)
     return context.page(
         "settings",
         part=part,
