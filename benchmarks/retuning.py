@@ -24,8 +24,7 @@ from forespare.models.search.space import SearchOptions
 from forespare.models.simulation.runs import simulate
 from forespare.models.simulation.scenario import Conditions
 from forespare.models.simulation.trace import trace
-from forespare.plant import Policy
-from forespare_cli.options.simulation import as_toml
+from forespare.plant import Policy, toml_text
 
 ROOT = Path(__file__).parents[1]
 PLANT = ROOT / "tests" / "cases" / "electrodes.toml"
@@ -61,7 +60,7 @@ def write_logs(folder: Path) -> Policy:
     gpe = load_plant(PLANT).policy("GPE")
     stated = gpe.with_settings(choose(gpe, "window", SearchOptions(), seed=1).settings)
     keys = stated.part.model_dump(mode="json", exclude_defaults=True)
-    part = "".join(f"{key} = {as_toml(value)}\n" for key, value in keys.items())
+    part = "".join(f"{key} = {toml_text.value(value)}\n" for key, value in keys.items())
     site = PLANT.read_text().partition("[parts.")[0]
     (folder / "plant.toml").write_text(site + "".join(f"[parts.{name}]\n{part}" for name in TRUTHS))
     events = []

@@ -8,9 +8,8 @@ from typing import Any
 
 from forespare.core.rules import Rules
 from forespare.errors import InputError
-from forespare.plant import load_plant
+from forespare.plant import load_plant, toml_text
 from forespare.plant.section import nested, overlaid, read_toml
-from forespare_cli.options.simulation import as_toml, toml_key
 
 
 def check_destination(source: Path, out: Path) -> None:
@@ -45,14 +44,14 @@ def write_plant_copy(source: Path, out: Path, part: str, settings: Mapping[str, 
 def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     plain = {k: v for k, v in table.items() if v is not None and not isinstance(v, Mapping)}
     if path and (plain or not table):
-        yield f"\n[{'.'.join(map(toml_key, path))}]"
+        yield f"\n[{'.'.join(map(toml_text.key, path))}]"
     for key, value in plain.items():
         if isinstance(value, list) and value and isinstance(value[0], Mapping):
-            yield f"{toml_key(key)} = ["
-            yield from (f"  {as_toml(each)}," for each in value)
+            yield f"{toml_text.key(key)} = ["
+            yield from (f"  {toml_text.value(each)}," for each in value)
             yield "]"
         else:
-            yield f"{toml_key(key)} = {as_toml(value)}"
+            yield f"{toml_text.key(key)} = {toml_text.value(value)}"
     for key, value in table.items():
         if isinstance(value, Mapping):
             yield from _lines(value, (*path, key))

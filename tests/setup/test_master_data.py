@@ -8,8 +8,8 @@ from tests.support.setting_up import read, running, set_up
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
-def suppliers(plant):
-    return {name: part.erp.get("supplier") for name, part in plant.parts.items()}
+def suppliers(plant, key="supplier"):
+    return {name: part.erp.get(key) for name, part in plant.parts.items()}
 
 
 @pytest.mark.parametrize("header", ["Supplier", "VENDOR", "Lieferant", "LIFNR", "Vendor No."])
@@ -20,7 +20,7 @@ def test_a_parts_supplier_is_read_and_its_number_at_the_supplier_is_not(header, 
 
 
 def test_tomorrows_list_changes_a_supplier_unless_the_plant_file_names_one(tmp_path, database_url):
-    parts = "Part No,Stock,Supplier\nA-100,5,Old\nB-200,1,Old\nC-300,1,Old\n"
+    parts = "Part No,Stock,Supplier Code\nA-100,5,Old\nB-200,1,Old\nC-300,1,Old\n"
     file = set_up({"parts-2026-01-05.csv": parts}, tmp_path / "plant").plant_file
     own = '\n[parts.B-200]\nerp.supplier = "Ours"\n[parts.C-300]\nerp.group = "7"\n'
     file.write_text(file.read_text() + own)
@@ -31,6 +31,28 @@ def test_tomorrows_list_changes_a_supplier_unless_the_plant_file_names_one(tmp_p
         now = plant.watcher.plant
     assert suppliers(now) == {"A-100": "New", "B-200": "Ours", "C-300": "New", "D-400": "New"}
     assert now.parts["C-300"].erp["group"] == "7"
+
+
+def test_a_suppliers_name_groups_the_orders_and_is_not_taken_for_its_code(tmp_path, database_url):
+    parts = "Part No,Stock,Supplier\nA-100,5,Acme Ltd\nB-200,1,3M\n"
+    file = set_up({"parts-2026-01-05.csv": parts}, tmp_path / "plant").plant_file
+    with running(database_url, file) as plant:
+        plant.drop({"parts-2026-01-06.csv": parts.replace("3M", "Apex").encode()})
+        shown = dict(plant.query("SELECT part, supplier FROM parts"))
+        now = plant.watcher.plant
+    assert shown == suppliers(now, "supplier_name") == {"A-100": "Acme Ltd", "B-200": "Apex"}
+    assert suppliers(now) == {"A-100": None, "B-200": None}
+    said = set_up({"a.csv": parts}, tmp_path / "other", {"column:a.csv:Supplier": "supplier"})
+    assert suppliers(load_plant(said.plant_file))["B-200"] == "3M"
+
+
+@pytest.mark.parametrize(
+    ("header", "used", "blocked"), [("Status", "Y", "OBSOLETE"), ("Blocked", "", "Yes")]
+)
+def test_a_part_that_the_erp_blocks_is_not_reordered(header, used, blocked, tmp_path):
+    parts = f"Item,Stock,Min,Max,{header}\nA-100,0,2,4,{used}\nB-200,0,2,4,{blocked}\n"
+    plant = load_plant(set_up({"parts.csv": parts}, tmp_path / "plant").plant_file)
+    assert [each.ordering.rule for each in plant.parts.values()] == ["up_to", "none"]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 from forespare import load_plant
 from forespare.errors import InputError
 from forespare.importing import convert, load_mapping
+from forespare.setup import codes
 from forespare.tables import Upload
 from tests.support.erp_dialects import sap_english, workbook
 from tests.support.erp_plant import DAY_BEFORE, LAST_DAY
@@ -53,6 +54,18 @@ def stock(outcome):
         ),
         ({"a.csv": PARTS, "b.csv": "PO,Part,Open Qty,Unit\n7,A-100,4,BOX\n"}, "unit.A-100.BOX"),
         ({"a.csv": PARTS, "b.csv": "Date,Machine,Risk\n2026-01-05,M1,0.2\n"}, "scored_part:b.csv"),
+        (
+            {"a.csv": PARTS, "b.csv": LOG.replace("Issue,2", "Negative Adjmt.,-2")},
+            "movement_type.Negative Adjmt.",
+        ),
+        (
+            {
+                "a.csv": PARTS,
+                "b.csv": "PO,Part,Open Qty,Status\n7,A-100,4,HOLD\n",
+                "c.csv": "Work Order,Asset,Part,Status,Finished\n1,M1,A-100,HOLD,2026-01-05\n",
+            },
+            "orders.status.HOLD",
+        ),
         ({"parts-2025-01-31.csv": PARTS, "b.csv": LOG}, "as_of"),
     ],
 )
@@ -124,6 +137,12 @@ def test_the_erps_levels_become_the_rule_that_they_stand_for(tmp_path):
     ]
 
 
+def test_two_storerooms_own_mins_and_order_quantities_are_added_up(tmp_path):
+    text = "Item,Storeroom,Current Balance,Reorder Point,EOQ\nA-1,MAIN,9,5,10\nA-1,LINE,1,1,2\n"
+    ordering = load_plant(set_up({"a.csv": text}, tmp_path / "p").plant_file).parts["A-1"].ordering
+    assert (ordering.reorder_level, ordering.quantity) == (6, 12)
+
+
 def test_a_packs_size_is_learned_from_a_movement_in_both_units(tmp_path):
     files = {
         "a.csv": PARTS,
@@ -133,6 +152,32 @@ def test_a_packs_size_is_learned_from_a_movement_in_both_units(tmp_path):
     }
     [(_, listed)] = events(set_up(files, tmp_path / "plant"), "order.listed")
     assert listed["orders"] == [{"order": "7", "open": 36}]
+
+
+def test_a_packs_size_that_may_be_one_or_a_thousand_is_refused():
+    files = {"a.csv": PARTS, "b.csv": "PO,Part,Open Qty,Unit\n7,A-100,4,BOX\n"}
+    with pytest.raises(InputError, match="give a plain number"):
+        read(files, {"unit.A-100.BOX": "1,000"})
+
+
+@pytest.mark.parametrize(
+    ("meant", "code", "meaning"),
+    [
+        (codes.movement_meant, "Account alias issue", "issue"),
+        (codes.movement_meant, "Cycle count", "adjustment"),
+        (codes.order_state_meant, "Incomplete", "open"),
+        (codes.posting_state_meant, "Not completed", "pending"),
+    ],
+)
+def test_a_word_inside_a_code_does_not_turn_its_meaning_round(meant, code, meaning):
+    assert meant(code) == meaning
+
+
+def test_a_hand_kept_lists_headings_are_no_parts_and_case_makes_no_second_part(tmp_path):
+    rows = "BELTS,,,,\nSPA12,3,2,4,9\nspa12,1,2,4,9\nFUSE,2,1,5,1\n"
+    outcome = set_up({"a.csv": f"Part No,Stock,Min,Max,Price\n{rows}"}, tmp_path / "plant")
+    assert stock(outcome) == {"SPA12": 4, "FUSE": 2}
+    assert [each.reason for each in outcome.accounts[0].reasons] == ["a heading"]
 
 
 def test_movements_after_the_lists_day_are_not_in_its_stock(tmp_path):

@@ -8,9 +8,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from forespare import load_plant, make_event
-from forespare.assessment.costs import StopHours, assumed_costs, plant_file_lines
+from forespare.assessment.costs import StopHours, assumed_costs
 from forespare.assessment.whole_plant import assess
 from forespare.events.parsing import parse_event
+from forespare.setup.plant_files import REPORT_SECTIONS
 
 AS_OF = datetime(2025, 12, 31, 23, tzinfo=UTC)
 _TABLE = """
@@ -85,7 +86,7 @@ class MinMaxPlant:
         for name, settings in assumed.parts.items():
             lines += [f"[parts.{name}]", f"machines = {self.machines[name]}"]
             lines += [f"{each.key} = {each.value}" for each in settings]
-        (folder / "plant.toml").write_text("\n".join([*lines, plant_file_lines(), more]))
+        (folder / "plant.toml").write_text("\n".join([*lines, REPORT_SECTIONS, more]))
         return folder / "plant.toml"
 
     def assessed(self, folder, **costs):

@@ -8,9 +8,10 @@ import click
 from click.core import ParameterSource
 
 from forespare.errors import InputError
+from forespare.plant import toml_text
 from forespare.plant.rules import BACKTESTS
 from forespare_cli.options.common import EXISTING_FILE, Number
-from forespare_cli.options.simulation import PartStudy, as_toml, in_brief, part_options
+from forespare_cli.options.simulation import PartStudy, in_brief, part_options
 from forespare_cli.output import note, print_json, print_table, progress, say
 from forespare_cli.recorded_events import RecordedEvents
 from forespare_cli.reports.risk import print_risk
@@ -83,7 +84,7 @@ def command(
             note(f"Wrote {out}, with the settings of {show or 'learned'}.")
         elif not study.as_json:
             for key, value in settings.items():
-                say(f"# Remove {key}." if value is None else f"{key} = {as_toml(value)}")
+                say(f"# Remove {key}." if value is None else f"{key} = {toml_text.value(value)}")
     if rejected:
         raise SystemExit(1)
 

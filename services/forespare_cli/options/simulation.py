@@ -1,11 +1,8 @@
 """What simulate, optimize, sweep and backtest share."""
 
 import functools
-import json
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, time
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -104,25 +101,6 @@ def runs_option(default: int, purpose: str) -> Callable[[Command], Command]:
 fill_rate_option = click.option(
     "--min-fill-rate", type=Number(0, 1), help="Accept only settings with at least this fill rate."
 )
-
-
-def as_toml(value: object) -> str:
-    """A setting as the plant file and --set take it."""
-    if isinstance(value, Mapping):
-        return (
-            "{ "
-            + ", ".join(f"{toml_key(key)} = {as_toml(each)}" for key, each in value.items())
-            + " }"
-        )
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(as_toml, value)) + "]"
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else as_toml(key)
 
 
 def in_brief(settings: Mapping[str, object]) -> str:

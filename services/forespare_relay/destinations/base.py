@@ -94,7 +94,7 @@ class Channel(ABC):
 
     def header_of(self, erp: Mapping[str, str]) -> tuple[str | None, ...]:
         """Give a part's supplier, and whatever else a document has only once."""
-        return (erp.get("supplier"),)
+        return (erp.get("supplier") or erp.get("supplier_name"),)
 
     def lines_of(
         self, batch: Sequence[Delivery], make: Callable[[Delivery, Order], LineT]

@@ -112,6 +112,7 @@ class FolderChannel(Channel):
             "currency": self.plant().site.currency,
             "due": order.due,
             "reason": delivery.payload["data"]["sentence"],
+            "supplier_name": order.erp.get("supplier_name"),
         }
 
     @contextmanager

@@ -99,18 +99,3 @@ def _stops(hours: StopHours, hour_down: float, *, is_guess: bool) -> list[Assume
         cost = round(length * hour_down, 2)
         settings.append(AssumedSetting(f"costs.{key}_removal", cost, comment))
     return settings
-
-
-def plant_file_lines() -> str:
-    """Give the [tuning] and [report] sections of a plant that starts from a report."""
-    return """\
-# Better settings come as proposals. None takes effect until a planner approves it.
-[tuning]
-whole_catalogue = true  # one proposal for all stock levels
-first_rules = true      # and one for each wear part whose lives bear a rule out
-
-# After changing a cost, `forespare report plant.toml` works out the report and its proposals again.
-[report]
-page = "report.html"
-proposals = "proposals.json"
-"""

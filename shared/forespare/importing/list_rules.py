@@ -25,13 +25,15 @@ Values = Annotated[
 ]
 
 
+_LEVELS = ("reorder_level", "order_up_to", "order_quantity")
 _TOGETHER = (
     ("description",),
     ("supplier",),
+    ("supplier_name",),
     ("unit", "decimals"),
     ("price", "price_per"),
     ("lead_time_days",),
-    ("reorder_level", "order_up_to", "order_quantity", "multiple", "minimum_order"),
+    (*_LEVELS, "multiple", "minimum_order", "blocked"),
 )
 
 
@@ -132,6 +134,7 @@ class PartListRule(_RowRule):
     kinds: ClassVar = {
         "description": "text",
         "supplier": "text",
+        "supplier_name": "text",
         "unit": "text",
         "decimals": "integer",
         "price": "number",
@@ -142,10 +145,12 @@ class PartListRule(_RowRule):
         "order_quantity": "amount",
         "multiple": "amount",
         "minimum_order": "amount",
+        "blocked": "flag",
     }
 
     description: Value | None = None
     supplier: Value | None = None
+    supplier_name: Value | None = None
     unit: Value | None = None
     decimals: Value | None = None
     price: Value | None = None
@@ -157,6 +162,8 @@ class PartListRule(_RowRule):
     order_quantity: Value | None = None
     multiple: Value | None = None
     minimum_order: Value | None = None
+    blocked: Value | None = None
+    """True for a part that is no longer bought: its levels count as 0."""
     sum_levels: bool = False
     """Each of a part's rows has a storeroom's own levels, and the plant's are their sum."""
     min_triggers: Literal["at", "below"] = "at"
@@ -179,7 +186,7 @@ class PartListRule(_RowRule):
         for master in masters:
             if before := found.get(master.material):
                 stated = {key: value for key, value in asdict(master).items() if value}
-                for key in ("reorder_level", "order_up_to") if self.sum_levels else ():
+                for key in _LEVELS if self.sum_levels else ():
                     if key in stated:
                         stated[key] = exact(stated[key] + (getattr(before, key) or 0))
                 master = replace(
@@ -191,6 +198,8 @@ class PartListRule(_RowRule):
     def _master(self, part: str, cells: dict[str, Any]) -> PartMaster:
         if (per := cells.pop("price_per", None)) and "price" in cells:
             cells["price"] /= per
+        if cells.pop("blocked", False):
+            cells |= {"reorder_level": 0, "order_up_to": 0}
         if "reorder_level" in cells:
             cells["orders_below"] = self.min_triggers == "below"
         return PartMaster(part, **cells)

@@ -165,9 +165,9 @@ def load_plant(path: Path | str) -> Plant:
 
 
 def _stated_keys(settings: Mapping[str, Any]) -> list[str]:
-    """The supplier counts apart from the other `erp` keys, as the ERP may state it."""
+    """Each `erp` key counts for itself, as the ERP may state the supplier."""
     erp = settings.get("erp")
-    return [*settings, *(["erp.supplier"] if isinstance(erp, dict) and "supplier" in erp else [])]
+    return [*settings, *(f"erp.{key}" for key in (erp if isinstance(erp, dict) else ()))]
 
 
 def with_parts(plant: Plant, parts: Mapping[str, Part]) -> Plant:

@@ -38,7 +38,7 @@ _FILES = (
 @dataclass(frozen=True, slots=True)
 class Outcome:
     plant_file: Path
-    report: Path | None
+    report: Path
     watched_folder: Path
     parts: int
     events: int
@@ -53,7 +53,7 @@ class Outcome:
 
     @property
     def bad(self) -> int:
-        return sum(each.rows for account in self.accounts for each in account.reasons if each.bad)
+        return sum(each.bad for each in self.accounts)
 
 
 def check_folder(folder: Path) -> None:
@@ -70,7 +70,8 @@ def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome
     if not reading.is_ready:
         raise InputError("\n".join([*reading.problems, *(e.text for e in reading.unanswered)]))
     check_folder(folder)
-    found, text = reading.findings, mapping_text(reading.findings)
+    found = reading.findings
+    text = mapping_text(found.groups, found.site["timezone"])
     mapping = parse_mapping(text.encode(), MAPPING)
     converted = convert_tables(found, mapping, progress)
     progress("Working back from today's stock", 0)
@@ -85,7 +86,7 @@ def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome
             lead_times[part] = measured
     names = (f"exports-{n}" if n > 1 else "exports" for n in count(1))
     watched = next(name for name in names if not (folder / name).exists())
-    usual = _usual_lead_time(masters, lead_times) if not found.lead_time else found.lead_time
+    usual = found.lead_time or _usual_lead_time(masters, lead_times)
     draft = PlantDraft(found, masters, lead_times, usual, as_of, watched)
     with staged(folder, PLANT) as stage:
         progress("Writing the plant's files", 0)
@@ -116,7 +117,7 @@ def build(reading: Reading, folder: Path, progress: Progress = quiet) -> Outcome
         len(plant.parts),
         len(history.bodies),
         as_of,
-        list(converted.accounts()),
+        converted.accounts,
         findings,
         warnings,
         assessment.summary,
@@ -175,7 +176,7 @@ def _findings(draft: PlantDraft, history: History, plant: Plant) -> Iterator[str
         closures = len(calendar.get("closed", ()))
         yield f"The plant works {days}, {hours}, and was closed {closures} time(s)."
     if measured := sorted(found.units.fractional & plant.parts.keys()):
-        yield f"{len(measured):,} parts are counted with decimals."
+        yield f"{len(measured):,} part(s) are counted with decimals."
     worn = wear_parts(found.replacements)
     if replaced := [each for some in worn.values() for each in some]:
         yield (
@@ -207,30 +208,20 @@ def _warnings(
     unruled = [name for name, part in parts.items() if part.ordering.rule == "none"]
     yield from about(unruled, "have no min or max, and are not reordered until they get one")
     yield from about([name for name, part in parts.items() if not part.price], "have no price")
-    yield from about(
-        [
-            name
-            for name, m in draft.masters.items()
-            if 0 < (m.order_up_to or 0) < (m.reorder_level or 0)
-        ],
-        "have a max below their min, so the min stands for both",
-    )
+    masters = draft.masters.items()
+    crossed = [name for name, e in masters if 0 < (e.order_up_to or 0) < (e.reorder_level or 0)]
+    yield from about(crossed, "have a max below their min, so the min stands for both")
     if draft.usual_lead_time:
-        timed = {name for name, each in draft.masters.items() if (each.lead_time_days or 0) > 0}
+        timed = {name for name, each in masters if (each.lead_time_days or 0) > 0}
         untimed = [name for name in parts if name not in timed and name not in draft.lead_times]
         yield from about(untimed, f"have no lead time, so {draft.usual_lead_time} is assumed")
     negative = [name for name, (on_hand, _) in history.stock.items() if on_hand < 0]
     yield from about(negative, "have a negative stock")
     yield from about(history.uneven, "have movements that do not add up to today's stock")
-    yield from _missing_data(converted)
-    yield from converted.notes
-
-
-def _missing_data(converted: Converted) -> Iterator[str]:
-    for account in converted.accounts():
-        if bad := sum(each.rows for each in account.reasons if each.bad):
-            yield f"{bad:,} row(s) of {account.table} cannot be read, and count for nothing."
+    for account in (each for each in converted.accounts if each.bad):
+        yield f"{account.bad:,} row(s) of {account.table} cannot be read in full."
     if not any(each.kind == "orders" for each in converted.lists):
         yield "There is no list of open orders, so a suggestion may repeat an order that is placed."
-    if not any(each.change for entries in converted.entries.values() for each in entries):
-        yield "There are no goods movements, so nothing can be said of demand yet."
+    if not any(e.type == "stock.issued" for some in converted.entries.values() for e in some):
+        yield "There are no goods issues, so nothing can be said of demand yet."
+    yield from converted.notes

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from forespare.setup.vocabulary import words
+from forespare.setup.roles import words
 
 MOVEMENTS = {
     "issue": "taken from the store and used",
@@ -38,7 +38,8 @@ _MOVEMENT_WORDS = {
     "transfer": r"transfer|umlager|umbuch|^move$|^trf$|^xfer$|verplaats",
     "loss": r"scrap|schrott|write ?off|\bloss|damage|negative adj|rebut|afkeur",
     "gain": r"positive adj|opening|initial|anfangsbestand|insertitem|\bfound\b|^output$",
-    "adjustment": r"adj|count|inventur|stock ?take|korrektur|correct|reconcil|telling|inventaire",
+    "adjustment": r"adj|\b(re|cycle|stock)?count|inventur|stock ?take|korrektur|correct|reconcil"
+    r"|telling|inventaire",
     "receipt": r"recei|purchase|eingang|zugang|einkauf|lieferung|ontvangst|reception|entree|entrada"
     r"|^(in|gr|grn|we|rec|rcv|rct|rcpt|po)$",
     "issue": r"issue|consum|usage|withdraw|entnahme|ausgang|abgang|ausgabe|verbrauch|uitgifte"
@@ -87,9 +88,13 @@ _ORDER_WORDS = {
 POSTING_STATES = {"done": "it has happened", "pending": "planned or cancelled"}
 _POSTING_WORDS = {
     "pending": r"cancel|^can$|draft|wait|^w(appr|matl|sch)$|^appr$|^inprg$|progress|ready|availab"
-    r"|assigned|^new|open|plan|sched|storn|entwurf|offen|bereit",
+    r"|assigned|^new|open|plan|sched|storn|entwurf|offen|bereit"
+    r"|\bnot\b|nicht|incomplete|unfinished|hold",
     "done": r"done|comp|close|posted|finish|repaired|teco|clsd|erledigt|gebucht|abgeschl|fertig",
 }
+BLOCKED = ("obsolete", "pendobs", "inactive", "blocked", "discontinued", "deleted", "gesperrt")
+"""The statuses of a part that is no longer to be bought."""
+YES = ("x", "1", "y", "yes", "j", "ja", "true", "wahr")
 
 
 def _meaning(code: str, patterns: Mapping[str, str]) -> str | None:
@@ -114,7 +119,7 @@ def work_meant(code: str) -> str | None:
 
 
 def order_state_meant(code: str) -> str | None:
-    is_partial = re.search(r"partial|partly|\bnot\b|teil", words(code))
+    is_partial = re.search(r"partial|partly|\bnot\b|incomplete|teil", words(code))
     return "open" if is_partial else _meaning(code, _ORDER_WORDS)
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from forespare.plant.part import MEASURES, PIECES
 from forespare.setup import codes
 from forespare.setup.exports import ExportedTable
-from forespare.setup.vocabulary import IGNORE, NEEDED, VOCABULARY, Content, Role, plain, words
+from forespare.setup.roles import Content, Role, plain, words
+from forespare.setup.vocabulary import NEEDED, VOCABULARY
 from forespare.tables.layout import unnumbered
 
 _REMARK = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\s(in )?(EUR|USD|GBP|CHF|[€$£])$)")
@@ -94,6 +95,7 @@ def assign_roles(
         if differing := [each for each in equals if source.sample(each) != source.sample(column)]:
             found.rivals[key] = [column, *differing]
     _add_by_content(source, found, known)
+    _find_supplier_codes(source, found)
     return found
 
 
@@ -155,6 +157,15 @@ def _find_part(source: ExportedTable, found: Assignment, known: Known) -> None:
         found.give(max(others, key=shares.__getitem__), "part", "content")
 
 
+def _find_supplier_codes(source: ExportedTable, found: Assignment) -> None:
+    """A bare "Supplier" may hold names. An ERP is sent only what looks like a code."""
+    column = found.column("supplier_name")
+    if column and not found.column("supplier") and found.bases[column] != "answer":
+        is_code = (re.fullmatch(r"[A-Za-z_-]{0,6}\d[\d-]+", e) for e in source.counts(column))
+        if all(is_code) and "name" not in words(column):
+            found.give(column, "supplier", "content")
+
+
 def _is_coded(source: ExportedTable, column: str, role: str) -> bool:
     cells, meant = source.sample(column), _CODED.get(role)
     if role == "movement_type" and all(map(codes.work_meant, cells)):
@@ -176,9 +187,8 @@ def _add_by_content(source: ExportedTable, found: Assignment, known: Known) -> N
     def holds_codes(column: str, role: str) -> bool:
         """Free text may have the same words in it, but has more different values."""
         cells = source.sample(column)
-        return len(set(cells)) <= max(3, min(25, len(cells) / 4)) and _is_coded(
-            source, column, role
-        )
+        has_few = len(set(cells)) <= max(3, min(25, len(cells) / 4))
+        return has_few and _is_coded(source, column, role)
 
     def holds_units(column: str) -> bool:
         cells = source.sample(column)
@@ -188,7 +198,7 @@ def _add_by_content(source: ExportedTable, found: Assignment, known: Known) -> N
     if reference and not found.column("movement_type") and holds_codes(reference, "movement_type"):
         found.give(reference, "movement_type", "content")
         found.telling += 1
-        for column, _ in list(_named(source, "reference", roles["reference"])):
+        for column, _ in _named(source, "reference", roles["reference"]):
             if column not in found.roles and not found.column("reference"):
                 found.give(column, "reference", "name")
     offer("date", lambda column: "number" not in source.contents(column))
@@ -200,5 +210,4 @@ def _add_by_content(source: ExportedTable, found: Assignment, known: Known) -> N
     found.telling += offer("work_type", lambda each: holds_codes(each, "work_type"))
     if found.kind == "scores" and not any(map(found.column, NEEDED["scores"][-1])):
         for column in free_columns(source, found, "number"):  # a column for each sensor
-            if found.roles.get(column) != IGNORE:
-                found.give(column, "reading", "content")
+            found.give(column, "reading", "content")

@@ -2,10 +2,10 @@
 
 import statistics
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -53,8 +53,12 @@ class Account:
     used: int
     reasons: Sequence[Reason]
 
+    @property
+    def bad(self) -> int:
+        return sum(each.rows for each in self.reasons if each.bad)
 
-@dataclass(slots=True)
+
+@dataclass
 class Converted:
     entries: dict[str, list[Entry]] = field(default_factory=lambda: defaultdict(list))
     """By part, in time order."""
@@ -73,14 +77,18 @@ class Converted:
         aside = SetAside(table, self._rows[file][line], reason, bad, without_particulars(reason))
         self.set_aside.setdefault((table, line), aside)
 
-    def accounts(self) -> Iterator[Account]:
+    @cached_property
+    def accounts(self) -> list[Account]:
+        """Read it only once all rows are in."""
         by_table = defaultdict[Table, list[SetAside]](list)
         for (table, _), each in sorted(self.set_aside.items(), key=lambda item: item[0][1]):
             by_table[table].append(each)
+        found = []
         for name, table in self.tables.items():
             rows, aside = len(table.rows) + len(table.layout.passed_over), by_table[table]
             used = rows - len(aside)
-            yield Account(name, rows, used, Conversion((), rows, used, aside, ()).reasons())
+            found.append(Account(name, rows, used, Conversion((), rows, used, aside, ()).reasons()))
+        return found
 
 
 def convert_tables(found: Findings, mapping: Mapping, progress: Progress) -> Converted:
@@ -164,7 +172,7 @@ def _over(before: PartMaster, master: PartMaster) -> PartMaster:
     return replace(before, **{key: value for key, value in stated.items() if value is not None})
 
 
-def in_own_unit(units: Units, part: str, quantity: float, unit: str | None) -> float:
+def _in_own_unit(units: Units, part: str, quantity: float, unit: str | None) -> float:
     """Convert as the service will. Raises InputError for what it would set aside."""
     sizes = tuple(units.sizes.get(part, {}).items())
     counted = _counted(units.own.get(part), sizes, units.decimals(part))
@@ -185,7 +193,7 @@ def _checked_list(snapshot: Snapshot, found: Findings, result: Converted) -> Sna
             continue
         try:
             own: dict[str, Any] = {
-                key: in_own_unit(found.units, part, getattr(record, key), record.unit)
+                key: _in_own_unit(found.units, part, getattr(record, key), record.unit)
             }
         except InputError as error:
             result.reject(snapshot.file, line, str(error), bad=True)
@@ -215,7 +223,7 @@ def _enter(events: Sequence[ImportedEvent], found: Findings, result: Converted) 
             entry = Entry(event.time, event.type, 0, None, None, event.body)
             if event.type in _WAYS:
                 data = msgspec.json.decode(event.body)["data"]
-                size = in_own_unit(found.units, part, data["quantity"], data.get("unit"))
+                size = _in_own_unit(found.units, part, data["quantity"], data.get("unit"))
                 change, order = _WAYS[event.type] * size, data.get("order")
                 entry = entry._replace(change=change, order=order, storeroom=data.get("storeroom"))
             elif event.type.startswith("part."):
@@ -244,12 +252,11 @@ def _first_sound_time(events: Sequence[ImportedEvent]) -> float:
 
 
 def _refuse_misreadings(result: Converted) -> None:
-    for account in result.accounts():
-        bad = [each for each in account.reasons if each.bad]
-        count = sum(each.rows for each in bad)
-        if count > max(3, _MOST_BAD * account.rows) or (count and not account.used):
+    for account in result.accounts:
+        if account.bad > max(3, _MOST_BAD * account.rows) or (account.bad and not account.used):
+            worst = account.reasons[0]
             raise InputError(
-                f"{account.table}: {count:,} of {account.rows:,} rows cannot be read, such as row "
-                f"{bad[0].first_row}: {bad[0].reason.rstrip('.')}. Mend the file, give the column "
-                "another role, or leave the table out."
+                f"{account.table}: {account.bad:,} of {account.rows:,} rows cannot be read, such "
+                f"as row {worst.first_row}: {worst.reason.rstrip('.')}. Mend the file, give the "
+                "column another role, or leave the table out."
             )

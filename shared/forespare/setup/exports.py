@@ -9,7 +9,8 @@ from pathlib import Path, PurePath
 from typing import TypeVar
 
 from forespare.errors import InputError
-from forespare.setup.vocabulary import HEADERS, Content
+from forespare.setup.roles import Content
+from forespare.setup.vocabulary import HEADERS
 from forespare.tables import Table, TableOptions, Upload
 from forespare.tables.cells import WorkbookCell, cleaned
 from forespare.tables.dates import readings, time_of_day

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache
-from itertools import chain, compress
+from itertools import chain, compress, repeat
 from typing import Any, TypeVar
 
 from forespare.importing.values import Value
@@ -32,7 +32,8 @@ class TableGroup:
     tidying: dict[str, bool] = field(default_factory=dict)
     """The keys of a mapping's value that bring its part numbers in line."""
     rule: Rule = field(default_factory=dict)
-    _left_out: list[tuple[str, Collection[str]]] = field(default_factory=list)
+    _kept: dict[ExportedTable, list[bool]] = field(default_factory=dict)
+    """For each row, whether it is still in."""
     has_receipts: bool = False
     """For movements: whether they include deliveries."""
 
@@ -57,6 +58,13 @@ class TableGroup:
         for table in self.tables:
             for role in roles:
                 table.found.take_back(role)
+
+    def discard(self, remark: str, *, but: Recognised | None = None) -> None:
+        """Leave its tables out, or all but one."""
+        for table in self.tables:
+            if table is not but:
+                table.leave_out(remark)
+        self.tables = [but] if but in self.tables and but else self.tables
 
     def cells(self, role: str) -> list[str]:
         return self._down(role, ExportedTable.cells, "")
@@ -90,6 +98,9 @@ class TableGroup:
         """Give the values of those roles that have a column, by the mapping's keys."""
         return {key: self.value(role) for key, role in roles.items() if self.column(role)}
 
+    def part_value(self) -> Any:
+        return self.value("part", **self.tidying)
+
     def name_value(self, role: str) -> Any:
         return self.value(role, strip_zeros=True)
 
@@ -111,12 +122,12 @@ class TableGroup:
         """Set the rows with these codes aside, and go on without them."""
         if codes:
             self.set_aside({role: sorted(codes)}, reason)
-            self._left_out.append((self.column(role), set(codes)))
+            self._skip(role, set(codes))
 
     def keep_only(self, role: str, codes: Collection[str], reason: str) -> None:
         """Set all other rows aside, also those with a code that is yet to come."""
         self.set_aside({role: {"none_of": sorted(codes)}}, reason)
-        self._left_out.append((self.column(role), self.counts(role).keys() - codes))
+        self._skip(role, self.counts(role).keys() - codes)
 
     def ask_codes(
         self,
@@ -128,6 +139,7 @@ class TableGroup:
         counts: Counter[str] | None = None,
     ) -> dict[str, str]:
         """Give each code's meaning. Only one with no `usual` meaning is asked about."""
+        subject = f"{self.kind}.{role}" if role == "status" else role  # each kind has its own
         counts, meanings = self.counts(role) if counts is None else counts, dict[str, str]()
         if len(counts) > MOST_CODES and sum(usual(code) is None for code in counts) > MOST_CODES:
             interview.problems.append(
@@ -137,7 +149,7 @@ class TableGroup:
             return {}
         for code in {each.casefold(): each for each in sorted(counts)}.values():
             answer = interview.ask(
-                f"{role}.{code}",
+                f"{subject}.{code}",
                 f"What does {self.column(role)} {code!r:.60} mean? It is in {counts[code]:,} "
                 f"row(s) of {self.name}.",
                 choices,
@@ -147,6 +159,12 @@ class TableGroup:
             if answer:
                 meanings |= {each: answer for each in counts if each.casefold() == code.casefold()}
         return meanings
+
+    def _skip(self, role: str, codes: set[str]) -> None:
+        for source in self.sources:
+            kept = self._kept.get(source) or repeat(True)
+            cells = zip(source.cells(self.column(role)), kept, strict=False)
+            self._kept[source] = [is_kept and cell not in codes for cell, is_kept in cells]
 
     def _tidied(self, role: str, keys: Mapping[str, bool]) -> list[str]:
         cells, value = self.cells(role), _tidier(**keys)
@@ -160,10 +178,7 @@ class TableGroup:
 
         def of(source: ExportedTable) -> Iterable[Cell]:
             cells = read(source, column) if column else [empty] * len(source.table.rows)
-            if not self._left_out:
-                return cells
-            tests = [[c not in codes for c in source.cells(at)] for at, codes in self._left_out]
-            return compress(cells, map(all, zip(*tests, strict=True)))
+            return compress(cells, self._kept[source]) if source in self._kept else cells
 
         return list(chain.from_iterable(map(of, self.sources)))
 

@@ -14,7 +14,8 @@ from forespare.setup import codes
 from forespare.setup.groups import NO_PART_NUMBER, Rule, TableGroup, having
 from forespare.setup.questions import Interview
 from forespare.setup.recognition import table_key
-from forespare.setup.vocabulary import IGNORE, KINDS, VOCABULARY, plain, words
+from forespare.setup.roles import plain, words
+from forespare.setup.vocabulary import IGNORE, KINDS, VOCABULARY
 
 _FAMILIES = {
     "issue": ("use", -1),
@@ -72,7 +73,7 @@ def write_movements(group: TableGroup, interview: Interview, *, with_storerooms:
     has_all_sides = not any("storerooms" in each["reason"] for each in group.filters)
     if not (with_storerooms and has_all_sides):
         group.drop("storeroom")
-    rule: Rule = {"part": group.value("part", **group.tidying), "time": group.time_value()}
+    rule: Rule = {"part": group.part_value(), "time": group.time_value()}
     if key := _key(group):
         rule |= {"key": key, "grouped_keys": "numbers"}
     group.rule = rule | {"events": [event for flow in flows for event in _events(group, flow)]}
@@ -145,6 +146,8 @@ def _by_types(group: TableGroup, interview: Interview) -> list[_Flow]:
 
     def usual(code: str) -> str | None:
         meant = codes.movement_meant(code)
+        if "negative adj" in words(code) and "issue" not in map(codes.movement_meant, rows):
+            return None  # with no other way out of the store, this may be how use is booked
         is_backward = meant == "return" and has_signs and mostly(code, "negative")
         return "supplier_return" if is_backward else meant
 
@@ -299,11 +302,10 @@ def _untyped(
 
 def _brings_stock(group: TableGroup, flow: _Flow) -> bool:
     """SAP's codes are all in the mapping, also those that the export was made without."""
+    if not (flow.is_in and flow.family == "purchase"):
+        return False
     types = flow.when.get("movement_type")
-    is_seen = not isinstance(types, list) or not group.counts("movement_type").keys().isdisjoint(
-        types
-    )
-    return flow.is_in and flow.family == "purchase" and is_seen
+    return not isinstance(types, list) or not set(types).isdisjoint(group.cells("movement_type"))
 
 
 def _events(group: TableGroup, flow: _Flow) -> Iterator[Rule]:

@@ -4,20 +4,9 @@ from collections.abc import Sequence
 
 from forespare.setup import codes
 from forespare.setup.groups import NO_PART_NUMBER, Rule, TableGroup, having
-from forespare.setup.part_lists import keep_latest
 from forespare.setup.questions import Interview
 
 _UNSET = ("", "0", "n", "no", "nein", "false", "falsch", "-")
-
-
-def choose_order_list(groups: Sequence[TableGroup], interview: Interview) -> None:
-    tables = [table for group in groups for table in group.tables]
-    if len(tables) > 1:
-        latest = keep_latest(tables, "open orders", interview)
-        for table in (each for each in tables if each is not latest):
-            table.leave_out(f"{latest.source.id} is today's list.")
-        for group in groups:
-            group.tables = [latest] if latest in group.tables else group.tables
 
 
 def write_order_list(
@@ -38,7 +27,7 @@ def write_order_list(
         group.set_aside({"status": sorted(closed)}, "the order is {status}")
     rule: Rule = {"order": group.name_value("order"), "open": _open(group, movements, interview)}
     rule |= group.values(line="line", unit="unit", due="due", suggestion="suggestion")
-    group.rule = {"part": group.value("part", **group.tidying), "order_list": rule}
+    group.rule = {"part": group.part_value(), "order_list": rule}
 
 
 def _open(group: TableGroup, movements: Sequence[TableGroup], interview: Interview) -> object:

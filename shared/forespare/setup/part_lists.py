@@ -3,57 +3,39 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from datetime import datetime
 
 from forespare.errors import InputError, some_of
-from forespare.importing.snapshots import date_in_title
 from forespare.models.spares.header_units import WORKING_DAY, days_in, scale_of
 from forespare.plant.durations import DAYS_PER_MONTH
 from forespare.plant.file import is_part_number
+from forespare.setup import codes
 from forespare.setup.column_roles import free_columns
 from forespare.setup.groups import NO_PART_NUMBER, Rule, TableGroup
+from forespare.setup.list_dates import choose_latest, keep_latest
 from forespare.setup.questions import Interview
-from forespare.setup.recognition import NO_COLUMN, Recognised
-from forespare.setup.vocabulary import ROLES, VOCABULARY, plain, words
+from forespare.setup.recognition import NO_COLUMN
+from forespare.setup.roles import plain, words
+from forespare.setup.vocabulary import ROLES, VOCABULARY
 
 ON_ORDER = "on order"
 """Stands for the orders of a part whose list gives only their sum."""
 _STOCK = ("on_hand", "in_inspection", "stock_value", "on_order")
 _LEVELS = ("reorder_level", "order_up_to", "order_quantity")
+_TEXTS = ("description", "supplier", "supplier_name")
 _SUBJECTS = (
     _LEVELS,
     ("price", "price_per"),
-    *((role,) for role in ("description", "supplier", "lead_time", "multiple", "minimum_order")),
+    *((role,) for role in (*_TEXTS, "lead_time", "multiple", "minimum_order")),
 )
 _DAYS = {"days": 1, "working days": WORKING_DAY, "weeks": 7, "months": DAYS_PER_MONTH}
 _SAPS_MIN = re.compile(r"minbe$|meldebestand|reorderpoint")
 _ALWAYS_IN_DAYS = re.compile(r"plan|plifz|pdt|deliverytime|pldeliv")
 
 
-def listed_on(table: Recognised) -> datetime | None:
-    source = table.source
-    return date_in_title(source.file, source.table, source.options.dates)
-
-
-def keep_latest(tables: Sequence[Recognised], what: str, interview: Interview) -> Recognised:
-    """Of several lists of the same thing, leave out all but today's."""
-    dates = {each: listed_on(each) for each in tables}
-    newest = sorted(tables, key=lambda each: str(dates[each]), reverse=True)
-    is_clear = all(dates.values()) and dates[newest[0]] != dates[newest[1]]
-    answer = interview.ask(
-        f"list:{min(each.source.id for each in tables)}",
-        f"Several tables list {what}. Which is today's? If each is only a piece, join them first.",
-        {each.source.id: f"{len(each.source.table.rows):,} rows" for each in tables},
-        default=newest[0].source.id if is_clear else None,
-        why="It has the latest date." if is_clear else "",
-        is_asked=False,
-    )
-    return next((each for each in tables if each.source.id == answer), newest[0])
-
-
 def choose_part_lists(groups: Sequence[TableGroup], interview: Interview) -> set[str]:
     """Leave each fact about a part to one list. Gives the plant's part numbers."""
     for group in groups:
+        group.leave_out("part", _headings(group), "a heading")
         _keep_pieces_or_latest(group, interview)
     numbers = {group: set(group.parts()).difference(NO_PART_NUMBER) for group in groups}
     for group in groups:
@@ -76,8 +58,7 @@ def choose_part_lists(groups: Sequence[TableGroup], interview: Interview) -> set
     for group in ranked:
         says = [role for roles in _SUBJECTS for role in roles if group.column(role)]
         if group is not ranked[0] and not (says or is_main(group)):
-            for table in group.tables:
-                table.leave_out("Another list says the same of these parts.")
+            group.discard("Another list says the same of these parts.")
         elif group in adding:
             parts |= numbers[group]
     for role in ("on_hand", "reorder_level", "price", "lead_time"):
@@ -89,6 +70,16 @@ def choose_part_lists(groups: Sequence[TableGroup], interview: Interview) -> set
     return set(filter(is_part_number, parts))
 
 
+def _headings(group: TableGroup) -> set[str]:
+    """A list that is kept by hand has rows such as "BELTS" that hold nothing else."""
+    rows = [row.cells for source in group.sources for row in source.table.rows]
+    filled = [[cell.strip() for cell in cells if cell.strip()] for cells in rows]
+    if sum(len(cells) > 3 for cells in filled) <= len(rows) / 2:
+        return set()
+    alone = {cells[0] for cells in filled if len(cells) == 1 and not re.search(r"\d", cells[0])}
+    return {each for each, count in group.counts("part").items() if each in alone and count == 1}
+
+
 def _keep_pieces_or_latest(group: TableGroup, interview: Interview) -> None:
     """Lists of different parts are pieces of one. Those of the same parts are of different days."""
     pieces = [
@@ -96,10 +87,7 @@ def _keep_pieces_or_latest(group: TableGroup, interview: Interview) -> None:
         for each in group.tables
     ]
     if sum(map(len, pieces)) > len(set[str]().union(*pieces)):
-        latest = keep_latest(group.tables, "the same parts", interview)
-        for table in (each for each in group.tables if each is not latest):
-            table.leave_out(f"{latest.source.id} is today's list.")
-        group.tables = [latest]
+        keep_latest([group], "the same parts", interview)
 
 
 def _is_surely_stock(group: TableGroup) -> bool:
@@ -139,7 +127,7 @@ def _choose_stock(
     if all(each == totals[0] for each in totals):
         chosen = max(rivals, key=lambda each: (bool(each.column("storeroom")), len(numbers[each])))
     else:
-        latest = keep_latest([each.tables[0] for each in rivals], "different stock", interview)
+        latest = choose_latest([each.tables[0] for each in rivals], "different stock", interview)
         chosen = next(each for each in rivals if each.tables[0] is latest)
     for group in (each for each in rivals if each is not chosen):
         group.drop(*_STOCK)
@@ -181,12 +169,12 @@ def write_part_list(
         {"part": NO_PART_NUMBER} | ({"storeroom": ""} if group.column("storeroom") else {}),
         "no part number",
     )
-    rule: Rule = {"part": group.value("part", **group.tidying)}
+    rule: Rule = {"part": group.part_value()}
     masters = _masters(group, interview)
     if group.column("on_hand"):
         rule["stock_list"] = _stock(group, interview) | ({} if is_whole else {"complete": False})
         essential = {group.column(role) for role in ("on_hand", "unit", "price_per")}
-        columns = (group.column(role) for role in ("description", "supplier", "lead_time"))
+        columns = (group.column(role) for role in (*_TEXTS, "lead_time", "blocked"))
         if optional := [each for each in columns if each and each not in essential]:
             rule["optional"] = optional
     else:
@@ -200,8 +188,15 @@ def write_part_list(
 
 
 def _masters(group: TableGroup, interview: Interview) -> Rule:
-    roles = (*_LEVELS, "description", "supplier", "unit", "multiple", "minimum_order")
-    masters = group.values(**{role: role for role in roles})
+    if group.column("supplier"):
+        group.drop("supplier_name")
+    elif group.counts("supplier_name"):
+        interview.notes.append(
+            f"{group.column('supplier_name')} in {group.name} is read as names, by which orders "
+            "are grouped. An ERP is sent only codes; if these are its codes, say so of the column."
+        )
+    roles = (*_LEVELS, *_TEXTS, "unit", "multiple", "minimum_order")
+    masters = group.values(**{role: role for role in roles}) | _blocked(group, interview)
     if group.column("price"):
         group.drop("stock_value")
         scale = _price_scale(group, interview)
@@ -230,15 +225,25 @@ def _masters(group: TableGroup, interview: Interview) -> Rule:
     return masters
 
 
+def _blocked(group: TableGroup, interview: Interview) -> Rule:
+    """A part that is no longer bought often keeps its old min and max in the ERP."""
+    column = group.column("blocked")
+    if not (column and any(map(group.column, _LEVELS))):
+        group.drop("blocked")
+        return {}
+    marks = (*codes.BLOCKED, *(() if "status" in words(column) else codes.YES))
+    cells = zip(group.parts(), group.cells("blocked"), strict=True)
+    if parts := sorted({part for part, cell in cells if cell.casefold() in marks}):
+        interview.notes.append(f"By {column}, the min and max of {some_of(parts)} do not count.")
+    return {"blocked": group.value("blocked", codes=dict.fromkeys(marks, True), otherwise=False)}
+
+
 def _min_triggers(column: str, interview: Interview) -> str | None:
     """No header settles it, so SAP's only decide whether the question is put."""
     return interview.ask(
         "min_triggers",
         f"Is a part ordered when its stock is at or below {column}, or only below it?",
-        {
-            "at": "at or below it",
-            "below": "only below it, as SAP's planning does",
-        },
+        {"at": "at or below it", "below": "only below it, as SAP's planning does"},
         default="at",
         is_asked=_SAPS_MIN.search(plain(column)) is not None,
     )

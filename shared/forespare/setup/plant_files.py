@@ -7,9 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from forespare.assessment.costs import assumed_costs, plant_file_lines
+from forespare.assessment.costs import assumed_costs
+from forespare.plant import toml_text as toml
 from forespare.plant.section import dotted
-from forespare.setup import toml_text as toml
 from forespare.setup.lead_times import LeadTime
 from forespare.setup.reading import Findings
 from forespare.setup.work_orders import stop_hours, wear_parts
@@ -22,6 +22,17 @@ PARTS, LEAD_TIMES, WEAR_PARTS = "parts.csv", "lead-times.csv", "wear-parts.csv"
 _MOST_SECTIONS = 10
 _FEWEST_FAILURES = 10
 """With fewer on record, no rule for a part's scores could be proposed, so it starts with one."""
+REPORT_SECTIONS = """\
+# Better settings come as proposals. None takes effect until a planner approves it.
+[tuning]
+whole_catalogue = true  # one proposal for all stock levels
+first_rules = true      # and one for each wear part whose lives bear a rule out
+
+# After changing a cost, `forespare report plant.toml` works out the report and its proposals again.
+[report]
+page = "report.html"
+proposals = "proposals.json"
+"""
 _Settings = dict[str, tuple[Any, str]]
 """By dotted key: a value and a comment."""
 
@@ -106,8 +117,7 @@ def _row(master: PartMaster, found: Findings) -> dict[str, Any]:
         "lead_time": f"{days:.6g} days" if (days := master.lead_time_days or 0) > 0 else None,
         "unit": units.own.get(part),
         "decimals": units.decimals(part),
-        "erp.supplier": (master.supplier or "")[:500],
-    }
+    } | dotted({"erp": master.erp})
     row |= {f"units.{u}": size for u, size in units.sizes.get(part, {}).items() if _is_word(u)}
     ordering = ordering_of(master, units.decimals(part)) or {"rule": "none"}
     levels = {} if ordering["rule"] == "none" else dotted({"ordering": ordering})
@@ -176,4 +186,4 @@ def _lines(
     yield f"[relay.exports.erp]\n{toml.line('path', draft.watched_folder)}"
     yield toml.line("mapping", MAPPING)
     yield toml.line("new_parts", ["*"], "a new number in the parts list becomes a part")
-    yield f"\n{plant_file_lines()}"
+    yield f"\n{REPORT_SECTIONS}"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from forespare.errors import InputError, did_you_mean
+from forespare.tables.numbers import parse_number
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,10 @@ class Interview:
     problems: list[str] = field(default_factory=list)
     """What stands in the way, and no answer to a question can mend."""
     used: set[str] = field(default_factory=set)
+
+    @property
+    def is_answered(self) -> bool:
+        return all(each.answer is not None for each in self.questions.values())
 
     def given(self, id: str, choices: Mapping[str, str] | None = None) -> str | None:
         """Give the user's own answer, in the spelling of its choice."""
@@ -64,3 +69,12 @@ class Interview:
         is_asked = is_asked or default is None
         self.questions[id] = Question(id, text, choices or {}, default, answer, why, is_asked)
         return answer
+
+
+def plain_number(answer: str) -> float:
+    """Refuse an answer such as 1,000, which may be one or a thousand."""
+    number = parse_number(answer)
+    values = set(number.values.values()) if number else set()
+    if len(values) != 1 or not 0 <= min(values) < 1e12:
+        raise InputError("give a plain number, such as 1250 or 0.2.")
+    return min(values)

@@ -4,30 +4,27 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from forespare.assessment.costs import assumed_costs
 from forespare.errors import InputError, some_of
-from forespare.importing.as_of import as_instant, refuse_future
-from forespare.importing.snapshots import saved_at
 from forespare.plant.amounts import MAX_DECIMALS
 from forespare.plant.durations import DAY, parse_span
 from forespare.setup import movements, order_lists, part_lists, scores, work_orders
 from forespare.setup.exports import Exports
+from forespare.setup.formats import settle_formats, settle_part_numbers
 from forespare.setup.groups import TableGroup, grouped
-from forespare.setup.questions import Interview, Question
+from forespare.setup.list_dates import date_lists, keep_latest
+from forespare.setup.mapping_file import finish_rules
+from forespare.setup.questions import Interview, Question, plain_number
 from forespare.setup.recognition import TableReading, recognise
-from forespare.setup.rules import finish_rules
 from forespare.setup.site import work_out_site
-from forespare.setup.spelling import settle_formats, settle_part_numbers
 from forespare.setup.units import Units, work_out_units
 from forespare.setup.vocabulary import IGNORE, KINDS
-from forespare.tables.numbers import parse_number
 
 ALL_PLANTS = "all"
-_STALE_DAYS = 31
 _COSTS = {
     "holding_rate": "What does a year in stock cost, as a share of the price? Such as 0.2.",
     "order_cost": "What does placing and receiving an order cost?",
@@ -95,20 +92,21 @@ def interpret(
     tables = recognise(exports, interview)
     settle_formats(tables, interview)
     found.groups = grouped(tables)
-    settle_part_numbers(found.groups)
+    settle_part_numbers(found.groups, interview)
     _choose_plant(found.groups, interview)
     found.parts = part_lists.choose_part_lists(found.of_kind("parts"), interview)
-    order_lists.choose_order_list(found.of_kind("orders"), interview)
+    keep_latest(found.of_kind("orders"), "open orders", interview)
     found.prune()
     movements.leave_out_copies(found.of_kind("movements"), interview)
     found.prune()
     if found.parts:
         _write_rules(found, interview)
         found.site = work_out_site(found.groups, interview)
-        _date_lists(found, as_of, interview)
+        zone = ZoneInfo(found.site["timezone"])
+        found.as_of = date_lists(found.groups, zone, found.now, as_of, interview)
         _ask_for_settings(found, interview)
         finish_rules(found.groups, tables, interview)
-    elif all(each.answer is not None for each in interview.questions.values()):
+    elif interview.is_answered:
         interview.problems.append(
             "None of the files is a list of parts. It needs a column of part numbers, and is best "
             "with each part's stock, price, lead time, min and max."
@@ -167,11 +165,13 @@ def _write_rules(found: Findings, interview: Interview) -> None:
     for group in found.of_kind("orders"):
         order_lists.write_order_list(group, moved, interview)
     pieces = found.parts - found.units.fractional
-    for group in found.of_kind("work_orders"):
-        replaced = work_orders.write_work_orders(group, moved, pieces, interview)
+    worked, scored = found.of_kind("work_orders"), found.of_kind("scores")
+    issues = work_orders.goods_issues(moved) if moved and (worked or scored) else None
+    for group in worked:
+        replaced = work_orders.write_work_orders(group, issues, pieces, interview)
         found.replacements += [each for each in replaced if each.part in pieces]
-    for group in found.of_kind("scores"):
-        found.scored |= scores.write_scores(group, _clues(found), interview)
+    for group in scored:
+        found.scored |= scores.write_scores(group, _clues(found, issues or ()), interview)
     found.prune()
     for group in found.groups:
         _check_part_numbers(group, found.parts, interview)
@@ -179,13 +179,13 @@ def _write_rules(found: Findings, interview: Interview) -> None:
             group.rule["stock_list"]["reconciles"] = False
 
 
-def _clues(found: Findings) -> scores.PartClues:
+def _clues(found: Findings, issues: Sequence[work_orders.GoodsIssue]) -> scores.PartClues:
     descriptions = dict.fromkeys(sorted(found.parts), "")
     for group in found.of_kind("parts"):
         pairs = zip(group.parts(), group.cells("description"), strict=True)
         descriptions |= {part: str(text) for part, text in pairs if text and part in found.parts}
     days = defaultdict[str, set[int]](set)
-    for part, _, day in work_orders.goods_issues(found.of_kind("movements")):
+    for part, _, day in issues:
         if part in found.parts:
             days[part].add(day)
     return scores.PartClues(descriptions, found.replacements, days)
@@ -207,70 +207,6 @@ def _check_part_numbers(group: TableGroup, parts: set[str], interview: Interview
         )
 
 
-def _date_lists(found: Findings, asked: date | None, interview: Interview) -> None:
-    """Say when each list was true. Movements after that change the stock; earlier ones are in it.
-
-    An undated list goes by a dated one, or else by the last day of which any table tells: if the
-    files were exported together, nothing has moved since.
-    """
-    zone = ZoneInfo(found.site["timezone"])
-    today = found.now.astimezone(zone).date()
-    lists = [each for each in found.groups if {"stock_list", "order_list"} & each.rule.keys()]
-    titled = {each: part_lists.listed_on(each.tables[0]) for each in lists}
-    dated = next((titled[each] for each in lists if titled[each] and each.kind == "parts"), None)
-    dated = dated or max(filter(None, titled.values()), default=None)
-
-    def last_day(kinds: Sequence[str], role: str) -> date | None:
-        groups = (each for each in found.groups if each.kind in kinds)
-        days = {time.date() for each in groups for time in each.moments(role) if time}
-        return max((day for day in days if day <= today), default=None)
-
-    moved = last_day(("movements", "work_orders"), "date")
-    active = max(filter(None, (moved, last_day(("orders",), "ordered_on"))), default=None)
-    saved = max(
-        saved_at(source.file, found.now) for each in found.groups for source in each.sources
-    )
-    likely: date = dated or (active if moved else None) or saved.astimezone(zone).date()
-    day = likely.date() if isinstance(likely, datetime) else likely
-    behind = (moved - day).days if moved else 0
-    why = "A title, or the name of a file or folder, says so."
-    if not dated:
-        why = "It is the last day in the history." if moved else "The files were saved then."
-    if behind > 0:
-        why += f" The history goes on until {moved}; what is later is added to the lists' figures."
-    is_doubtful = behind > _STALE_DAYS or day > today
-    default = None if is_doubtful else str(likely).removesuffix(" 00:00:00")
-    answer = interview.ask(
-        "as_of",
-        "Of which day are the stock and the open orders?",
-        default=str(asked).removesuffix(" 00:00:00") if asked else default,
-        why="" if asked else f"{why} That would be {day}." if is_doubtful else why,
-        is_asked=behind > 0 and not asked,
-        check=_parse_day,
-    )
-    for group in (lists or found.of_kind("parts")) if answer else ():
-        own = titled.get(group) if answer == default and not asked else None
-        own_saving = saved_at(group.sources[0].file, found.now)
-        when = as_instant(own or _parse_day(answer or ""), own_saving, zone)
-        if when.date() == today:
-            when = min(when, found.now.astimezone(zone))
-        try:
-            refuse_future(when, found.now, group.name)
-        except InputError as error:
-            interview.problems.append(f"{error} Check the date and the time zone.")
-        found.as_of[group] = when.replace(microsecond=0)
-
-
-def _parse_day(text: str) -> datetime:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r:.40} is not a date such as 2026-01-31.") from None
-    if not 1990 <= moment.year < 2200:
-        raise InputError(f"the year {moment.year} cannot be right.")
-    return moment if moment.time() != time() else moment.replace(tzinfo=None)
-
-
 def _ask_for_settings(found: Findings, interview: Interview) -> None:
     """What no export holds. Each has a default that the plant file marks as assumed."""
     reviews = {"1 day": "each working day", "1 week": "once a week", "1 month": "once a month"}
@@ -283,12 +219,8 @@ def _ask_for_settings(found: Findings, interview: Interview) -> None:
     for key, text in _COSTS.items():
 
         def cost(answer: str, key: str = key) -> float:
-            number = parse_number(answer)
-            values = set(number.values.values()) if number else set()
-            if len(values) != 1 or not 0 <= min(values) < 1e12:
-                raise InputError("give a plain number, such as 1250 or 0.2.")
-            assumed_costs("EUR", (), {}, **{key: min(values)})
-            return min(values)
+            assumed_costs("EUR", (), {}, **{key: plain_number(answer)})
+            return plain_number(answer)
 
         why = "Left empty, it is assumed, and the report says so."
         if answer := interview.ask(key, text, default="", why=why, is_asked=False, check=cost):

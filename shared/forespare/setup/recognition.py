@@ -17,7 +17,8 @@ from forespare.setup.column_roles import (
 )
 from forespare.setup.exports import ExportedTable, Exports
 from forespare.setup.questions import Interview
-from forespare.setup.vocabulary import IGNORE, KINDS, ROLES, VOCABULARY, words
+from forespare.setup.roles import words
+from forespare.setup.vocabulary import IGNORE, KINDS, ROLES, VOCABULARY
 
 NO_COLUMN = "none"
 _SAMPLE_ROWS = 5
@@ -34,6 +35,8 @@ _HINTS = {
 _TABLE_ENDINGS = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods", ".htm")
 _WEIGHTY = ("part", "on_hand", "reorder_level", "order_up_to", "open", "received", "quantity")
 """A wrong column in one of these roles gives wrong stock or wrong orders."""
+_ANYWHERE = ("supplier", "supplier_name", "blocked")
+"""Any kind of table may have such a column, though only a parts list's is read."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -224,8 +227,7 @@ def _is_dated(source: ExportedTable) -> bool:
 
 def _fit(source: ExportedTable, found: Assignment) -> float:
     """Score a reading of a table. One that lacks a needed column must be very telling to count."""
-    # Any kind of table may name a supplier, though only a parts list's is read.
-    named = sum(b != "content" and found.roles[c] != "supplier" for c, b in found.bases.items())
+    named = sum(b != "content" and found.roles[c] not in _ANYWHERE for c, b in found.bases.items())
     score = 2 * found.telling + named / 2 - 5 * len(found.missing)
     if found.kind == "parts" and (part := found.column("part")):
         rows, parts = sum(source.counts(part).values()), len(source.counts(part))

@@ -15,7 +15,7 @@ from forespare.plant.changes import rounded
 from forespare.plant.durations import DAY, parse_span
 from forespare.setup.groups import Rule, TableGroup
 from forespare.setup.questions import Interview
-from forespare.setup.vocabulary import words
+from forespare.setup.roles import words
 from forespare.setup.work_orders import Replacement
 
 NO_PART = "none"
@@ -50,21 +50,19 @@ def write_scores(
 ) -> dict[str, ScoredPart]:
     jumps = _jump_scores(group, clues)
     if group.column("part"):
-        part, parts = group.value("part", **group.tidying), group.parts()
+        part, parts = group.part_value(), group.parts()
     else:
         part = _ask_for_part(group, clues, jumps, interview)
         parts = [part] * len(group.cells("date"))
     if part == NO_PART:
-        for table in group.tables:
-            table.leave_out("Its scores are for none of the parts.")
+        group.discard("Its scores are for none of the parts.")
         return {}
     place = {"machine": group.name_value("machine"), **group.values(position="position")}
     said, predictor = _prediction(group, jumps.get(parts[0]) if parts else None, interview)
     events = [{"type": "prediction.made", "data": place | said}] if said else []
     events += _readings(group, place, interview)
     if not events:
-        for table in group.tables:
-            table.leave_out("None of its columns is a score or a reading.")
+        group.discard("None of its columns is a score or a reading.")
         return {}
     group.rule = {"part": part, "time": group.time_value(), "events": events}
     if said and (every := _rhythm(group)):
@@ -248,11 +246,8 @@ def _readings(group: TableGroup, place: Rule, interview: Interview) -> list[Rule
 def _rhythm(group: TableGroup) -> str | None:
     """Give the usual time between a machine's predictions, if that is more than a shift."""
     if group.column("clock"):
-        times = [
-            (day, clock)
-            for day, clock in zip(group.cells("date"), group.cells("clock"), strict=True)
-        ]
-        if len(set(times)) > 2 * len(group.counts("date")):
+        times = set(zip(group.cells("date"), group.cells("clock"), strict=True))
+        if len(times) > 2 * len(group.counts("date")):
             return None
     seen = defaultdict[str, set[float]](set)
     for machine, time in zip(group.cells("machine"), group.moments("date"), strict=True):

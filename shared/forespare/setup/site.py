@@ -17,7 +17,7 @@ from forespare.plant.site import Site
 from forespare.plant.working_time import DAY_NAMES, day_name
 from forespare.setup.groups import TableGroup
 from forespare.setup.questions import Interview
-from forespare.setup.vocabulary import words
+from forespare.setup.roles import words
 from forespare.tables.dates import time_of_day
 from forespare.tables.numbers import parse_number
 

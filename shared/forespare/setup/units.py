@@ -8,15 +8,16 @@ from forespare.errors import InputError, some_of
 from forespare.plant.amounts import MAX_DECIMALS
 from forespare.plant.part import MEASURES, PIECES
 from forespare.setup.groups import TableGroup
-from forespare.setup.questions import Interview
-from forespare.setup.vocabulary import plain
+from forespare.setup.questions import Interview, plain_number
+from forespare.setup.roles import plain
 
 SKIP = "skip"
 _SIZES: tuple[dict[str, float], ...] = (
     {"pc pcs pce piece pieces ea each st stk stck stuck stuks u un unit units nos pz": 1}
     | {"dozen dozens dz dtz": 12},
     {"l lt ltr liter liters litre litres": 1, "ml": 0.001, "m3": 1000},
-    {"m mtr meter meters metre metres": 1, "mm": 0.001, "cm": 0.01, "km": 1000, "ft": 0.3048},
+    {"m mtr meter meters metre metres": 1, "mm": 0.001, "cm": 0.01, "km": 1000}
+    | {"ft foot feet": 0.3048},
     {"kg kgs kilogram": 1, "g gram": 0.001, "t to": 1000, "lb lbs": 0.45359237},
     {"set sets satz": 1},
 )
@@ -120,12 +121,10 @@ def _standard_size(unit: str, own: str) -> float | None:
     return one[1] / other[1] if one and other and one[0] == other[0] else None
 
 
-def _size(answer: str) -> float:
-    try:
-        size = float(answer.replace(",", "."))
-    except ValueError:
-        size = 0
-    if answer != SKIP and not 0 < size <= 1e9:
+def _size(answer: str) -> float | None:
+    if answer.casefold() == SKIP:
+        return None
+    if not 0 < (size := plain_number(answer)) <= 1e9:
         raise InputError(f"give a number above 0, or '{SKIP}'.")
     return size
 
@@ -145,8 +144,8 @@ def _ask_for_sizes(
             default=SKIP if group.kind == "movements" else None,
             check=_size,
         )
-        if answer and answer != SKIP:
-            units.sizes.setdefault(part, {})[unit] = _size(answer)
+        if answer and (size := _size(answer)):
+            units.sizes.setdefault(part, {})[unit] = size
 
 
 def _find_fractions(groups: Sequence[TableGroup], units: Units) -> None:

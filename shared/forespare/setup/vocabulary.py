@@ -4,13 +4,10 @@ The names are SAP's English and German labels and its field names, those of Odoo
 and Oracle, and everyday ones in five languages. The likelier come first.
 """
 
-import re
-import unicodedata
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Literal
+from dataclasses import replace
 
-Content = Literal["text", "number", "period", "date", "clock"]
+from forespare.setup.roles import Role
+
 IGNORE = "ignore"
 KINDS = {
     "parts": "Parts or stock list",
@@ -20,46 +17,6 @@ KINDS = {
     "scores": "Scores or readings",
     IGNORE: "Not used",
 }
-
-
-@lru_cache(maxsize=16384)
-def words(name: str) -> str:
-    """Give a name as lower-case words without accents or punctuation."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
-    )
-    return " ".join(re.findall(r"[^\W_]+", letters))
-
-
-def plain(name: str) -> str:
-    """Give a name as it is compared: "Höchstbestand" and "HOECHST_BESTAND" are the same."""
-    return re.sub(r"(?<=[aou])e", "", words(name).replace(" ", ""))
-
-
-@dataclass(frozen=True)
-class Role:
-    """What a column can stand for."""
-
-    label: str
-    content: Content
-    telling: str = ""
-    """Names, with bars between, that also show which kind of table it is."""
-    common: str = ""
-    """Names that other kinds of table have too."""
-    pattern: str = ""
-    """For a header that is none of these, on its `words`. What it finds is a guess."""
-
-    @cached_property
-    def names(self) -> list[str]:
-        return list(filter(None, f"{self.telling}|{self.common}".split("|")))
-
-    @cached_property
-    def ranks(self) -> dict[str, int]:
-        return {plain(name): rank for rank, name in reversed(list(enumerate(self.names)))}
-
-    def is_telling(self, rank: int) -> bool:
-        return bool(self.telling) and rank <= self.telling.count("|")
 
 
 _PART = Role(
@@ -224,7 +181,7 @@ _PARTS = {
         common="Planned Deliv. Time|Planned Delivery Time|Pl. Deliv. Time|PDT|PLIFZ|Planlieferzeit"
         "|Lead Time|Lead Time Days|Lead Time Calculation|Purchase Lead Time|Delivery Lead Time"
         "|DELIVERYTIME|Delivery Days|Lieferzeit|Wiederbeschaffungszeit|WBZ|Levertijd|Délai"
-        "|Plazo de entrega|LT",
+        "|Plazo de entrega|LT|Delivery",
         pattern=r"lead ?time|deliv\w* (time|days|weeks)|lieferzeit|levertijd|\bdelai\b",
     ),
     "description": Role(
@@ -233,18 +190,29 @@ _PARTS = {
         common="Material Description|MAKTX|Materialkurztext|Description|Item Description"
         "|Part Description|Short Text|Kurztext|Bezeichnung|Artikelbezeichnung|Materialbezeichnung"
         "|Benennung|Beschreibung|Omschrijving|Désignation|Libellé|Descripción|Part Name|Item Name"
-        "|Product Name|Name|Desc|Text",
+        "|Product Name|Name|Desc|Text|What is it",
         pattern=r"descr|bezeichnung",
     ),
     "supplier": Role(
-        "supplier",
+        "supplier's code",
         "text",
         common="LIFNR|FLIEF|Supplier Number|Supplier No|Supplier Code|Supplier ID|Vendor Number"
         "|Vendor No|Vendor Code|Vendor ID|Vendor Account|Lieferantennummer|Lieferanten-Nr"
-        "|Lieferant Nr|Kreditor|Fixed Supplier|Fixed Vendor|Fester Lieferant|Preferred Supplier"
-        "|Preferred Vendor|Primary Supplier|Primary Vendor|Main Supplier|Default Supplier"
-        "|Hauptlieferant|Supplier|Vendor|Lieferant|Leverancier|Fournisseur|Proveedor"
-        "|Supplier Name|Vendor Name|Lieferantenname",
+        "|Lieferant Nr|Kreditor",
+    ),
+    "supplier_name": Role(
+        "supplier's name",
+        "text",
+        common="Fixed Supplier|Fixed Vendor|Fester Lieferant|Preferred Supplier|Preferred Vendor"
+        "|Primary Supplier|Primary Vendor|Main Supplier|Default Supplier|Hauptlieferant|Supplier"
+        "|Vendor|Lieferant|Leverancier|Fournisseur|Proveedor|Supplier Name|Vendor Name"
+        "|Lieferantenname|Bought From|Supplied By",
+    ),
+    "blocked": Role(
+        "blocked or obsolete",
+        "text",
+        common="Purchasing Blocked|Blocked|Gesperrt|Obsolete|Discontinued|Inactive|LVORM"
+        "|Deletion Flag|Löschvormerkung|Item Status|Part Status|Status",
     ),
     "unit": _UNIT,
     "storeroom": _STOREROOM,
@@ -285,7 +253,7 @@ _MOVEMENTS = {
         "number",
         "Qty Issued|Quantity Issued|Issued Qty|Issue Qty|Qty Used|Quantity Used|Used|Consumed"
         "|Consumption|Usage|Verbrauch|Verbrauchsmenge|Entnahmemenge|Verbruik|Transaction Quantity"
-        "|Qty Change|Quantity Change|Quantity Done|qty_done",
+        "|Taken|Qty Taken|Entnommen|Qty Change|Quantity Change|Quantity Done|qty_done",
         f"{_QUANTITY}|Done|Change|Actual Qty",
     ),
     "entry_quantity": Role(
@@ -407,14 +375,15 @@ _ORDERS = {
         "|Confirmed Delivery Date|Expected Arrival|Expected Receipt Date|Expected Delivery"
         "|Expected Date|Expected|Promised Date|VENDELIVERYDATE|REQDELIVERYDATE|date_planned|ETA"
         "|Leverdatum|Date de livraison|Fecha de entrega",
-        "Due Date|Due|Need By|Required By|Scheduled Date|Termin",
+        "Due Date|Due|Need By|Required By|Required Date|Scheduled Date|Termin",
         r"deliver|expected|promis|liefer",
     ),
     "ordered_on": Role(
         "order date",
         "date",
         common="Document Date|Doc. Date|BEDAT|Belegdatum|Order Date|PO Date|Bestelldatum|Ordered On"
-        "|Date Ordered|Confirmation Date|date_order|Besteldatum|Created On|Angelegt am|Date|Datum",
+        "|Date Ordered|Ordered Date|Confirmation Date|date_order|Besteldatum|Created On"
+        "|Angelegt am|Date|Datum",
     ),
     "unit": replace(
         _UNIT,

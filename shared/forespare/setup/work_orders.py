@@ -12,13 +12,14 @@ from forespare.models.spares.header_units import days_in
 from forespare.setup import codes
 from forespare.setup.groups import Rule, TableGroup, having
 from forespare.setup.questions import Interview
-from forespare.setup.vocabulary import words
+from forespare.setup.roles import words
 
 _RARE = 0.05
 _MOSTLY = 0.8
 _FEWEST_ISSUES = 5
 """A part that is known only from goods issues needs this many to count as a wear part."""
-_YES = ("x", "1", "y", "yes", "j", "ja", "true", "wahr")
+GoodsIssue = tuple[str, str, int]
+"""The part, the order and the day."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,11 +34,14 @@ class Replacement:
 
 def write_work_orders(
     group: TableGroup,
-    movements: Sequence[TableGroup],
+    issues: Sequence[GoodsIssue] | None,
     pieces: Collection[str],
     interview: Interview,
 ) -> list[Replacement]:
-    """`pieces` are the parts that can have a life: those that are not measured out."""
+    """`pieces` are the parts that can have a life: those that are not measured out.
+
+    `issues` is None if the exports have no goods movements.
+    """
     group.leave_out("machine", [""], "no machine")
     group.leave_out("date", [""], "the work is not finished")
     if group.column("part"):
@@ -52,10 +56,10 @@ def write_work_orders(
         unused = {cell for cell, size in sizes if size is not None and size <= 0}
         group.leave_out("quantity", unused, "no part was used")
     reason, reasons = _reasons(group, interview)
-    issues = goods_issues(movements)
+    has_movements, issues = issues is not None, issues or ()
     rule: Rule = {"time": group.time_value()}
     if group.column("part"):
-        rule["part"] = group.value("part", **group.tidying)
+        rule["part"] = group.part_value()
         found = list(_replacements(group, reasons, [[each] for each in group.parts()]))
     else:
         found = _from_issues(group, reasons, issues, pieces)
@@ -63,12 +67,12 @@ def write_work_orders(
         rule["parts_from_issues"] = {"work_order": group.name_value("work_order"), "among": among}
     place = {"machine": group.name_value("machine"), **group.values(position="position")}
     by_number, by_day = _matches(found, issues)
-    is_numbered = not movements or by_number >= _MOSTLY * by_day
+    is_numbered = not has_movements or by_number >= _MOSTLY * by_day
     if group.column("work_order") and is_numbered:
         place["work_order"] = group.name_value("work_order")
-    is_paired = not movements or max(by_number, by_day) >= _MOSTLY * len(found)
+    is_paired = not has_movements or max(by_number, by_day) >= _MOSTLY * len(found)
     rule["events"] = [
-        *([] if movements else [_issue(group, place)]),
+        *([] if has_movements else [_issue(group, place)]),
         {
             "type": "part.removed",
             "data": place | {"reason": reason} | ({} if is_paired else {"needs_part": False}),
@@ -76,7 +80,7 @@ def write_work_orders(
         {"type": "part.installed", "data": place | {"from_stock": False}},
     ]
     group.rule = rule
-    if movements and found:
+    if has_movements and found:
         matched, how = (by_number, "order number") if is_numbered else (by_day, "part and date")
         interview.notes.append(
             f"{matched:,} of {len(found):,} replacements in {group.name} have their goods issue, "
@@ -98,7 +102,7 @@ def _reasons(group: TableGroup, interview: Interview) -> tuple[object, list[str]
     """Give the mapping's value for why a part came out, and what it is in each row."""
     if group.counts("breakdown") and all(len(each) < 7 for each in group.counts("breakdown")):
         group.drop("work_type")
-        marks = dict.fromkeys(_YES, "failed")
+        marks = dict.fromkeys(codes.YES, "failed")
         value = group.value("breakdown", codes=marks, otherwise="preventive")
         return value, [marks.get(e.casefold(), "preventive") for e in group.cells("breakdown")]
     group.drop("breakdown")
@@ -129,7 +133,7 @@ def _replacements(
     group: TableGroup, reasons: Sequence[str], parts: Sequence[Collection[str]]
 ) -> Iterator[Replacement]:
     header = words(group.column("downtime"))
-    hour = 1 / 60 if "min" in header else 24 * (days_in(header) or 1 / 24)
+    hour = 1 / 60 if " min" in f" {header}" else 24 * (days_in(header) or 1 / 24)
     names = zip(group.names("machine"), group.names("work_order"), strict=True)
     for some, (machine, order), time, reason, down in zip(
         parts, names, group.moments("date"), reasons, group.numbers("downtime"), strict=True
@@ -139,8 +143,8 @@ def _replacements(
             yield from (Replacement(part, machine, time, reason, order, hours) for part in some)
 
 
-def goods_issues(movements: Sequence[TableGroup]) -> list[tuple[str, str, int]]:
-    """Give the part, the order and the day of each movement that is not plainly a purchase."""
+def goods_issues(movements: Sequence[TableGroup]) -> list[GoodsIssue]:
+    """Give each movement that is not plainly a purchase."""
     found = []
     for group in movements:
         orders = group.names("work_order" if group.column("work_order") else "reference")
@@ -154,7 +158,7 @@ def goods_issues(movements: Sequence[TableGroup]) -> list[tuple[str, str, int]]:
 def _from_issues(
     group: TableGroup,
     reasons: Sequence[str],
-    issues: Sequence[tuple[str, str, int]],
+    issues: Sequence[GoodsIssue],
     pieces: Collection[str],
 ) -> list[Replacement]:
     issued = defaultdict[str, set[str]](set)
@@ -166,9 +170,7 @@ def _from_issues(
     return [each for each in found if each.part in worn and counts[each.part] >= _FEWEST_ISSUES]
 
 
-def _matches(
-    found: Sequence[Replacement], issues: Sequence[tuple[str, str, int]]
-) -> tuple[int, int]:
+def _matches(found: Sequence[Replacement], issues: Sequence[GoodsIssue]) -> tuple[int, int]:
     """Count the replacements that have a goods issue near them: under their number, and at all."""
     parts, days = {each.part for each in found}, defaultdict[tuple[str, str | None], set[int]](set)
     for part, order, day in issues:

@@ -11,7 +11,7 @@ from forespare.plant import Plant
 from forespare.plant.amounts import MAX_DECIMALS, exact
 from forespare.plant.file import with_parts
 from forespare.plant.part import Part
-from forespare.plant.section import overlaid, validated
+from forespare.plant.section import dotted, overlaid, validated
 from forespare.sync.materials import sources_of
 from forespare.sync.reader import PartMaster
 
@@ -47,6 +47,7 @@ def fitted(plant: Plant, name: str, master: PartMaster) -> tuple[Part | None, st
             None,
             master.lead_time_days,
             supplier=master.supplier,
+            supplier_name=master.supplier_name,
         ),
     ):
         try:
@@ -95,8 +96,7 @@ def _stated_keys(plant: Plant, name: str, master: PartMaster, part: Part) -> fro
         "unit": master.unit and master.unit == part.unit,
         "units": master.units,
         "decimals": master.decimals,
-        "erp.supplier": master.supplier,
-    }
+    } | dotted({"erp": master.erp})
     keys = {key for key, value in stated.items() if value and key not in own}
     if name not in plant.parts:
         keys |= {f"ordering.{key}" for key in _first_levels(master, part.decimals or 0)}
@@ -126,8 +126,8 @@ def _settings(plant: Plant, name: str, master: PartMaster) -> dict[str, Any]:
         if master.decimals and not base.get("repair"):
             stated["decimals"] = min(master.decimals, MAX_DECIMALS)
     settings = base | {key: value for key, value in stated.items() if value and key not in own}
-    if master.supplier and "erp.supplier" not in own:
-        settings = overlaid(settings, {"erp": {"supplier": master.supplier[:500]}})
+    if erp := {key: text for key, text in master.erp.items() if f"erp.{key}" not in own}:
+        settings = overlaid(settings, {"erp": erp})
     if part is None and (first := _first_levels(master, settings.get("decimals") or 0)):
         settings["ordering"] = {"review": "1 day", **settings.get("ordering", {}), **first}
     follows_levels = plant.follows_erp and "ordering" not in own

@@ -127,6 +127,14 @@ class PartMaster:
     supplier: str | None = None
     orders_below: bool | None = None
     """Whether the ERP orders only below `reorder_level`, as SAP does, and not yet at it."""
+    supplier_name: str | None = None
+    """Shown and grouped by where there is no code, and never sent as one."""
+
+    @property
+    def erp(self) -> dict[str, str]:
+        """Its keys for the part's `erp` table."""
+        stated = {"supplier": self.supplier, "supplier_name": self.supplier_name}
+        return {key: text[:500] for key, text in stated.items() if text}
 
 
 @dataclass(frozen=True, slots=True)

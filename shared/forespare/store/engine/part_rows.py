@@ -108,7 +108,7 @@ def _row(part: StoredPart, not_before: float) -> dict[str, Any]:
         "description": settings.description,
         "price": settings.price,
         "unit": settings.unit,
-        "supplier": settings.erp.get("supplier"),
+        "supplier": settings.erp.get("supplier") or settings.erp.get("supplier_name"),
         "stopped_units": state.idle,
         "reorder_level": rule.reorder_level if (rule := order_rule_now(rules, state)) else None,
         "repair_group": settings.repair.group if settings.repair and rules.shop else None,

@@ -4,12 +4,12 @@ What one table leaves open, the others from the same system may settle. The resu
 mapping, as a single day's export proves even less.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from forespare.errors import InputError
-from forespare.setup.exports import ExportedTable
+from forespare.errors import InputError, some_of
 from forespare.setup.groups import TableGroup
 from forespare.setup.questions import Interview
 from forespare.setup.recognition import Recognised
@@ -94,7 +94,7 @@ def _proven(table: Recognised, style: _Style) -> set[str]:
 
 def _doubt(table: Recognised, style: _Style) -> str | None:
     """Name a cell that can be read in two ways."""
-    source: ExportedTable = table.source
+    source = table.source
     for column in _columns(table, style):
         for text in source.counts(column):
             if isinstance(text, WorkbookCell) and len(text) < 10:
@@ -107,7 +107,7 @@ def _doubt(table: Recognised, style: _Style) -> str | None:
     return None
 
 
-def settle_part_numbers(groups: Sequence[TableGroup]) -> None:
+def settle_part_numbers(groups: Sequence[TableGroup], interview: Interview) -> None:
     """Spell the part numbers of all tables alike, and as the parts list does if they agree."""
     spelt = {each: set(each.counts("part")) for each in groups if each.column("part")}
     listed = {text for each, texts in spelt.items() if each.kind == "parts" for text in texts}
@@ -121,12 +121,16 @@ def settle_part_numbers(groups: Sequence[TableGroup]) -> None:
     )
     is_padding = not zeros or max(map(len, zeros)) >= _PADDED_WIDTH
     strips = bool(digits) and is_distinct and (is_padding or len(set(digits)) < len(digits))
-    capitals = {text.upper() for text in listed}
+    capitals = Counter(text.upper() for text in listed)
     is_miscased = any(text.upper() in capitals for text in every - listed)
+    if twins := sorted(text for text in listed if capitals[text.upper()] > 1):
+        text = f"{some_of(twins)} differ only in case. Are those one part?"
+        answer = interview.ask("same_part", text, {"yes": "yes", "no": "no"}, default="yes")
+        is_miscased = answer == "yes"
     for group, texts in spelt.items():
         keys = {
             "strip_zeros": strips,
             "bracketed": any(text.startswith("[") and "]" in text for text in texts),
-            "upper": is_miscased and len(capitals) == len(listed),
+            "upper": is_miscased,
         }
         group.tidying = {key: True for key, is_set in keys.items() if is_set}

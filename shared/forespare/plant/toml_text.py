@@ -1,11 +1,11 @@
 """Values as TOML, in which a user's text stays text."""
 
+import json
 import re
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, time
 
 _BARE = re.compile(r"[A-Za-z0-9_-]+")
-_ESCAPED = re.compile(r'[\x00-\x1f\x7f"\\]')
 _WIDTH = 96
 
 
@@ -15,18 +15,14 @@ def key(name: str) -> str:
 
 def value(given: object) -> str:
     match given:
-        case bool():
-            return str(given).lower()
-        case str():
-            return '"' + _ESCAPED.sub(_escape, given) + '"'
-        case date():
+        case date() | time():
             return given.isoformat()
         case Mapping():
             pairs = ", ".join(f"{key(name)} = {value(each)}" for name, each in given.items())
             return f"{{ {pairs} }}" if pairs else "{}"
         case list() | tuple():
             return f"[{', '.join(map(value, given))}]"
-    return repr(given)
+    return json.dumps(given, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def line(name: str, given: object, remark: str = "") -> str:
@@ -46,7 +42,3 @@ def line(name: str, given: object, remark: str = "") -> str:
 
 def comment(text: str) -> str:
     return "# " + "".join(each if each.isprintable() else " " for each in text)
-
-
-def _escape(found: re.Match[str]) -> str:
-    return "\\" + found[0] if found[0] in '"\\' else f"\\u{ord(found[0]):04x}"
