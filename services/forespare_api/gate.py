@@ -1,6 +1,5 @@
 """Who holds a token or a session. The database is asked each time, so changes hold at once."""
 
-import ipaddress
 import logging
 from collections.abc import Collection
 from urllib.parse import urlsplit
@@ -8,11 +7,11 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 
 from forespare.errors import UnavailableError
-from forespare.plant.roles import Right
+from forespare.plant.roles import RIGHTS, Right
 from forespare.store import Store, credentials, people
 from forespare.store.authority import Caller
 from forespare.store.credentials import Lookup, Token, digest_of
-from forespare_api.guards import RateLimit
+from forespare_api.guards import RateLimit, is_loopback
 from forespare_api.openid import Provider
 from forespare_api.tokens import Tokens
 
@@ -43,7 +42,7 @@ class Gate:
         self.guesses = RateLimit(1 / SECONDS_A_GUESS, GUESSES)
         """Wrong passwords, by name and address."""
         self.guesses_by_address = RateLimit(1, _GUESSES_AN_ADDRESS)
-        self._is_reached = not all(map(_is_this_machine, allowed_hosts))
+        self._is_reached = not all(map(is_loopback, allowed_hosts))
         self._last_known: dict[str, Lookup] = {}
         self._has_accounts = False
         self.refresh()
@@ -66,7 +65,7 @@ class Gate:
         if self._is_reached or self.has_sign_in:
             return
         host = urlsplit(f"//{headers.get('host', '')}").hostname or ""
-        if any(name in headers for name in _FROM_A_PROXY) or not _is_this_machine(host):
+        if any(name in headers for name in _FROM_A_PROXY) or not is_loopback(host):
             self._is_reached = True
             log.warning(OPEN_WARNING)
 
@@ -75,7 +74,7 @@ class Gate:
         digest, patience = digest_of(token), _OUTAGE_SECONDS if in_an_outage else None
         try:
             with self.store.database.transaction(patience) as connection:
-                found = credentials.look_up_token(connection, digest)
+                found = credentials.look_up(connection, token=digest)
         except UnavailableError:
             last = self._last_known.get(digest, Lookup(False, token=digest))
             if in_an_outage and (known := self._holder(last)):
@@ -87,7 +86,7 @@ class Gate:
 
     def session_holder(self, cookie: str) -> Caller | None:
         with self.store.transaction() as connection:
-            return self._holder(credentials.look_up_session(connection, cookie))
+            return self._holder(credentials.look_up(connection, session=digest_of(cookie)))
 
     def tokens_in_use(self) -> list[Token]:
         with self.store.transaction() as connection:
@@ -98,9 +97,8 @@ class Gate:
     def names_with(self, right: Right) -> list[str]:
         with self.store.transaction() as connection:
             accounts = [each for each in people.list_people(connection) if not each.disabled]
-        holders = [Caller(each.name, each.role) for each in accounts]
-        holders += [Caller(each.name, each.role) for each in self.tokens_in_use()]
-        return sorted({each.name for each in holders if each.may(right)})
+        holders: list[people.Person | Token] = [*accounts, *self.tokens_in_use()]
+        return sorted({each.name for each in holders if right in RIGHTS[each.role]})
 
     def _holder(self, found: Lookup) -> Caller | None:
         self._has_accounts |= found.has_accounts
@@ -108,10 +106,3 @@ class Gate:
             return LOCAL
         given = self.tokens.by_digest().get(found.token) if found.token else None
         return Caller(given.name, given.role) if given else found.caller
-
-
-def _is_this_machine(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost" or host.lower().endswith(".localhost")

@@ -88,6 +88,13 @@ class Guards:
             return False
 
 
+def is_loopback(host: str | None) -> bool:
+    try:
+        return ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return (host or "").lower() == "localhost"
+
+
 def _is_cross_site(headers: Headers) -> bool:
     """Tell whether a browser sent this from another site. Other programs name no origin."""
     origin = headers.get("origin", headers.get("referer"))

@@ -1,6 +1,5 @@
 """Signing in at an OpenID Connect provider: the code flow with PKCE, a state and a nonce."""
 
-import ipaddress
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from forespare.errors import ForbiddenError, InputError, UnavailableError
 from forespare.plant.roles import RIGHTS, Role, either, roles_with
 from forespare.plant.section import Section, Words, read_toml, validated
 from forespare.store.people import LONGEST_NAME
+from forespare_api.guards import is_loopback
 
 _SECONDS = 10
 _CLOCK_SKEW = 120
@@ -23,17 +23,9 @@ _SIGNATURES = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (2
 _ENDPOINTS = ("authorization_endpoint", "token_endpoint", "jwks_uri")
 
 
-def _is_loopback(address: str) -> bool:
-    host = urlsplit(address).hostname or ""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
 def _protected(address: str) -> str:
     parts = urlsplit(address)
-    is_safe = parts.scheme == "https" or (parts.scheme == "http" and _is_loopback(address))
+    is_safe = parts.scheme == "https" or (parts.scheme == "http" and is_loopback(parts.hostname))
     if not (parts.hostname and is_safe):
         raise InputError("give an https:// address. Plain http:// is for this machine only.")
     return address
@@ -136,8 +128,9 @@ class Provider:
     @contextmanager
     def _client(self) -> Iterator[httpx.Client]:
         issuer = self.settings.issuer
+        is_local = is_loopback(urlsplit(issuer).hostname)
         try:
-            with httpx.Client(timeout=_SECONDS, trust_env=not _is_loopback(issuer)) as client:
+            with httpx.Client(timeout=_SECONDS, trust_env=not is_local) as client:
                 yield client
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise UnavailableError(f"The provider at {issuer} does not answer: {error}.") from error

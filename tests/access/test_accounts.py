@@ -144,7 +144,7 @@ def test_a_token_made_in_the_console_works_until_it_is_withdrawn(admin, sign_in)
 
 
 def test_a_withdrawn_token_of_the_file_stays_out_in_an_outage(database_url, monkeypatch):
-    def outage(*_):
+    def outage(*_, **__):
         raise UnavailableError("The database is down.")
 
     with Store(database_url) as store:
@@ -152,7 +152,7 @@ def test_a_withdrawn_token_of_the_file_stays_out_in_an_outage(database_url, monk
         with store.transaction() as connection:
             credentials.withdraw_token(connection, gate.tokens_in_use()[0])
         assert gate.token_holder("gone-01234567890") is None
-        monkeypatch.setattr(credentials, "look_up_token", outage)
+        monkeypatch.setattr(credentials, "look_up", outage)
         assert gate.token_holder("kept-01234567890", in_an_outage=True).name == "kept"
         with pytest.raises(UnavailableError):
             gate.token_holder("gone-01234567890", in_an_outage=True)

@@ -44,27 +44,19 @@ def has_accounts(connection: Connection) -> bool:
     return bool(fetch_value(connection, f"SELECT {_HAS_ACCOUNTS}"))
 
 
-def look_up_token(connection: Connection, digest: str) -> Lookup:
-    [(any_account, name, role, withdrawn)] = connection.execute(
-        f"SELECT {_HAS_ACCOUNTS}, name, role, withdrawn "
-        "FROM (SELECT) one LEFT JOIN tokens ON digest = %s",
-        [digest],
+def look_up(connection: Connection, *, token: str = "", session: str = "") -> Lookup:
+    """Find who holds the token or the session with this digest, in one query."""
+    [(any_account, name, role, withdrawn, digest)] = connection.execute(
+        f"""SELECT {_HAS_ACCOUNTS}, coalesce(p.name, t.name), coalesce(p.role, t.role), withdrawn,
+            coalesce(s.token, %(token)s) FROM (SELECT) one
+        LEFT JOIN sessions s ON s.digest = %(session)s AND expires > now()
+        LEFT JOIN people p ON id = person AND NOT disabled
+        LEFT JOIN tokens t ON t.digest = coalesce(s.token, %(token)s)""",
+        {"token": token, "session": session},
     )
     if name is None:
         return Lookup(any_account, token=digest)
-    return Lookup(any_account, None if withdrawn else Caller(name, role))
-
-
-def look_up_session(connection: Connection, cookie: str) -> Lookup:
-    [(any_account, name, role, token)] = connection.execute(
-        f"SELECT {_HAS_ACCOUNTS}, name, role, token FROM (SELECT) one "
-        "LEFT JOIN sessions ON digest = %s AND expires > now() "
-        "LEFT JOIN people ON id = person AND NOT disabled",
-        [digest_of(cookie)],
-    )
-    if token:
-        return look_up_token(connection, token)
-    return Lookup(any_account, Caller(name, role, has_account=True) if name else None)
+    return Lookup(any_account, None if withdrawn else Caller(name, role, has_account=not digest))
 
 
 def list_tokens(connection: Connection) -> list[Token]:
