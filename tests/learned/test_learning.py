@@ -169,6 +169,7 @@ def test_backtest_writes_a_plant_file_that_goes_by_the_model(cli, tmp_path, hist
     printed = dotted(tomllib.loads(shown[shown.index("inspection.rule =") :]))
     assert written.with_settings(printed).part.inspection.model == written.part.inspection.model
     assert "that is the plant file" in cli(*given, "--out", source).stderr
+    assert "that holds the events" in cli(*given, "--out", events).stderr
     assert "no settings for window" in cli(*given, "--show", "window").stderr
 
 

@@ -108,6 +108,7 @@ def assert_same_alerts(plant, **simulated):
             {
                 "inspection.action": "replace",
                 "inspection.every": "4 shifts",
+                "inspection.model.lag": 1,
                 "inspection.threshold": 0.1,
             },
             {"lost": 0.2},

@@ -65,6 +65,8 @@ def command(
         raise click.UsageError("Give either --folds or --tune-share.")
     if out:
         check_destination(study.plant_file, out)
+        if out.exists() and any(map(out.samefile, event_files)):
+            raise InputError(f"--out {out}: that holds the events. Name a new plant file.")
     check_costs(policy)
     events = RecordedEvents(policy.name, event_files, url)
     lives, rejected = recorded_lives(policy, events, study.resolve, note), events.rejected
