@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from datetime import timedelta
 from html import unescape
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -113,7 +112,7 @@ def test_a_rule_that_needs_a_fitted_lifetime_proposes_that_as_one_change(tmp_pat
     def posterior_wins(policy, lives):
         window = {"predictor.window": ["0 days", "7 days"], "predictor.every": "1 day"}
         tuned = tune(policy.with_settings(window), lives, completes=True)
-        return SimpleNamespace(settings=window | tuned.settings["posterior"])
+        return window | tuned.settings["posterior"]
 
     monkeypatch.setattr("forespare.assessment.signal_rule.best_rule", posterior_wins)
     plant = MinMaxPlant(days=500).with_wear_part("SPINDLE", 1, life=60, machines=6, scores=True)

@@ -16,6 +16,7 @@ from forespare.models.backtest.tuning import tune
 from forespare.models.learning.risk.fitting import NothingLearnedError, learn
 from forespare.models.learning.risk.scoring import scored
 from forespare.plant.section import dotted
+from tests.support.live import at, event
 from tests.support.sensor_plant import LEARNED, SensorPlant, lives_of, plant_with, three_sensors
 
 
@@ -191,12 +192,14 @@ def test_lives_count_from_the_first_signal_and_then_whether_heard_or_not(untrain
         if each.type != "forespare.sensor.read"
         or (each.time.timestamp() > began and each.data.machine != "M1")
     ]
+    kept.append(parse_event(event("sensor.read", at(200), machine="m1", sensor="heat", value=60)))
     lives = recorded_lives(policy, kept, note=notes.append)
     later = [e for e in events if e.type.endswith("removed") and e.time.timestamp() > began]
     assert sum(life.fails for life in lives) == len(later)
     assert not all(life.is_heard for life in lives)
     assert min(life.installed for life in lives) >= policy.working.start_of(120)
-    assert "came out before the first signal" in notes[0]
+    assert "no installation under that name, left out: 1." in notes[0]
+    assert "came out before the first signal" in notes[1]
 
 
 def test_a_failure_that_precedes_its_shifts_signals_is_foreseen_a_shift_sooner(untrained, history):

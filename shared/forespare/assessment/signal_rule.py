@@ -30,7 +30,7 @@ class SignalRule:
         """Give the settings that the lives up to then call for. Raises InputError if none pay."""
         events = [each for each in self._events if each.time.timestamp() <= until]
         lives = self._lives if len(events) == len(self._events) else self._lives_in(events)
-        settings = best_rule(self._policy, lives).settings
+        settings = best_rule(self._policy, lives)
         if settings["inspection.rule"] == "none":
             raise InputError("no rule on its signals costs less than running it to failure.")
         fitted = {key: each for key, each in settings.items() if key.startswith("lifetime.")}

@@ -25,6 +25,7 @@ from forespare.plant.policy import Policy
 _DOUBTS = {
     "unknown": "Removals with no installation on record, left out as their age is unknown",
     "displaced": "Parts replaced with no removal on record, counted up to their last sign of life",
+    "strangers": "Machines with signals but no installation under that name, left out",
     "no_rate": "Used parts with an age in units, left out as no usage count turns that into shifts",
 }
 
@@ -92,6 +93,8 @@ class RecordedUnits:
         self._whole_places: dict[Place, list[Place]] = defaultdict(list)
         for place in log.whole.places if log.whole else ():
             self._whole_places[place if place in filled else (place[0], None)].append(place)
+        if strangers := {machine for machine, _ in self._whole_places} - names:
+            self._doubts["strangers"] = len(strangers)
         self._clocks = machine_clocks(self._policy, names, log.facts)
         for instant, kind, data in log.facts:
             if kind == "part.installed":

@@ -54,11 +54,6 @@ class Backtest:
     risk: RiskEvidence | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Choice:
-    settings: Settings
-
-
 def backtest(
     policy: Policy,
     lives: Sequence[Life],
@@ -98,14 +93,14 @@ def backtest(
     )
 
 
-def best_rule(policy: Policy, lives: Sequence[Life]) -> Choice:
-    """The rule that costs least on lives that it was not tuned on, with settings from all."""
+def best_rule(policy: Policy, lives: Sequence[Life]) -> Settings:
+    """The settings, from all lives, of the rule that costs least on those it was not tuned on."""
     check_costs(policy)
     _check_lives(policy, len(lives), "tune", lives, _FEWEST_ON_A_SIDE)
     comparison = Comparison(policy, lives, completes=True)
     comparison.cross_validate()
     settings = comparison.tuned.settings
-    return Choice(settings[comparison.cheapest(list(settings))])
+    return settings[comparison.cheapest(list(settings))]
 
 
 def _check_lives(policy: Policy, count: int, side: str, share: Sequence[Life], fewest: int) -> None:
