@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 
 from forespare.errors import InputError, UnavailableError
 from forespare.setup import Outcome, Progress
-from forespare.setup.plant_files import PLANT
 from forespare.store.parts import latest_event_time
 from forespare_api.app import create_app
 from forespare_api.context import AppContext
@@ -19,11 +17,6 @@ from forespare_cli.output import note
 from forespare_cli.wiring import HttpSettings, Services
 
 
-def own_plant_file(database: DatabaseChoice) -> Path:
-    """Where a set-up in the console writes its plant, and where the next start finds it."""
-    return database.folder / "plant" / PLANT
-
-
 @contextmanager
 def running_setup(
     database: DatabaseChoice, http: HttpSettings, services: Services
@@ -34,7 +27,7 @@ def running_setup(
         database.reached(join=False) as url,
         ExitStack() as stack,
     ):
-        reached, folder = DatabaseChoice(database.folder, url), own_plant_file(database).parent
+        reached, folder = DatabaseChoice(database.folder, url), database.plant_file.parent
         if name := _plant_in(reached):
             raise InputError(
                 f"This database holds the stock and log of '{name}'. Name its plant file, as in "

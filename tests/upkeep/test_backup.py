@@ -60,6 +60,30 @@ def rewritten(backup, member, change):
     return path
 
 
+def test_a_plant_that_was_set_up_in_the_data_folder_comes_back_with_its_database(
+    cli, cli_json, plant_url, postgres, tmp_path
+):
+    old, new, file = tmp_path / "old/plant", tmp_path / "new/plant", tmp_path / "plant.zip"
+    (old / "exports").mkdir(parents=True)
+    for name in ("plant.toml", "parts.csv", "exports/read already.csv"):
+        (old / name).write_text(name)
+    cli_json("db", "backup", file, "--database", plant_url, "--data-dir", old.parent)
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr("plant/../outside", "")
+    restore = ("db", "restore", file, "--data-dir", new.parent, "--database")
+    assert "not empty" in refusal(cli(*restore, plant_url))
+    assert not new.exists()
+    with postgres.database() as url:
+        assert cli(*restore, url).exit_code == 0
+    found = {str(each.relative_to(new.parent)) for each in new.parent.rglob("*")}
+    assert found == {"plant", "plant/plant.toml", "plant/parts.csv", "plant/exports"}
+    assert (new / "parts.csv").read_text() == "parts.csv"
+    (new / "plant.toml").write_text("edited since")
+    with postgres.database() as url:
+        assert "stays as it is" in cli(*restore, url).stderr
+    assert (new / "plant.toml").read_text() == "edited since"
+
+
 def test_a_plant_is_restored_to_a_folder_and_moved_to_a_server_with_every_table_equal(
     cli, cli_json, backup, plant_url, external_url, tmp_path
 ):

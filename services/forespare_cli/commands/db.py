@@ -1,5 +1,6 @@
 """forespare db: backup, restore, move, prune and upgrade."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,7 +28,10 @@ def command() -> None:
 @click.option("--replace", is_flag=True, help="Replace FILE, once the new backup is complete.")
 @json_option
 def backup(file: Path, database: DatabaseChoice, replace: bool, as_json: bool) -> None:
-    """Write the whole database to FILE. Safe while the service runs."""
+    """Write the whole database to FILE. Safe while the service runs.
+
+    A plant that was set up in the console lies in the data folder, and its files go with it.
+    """
     from forespare.store.upkeep.archives import write_archive
     from forespare.store.upkeep.snapshots import plain_connection, take_snapshot
 
@@ -35,15 +39,20 @@ def backup(file: Path, database: DatabaseChoice, replace: bool, as_json: bool) -
         raise InputError(f"{file}: a backup can only be written to an ordinary file.")
     if file.exists() and not replace:
         raise InputError(f"{file} exists. Choose another name, or give --replace.")
+    plant_files = _plant_files(database)
     with database.reached(create=False) as url, plain_connection(url, "The backup") as connection:
         snapshot = take_snapshot(connection)
         with progress("Backing up", snapshot.contents.rows) as advance:
-            write_archive(snapshot, file, advance)
+            write_archive(snapshot, file, advance, plant_files)
     size = file.stat().st_size
     if as_json:
-        print_json(_summary(snapshot.contents) | {"file": file, "bytes": size})
+        print_json(
+            _summary(snapshot.contents) | {"file": file, "bytes": size, "plant": plant_files}
+        )
     else:
         say(f"Backed up {_extent(snapshot.contents)} to {file} ({size / 1e6:,.1f} MB).")
+        if plant_files:
+            say(f"It also holds the files in {database.plant_file.parent}.")
 
 
 @command.command()
@@ -64,6 +73,7 @@ def restore(file: Path, database: DatabaseChoice, hold_orders: bool, as_json: bo
     with (
         opened_archive(file) as snapshot,
         _restore_target(database) as url,
+        _restoring_plant_files(file, database.plant_file),
         progress("Restoring", snapshot.contents.rows) as advance,
     ):
         held = restore_snapshot(url, snapshot, hold_orders=hold_orders, advance=advance)
@@ -172,6 +182,35 @@ def upgrade(database: DatabaseChoice) -> None:
     """Migrate the schema, as starting a service does. Older versions then refuse the database."""
     with database.store(create=False):
         say("The schema is up to date.")
+
+
+def _plant_files(database: DatabaseChoice) -> list[Path]:
+    """Subfolders come back empty, as exports or orders in them would count a second time."""
+    home = database.plant_file.parent
+    found = sorted(home.glob("[!.]*")) if database.plant_file.exists() else []
+    found = [each for each in found if each.exists() and each.suffix != ".zip"]  # no older backup
+    if locked := [each for each in found if not os.access(each, os.R_OK)]:
+        raise InputError(f"{locked[0]} belongs in the backup, but cannot be read.")
+    return found
+
+
+@contextmanager
+def _restoring_plant_files(file: Path, plant_file: Path) -> Iterator[None]:
+    """The backup's plant appears if the block ends well. One that is there already stays."""
+    from forespare.setup.staging import staged
+    from forespare.store.upkeep.archives import holds_plant_files, unpack_plant_files
+
+    home = plant_file.parent
+    if not holds_plant_files(file):
+        yield
+    elif home.exists() and any(home.glob("[!.]*")):
+        yield
+        note(f"{home} stays as it is. The backup has its own copy, under plant/ in the zip.")
+    else:
+        with staged(home, plant_file.name) as stage:
+            unpack_plant_files(file, stage)
+            yield
+        note(f"The plant's files are in {home}.")
 
 
 @contextmanager

@@ -93,11 +93,11 @@ def command(
     from forespare.runtime.logs import configure_logging
     from forespare.store.upkeep import retention
     from forespare_api.openid import Provider
-    from forespare_cli.first_start import own_plant_file, running_setup
+    from forespare_cli.first_start import running_setup
     from forespare_cli.wiring import HttpSettings, Services, running_service
 
     configure_logging()
-    own = own_plant_file(database)
+    own = database.plant_file
     plant = checked_plant(plant_file or own) if plant_file or own.exists() else None
     for warning in warnings_about(plant) if plant else ():
         note(f"Warning: {warning}")

@@ -26,6 +26,11 @@ class DatabaseChoice:
     url: str | None = None
     durable: bool = True
 
+    @property
+    def plant_file(self) -> Path:
+        """Where a set-up in the console writes its plant, and where the next start finds it."""
+        return self.folder / "plant" / "plant.toml"
+
     @contextmanager
     def reached(self, *, join: bool = True, create: bool = True) -> Iterator[str]:
         """The database's URL. With `join`, a running service's embedded database is shared."""

@@ -1,10 +1,12 @@
-"""A snapshot as a file: a zip of contents.json and each table's rows."""
+"""A snapshot as a file: a zip of contents.json, each table's rows, and perhaps a plant's files."""
 
 import os
+import re
+import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -16,19 +18,30 @@ from forespare.store.upkeep.snapshots import Contents, Snapshot
 
 _CONTENTS = "contents.json"
 _PIECE = 2**20
+_PLANT_MEMBER = re.compile(r"plant/([^/.][^/]*)/?")
 # What zipfile raises depends on which byte is wrong.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError, OSError)
 
 
 def write_archive(
-    snapshot: Snapshot, path: Path, advance: Callable[[float], None] | None = None
+    snapshot: Snapshot,
+    path: Path,
+    advance: Callable[[float], None] | None = None,
+    plant_files: Sequence[Path] = (),
 ) -> None:
-    """Write a backup, which appears whole or not at all and which only its owner can read."""
+    """Write a backup, which appears whole or not at all and which only its owner can read.
+
+    A folder among `plant_files` is kept without its contents.
+    """
     with (
         _replacing(path) as unfinished,
-        zipfile.ZipFile(unfinished, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        zipfile.ZipFile(
+            unfinished, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+        ) as archive,
     ):
         archive.writestr(_CONTENTS, snapshot.contents.model_dump_json(indent=2))
+        for each in plant_files:
+            archive.write(each, f"plant/{each.name}")
         for name in snapshot.contents.tables:
             with (
                 closing(snapshot.read(name)) as pieces,
@@ -58,6 +71,25 @@ def opened_archive(path: Path) -> Iterator[Snapshot]:
             for _ in read(name):
                 pass
         yield Snapshot(contents, read)
+
+
+def holds_plant_files(path: Path) -> bool:
+    with _undamaged(path), zipfile.ZipFile(path) as archive:
+        return any(map(_PLANT_MEMBER.fullmatch, archive.namelist()))
+
+
+def unpack_plant_files(path: Path, folder: Path) -> None:
+    with _undamaged(path), zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            if not (named := _PLANT_MEMBER.fullmatch(member.filename)):
+                continue
+            target, mode = folder / named[1], member.external_attr >> 16 & 0o777
+            if member.is_dir():
+                target.mkdir(mode | 0o700)
+                continue
+            target.touch(mode | 0o600)
+            with archive.open(member) as packed, target.open("wb") as file:
+                shutil.copyfileobj(packed, file)
 
 
 def _member(table: str) -> str:
