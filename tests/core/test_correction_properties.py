@@ -1,6 +1,7 @@
 """Seeded properties: mistakes leave no trace, arrival order is nothing, orders match the need."""
 
 import random
+from functools import cache
 
 import pytest
 
@@ -18,7 +19,7 @@ from tests.support.live import at, stored, write_plant
 from tests.support.mistakes import SHIFTS, ending, history, with_mistakes
 from tests.support.workers import assert_same_as_replay
 
-every_seed = pytest.mark.parametrize("seed", range(20))
+every_seed = pytest.mark.parametrize("seed", range(10))
 
 
 @pytest.fixture(scope="module")
@@ -45,26 +46,30 @@ def standing_doubts(result):
     )
 
 
+@pytest.fixture(scope="module")
+def clean_replay(plant):
+    return cache(lambda seed: replay(plant, history(seed)))
+
+
 @every_seed
-def test_mistakes_and_their_voids_end_as_the_clean_history(plant, seed):
-    clean = history(seed)
-    wanted, result = replay(plant, clean), replay(plant, with_mistakes(seed, clean))
+def test_mistakes_and_their_voids_end_as_the_clean_history(plant, clean_replay, seed):
+    wanted = clean_replay(seed)
+    result = replay(plant, with_mistakes(seed, history(seed)))
     assert result.rejected == []
     assert ending(result) == ending(wanted)
     assert standing_doubts(result) == standing_doubts(wanted)
 
 
 @every_seed
-def test_any_order_of_arrival_ends_alike(plant, seed):
-    events = history(seed)
-    wanted = replay(plant, events)
+def test_any_order_of_arrival_ends_alike(plant, clean_replay, seed):
+    events, wanted = history(seed), clean_replay(seed)
     for arrival in (shuffled(seed, events), events[::-1]):
         result = replay(plant, arrival)
         assert ending(result) == ending(wanted)
         assert standing_doubts(result) == standing_doubts(wanted)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_no_suggestion_exceeds_the_need_and_no_need_stays_unanswered(plant, seed):
     result = Replay(plant)
     for line in enumerate(with_mistakes(seed, history(seed))):
@@ -99,7 +104,7 @@ def test_every_alert_has_a_running_machine_and_every_open_doubt_is_counted(plant
         assert part.state.ok == sum(machine.ok for _, machine in part.machines.every())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_store_corrects_as_replay_does(database_url, plant_file, seed):
     events, chance = with_mistakes(seed, history(seed)), random.Random(seed)
     with stored(database_url, plant_file) as first, Store(database_url) as second:

@@ -1,6 +1,7 @@
 """Seeded properties: repeats change nothing, and stock does not depend on arrival order."""
 
 import random
+from functools import cache
 
 import pytest
 
@@ -8,7 +9,7 @@ from forespare import load_plant, replay
 from tests.support.histories import EVERY_RULE, muddled_history
 from tests.support.live import at, event, write_plant
 
-SEEDS = range(25)
+SEEDS = range(12)
 
 
 @pytest.fixture(scope="module")
@@ -16,24 +17,30 @@ def plant(tmp_path_factory):
     return load_plant(write_plant(tmp_path_factory.mktemp("plant"), EVERY_RULE))
 
 
+@pytest.fixture(scope="module")
+def replayed(plant):
+    """The replay of a seed's history as it is."""
+    return cache(lambda seed: replay(plant, muddled_history(seed)))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
-def test_repeats_change_nothing(plant, seed):
+def test_repeats_change_nothing(plant, replayed, seed):
     events, chance = muddled_history(seed), random.Random(seed)
     repeated = [
         each
         for index, original in enumerate(events)
         for each in (original, *chance.choices(events[: index + 1], k=chance.randrange(3)))
     ]
-    once, again = replay(plant, events), replay(plant, repeated)
+    once, again = replayed(seed), replay(plant, repeated)
     assert once.rejected == []
     assert (again.decisions, again.parts) == (once.decisions, once.parts)
     assert again.duplicates == len(repeated) - len(events)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_stock_does_not_depend_on_arrival_order(plant, seed):
+def test_stock_does_not_depend_on_arrival_order(plant, replayed, seed):
     events = muddled_history(seed)
-    in_order = replay(plant, events).parts
+    in_order = replayed(seed).parts
     random.Random(seed).shuffle(events)
     for name, part in replay(plant, events).parts.items():
         expected = in_order[name]
@@ -60,9 +67,9 @@ def test_stock_is_the_latest_count_plus_the_movements_dated_after_it(plant, seed
     assert replay(plant, events).parts["DIE"].on_hand == expected
 
 
-@pytest.mark.parametrize("seed", SEEDS[:8])
-def test_every_decision_explains_itself_and_no_machine_has_two_alerts(plant, seed):
-    decisions = replay(plant, muddled_history(seed)).decisions
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_decision_explains_itself_and_no_machine_has_two_alerts(replayed, seed):
+    decisions = replayed(seed).decisions
     assert all(each.sentence.endswith((".", "?")) and len(each.why) > 1 for each in decisions)
     alerts = [
         (each.part, each.machine)

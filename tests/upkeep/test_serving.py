@@ -6,7 +6,7 @@ import os
 import signal
 import subprocess
 from contextlib import ExitStack, contextmanager
-from itertools import count
+from itertools import count, product
 
 import httpx
 import psycopg
@@ -73,15 +73,13 @@ def test_a_wrong_database_url_gets_one_line_without_the_password(cli, external_u
         "password authentication failed": external_url.replace(PASSWORD, "wr0ng-h0rse"),
         'database "plant2" does not exist': f"{external_url}2",
     }
-    with ExitStack() as stack:
-        commands = [
-            stack.enter_context(Command(tmp_path / str(number), *SERVE, "--database", url))
-            for number, url in enumerate(wrong.values())
-        ]
-        for command, cause in zip(commands, wrong, strict=True):
-            assert_refused(command, cause)
-    for cause, url in wrong.items():
-        result = cli("db", "backup", tmp_path / "plant.zip", "--database", url)
+    cause = "password authentication failed"
+    with Command(tmp_path / "serve", *SERVE, "--database", wrong[cause]) as command:
+        assert_refused(command, cause)
+    commands = SERVE, ("db", "backup", tmp_path / "plant.zip")
+    for words, (cause, url) in product(commands, wrong.items()):
+        result = cli(*words, "--database", url)
+        assert len(result.output.splitlines()) == 1
         assert (result.exit_code, cause in result.stderr) == (2, True)
         assert "h0rse" not in result.output
 
