@@ -40,23 +40,38 @@ def cli_json(cli):
     return run
 
 
-# The folders with real servers take longest. Started first, they leave no worker alone at the end.
+# Started first, the slow ones leave no worker alone at the end. The files of `stream` mostly wait,
+# so they stand between others that mostly compute.
 SLOW_FIRST = (
-    "stream",
+    "relay/test_tryton_sync.py",
     "docs",
+    "stream/test_kafka.py",
     "faults",
-    "upkeep",
+    "stream/test_mqtt.py",
     "policy",
-    "relay",
-    "shop",
+    "stream/test_kafka_outages.py",
     "console",
+    "relay",
+    "stream/test_kafka_losses.py",
+    "upkeep",
+    "stream/test_mapped_topics.py",
     "importing",
+    "setup",
+    "stream",
+    "shop",
+    "simulation",
+    "monitoring",
+    "spares",
+    "fuzz",
+    "cli",
 )
 
 
 def pytest_collection_modifyitems(items):
+    turns = {name: number for number, name in enumerate(SLOW_FIRST)}
+
     def turn(item):
         folder = item.path.parent.name
-        return SLOW_FIRST.index(folder) if folder in SLOW_FIRST else len(SLOW_FIRST)
+        return turns.get(f"{folder}/{item.path.name}", turns.get(folder, len(turns)))
 
     items.sort(key=turn)
