@@ -10,6 +10,7 @@ import msgspec
 
 from forespare.errors import InputError
 from forespare.events.parsing import parse_event
+from forespare.events.samples import text_of
 from forespare.events.types import SensorRead
 from forespare.plant import Plant
 from forespare.plant.mqtt import MqttSettings
@@ -125,7 +126,7 @@ def _outcome(plant: Plant, message: Message, batch: Batch) -> Outcome:
     )
     if batch.missed:
         outcome.warnings.append(describe_gaps(batch.missed))
-    for body in batch.events:
+    for body in map(text_of, batch.events):
         try:
             event = parse_event(body)
             part = plant.policy(event.subject).part

@@ -5,6 +5,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from forespare.events.parsing import parse_event
+from forespare.events.samples import text_of
 from forespare.plant.mqtt import TopicRule
 from forespare_stream.mapping.batch import Message
 from forespare_stream.mapping.conversion import Converter
@@ -32,7 +33,7 @@ def messages(*payloads, topic="plant/M1/heat"):
 
 
 def events(batch):
-    return [parse_event(each) for each in batch.events]
+    return [parse_event(text_of(each)) for each in batch.events]
 
 
 def values(batch):

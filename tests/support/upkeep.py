@@ -9,6 +9,7 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from forespare.store import parts
 from forespare.store.embedded.account import MAJOR_VERSION, installed_binaries
 from forespare.store.embedded.keeper import end_with_parent
 from tests.support.servers import HOST, ServerProcess, free_port, wait_until
@@ -134,3 +135,21 @@ class Command:
                 ):
                     found.append((process / "cmdline").read_bytes())
         return found
+
+
+def log_of(store, limit=1000):
+    found, cursor = [], None
+    with store.transaction() as connection:
+        while True:
+            page = parts.list_events(connection, "DIE", limit=limit, cursor=cursor, signals=True)
+            found += [(each.seq, each.event, each.voided) for each in page.items]
+            if page.next is None:
+                return found[:-1]  # the policy bears the time at which it was adopted
+            cursor = int(page.next)
+
+
+def outcome(store):
+    return [
+        sorted(rows(store, query))
+        for query in ("SELECT id, status, sentence FROM decisions", "SELECT * FROM records")
+    ]

@@ -5,7 +5,6 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from forespare.store import parts
 from forespare.store.engine.log_reading import logged_events
 from forespare.store.engine.pack_format import PackedReading, pack, unpack
 from forespare.store.ingest import ingest
@@ -16,7 +15,7 @@ from forespare.store.upkeep.retention import parse_keep, prune
 from tests.support.histories import EVERY_RULE
 from tests.support.live import at, event, eventually, installed, served, stored, write_plant
 from tests.support.mistakes import void_of
-from tests.support.upkeep import rows
+from tests.support.upkeep import log_of, outcome, rows
 
 
 @pytest.fixture(autouse=True)
@@ -50,24 +49,6 @@ def shifts_of_readings(seed, shifts=20):
                 late = chance.choice([0] * 9 + [4])
                 timed.append((shift + minute / 480 + late, reading(shift, minute, value, machine)))
     return [body for _, body in sorted(timed, key=lambda each: each[0])]
-
-
-def log_of(store, limit=1000):
-    found, cursor = [], None
-    with store.transaction() as connection:
-        while True:
-            page = parts.list_events(connection, "DIE", limit=limit, cursor=cursor, signals=True)
-            found += [(each.seq, each.event, each.voided) for each in page.items]
-            if page.next is None:
-                return found[:-1]  # the policy bears the time at which it was adopted
-            cursor = int(page.next)
-
-
-def outcome(store):
-    return [
-        sorted(rows(store, query))
-        for query in ("SELECT id, status, sentence FROM decisions", "SELECT * FROM records")
-    ]
 
 
 def test_a_pack_gives_back_every_text_byte_for_byte():

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
+from forespare.events.samples import Sample
 from forespare.store.mqtt import Packet, Total
 from forespare.store.troubles import CONDITION_SECONDS
 
@@ -29,14 +29,8 @@ class Message:
     partition: int | None = None
 
 
-class Arrival(NamedTuple):
-    """A Kafka partition that gave one of a machine's signals: a sensor's, or a type of event."""
-
-    topic: str
-    partition: int
-    part: str
-    machine: str
-    signal: str
+Arrival = tuple[str, int, str, str, str]
+"""A Kafka topic and partition, and the part, machine and sensor or type of event that it gave."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +46,7 @@ class Batch:
     """What some messages give. Each record is an event, unreadable, or counted as passed over."""
 
     messages: list[Message] = field(default_factory=list)
-    events: list[bytes] = field(default_factory=list)
+    events: list[bytes | Sample] = field(default_factory=list)
     unreadable: list[tuple[bytes, str]] = field(default_factory=list)
     passed_over: Counter[str] = field(default_factory=Counter)
     conditions: dict[tuple[str, str], Condition | None] = field(default_factory=dict)

@@ -8,23 +8,29 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
-from hashlib import blake2b
 from typing import Any
-
-import msgspec
 
 from forespare.core.clock import AHEAD_LIMIT
 from forespare.errors import InputError
 from forespare.events.parsing import make_event
+from forespare.events.samples import Sample
 from forespare.plant.mqtt import TopicRule
 from forespare.store.mqtt import PASSED_OVER, Packet, Total, kept_message
-from forespare_stream.mapping import counters, fields, payloads, selection, sparkplug
-from forespare_stream.mapping.batch import Arrival, Batch, Condition, Message
+from forespare_stream.mapping import (
+    columns,
+    counters,
+    fields,
+    identity,
+    payloads,
+    selection,
+    sparkplug,
+)
+from forespare_stream.mapping.batch import Batch, Condition, Message
 from forespare_stream.mapping.line_protocol import read_lines
 from forespare_stream.mapping.topics import match_topic
 
 EVENTS_AT_ONCE = 5_000
-_REASONS_KEPT, _TOPICS_KEPT = 3, 20_000
+_REASONS_KEPT, _TOPICS_KEPT, _SERIES_KEPT = 3, 20_000, 50_000
 _NUMBERS = {
     "score": ("prediction.made", "score"),
     "probability": ("prediction.made", "probability"),
@@ -61,6 +67,8 @@ class Converter:
     sessions: sparkplug.Sessions = field(default_factory=lambda: sparkplug.Sessions({}, {}))
     source: str = "/mqtt"
     _by_topic: dict[str, list[_Match]] = field(default_factory=dict)
+    _readers: dict[tuple[object, ...], columns.ColumnReader] = field(default_factory=dict)
+    _series: int = 0
 
     def batches(self, messages: Iterable[Message]) -> Iterator[Batch]:
         """Convert whole messages, a batch at a time, so that inflated ones cannot fill memory."""
@@ -79,7 +87,7 @@ class Converter:
         """A name for this message and no other, however alike; None if it is stored already."""
         if not message.packet:
             return message.place or uuid.uuid4().hex
-        digest = _digest(message.topic, message.payload)
+        digest = identity.digest(message.topic, message.payload)
         last = self.packets.get(message.packet, Packet(0, ""))
         if message.dup and last.digest == digest:
             return None
@@ -135,17 +143,54 @@ class Converter:
         self._read_records(records, matches, delivery)
 
     def _read_records(self, records: list[Any], matches: list[_Match], delivery: _Delivery) -> None:
-        rules = [rule for rule, _ in matches]
+        rules, batch = [rule for rule, _ in matches], delivery.batch
+        is_batch = len(records) >= columns.FEWEST_RECORDS
+        ready = [self._read_columns(*m, records, delivery) if is_batch else None for m in matches]
+        may_pick = selection.picks_by_position(rules)
         for index, record in enumerate(records):
             if isinstance(record, InputError):
                 delivery.refuse(str(record))
                 continue
-            excuses = {self._try(*match, record, index, delivery) for match in matches}
-            if reason := selection.unread_items(rules, record):
+            excuses = []
+            for at, column in enumerate(ready):
+                found = column[index] if column else None
+                if isinstance(found, Sample):
+                    batch.events.append(found)
+                elif why := found or self._try(*matches[at], record, index, delivery):
+                    excuses.append(why)
+            if may_pick and (reason := selection.unread_items(rules, record)):
                 delivery.refuse(reason)
-            if None not in excuses:
+            if len(excuses) == len(matches):
                 why = next((each for each in PASSED_OVER if each in excuses), "filtered")
-                delivery.batch.passed_over[why] += 1
+                batch.passed_over[why] += 1
+
+    def _read_columns(
+        self, rule: TopicRule, levels: Mapping[str, str], records: list[Any], to: _Delivery
+    ) -> list[Sample | str | None] | None:
+        if not columns.can_read(rule) or len(to.topic) + len(to.message.key) > fields.MAX_TEXT:
+            return None
+        if len(self._readers) + self._series > _SERIES_KEPT:
+            self._readers, self._series = {}, 0
+        key = (id(rule), to.topic, to.message.key)
+        if key not in self._readers:
+            self._readers[key] = columns.ColumnReader(
+                rule, levels, to.topic, self.source, self.zone
+            )
+        reader = self._readers[key]
+        known = len(reader.known)
+        try:
+            column = reader.read(records)
+        except RecursionError:
+            return None
+        finally:
+            self._series += len(reader.known) - known
+        if (partition := to.message.partition) is not None:
+            to.batch.arrivals.update(
+                (to.topic, partition, each.subject, each.machine, each.sensor)
+                for each in column
+                if isinstance(each, Sample)
+            )
+        return column
 
     def _try(
         self, rule: TopicRule, levels: Mapping[str, str], record: Any, index: int, to: _Delivery
@@ -170,17 +215,12 @@ class Converter:
         kind, data = _data(rule, levels, record)
         stamp = self._time(rule, record)
         time = stamp or datetime.fromtimestamp(message.received, UTC)
-        series = [to.topic, part, data["machine"], kind, data.get("sensor"), rule.value]
-        series += _series_within_machine(rule, record) + (
-            [data["position"]] if rule.position else []
-        )
+        series = identity.of_series(rule, to.topic, part, kind, data, record)
         if message.partition is not None:
             signal = data.get("sensor", rule.kind)
-            to.batch.arrivals.add(
-                Arrival(to.topic, message.partition, part, data["machine"], signal)
-            )
-        identity = _identity(rule, record, stamp) or f"{to.name}-{index}"
-        counter = _digest(series) if rule.cumulative else None
+            to.batch.arrivals.add((to.topic, message.partition, part, data["machine"], signal))
+        which = identity.of_record(rule, record, stamp) or f"{to.name}-{index}"
+        counter = identity.digest(series) if rule.cumulative else None
         if message.retained and not stamp and (counter is None or counter in self.totals):
             return "retained"
         if counter:
@@ -191,7 +231,7 @@ class Converter:
             data[_NUMBERS[rule.kind][1]] *= rule.scale
         if rule.unit:
             data["remaining_life"] = f"{data['remaining_life']:.12g} {rule.unit}"
-        event_id = _digest(series, identity)
+        event_id = identity.digest(series, which)
         to.batch.events.append(make_event(kind, part, time, data, source=self.source, id=event_id))
         return None
 
@@ -222,13 +262,9 @@ class Converter:
 
 
 def _data(rule: TopicRule, levels: Mapping[str, str], record: Any) -> tuple[str, dict[str, Any]]:
-    data: dict[str, Any] = {"machine": fields.fill_template(rule.machine, levels, record)}
-    if rule.position:
-        data["position"] = fields.fill_template(rule.position, levels, record)
+    data = identity.names(rule, levels, record)
     if rule.kind == "prediction":
         return "prediction.made", data | {"fails": fields.flag_at(record, rule.value)}
-    if rule.kind == "reading":
-        data["sensor"] = fields.fill_template(rule.sensor, levels, record)
     kind, key = _NUMBERS[rule.kind]
     data[key] = fields.number_at(record, rule.value)
     if rule.kind == "counter" and data[key] < 0:
@@ -236,33 +272,8 @@ def _data(rule: TopicRule, levels: Mapping[str, str], record: Any) -> tuple[str,
     return kind, data
 
 
-def _series_within_machine(rule: TopicRule, record: Any) -> list[object]:
-    """What tells two counters of one topic and machine apart."""
-    if rule.format == "sparkplug":
-        return [record["name"]]
-    if not rule.where:
-        return []
-    wanted = sorted(rule.where.items())
-    return [(path, value) for path, value in wanted if not isinstance(value, tuple)]
-
-
-def _identity(rule: TopicRule, record: Any, stamp: datetime | None) -> object:
-    """What the record itself offers. It also makes a sender's own retry a repeat."""
-    if type(record) is not fields.Enveloped:
-        time = rule.time and fields.find(record, rule.time)
-        return [fields.text_at(record, rule.id), time] if rule.id else stamp and record
-    # The envelope may differ in a retry, and its id and time are the same for all its records.
-    if rule.id or stamp:
-        return [rule.id and fields.text_at(record, rule.id), stamp, record]
-    return None
-
-
 def _report_quality(rule: TopicRule, delivery: _Delivery) -> None:
     delivery.batch.conditions["bad_quality", rule.topic] = Condition(
         f"Values are passed over because their sender marks them as bad or uncertain. The latest "
         f"was '{rule.value}' on {delivery.topic:.200}."
     )
-
-
-def _digest(*parts: object) -> str:
-    return blake2b(msgspec.json.encode(parts, order="sorted"), digest_size=16).hexdigest()

@@ -61,6 +61,33 @@ def walk(record: Any, steps: tuple[str, ...]) -> Any:
     return record
 
 
+def column(records: list[Any], path: str) -> list[Any]:
+    """Give what `find` gives for each record, more quickly if they are alike."""
+    try:
+        return [record[path] for record in records]
+    except (KeyError, TypeError):
+        if any(path in record for record in records if isinstance(record, dict)):
+            return [find(record, path) for record in records]
+    return walk_all(records, steps_of(path))
+
+
+def walk_all(records: list[Any], steps: tuple[str, ...]) -> list[Any]:
+    """Give what `walk` gives for each record, a step at a time for as long as they are alike."""
+    while steps and (types := set(map(type, records))) <= {dict, Enveloped}:
+        keys, around = set().union(*records), set[str]()
+        if Enveloped in types:
+            envelopes = {id(e.envelope): e.envelope for e in records if type(e) is Enveloped}
+            around.update(*envelopes.values())
+        ways = [(key, rest) for key, rest in _splits(steps) if key in keys or key in around]
+        if not ways:
+            return [None] * len(records)
+        if len(ways) > 1 or ways[0][0] in around:
+            break
+        [(key, steps)] = ways
+        records = [record.get(key) for record in records]
+    return [walk(record, steps) for record in records] if steps else records
+
+
 @lru_cache(maxsize=10_000)
 def _splits(steps: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
     """List each key that the steps may begin with, longest first, with the steps that are left."""
@@ -130,17 +157,17 @@ def flag_at(record: Any, path: str | None) -> bool:
 def time_at(record: Any, path: str, unit: str, zone: tzinfo) -> datetime:
     """Read a field as a time. One with no offset is the plant's local time."""
     found = find(record, path)
-    if moment := _as_time(found, unit):
-        return moment if moment.tzinfo else moment.replace(tzinfo=zone)
+    if moment := as_time(found, unit, zone):
+        return moment
     wanted = f"a time such as 2026-01-05T06:00:00Z, or {unit} since 1970"
-    fitting = [each for each in _PER_SECOND if _as_time(found, each)]
+    fitting = [each for each in _PER_SECOND if as_time(found, each, zone)]
     hint = f' (it fits time_unit = "{fitting[0]}")' if fitting else ""
     raise wrong(path, wanted + hint, found)
 
 
-def _as_time(found: Any, unit: str) -> datetime | None:
+def as_time(found: Any, unit: str, zone: tzinfo) -> datetime | None:
     try:
-        if _is_number(found):
+        if type(found) is int or _is_number(found):
             moment = datetime.fromtimestamp(float(found) / _PER_SECOND[unit], UTC)
         elif _is_plain(found):
             moment = datetime.fromisoformat(found)
@@ -149,7 +176,9 @@ def _as_time(found: Any, unit: str) -> datetime | None:
     except (TypeError, ValueError, OverflowError, OSError):
         return None
     # A clock that was never set, or seconds read as milliseconds, lands in 1970.
-    return moment if moment.year in YEARS and moment.year != 1970 else None
+    if (year := moment.year) not in YEARS or year == 1970:
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
 
 
 def _is_plain(found: Any) -> bool:

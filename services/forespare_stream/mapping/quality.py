@@ -39,7 +39,7 @@ def _is_marked_not_good(rule: TopicRule, record: Any) -> bool:
 
     Any other status there may well be the machine's own.
     """
-    for steps in _statuses_beside(rule.value or ""):
+    for steps in statuses_beside(rule.value or ""):
         status = fields.walk(record, steps)
         if isinstance(status, dict):
             status = status.get("Code", status.get("Symbol"))
@@ -51,7 +51,7 @@ def _is_marked_not_good(rule: TopicRule, record: Any) -> bool:
 
 
 @lru_cache(maxsize=1000)
-def _statuses_beside(path: str) -> list[tuple[str, ...]]:
+def statuses_beside(path: str) -> list[tuple[str, ...]]:
     steps = fields.steps_of(path)
     steps = steps[:-1] if steps[-1] == "Body" else steps
     names = ("StatusCode", "Status") if steps[-1:] == ("Value",) else ()

@@ -57,6 +57,11 @@ def _meant_keys(record: Any, path: str) -> str | None:
     return None
 
 
+def picks_by_position(rules: Sequence[TopicRule]) -> bool:
+    """Whether `unread_items` can have anything to say under these rules."""
+    return any(fields.steps_of(rule.value or "")[0] in _BATCH_LISTS for rule in rules)
+
+
 def unread_items(rules: Sequence[TopicRule], record: Any) -> str | None:
     """Say so if rules pick from a gateway's batch by position, and leave like items unread."""
     for name, start in _BATCH_LISTS.items() if type(record) is dict else ():

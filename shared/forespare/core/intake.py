@@ -8,10 +8,13 @@ from forespare.core.books.positions import MAX_POSITIONS
 from forespare.core.clock import Clock, due_before, refuse_leap, refuse_wrong_clock
 from forespare.core.dispatch import apply
 from forespare.core.part import LivePart, Logged, key_of
+from forespare.core.signals import read_routine
+from forespare.core.state import NEVER
 from forespare.core.whole_lists import OTHER_PARTS
 from forespare.errors import InputError
 from forespare.events.near_misses import KnownNames
 from forespare.events.parsing import make_event, parse_logged
+from forespare.events.samples import Sample
 from forespare.events.types import OWN_SOURCE, PREFIX, Event
 
 OnOwnEvent = Callable[[LivePart, bytes], None] | None
@@ -56,6 +59,26 @@ def receive(
         skip_idle = clock == "wall" and not part.rules.policy.plant.assume_deliveries
         catch_up(part, time, event.history, on_own_event, skip_idle=skip_idle)
     apply(part, event, time)
+
+
+def receive_routine(part: LivePart, sample: Sample, clock: Clock, wall_time: float) -> bool:
+    """Do as `receive` would with a reading that can decide nothing. False if it needs `receive`."""
+    state, time = part.state, sample.instant
+    if time > wall_time + CLOCK_SKEW or sample.position is not None or not state.active:
+        return False
+    if state.awaited or state.left_from_history or state.latest == NEVER or part.rebooked:
+        return False
+    if time >= part.quiet_until and (
+        clock == "events" or part.rules.policy.plant.assume_deliveries
+    ):
+        return False
+    if not read_routine(part, sample, time):
+        return False
+    part.now = time
+    if time > state.latest:
+        state.latest = time
+        state.advances += 1
+    return True
 
 
 def end_batch(part: LivePart, on_own_event: OnOwnEvent = None) -> None:

@@ -28,13 +28,26 @@ def enter(part: LivePart, machine: Machine, time: float, code: int) -> None:
     if shift <= machine.last_shift - part.rules.kept_shifts:
         return
     said = _said(machine, shift)
-    insort(said, (time, code, 1), key=itemgetter(0))
-    alike = [index for index, each in enumerate(said) if each[1] == code]
-    if len(alike) > _KEPT[code]:
-        oldest, kept = said[alike[0]], said[alike[1]]
-        said[alike[1]] = (kept[0], code, kept[2] + oldest[2])
-        del said[alike[0]]
+    _add(said, time, code)
     _settle(part, machine, shift, said)
+
+
+def enter_again(machine: Machine, time: float, code: int) -> bool:
+    """Enter a reading of the latest shift if one like it is there, so that the mark stays."""
+    said = machine.statements.get(machine.last_shift)
+    if not said or said[0][0] < machine.changed_at or time < machine.changed_at:
+        return False
+    last = said[-1]
+    if len(said) > 1 and said[-2][1] == code == last[1] and time >= last[0]:
+        said[-2], said[-1] = (last[0], code, last[2] + said[-2][2]), (time, code, 1)
+    elif any(each[1] == code for each in said):
+        _add(said, time, code)
+    else:
+        return False
+    machine.times[-1] = said[-1][0]
+    if machine.last_shift < machine.belief_shift:
+        machine.belief = None
+    return True
 
 
 def withdraw(part: LivePart, machine: Machine, time: float, codes: tuple[int, ...]) -> None:
@@ -85,6 +98,15 @@ def renumber(part: LivePart, machine: Machine) -> None:
 def clear(machine: Machine) -> None:
     machine.marks, machine.times, machine.statements = bytearray(), [], {}
     machine.last_shift, machine.belief = NO_SHIFT, None
+
+
+def _add(said: list[Statement], time: float, code: int) -> None:
+    insort(said, (time, code, 1), key=itemgetter(0))
+    alike = [index for index, each in enumerate(said) if each[1] == code]
+    if len(alike) > _KEPT[code]:
+        oldest, kept = said[alike[0]], said[alike[1]]
+        said[alike[1]] = (kept[0], code, kept[2] + oldest[2])
+        del said[alike[0]]
 
 
 def _said(machine: Machine, shift: int) -> list[Statement]:

@@ -38,6 +38,12 @@ def unexpected(part: LivePart, name: str, machine: Machine) -> None:
     )
 
 
+def is_sensor_to_report(part: LivePart, sensor: str) -> bool:
+    """Whether a sensor without a limit looks like a misspelling that has not been reported."""
+    meant = _meant_sensor(sensor, tuple(part.rules.policy.part.sensors))
+    return meant is not None and not discrepancies.is_reported(part, f"sensor {sensor}")
+
+
 def unknown_sensor(part: LivePart, reading: Reading) -> None:
     sensor = reading.sensor
     if meant := _meant_sensor(sensor, tuple(part.rules.policy.part.sensors)):

@@ -8,6 +8,7 @@ from forespare.core.books import ledger, positions, undo, usage
 from forespare.core.inspection.rule import LATE_SHIFTS
 from forespare.core.part import LivePart, handles
 from forespare.core.state import ALARM, NEVER, QUIET, READING, Machine
+from forespare.events.samples import Sample
 from forespare.events.types import Prediction, Reading, Usage
 
 Signal = Prediction | Reading | Usage
@@ -41,6 +42,8 @@ def predict(part: LivePart, prediction: Prediction) -> None:
 @handles("sensor.read")
 def read_sensor(part: LivePart, reading: Reading) -> None:
     """Take a reading past its limit as an alarm for its shift. The learned rule takes it whole."""
+    if reading.position is None and read_routine(part, reading, part.now):
+        return
     mark, values = _read(part, reading), _values(part, reading)
     if mark is None:
         if not _average_only(part, reading, part.now, stands=True):
@@ -50,6 +53,38 @@ def read_sensor(part: LivePart, reading: Reading) -> None:
     _heard(part, name, part.machines.edit(name))
     for key, machine in _with_positions(part, name):
         _hear(part, key, machine, mark + READING, values)
+
+
+def read_routine(part: LivePart, reading: Reading | Sample, now: float) -> bool:
+    """Take a reading that says nothing new, as nearly all of a fast sensor's do.
+
+    It needs no event, since it can decide nothing. If it gives False, nothing was changed.
+    """
+    rules = part.rules
+    if rules.learner:
+        return False
+    limit = rules.policy.part.sensors.get(reading.sensor)
+    if limit is None:
+        return not signal_doubts.is_sensor_to_report(part, reading.sensor)
+    machine, rule = part.machines.edit(reading.machine), rules.inspection
+    if not machine.running or machine.positions or machine.silence is not None:
+        return False
+    if machine.signals < undo.EARLIEST or now <= machine.earliest[-1]:
+        return False
+    calendar = rules.working if machine.calendar is None else rules.calendar_of(machine)
+    shift, is_alarm = machine.last_shift, limit.is_passed(reading.value)
+    may_alert = machine.alert is None and shift > machine.alerted_shift
+    if may_alert and machine.marks.count(ALARM) >= rule.fewest_alarms:
+        return False
+    code = (ALARM if is_alarm else QUIET) + READING
+    if calendar.upcoming(now) != shift or not marks.enter_again(machine, now, code):
+        return False
+    machine.signals += 1
+    if rule.counts_ok:
+        alerts.update_ok(part, machine, shift)
+    if is_alarm and rule.wait:
+        part.wake_at(calendar.start_of(shift + max(rule.delay, 1)))
+    return True
 
 
 @handles("usage.counted")

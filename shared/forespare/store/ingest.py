@@ -2,16 +2,18 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from psycopg import Connection, errors
 
-from forespare.core.intake import check_repeat, end_batch, receive, unknown_part
+from forespare.core.intake import check_repeat, end_batch, receive, receive_routine, unknown_part
 from forespare.decisions.views import DecisionView
 from forespare.errors import ForbiddenError, InputError
 from forespare.events.parsing import parse_event
+from forespare.events.samples import Sample, text_of
 from forespare.events.types import Event, Reading
 from forespare.store.aliases import find_parts
 from forespare.store.authority import check_event
@@ -57,7 +59,7 @@ class _RefusedLateError(InputError):
 
 
 def ingest(
-    store: Store, bodies: Sequence[bytes], origin: str, *, received: float | None = None
+    store: Store, bodies: Sequence[bytes | Sample], origin: str, *, received: float | None = None
 ) -> Receipt:
     """Store the events, set the bad ones aside, and return after the commit.
 
@@ -104,7 +106,7 @@ class _Batch:
     def __init__(
         self,
         store: Store,
-        bodies: Sequence[bytes],
+        bodies: Sequence[bytes | Sample],
         origin: str,
         received: float,
         *,
@@ -113,13 +115,14 @@ class _Batch:
         self._is_history = is_history
         # Repeats are rare in a large batch, so it is cheaper to let the unique index find them.
         self._look_first = is_history or store.expects_repeats or len(bodies) <= _SMALL_BATCH
+        self._has_collided = False
         self._store, self._bodies = store, bodies
         self._origin, self._received = origin, received
-        self._events: dict[int, Event] = {}
+        self._events: dict[int, Event | Sample] = {}
         self._reasons: dict[int, str] = {}
         for index, body in enumerate(bodies):
             try:
-                self._events[index] = parse_event(body)
+                self._events[index] = body if isinstance(body, Sample) else parse_event(body)
             except InputError as error:
                 self._reasons[index] = str(error)
 
@@ -129,7 +132,8 @@ class _Batch:
             try:
                 work, accepted, duplicates, refusals = self._store.write(self.apply)
             except DuplicateKeyError as error:
-                self._look_first, races = True, races + 1
+                self._look_first = self._has_collided = True
+                races += 1
                 if races == _RACES:  # each look finds what others have stored, so it is no race
                     raise internal_error(error, "a batch") from error
             except _RefusedLateError as refusal:
@@ -143,15 +147,23 @@ class _Batch:
         events, reasons = self._events, dict(self._reasons)
         work.received = self._received
         parts = _lock_subjects(work, {event.subject for event in events.values()})
-        seen = _already_stored(work.connection, events.values()) if self._look_first else {}
-        seen = dict.fromkeys(already_pruned(work.connection, events.values(), parts), b"") | seen
-        seen = already_packed(work.connection, _readings(events.values(), parts)) | seen
+        seen = self._find_repeats(work.connection, parts)
         preload(work.connection, parts, events.values())
         clock, wall_time = self._store.clock, time.time()
         accepted = duplicates = 0
         for index, event in events.items():
-            key, body = (event.source, event.id), self._bodies[index]
-            part = parts.get(event.subject)
+            key, part, sample = (event.source, event.id), parts.get(event.subject), None
+            if isinstance(event, Sample):
+                if key in seen:
+                    duplicates += 1
+                    continue
+                if part and receive_routine(part, event, clock, wall_time):
+                    work.log_sample(part, event)
+                    seen[key] = event.body
+                    accepted += 1
+                    continue
+                sample, event = event, parse_event(event.body)
+            body = text_of(self._bodies[index])
             if key not in seen:
                 check_event(part, event)
             if part is None:
@@ -165,7 +177,10 @@ class _Batch:
                     receive(
                         part, event, clock, wall_time, work.log, with_reviews=not self._is_history
                     )
-                    work.log(part, body)
+                    if sample and not part.outcomes:
+                        work.log_sample(part, sample)
+                    else:
+                        work.log(part, body)
                     seen[key] = body
                     accepted += 1
                     if event.role == "fact" and (extra := event.data.model_extra):
@@ -187,9 +202,33 @@ class _Batch:
             end_batch(part, work.log)
         work.trends.totals["duplicates", ""] += duplicates
         refused = sorted(reasons.items())
-        ids = set_aside(work, [(self._bodies[index], why) for index, why in refused], self._origin)
+        unusable = [(text_of(self._bodies[index]), why) for index, why in refused]
+        ids = set_aside(work, unusable, self._origin)
         refusals = [Refusal(*each, id) for each, id in zip(refused, ids, strict=True)]
         return work, accepted, duplicates, refusals
+
+    def _find_repeats(
+        self, connection: Connection, parts: dict[str, StoredPart]
+    ) -> dict[tuple[str, str], bytes]:
+        """Give the first text of the events that are stored already; an empty one if pruned."""
+        doubted: list[Event | Sample] = []
+        in_rows: list[Event | Sample] = []
+        readings: dict[str, list[Event | Sample]] = defaultdict(list)
+        for event in self._events.values():
+            part = parts.get(event.subject)
+            if isinstance(event, Sample):
+                if part and event.instant > part.state.latest and not self._has_collided:
+                    continue
+                in_rows.append(event)  # a bundle has no unique index to find it
+            elif self._look_first:
+                in_rows.append(event)
+            doubted.append(event)
+            if part and (isinstance(event, Sample) or type(event.data) is Reading):
+                readings[part.name].append(event)
+        seen = _already_stored(connection, in_rows) if in_rows else {}
+        seen = dict.fromkeys(already_pruned(connection, doubted, parts), b"") | seen
+        latest = {part.name: part.state.latest for part in parts.values()}
+        return already_packed(connection, readings, latest) | seen
 
 
 def _lock_subjects(work: UnitOfWork, subjects: set[str]) -> dict[str, StoredPart]:
@@ -206,14 +245,6 @@ def _lock_subjects(work: UnitOfWork, subjects: set[str]) -> dict[str, StoredPart
     }
 
 
-def _readings(events: Iterable[Event], parts: dict[str, StoredPart]) -> list[tuple[str, Event]]:
-    return [
-        (parts[event.subject].name, event)
-        for event in events
-        if type(event.data) is Reading and event.subject in parts
-    ]
-
-
 @lru_cache(maxsize=1000)
 def _warn_of_unused(kind: str, fields: tuple[str, ...]) -> None:
     """Say once that a sender's own fields are only kept in the log. History shows `by`."""
@@ -222,7 +253,7 @@ def _warn_of_unused(kind: str, fields: tuple[str, ...]) -> None:
 
 
 def _already_stored(
-    connection: Connection, events: Collection[Event]
+    connection: Connection, events: Collection[Event | Sample]
 ) -> dict[tuple[str, str], bytes]:
     """Read the bodies that the log holds under these events' sources and ids."""
     rows = connection.execute(

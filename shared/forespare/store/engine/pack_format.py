@@ -2,20 +2,26 @@
 
 Texts of one length are laid under each other and stored column by column. What readings share
 then takes no room, and a time or a value little; most of what is left is their ids.
+
+A bundle is a pack in a form that is quick to write, for the readings of one transaction.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from hashlib import blake2b
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, repeat
 from typing import NamedTuple
 
 import cramjam
 from msgspec import msgpack
 
+KEY_BYTES = 3
+_BLANK = blake2b(digest_size=KEY_BYTES)
 _EPOCH, _MILLISECOND = datetime.fromtimestamp(0, UTC), timedelta(milliseconds=1)
 _decode = msgpack.Decoder(list[tuple[bytes, bytes, list[bytes]]]).decode
+_decode_bundle = msgpack.Decoder(tuple[int, list[int], list[bytes]]).decode
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _SAME, _TEXT, _DIGITS = b"=", b"t", b"d"
 
 
@@ -29,7 +35,9 @@ class PackedReading(NamedTuple):
 
 def short_key(source: str, id: str) -> bytes:
     """Three bytes that rule out nearly all the packs that lack an event."""
-    return blake2b(f"{source}\x1f{id}".encode(), digest_size=3).digest()
+    hashed = _BLANK.copy()  # which is quicker than making one
+    hashed.update(f"{source}\x1f{id}".encode())
+    return hashed.digest()
 
 
 def pack(readings: Iterable[PackedReading]) -> bytes:
@@ -49,8 +57,15 @@ def pack(readings: Iterable[PackedReading]) -> bytes:
     return msgpack.encode(groups)
 
 
+def bundle(received: datetime, seqs: Sequence[int], bodies: Sequence[bytes]) -> bytes:
+    return _compressed(msgpack.encode(((received - _EPOCH) // _MILLISECOND, seqs, bodies)))
+
+
 def unpack(packed: bytes) -> list[PackedReading]:
-    """Give the readings in the order of the log."""
+    """Give the readings of a pack or a bundle, in the order of the log."""
+    if packed.startswith(_ZSTD):
+        arrival, numbers, bodies = _decode_bundle(cramjam.zstd.decompress(packed))
+        return list(map(PackedReading, numbers, repeat(_EPOCH + arrival * _MILLISECOND), bodies))
     readings: list[PackedReading] = []
     for steps, arrivals, columns in _decode(packed):
         seqs = _sums(steps)

@@ -13,6 +13,7 @@ from forespare.core.part import LivePart
 from forespare.core.records import Ledger, Records, SortedRecords
 from forespare.core.rules import Rules
 from forespare.core.state import Job, PartState, Served
+from forespare.events.samples import Sample
 from forespare.events.types import Event
 from forespare.store.engine.part_source import (
     DECODERS,
@@ -80,12 +81,17 @@ def changed_records(part: LivePart) -> Iterator[tuple[str, str, str, bytes]]:
 
 
 def preload(
-    connection: Connection, parts: Mapping[str, StoredPart], events: Iterable[Event]
+    connection: Connection, parts: Mapping[str, StoredPart], events: Iterable[Event | Sample]
 ) -> None:
     """Read the records that a batch is about to touch with a query for each kind, not for each."""
     machines, facts = [], []
     for event in events:
-        if part := parts.get(event.subject):
+        if (part := parts.get(event.subject)) is None:
+            continue
+        if isinstance(event, Sample):
+            if event.machine not in part.machines.loaded:
+                machines.append((part, event.machine))
+        else:
             name = getattr(event.data, "machine", None)
             if name and part.machines.lacks(name):
                 machines.append((part, name))

@@ -1,7 +1,7 @@
 """One transaction's work: the parts it has locked, and all that must be written with them."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from datetime import tzinfo
 from hashlib import blake2b
@@ -21,11 +21,12 @@ from forespare.decisions.outcomes import Decision, Outcome
 from forespare.decisions.views import DecisionView
 from forespare.errors import NotFoundError
 from forespare.events.parsing import make_event, parse_logged
-from forespare.events.types import OWN_SOURCE, PolicyChange, PolicyChanged
+from forespare.events.samples import Sample
+from forespare.events.types import OWN_SOURCE, PREFIX, PolicyChange, PolicyChanged
 from forespare.store import holds
 from forespare.store.decisions import save_outcomes
 from forespare.store.engine.bulk import copy_rows
-from forespare.store.engine.packs import take_out
+from forespare.store.engine.packs import save_bundles, take_out
 from forespare.store.engine.part_rows import save_parts, to_datetime
 from forespare.store.engine.stored_part import PartCache, StoredPart, decode_state
 from forespare.store.repair_queue import save_queues
@@ -34,6 +35,9 @@ from forespare.store.trends import TrendUpdates
 
 HISTORY_PAUSE = 60.0
 """Seconds that the wall clock leaves a part alone after history, as more of it may follow."""
+SMALLEST_BUNDLE = 5
+"""Fewer samples of a part are cheaper as rows."""
+_READING = f"{PREFIX}sensor.read"
 _EVENTS = {
     "part": "text",
     "seq": "int8",
@@ -80,6 +84,7 @@ class UnitOfWork:
         self.received = time.time()
         self._cache, self._zone, self._may_queue = cache, zone, may_queue
         self._log: list[tuple[Any, ...]] = []
+        self._samples: dict[str, list[tuple[int, Sample]]] = defaultdict(list)
         self._unsaved: dict[tuple[str, str], tuple[Any, ...]] = {}
         self._policies: list[tuple[str, int, int, str]] = []
         self._outcomes: list[Outcome] = []
@@ -165,14 +170,20 @@ class UnitOfWork:
                 self.trends.add_levels(part)
             self._moved[part.name] = part
 
+    def log_sample(self, part: StoredPart, sample: Sample) -> None:
+        """Append a sample that has just been applied, and has decided nothing, to a part's log."""
+        part.seq += 1
+        self._samples[part.name].append((part.seq, sample))
+
     def find_unsaved(self, source: str, id: str) -> Logged | None:
-        """Find an event that this transaction has logged."""
+        """Find an event that this transaction has logged, other than a sample."""
         self._unsaved |= {(row[3], row[4]): row for row in self._log[len(self._unsaved) :]}
         row = self._unsaved.get((source, id))
         return Logged(parse_logged(row[6]), row[2].timestamp(), row[0]) if row else None
 
     def save(self) -> None:
         connection, totals = self.connection, self.trends.totals
+        bundled = self._save_samples()
         copy_rows(connection, "events", _EVENTS, self._log)
         copy_rows(connection, "policies", _POLICIES, self._policies)
         for part in self.parts.values():
@@ -187,7 +198,7 @@ class UnitOfWork:
         moved = [part for name, part in self._moved.items() if name not in repolicied]
         save_queues(connection, [part for part in moved if part.rules.shop], whole=False)
         save_queues(connection, [self.parts[name] for name in repolicied], whole=True)
-        changed = set(map(itemgetter(0), self._log))
+        changed = set(map(itemgetter(0), self._log)) | bundled
         save_parts(connection, [self.parts[name] for name in changed], self._not_before)
         self.made = save_outcomes(connection, self._outcomes, self._zone)
         add_tasks(connection, self.made, self.parts)
@@ -198,6 +209,21 @@ class UnitOfWork:
         live = sum(not each.history for each in decisions)
         self.trends.add_latency(time.time() - self.received, live)
         self.trends.save(connection)
+
+    def _save_samples(self) -> set[str]:
+        """Write each part's samples as a bundle, or add them to the rows. Gives those bundled."""
+        bundles = {}
+        for name, logged in self._samples.items():
+            if len(logged) >= SMALLEST_BUNDLE:
+                bundles[name] = logged
+                self.trends.totals["events", _READING] += len(logged)
+            else:
+                self._log += (
+                    (name, seq, each.time, each.source, each.id, _READING, each.body, None)
+                    for seq, each in logged
+                )
+        save_bundles(self.connection, bundles)
+        return set(bundles)
 
     def _tell_of_hold(self, part: StoredPart) -> None:
         if part.state.approval_hold != self._approval_hold:

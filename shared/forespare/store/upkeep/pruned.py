@@ -6,6 +6,7 @@ from psycopg import Connection
 
 from forespare.core.part import LivePart
 from forespare.core.state import NEVER
+from forespare.events.samples import Sample
 from forespare.events.types import Event
 from forespare.store.engine.bulk import as_json
 
@@ -33,7 +34,7 @@ def signals_from(connection: Connection, part: str) -> float:
 
 
 def already_pruned(
-    connection: Connection, events: Collection[Event], parts: Mapping[str, LivePart]
+    connection: Connection, events: Collection[Event | Sample], parts: Mapping[str, LivePart]
 ) -> set[tuple[str, str]]:
     """Find the source and id of repeats from the pruned past. Call it under the parts' locks."""
     [(boundary,)] = connection.execute(

@@ -179,16 +179,22 @@ class _Run:
             return
         yield from self._checkpoint(name, max([*packs, *(page[1] for page in pages)]), before)
         for last in packs:
-            self.result.events += self._delete_pack(name, last)
+            self.result.events += self._delete_pack(name, last, before)
             yield
         for after, last, _ in pages:
             [(deleted,)] = self._query(_DELETE_EVENTS, **values, after=after, last=last)
             self.result.events += deleted
             yield
 
-    def _delete_pack(self, name: str, last: int) -> int:
+    def _delete_pack(self, name: str, last: int, before: datetime) -> int:
         with self._store.transaction() as connection:
             connection.execute("SELECT FROM parts WHERE part = %s FOR UPDATE", [name])
+            still_old = connection.execute(
+                f"{_OLD_PACKS} AND last_seq = %(last)s".encode(),
+                {"part": name, "before": before, "last": last},
+            )
+            if not still_old.rowcount:  # a bundle that has been packed with later ones meanwhile
+                return 0
             readings = [
                 {"seq": seq, "time": event.time.astimezone(UTC), "source": event.source}
                 | {"id": event.id}
