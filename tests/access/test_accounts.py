@@ -6,7 +6,6 @@ from contextlib import ExitStack
 
 import pytest
 from argon2 import PasswordHasher
-from axe_playwright_python.sync_playwright import Axe
 from click.testing import CliRunner
 
 from forespare import InputError
@@ -20,7 +19,7 @@ from forespare_cli.first_start import running_setup
 from forespare_cli.main import main
 from forespare_cli.options.database import DatabaseChoice
 from forespare_cli.wiring import HttpSettings, Services
-from tests.support.console import BROWSER, FORMULA, running_browser, submit, text_of
+from tests.support.console import BROWSER, FORMULA, assert_usable, running_browser, submit, text_of
 from tests.support.live import PRESS_SHOP, counted, served
 from tests.support.team import another_browser, served_to_a_team
 
@@ -256,12 +255,6 @@ def test_a_backup_carries_accounts_and_tokens_but_no_session(
 
 
 def test_an_admin_adds_a_person_who_signs_in_on_a_phone(admin, chromium_path):
-    def check(page):
-        found = Axe().run(page).response["violations"]
-        assert not [each["id"] for each in found if each["impact"] in ("serious", "critical")]
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
-        assert page.locator("x-y").count() == 0
-
     with running_browser(chromium_path) as browser:
         page = browser.new_page(
             base_url=str(admin.base_url), viewport={"width": 390, "height": 844}
@@ -271,13 +264,17 @@ def test_an_admin_adds_a_person_who_signs_in_on_a_phone(admin, chromium_path):
         page.get_by_label("Name to sign in with").fill(FORMULA)
         page.get_by_role("button", name="Add person").click()
         password = page.locator("#secret").inner_text()
-        for address in ("/people", "/activity"):
-            page.goto(address)
-            check(page)
+        assert_usable(page)
+        page.get_by_role("link", name="Back to people").click()
+        page.locator("#who").click()
+        assert_usable(page)
         page.get_by_role("button", name="Sign out").click()
+        page.get_by_role("heading", name="Sign in").wait_for()
+        assert_usable(page)
         page.get_by_label("Name").fill(FORMULA)
         page.get_by_label("Password").fill(password)
         page.keyboard.press("Enter")
-        page.get_by_role("link", name=FORMULA).click()
+        page.get_by_role("button", name=FORMULA).click()
+        page.get_by_role("link", name="Your account").click()
         page.get_by_role("heading", name="Change your password").wait_for()
-        check(page)
+        assert_usable(page)

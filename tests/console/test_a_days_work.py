@@ -70,7 +70,7 @@ def test_a_planner_hands_out_a_visit_a_mechanic_makes_it_and_a_buyer_restocks(da
     mechanic = day("mechanic")
     mechanic.get_by_role("link", name="Mine").click()
     mechanic.get_by_role("link", name="Press 1").click()
-    mechanic.get_by_text("Inspect DIE in Press 1").click()
+    mechanic.locator("#visit summary.task", has_text="DIE").click()
     record(mechanic, "Broken", "Replaced it")
     told(mechanic, "DIE in Press 1 replaced: failed.")
     mechanic.get_by_role("status").get_by_role("link", name="Undo").click()

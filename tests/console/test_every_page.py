@@ -4,11 +4,10 @@ import csv
 import io
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from openpyxl import load_workbook
 
 from forespare_api.console.formatting import part_url
-from tests.support.console import BROWSER, FORMULA, furnished, submit, text_of
+from tests.support.console import BROWSER, FORMULA, assert_usable, furnished, submit, text_of
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +44,7 @@ def test_times_are_in_the_plants_zone_and_money_in_its_currency(client):
 def test_a_proposal_shows_its_settings_saving_and_evidence(client):
     page = text_of(client.get("/policies/proposals/1"))
     assert "Saving a year £1,200 95% sure: £1,000 to £1,400" in page
-    assert "Ordering reorder level 5 2" in page
+    assert "Min 5 2" in page
     assert "Recall 80% 90% 85% to 95% 200" in page
     assert "Age in shifts The log (Kaplan-Meier) Fitted Plant file 0 100% 100% 100%" in page
 
@@ -66,22 +65,18 @@ def test_the_plan_on_the_page_is_the_plan_in_the_download(client):
     )
 
 
-def test_every_page_passes_axe_fits_a_tablet_and_a_phone_and_loads_only_from_the_service(
-    client, page
-):
+def test_every_page_passes_axe_fits_every_screen_and_loads_only_from_the_service(client, page):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
-    for address in [*client.pages, "/bench", "/sign-in", "/parts/unknown"]:
+    for address in [*client.pages, "/sign-in", "/parts/unknown"]:
         page.goto(f"{client.base_url}{address}")
-        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
-        page.evaluate("document.querySelectorAll('.answers input').forEach(one => one.click())")
-        found = Axe().run(page).response["violations"]
-        serious = [each for each in found if each["impact"] in ("serious", "critical")]
-        assert not [(each["id"], each["nodes"][0]["html"]) for each in serious], address
-        for width in (360, 820):
-            page.set_viewport_size({"width": width, "height": 1180})
-            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), address
+        assert_usable(page)
         assert page.locator("canvas").count() == page.locator("[data-chart]").count(), address
+    page.goto(f"{client.base_url}/parts/PUMP")
+    page.get_by_role("textbox", name="Counted").fill("90000")
+    page.locator("#count-form").evaluate("form => form.submit()")  # as without scripts
+    page.get_by_text("Nothing has been changed yet.").wait_for()
+    assert_usable(page)
     assert all(url.startswith(str(client.base_url)) for url in requested)
 
 

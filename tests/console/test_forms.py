@@ -71,7 +71,7 @@ def test_a_waiting_machine_comes_before_alerts_until_a_part_goes_in(client):
     send(client, live.counted(1, 9), live.installed(1), live.installed(1, "M2"), *alarms())
     submit(client, "/record/machine", part="DIE", machine="M2", work="removed failed")
     now = text_of(client.get("/"))
-    assert now.index("Waiting for a part Install M2 · DIE") < now.index("Inspect DIE in M1")
+    assert now.index("Waiting for a part Install M2 · DIE") < now.index("Inspect DIE Blanking die")
     submit(client, "/record/machine", part="DIE", new_machine="M2 ", work="installed")
     assert "Waiting for a part" not in text_of(client.get("/"))
 
@@ -206,7 +206,7 @@ def test_part_numbers_that_look_like_folders_have_pages(database_url, tmp_path):
     plant = live.write_plant(tmp_path, "".join(f'[parts."{name}"]\n' for name in names))
     with live.served(database_url, plant) as client:
         for name in names:
-            assert f"{name} Settings Policy, version 1" in text_of(client.get(part_url(name)))
+            assert f"{name} Settings Proposals" in text_of(client.get(part_url(name)))
 
 
 def test_every_empty_page_says_what_to_do_next(client):
@@ -215,8 +215,8 @@ def test_every_empty_page_says_what_to_do_next(client):
         "/orders": "says why its last review did not order",
         "/parts?q=nothing": "Try fewer words",
         "/parts/DIE": "Start with a stock count",
-        "/repair-queue": "if the plant file gives it",
-        "/policies": "can ask it to look at a part now",
+        "/repair-queue": "own shop repairs it",
+        "/policies": "has a part looked at today",
         "/planning": "Upload a parts list",
         "/data-health": "Import a file",
     }.items():

@@ -16,6 +16,8 @@ spares = { demand_per_year = 18, emergency_cost = 2500 }
 costs.holding_rate = 0.12
 """
 
+ALERT = "shifts predict failure"
+
 
 def open_page(page, client, address):
     """Marks the document, so that a reload would show, and lets a test skip the pauses."""
@@ -42,7 +44,7 @@ def test_a_prediction_becomes_an_alert_without_a_reload_and_a_short_dialogue_clo
     open_page(page, client, "/")
     expect(page.get_by_text("Nothing needs doing")).to_be_visible()
     live.post_events(client, alarms())
-    soon(page, page.get_by_text("Inspect DIE in M1")).to_be_visible()
+    soon(page, page.locator("summary", has_text=ALERT)).to_be_visible()
     page.get_by_text("Record", exact=True).tap()
     expect(page.get_by_text("What did you do?")).to_be_hidden()
     record(page, "Nothing wrong", "Left it in")
@@ -63,18 +65,18 @@ def test_an_update_keeps_the_focus_and_what_was_typed(client, page):
     send(client, live.removed(2, "M2"))
     soon(page, page.get_by_text("M2 · DIE")).to_be_visible()
     send(client, live.inspected(2))
-    soon(page, page.locator(".gone")).to_contain_text("Inspect DIE in M1")
+    soon(page, page.locator(".gone")).to_contain_text(ALERT)
     page.keyboard.type(" the edge")
     expect(note).to_have_value("Burr on the edge")
     expect(page.get_by_label("A defect")).to_be_checked()
     note.evaluate("note => note.form.reset()")
-    soon(page, page.get_by_text("Inspect DIE in M1")).to_be_hidden()
+    soon(page, page.locator("summary", has_text=ALERT)).to_be_hidden()
 
 
 def test_an_alert_is_closed_by_keyboard_alone(client, page):
     send(client, live.counted(1, 9), live.installed(1), *alarms())
     open_page(page, client, "/")
-    for wanted in ("Skip to the page", "Inspect DIE in M1"):
+    for wanted in ("Skip to the page", ALERT):
         for _ in range(20):
             page.keyboard.press("Tab")
             if wanted in page.evaluate("document.activeElement.textContent"):

@@ -78,7 +78,9 @@ def test_one_undo_takes_back_a_whole_replacement_once_and_can_be_taken_back(clie
     before = part(client, "DIE")
     work = {"part": "DIE", "machine": "Press 1", "work": "replaced failed", "serial": "S2"}
     undo = submit(client, "/record/machine", **work).json()["undo"]
-    assert re.search("Machine Press 1 Running .* S2 Running .* S1", text_of(client.get(undo)))
+    assert re.search(
+        "Machine Press 1 Now: Running .* S2 After: Running .* S1", text_of(client.get(undo))
+    )
     form, colleagues = hidden_fields(client.get(undo)), hidden_fields(client.get(undo))
     notices = [
         submit(client, "/undo", **each).json()["notice"] for each in (form, form, colleagues)

@@ -182,4 +182,4 @@ def test_ages_are_in_worked_shifts_and_undoing_a_stop_shows_every_part(client):
     assert scraped(client)["stopped_units"] == 2
     preview = text_of(client.get(undo))
     assert "Undo for 2 parts" in preview
-    assert preview.count("Machine M1 Stopped") == 2
+    assert preview.count("Machine M1 Now: Stopped") == 2

@@ -69,8 +69,9 @@ def test_a_swapped_tool_is_inspected_on_the_bench_and_then_advised(client, page)
     assert [(each["serial"], each["units"]) for each in items(client, "bench")] == [("A", 1000)]
     assert items(client, "parts/DIE/units-to-install") == []
     page.goto(f"{client.base_url}/bench")
+    page.get_by_role("radio", name="Nothing wrong").check()
     page.get_by_label("Storeroom").fill("Toolroom")
-    page.get_by_role("button", name="A: OK").click()
+    page.get_by_role("button", name="Save").click()
     page.get_by_text("Nothing awaits inspection").wait_for()
     advice = text_of(client.get("/swap?part=DIE&machine=M1&position=left"))
     assert "A in Toolroom: 0 repairs, 1,000 units" in advice

@@ -4,11 +4,9 @@ import html
 import json
 import re
 import threading
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 
-import httpx
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from click.testing import CliRunner
 from playwright.sync_api import expect
 
@@ -19,37 +17,14 @@ from forespare_api.console.forms import MAX_EXPORT_BYTES
 from forespare_api.setup.pages import router
 from forespare_api.tokens import Tokens
 from forespare_cli.commands.serve import command as serve
-from forespare_cli.first_start import running_setup
-from forespare_cli.options.database import DatabaseChoice
-from forespare_cli.wiring import HttpSettings, Services
-from tests.support.console import BROWSER, text_of
+from tests.support.console import assert_usable, text_of
 from tests.support.files import EXAMPLES
-from tests.support.live import eventually
+from tests.support.first_start import setting_up, settled
 
 PACKAGING = EXAMPLES / "packaging-plant"
 PARTS = "Part,Description,Price,Lead time days,Stock,Min,Max,Shelf count\n" + "".join(
     f"P-{number},<x-y>,12.5,10,{number},2,9,{number + 40}\n" for number in range(1, 6)
 )
-
-
-@contextmanager
-def setting_up(database_url, folder, without=("relay", "policy"), **http):
-    database, services = DatabaseChoice(folder, database_url), Services("wall", without)
-    with (
-        running_setup(database, HttpSettings(**http), services) as url,
-        httpx.Client(base_url=url, timeout=60, trust_env=False, headers=BROWSER) as client,
-    ):
-        yield client
-
-
-def settled(client):
-    """The page, once no work is going on."""
-
-    def page():
-        response = client.get("/setup")
-        return 'id="progress"' not in response.text and response
-
-    return eventually(page)
 
 
 def upload(client, **files):
@@ -72,12 +47,6 @@ def books(api):
     }
 
 
-def assert_usable(page):
-    found = Axe().run(page).response["violations"]
-    assert not [each["id"] for each in found if each["impact"] in ("serious", "critical")]
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-
 def test_the_packaging_plant_is_set_up_and_kept_true_with_no_terminal(page, database_url, tmp_path):
     def assert_true_books(day):
         assert books(api) == json.loads((PACKAGING / f"truth-2026-12-{day}.json").read_text())
@@ -88,6 +57,7 @@ def test_the_packaging_plant_is_set_up_and_kept_true_with_no_terminal(page, data
     with setting_up(database_url, tmp_path, without=()) as api:
         url = str(api.base_url)
         page.goto(url)
+        assert_usable(page)
         page.get_by_label("Exports").set_input_files(sorted((PACKAGING / "2026-12-17").iterdir()))
         page.get_by_role("button", name="Read the files").click()
         expect(page.get_by_label("Which part are the scores")).to_have_value("10006079")
@@ -101,9 +71,17 @@ def test_the_packaging_plant_is_set_up_and_kept_true_with_no_terminal(page, data
             timeout=180_000
         )
         expect(page.locator("#rows")).to_contain_text("3,683 of 3,683 rows used")
+        assert_usable(page)
         assert_true_books(17)
         page.get_by_role("link", name="Read the report").click()
         expect(page.locator("body")).to_contain_text("10006079")
+
+        page.goto(f"{url}/policies")
+        page.locator("li", has_text="Stock levels").get_by_role("link").click()
+        page.locator("#parts tr:nth-child(n + 4)").evaluate_all(
+            "alike => alike.forEach(row => row.remove())"
+        )
+        assert_usable(page)
 
         page.goto(f"{url}/settings?part=10004007")
         page.get_by_label("Ordering rule").select_option(label="Base stock")
@@ -119,6 +97,7 @@ def test_the_packaging_plant_is_set_up_and_kept_true_with_no_terminal(page, data
         page.get_by_label("Exports (").set_input_files(sorted((PACKAGING / "2026-12-18").iterdir()))
         page.get_by_role("button", name="Upload").click()
         expect(page.get_by_text("Read", exact=True)).to_have_count(5)
+        assert_usable(page)
         assert_true_books(18)
 
 

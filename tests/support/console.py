@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from urllib.parse import urlencode
 from uuid import uuid4
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 from forespare.decisions.proposals import Proposed
@@ -64,6 +65,11 @@ PARTS_LIST = (
     "part,description,price,demand_per_year,lead_time_days,emergency_cost,current_stock\n"
     f'"{_CELL}","{_CELL}",100,4,30,900,1\nBELT,Belt,20,9,10,300,0\n'
 )
+_FIT = """({
+  slides: document.documentElement.scrollWidth > innerWidth,
+  squeezed: [...document.querySelectorAll(".text")]
+    .filter(each => each.offsetWidth && each.offsetWidth < 120).map(each => each.innerText),
+})"""
 
 
 def send(client, *events):
@@ -160,6 +166,7 @@ def furnished(database_url, folder):
                 "/exports",
             ),
             *("/machines", machine_url(MARKUP), "/orders?sort=value&least=1", "/parts?q=x-y"),
+            *("/bench", f"/swap?{urlencode({'part': FORMULA, 'machine': MARKUP})}", "/activity"),
             *("/data-health", undo_url("/test", MARKUP), preview),
         ]
         client.exports = ["/orders", "/parts", f"{plan}/plan", f"{preview}/set-aside"]
@@ -173,6 +180,8 @@ def _live_a_little(client):
         live.counted(1, 3, note=MARKUP, **own),
         *(live.installed(1, name, serial=name, **own) for name in (MARKUP, "M2", "M3")),
         *alarms(MARKUP, FORMULA),
+        live.installed(1, "M5", serial=f"old {MARKUP}", from_stock=False, **own),
+        live.removed(2, "M5", to="inspection", needs_part=False, **own),
         live.removed(2, "M2", id=MARKUP, note=MARKUP, **own),
         live.inspected(2, machine=f"empty {MARKUP}", **own),
         live.ordered("placed", 2, MARKUP, 1, due="2026-01-06", **own),
@@ -192,6 +201,22 @@ def _live_a_little(client):
     ).is_success
     [job, *_] = client.get("/v1/repair-queue").json()["items"]
     assert submit(client, "/repair-queue/mark", job=job["id"], mark="pin", note=MARKUP).is_success
+
+
+def assert_usable(page):
+    """With all unfolded, axe finds nothing serious, and the page fits a screen of any width."""
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    page.evaluate("document.querySelectorAll('.answers input').forEach(one => one.click())")
+    options = {"resultTypes": ["violations"]}
+    found = Axe().run(page, options=options).response["violations"]
+    serious = [each for each in found if each["impact"] in ("serious", "critical")]
+    assert not serious, (page.url, [(each["id"], each["nodes"][0]["html"]) for each in serious])
+    own = page.viewport_size
+    for width in (*(each for each in (360, 820, 1366) if each != own["width"]), own["width"]):
+        page.set_viewport_size(own | {"width": width})
+        fit = page.evaluate(_FIT)
+        assert fit == {"slides": False, "squeezed": []}, (page.url, width, fit)
+    assert page.locator("x-y").count() == 0, page.url
 
 
 @contextmanager

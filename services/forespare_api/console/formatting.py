@@ -9,8 +9,6 @@ from urllib.parse import quote, urlencode
 
 from pydantic import TypeAdapter
 
-from forespare.decisions.outcomes import SUGGESTIONS
-from forespare.decisions.views import DecisionView
 from forespare.plant.amounts import MAX_DECIMALS
 from forespare.store.attention import MOST_COUNTED
 from forespare.store.machines import MachineRow
@@ -28,8 +26,45 @@ _LABELS = {
     "planned": "Due for replacement",
     "wearing_out": "Out of repair cycles",
 }
-_SHARES = ("threshold", "chance", "risk", "service_level")
-_SUGGESTED = re.compile(r"(Order|Send) \d+(?:\.\d+)?")
+_FACT_LABELS = {
+    "running": "In machines",
+    "counted": "Stock is counted",
+    "auto_approve_under": "Approved automatically under",
+    "age_shifts": "Age, in shifts",
+    "age_days": "Age, in days",
+    "replace_at_days": "Replace at, in days",
+    "share": "Share of alarms",
+    "window": "Prediction window, in shifts",
+    "total": "Run in all",
+    "run": "Run since the last look",
+    "run_more": "May still run",
+    "chance_defective": "Chance of a defect",
+    "values": "Worth of each choice",
+}
+_SHARE = re.compile(r"chance|(?:threshold|risk|share|service_level)$")
+_PHRASES: dict[tuple[str, object], str] = {
+    ("from_stock", True): "from the store",
+    ("from_stock", False): "not from the store",
+    ("handed_over", True): "handed over",
+    ("handed_over", False): "",
+    ("needs_part", True): "",
+    ("needs_part", False): "no new part needed",
+    ("reopen", True): "to be replaced",
+    ("reopen", False): "for good",
+    ("fails", True): "alarm",
+    ("fails", False): "no alarm",
+    ("result", "ok"): "nothing wrong",
+    ("result", "defective"): "a defect",
+    ("result", "worn"): "worn out",
+    ("action", "approve"): "approved",
+    ("action", "dismiss"): "dismissed",
+    ("action", "acknowledge"): "acknowledged",
+    ("action", "change"): "changed",
+    ("reason", "failed"): "broken",
+    ("reason", "worn"): "worn out",
+    ("reason", "preventive"): "as a precaution",
+    ("reason", "other"): "for another reason",
+}
 
 
 def number(value: float | None, decimals: int = 1) -> str:
@@ -115,6 +150,23 @@ def plain(value: Any) -> str:
     return str(value)  # a whole number may be an order's or a machine's, so it gets no commas
 
 
+def details(data: Mapping[str, Any]) -> str:
+    """Put an event's data in words, such as "4 PC, handed over, work order 17"."""
+    unit = data.get("unit") if data.keys() & {"quantity", "on_hand", "open"} else None
+
+    def phrase(key: str, value: Any) -> str:
+        if isinstance(value, bool | str) and (key, value) in _PHRASES:
+            return _PHRASES[key, value]
+        if unit and key == "unit":
+            return ""
+        if unit and key == "quantity":
+            return f"{plain(value)} {unit}"
+        words = plain({key: value})
+        return f"{words} {unit}" if unit and key in ("on_hand", "open") else words
+
+    return ", ".join(filter(None, (phrase(*each) for each in data.items()))) or NOTHING
+
+
 def part_url(part: str) -> str:
     """Give a part's address. A browser would take the numbers "." and ".." for folders."""
     return f"/parts/?part={part}" if part in (".", "..") else f"/parts/{quote(part, safe='')}"
@@ -137,26 +189,16 @@ def naturally(machines: Iterable[MachineRow]) -> list[MachineRow]:
     return sorted(machines, key=padded)
 
 
+def fact_label(key: str) -> str:
+    return _FACT_LABELS.get(key) or label(key)
+
+
 def fact(value: Any, key: str) -> str:
     """One of the numbers behind a decision."""
-    is_share = key.endswith(_SHARES) and isinstance(value, float) and 0 <= value <= 1
+    if key == "problem":
+        return label(value)
+    is_share = _SHARE.search(key) and isinstance(value, float) and 0 <= value <= 1
     return percent(value) if is_share else plain(value)
-
-
-def sentence(decision: DecisionView) -> str:
-    """A decision's sentence. A suggestion's has its present quantity, set off from the number."""
-    if decision.kind not in SUGGESTIONS:
-        return decision.sentence
-    rest = _SUGGESTED.sub("", decision.sentence, count=1)
-    times = " ×" if rest.startswith(f" {decision.part}") else ""
-    return _SUGGESTED.sub(rf"\1 {decision.quantity}{times}", decision.sentence, count=1)
-
-
-def reason(suggestion: DecisionView) -> str:
-    """Why a suggestion was made, for a row that names its part and quantity already."""
-    head = rf"{_SUGGESTED.pattern}.*? {re.escape(suggestion.part)}(?: for repair)?: "
-    why = re.sub(f"^{head}", "", suggestion.sentence, count=1)
-    return why[:1].upper() + why[1:]
 
 
 def anchor(*names: object) -> str:

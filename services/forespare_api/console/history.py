@@ -9,7 +9,7 @@ from psycopg import Connection
 
 from forespare.events.types import OWN_SOURCE, PLANT_TYPES, PREFIX
 from forespare.store.parts import LoggedEvent, find_events
-from forespare_api.console.formatting import label, plain, undo_url, when
+from forespare_api.console.formatting import details, label, plain, undo_url, when
 
 _TITLES = {
     "event.voided": "Undone",
@@ -81,7 +81,7 @@ def _row(
     logged: LoggedEvent, named: Mapping[_Key, LoggedEvent], zone: tzinfo, known: Collection[str]
 ) -> HistoryRow:
     event, source = logged.event, str(logged.event["source"])
-    what, details = _title(event), _details(event, known)
+    what, words = _title(event), _details(event, known)
     if key := _target(event):
         target = named.get(key)
         if target and _kind(target.event) == _kind(event) == "event.voided":
@@ -91,7 +91,7 @@ def _row(
             about = f"{_title(target.event)} on {when(target.event['time'], zone)}"
             about += f": {_details(target.event)}" if not _target(target.event) else ""
         remark = event["data"].get("note") or event["data"].get("difference")
-        details = f"{about} ({remark})" if remark else about
+        words = f"{about} ({remark})" if remark else about
     who = event["data"].get("by") or ("Forespare" if source.startswith(OWN_SOURCE) else source)
     return HistoryRow(
         seq=logged.seq,
@@ -99,7 +99,7 @@ def _row(
         type=str(event["type"]),
         time=logged.received if _kind(event) in _DATED_BY_ARRIVAL else event["time"],
         what=what,
-        details=details,
+        details=words,
         who=plain(who),
         voided=logged.voided,
         undo=undo_url(source, str(event["id"]), restore=logged.voided)
@@ -123,7 +123,7 @@ def _details(event: Mapping[str, Any], known: Collection[str] = ()) -> str:
         case "stock.listed" | "order.listed":
             rows = data.get("levels") or data.get("orders") or ()
             shown = ({key: row[key] for key in row if key not in _UNSHOWN} for row in rows)
-            return "; ".join(map(plain, shown)) or "None."
+            return "; ".join(map(details, shown)) or "None."
         case "books.carried":
             return "The figures from before the upgrade were kept."
-    return plain({key: value for key, value in data.items() if key not in (*_UNSHOWN, *known)})
+    return details({key: value for key, value in data.items() if key not in (*_UNSHOWN, *known)})

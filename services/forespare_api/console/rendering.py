@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from hashlib import blake2b
-from http import HTTPStatus
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import urlencode, urlsplit
@@ -16,7 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
 from forespare.plant.site import Site
 from forespare.tables import table_bytes
-from forespare_api.console import charts, formatting, hints, setting_fields, terms
+from forespare_api.console import charts, formatting, hints, sentences, setting_fields, terms
 
 STATIC = Path(__file__).parent / "static"
 Format = Literal["csv", "xlsx"]
@@ -27,6 +26,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_REFUSALS = {403: "Not allowed", 404: "Not found", 413: "Too large", 429: "Too many tries"}
 _MEDIA_TYPES = {
     "csv": "text/csv",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -50,10 +50,15 @@ def _environment() -> Environment:
         "label",
         "plain",
         "anchor",
-        "sentence",
+        "details",
+        "fact_label",
     )
-    others = ("quantity", "part_url", "machine_url", "naturally", "undo_url", "fact", "reason")
+    others = ("quantity", "part_url", "machine_url", "naturally", "undo_url", "fact")
     environment.filters |= {name: getattr(formatting, name) for name in simple + others} | {
+        "sentence": sentences.sentence,
+        "reason": sentences.reason,
+        "advice": sentences.advice,
+        "readable": sentences.readable,
         "term_in": terms.term_in,
         "in_labels": setting_fields.in_labels,
         "setting_label": setting_fields.setting_label,
@@ -112,7 +117,7 @@ def error_page(request: Request, status: int, detail: str) -> Response | None:
     if status == 401:
         wanted = own_page(str(request.url)) if request.method == "GET" else came_from(request)
         return RedirectResponse(f"/sign-in?{urlencode({'next': wanted})}", 303)
-    title = HTTPStatus(status).phrase
+    title = _REFUSALS.get(status, "That did not work")
     return render(request, "error", status, title=title, detail=detail, back=came_from(request))
 
 

@@ -11,6 +11,28 @@ TERMS = {
     "base stock": "The position that is kept up: each part that is used is ordered again.",
     "backorders": "Parts that someone needs now and the store does not have.",
     "fill rate": "The share of demand that the store met at once, from the shelf.",
+    "fill rate by units": "The share of the units asked for that came at once from the shelf.",
+    "fill rate by issues": "The share of requests that the shelf met at once and in full.",
+    "line fill rate": "The share of requests that the shelf met at once and in full.",
+    "fill rate by value": "The fill rate with each unit counted at its price, so that dear parts "
+    "weigh most.",
+    "fill rate of the dearest tenth": "The fill rate of the tenth of the parts that cost most. A "
+    "plan saves most by stocking few of these.",
+    "machine service": "The share of time in which a machine waits for no unstocked part.",
+    "investment": "What the stock costs to buy, with each part at its planned level.",
+    "yearly cost": "What it costs a year to hold the stock, to order it, and to run short.",
+    "trial": "The same plan, made without the latest months and then tried on them.",
+    "mean + 1.645σ": "The usual rule of thumb: stock the mean demand in a lead time, and a "
+    "margin that is meant to be enough 19 times in 20.",
+    "chance of a stock-out": "The chance that by that day a need finds the shelf empty.",
+    "ordering": "When to buy, and how much. Min and max: at or below the min, order up to the "
+    "max. Min and batch: order a fixed lot. Base stock: reorder each one that is used. From a "
+    "forecast: order what the running parts are likely to need.",
+    "wear": "When a part in a machine is inspected or replaced: not before it fails, by its age "
+    "or use, or by what predictions and sensors say. Most spares simply run to failure.",
+    "set aside": "Rows that are not loaded. Bad ones could not be read; the mapping leaves out "
+    "the others on purpose.",
+    "events": "Each is one fact for the books, such as a count, an issue or a delivery.",
     "expected to last": "How many of the parts now in machines are likely to last until the next "
     "review, going by their predictions. Each counts by its chance, so this may be a fraction.",
     "last review": "A review is the regular check of whether to order.",
@@ -37,7 +59,7 @@ TERMS = {
     "policy": "A part's rules for inspecting and ordering, with their settings.",
     "proposals": "Changes of settings that a part's history speaks for. They wait for approval.",
     "re-tuning": "Working out from a part's own history whether other settings would cost less.",
-    "lifetime": "The share of parts that still run at each age. The steps are what the log shows, "
+    "lifetime": "The share of parts that still run at each age. The steps are what happened, "
     "and the curves are the models.",
     "calibration": "Whether parts fail as often as the model says. On the diagonal they do.",
     "95% interval": "The range in which the true value very likely lies. More data narrows it.",

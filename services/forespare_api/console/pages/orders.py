@@ -19,7 +19,7 @@ from forespare.store.plausibility import Plausibility
 from forespare.store.policies import current_policies
 from forespare.store.queries import Page
 from forespare.store.sending import read_sending, switch_sending
-from forespare_api.console.formatting import plural, sentence
+from forespare_api.console.formatting import plural
 from forespare_api.console.forms import Form, FormDep, heavy_work, parse_amount
 from forespare_api.console.questions import ask, way_back
 from forespare_api.console.rendering import Format, download
@@ -30,6 +30,7 @@ from forespare_api.console.request_context import (
     Viewing,
     Working,
 )
+from forespare_api.console.sentences import sentence
 from forespare_api.context import NumberCursor, Text
 
 router = APIRouter()

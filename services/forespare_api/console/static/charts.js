@@ -23,6 +23,7 @@ const drawCharts = (() => {
     day: dates({}),
     money: numbers({ ...inMoney, notation: "compact", maximumFractionDigits: 2 }),
   };
+  const month = dates({ day: undefined, year: "numeric" });
   const steps = uPlot.paths.stepped({ align: 1 });
   const looks = {
     line: { stroke: "#0b6480" },
@@ -38,13 +39,14 @@ const drawCharts = (() => {
   const wholeTicks = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9].flatMap((power) => [1, 2, 5].map((each) => each * 10 ** power));
 
   function axis(unit) {
+    const inTime = unit === "time" || unit === "day";
     return {
       stroke: "#546270",
       font: `12px ${getComputedStyle(document.body).fontFamily}`,
       grid: { stroke: "#e9eef2", width: 1 },
       ticks: { show: false },
-      values: (_, ticks) => ticks.map(brief[unit]),
-      ...(unit === "time" || unit === "day" ? { incrs: dayTicks, space: 64 } : {}),
+      values: (_, ticks) => ticks.map(inTime && ticks.at(-1) - ticks[0] > 300 * DAY ? month : brief[unit]),
+      ...(inTime ? { incrs: dayTicks, space: 66 } : {}),
       ...(unit === "count" ? { incrs: wholeTicks } : {}),
     };
   }

@@ -185,6 +185,7 @@
   document.addEventListener("visibilitychange", () => document.hidden || refresh());
   tell(byId("notice").firstChild?.textContent.trim() ?? "", false, byId("notice").querySelector("a")?.href);
   const here = document.querySelector("#top nav [aria-current]");
-  if (here) here.parentElement.scrollLeft = here.offsetLeft + here.offsetWidth / 2 - innerWidth / 2;
+  const showHere = () => (here.parentElement.scrollLeft = here.offsetLeft + here.offsetWidth / 2 - innerWidth / 2);
+  if (here) new ResizeObserver(showHere).observe(here.parentElement);
   setTimeout(poll, EVERY_MS);
 })();

@@ -1,0 +1,32 @@
+"""Stored sentences and events, as the pages word them."""
+
+import pytest
+
+from forespare_api.console.formatting import details
+from forespare_api.console.sentences import readable
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown"),
+    [
+        ("was due 2026-12-18 23:59; 3 1005 have", "was due 18 Dec 2026; 3 × 1005 have"),
+        ("since 2026-01-05 14:05: 2.5 1005.", "since 5 Jan 2026, 14:05: 2.5 × 1005."),
+    ],
+)
+def test_a_quantity_is_set_off_from_a_part_number_and_dates_are_spelled(stored, shown):
+    assert readable(stored, "1005") == shown
+
+
+@pytest.mark.parametrize(
+    "stored",
+    ["Order 2026-12-18 of 2026-13-45", "on 2026-12-18-A", "M3 1005", "2 10050", "2 1005-B"],
+)
+def test_names_that_look_like_dates_or_quantities_stay_as_they_are(stored):
+    assert readable(stored, "1005") == stored
+
+
+def test_an_events_data_reads_as_words():
+    issue = {"quantity": 4, "unit": "PC", "handed_over": True, "work_order": "17"}
+    assert details(issue) == "4 PC, handed over, work order 17"
+    assert details({"reason": "failed", "note": "failed"}) == "broken, note failed"
+    assert details({"sensor": "heat", "value": 3, "unit": "K"}) == "sensor heat, value 3, unit K"
