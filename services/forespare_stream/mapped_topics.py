@@ -14,6 +14,7 @@ from forespare.store.streaming import SOURCE
 from forespare_stream.clients import list_topics
 from forespare_stream.keys import KeyCheck
 from forespare_stream.mapping.batch import Message
+from forespare_stream.mapping.columns import Readers
 from forespare_stream.mapping.conversion import Converter
 from forespare_stream.mapping.storing import store_batch
 from forespare_stream.messages import unwrap
@@ -77,6 +78,7 @@ class MappedTopics:
         self._faults: dict[str, str] = {}
         self._checked: Plant | None = None
         self._keys: dict[str, KeyCheck] = {}
+        self._readers = Readers()
 
     def check(self) -> float:
         """Look for the topics after a change of the plant file, and for as long as one is amiss."""
@@ -98,6 +100,7 @@ class MappedTopics:
         """Store what these records give. After an error, call it again with the same ones."""
         assert self._watcher
         converter = kafka_converter(self._watcher.plant)
+        converter.readers = self._readers
         counting = {rule.topic for rule in converter.rules if rule.cumulative}
         if not (counted := sorted(counting & {each.topic for each in records})):
             self._store_batches(converter, records)

@@ -3,6 +3,8 @@
 import json
 import random
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+from datetime import UTC
 from unittest.mock import patch
 
 import pytest
@@ -11,6 +13,7 @@ from forespare.core import signals
 from forespare.errors import InternalError
 from forespare.events.samples import Sample, text_of
 from forespare.events.types import EventKey
+from forespare.plant.mqtt import KafkaRule
 from forespare.store import Store, undoing
 from forespare.store.ingest import ingest
 from forespare.store.trends import TrendUpdates, read_totals
@@ -19,6 +22,8 @@ from forespare.store.upkeep.packing import pack_readings
 from forespare.store.upkeep.rebuild import rebuild
 from forespare.store.upkeep.retention import parse_keep, prune
 from forespare_stream.mapping import columns
+from forespare_stream.mapping.batch import Message
+from forespare_stream.mapping.conversion import Converter
 from forespare_stream.mapping.storing import store_batch
 from tests.support.histories import EVERY_RULE
 from tests.support.live import at, event, stored, write_plant
@@ -114,6 +119,29 @@ def test_columns_give_byte_for_byte_what_single_records_give(rules):
     assert list(map(text_of, quick.events)) == plain.events
     assert (quick.unreadable, quick.passed_over) == (plain.unreadable, plain.passed_over)
     assert sum(isinstance(each, Sample) for each in quick.events) > 300
+
+
+def test_sparkplug_and_keyed_kafka_batches_give_what_single_records_give():
+    encoded = b"\x12\x0f\x0a\x01%c\x18%c\xd0\xb4\xe9\xb8\x33\x65\0\0\xc0\x3f"
+    payload = b"".join(encoded % (97 + n % 3, 128 + n) for n in range(12))
+    sparkplug = {"topic": "spBv1.0/G/DDATA/N/{machine}", "format": "sparkplug"}
+    keyed = KafkaRule(**TELEGRAF | {"topic": "heat", "kind": "reading", "machine": "{key}"})
+    batch = json.dumps({"metrics": minutes(0, 12)}).encode()
+
+    def both():
+        nodes = converter(**sparkplug, sensor="{payload.name}", where={"name": ["a", "b"]})
+        sent = [
+            Message("heat", batch, 0, place="1", key=key, partition=1) for key in ("A", "B", "")
+        ]
+        return [
+            convert(nodes, messages(payload, topic="spBv1.0/G/DDATA/N/M1")),
+            convert(Converter([keyed], UTC), sent),
+        ]
+
+    quick = both()
+    with patch.object(columns, "FEWEST_RECORDS", 10**6):
+        assert [replace(each, events=[s.body for s in each.events]) for each in quick] == both()
+    assert [len(each.events) for each in quick] == [8, 24]
 
 
 def shift_of_readings(chance, shift):

@@ -19,7 +19,7 @@ from forespare.plant.mqtt import PAYLOAD, PLACEHOLDER, TopicRule
 from forespare_stream.mapping import fields, identity, quality, selection
 
 FEWEST_RECORDS = 8
-_LONGEST_KEY = 2_000
+_LONGEST_KEY, _SERIES_KEPT = 500, 50_000
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 _EXACT = 2**53
 _encode = msgspec.json.Encoder().encode
@@ -36,8 +36,43 @@ class Series(NamedTuple):
     template: bytes
 
 
-def can_read(rule: TopicRule) -> bool:
-    return rule.kind == "reading" and rule.time is not None
+class Readers:
+    """Keeps what has been worked out from one message to the next, up to a bound."""
+
+    def __init__(self) -> None:
+        self._readers: dict[tuple[object, ...], _Reader] = {}
+        self._series = 0
+
+    def read(
+        self,
+        rule: TopicRule,
+        levels: Mapping[str, str],
+        topic: str,
+        source: str,
+        zone: tzinfo,
+        records: list[Any],
+    ) -> list[Sample | str | None] | None:
+        """Give for each record its reading, "filtered", or None if it needs a closer look."""
+        if rule.kind != "reading" or rule.time is None:
+            return None
+        used = [levels[name] for name in _placeholders(rule) if name in levels]
+        if sum(map(len, (topic, *used))) > _LONGEST_KEY:
+            return None
+        if len(self._readers) + self._series > _SERIES_KEPT:
+            self._readers, self._series = {}, 0
+        key = (id(rule), topic, source, zone, *used)
+        reader = self._readers.get(key) or _Reader(rule, levels, topic, source, zone)
+        self._readers[key], known = reader, len(reader.known)
+        try:
+            return reader.read(records)
+        except RecursionError:
+            return None
+        finally:
+            self._series += len(reader.known) - known
+
+
+def _placeholders(rule: TopicRule) -> list[str]:
+    return PLACEHOLDER.findall(f"{rule.part}{rule.machine}{rule.position or ''}{rule.sensor}")
 
 
 def _in_utc_and_spelt(time: datetime) -> tuple[datetime, bytes]:
@@ -46,7 +81,7 @@ def _in_utc_and_spelt(time: datetime) -> tuple[datetime, bytes]:
     return time.astimezone(UTC), time.isoformat().encode()
 
 
-class ColumnReader:
+class _Reader:
     """Reads one rule's readings from one topic. `known` is what it has worked out so far."""
 
     def __init__(
@@ -55,14 +90,12 @@ class ColumnReader:
         self.known: dict[bytes, Series | str] = {}
         self._rule, self._levels, self._topic = rule, levels, topic
         self._source, self._zone = source, zone
-        names = PLACEHOLDER.findall(f"{rule.part}{rule.machine}{rule.position or ''}{rule.sensor}")
-        self._deciding = [name.removeprefix(PAYLOAD) for name in names if name not in levels]
+        self._deciding = [n.removeprefix(PAYLOAD) for n in _placeholders(rule) if n not in levels]
         self._deciding += rule.where or ()
         self._deciding += [rule.quality] if rule.quality else []
         self._deciding += ["name", "quality"] if rule.format == "sparkplug" else []
 
     def read(self, records: list[Any]) -> list[Sample | str | None]:
-        """Give for each record its reading, "filtered", or None if it needs a closer look."""
         rule, source, scale = self._rule, self._source, self._rule.scale
         assert rule.time
         assert rule.value

@@ -30,7 +30,7 @@ from forespare_stream.mapping.line_protocol import read_lines
 from forespare_stream.mapping.topics import match_topic
 
 EVENTS_AT_ONCE = 5_000
-_REASONS_KEPT, _TOPICS_KEPT, _SERIES_KEPT = 3, 20_000, 50_000
+_REASONS_KEPT, _TOPICS_KEPT = 3, 20_000
 _NUMBERS = {
     "score": ("prediction.made", "score"),
     "probability": ("prediction.made", "probability"),
@@ -66,9 +66,8 @@ class Converter:
     totals: dict[str, Total] = field(default_factory=dict)
     sessions: sparkplug.Sessions = field(default_factory=lambda: sparkplug.Sessions({}, {}))
     source: str = "/mqtt"
+    readers: columns.Readers = field(default_factory=columns.Readers)
     _by_topic: dict[str, list[_Match]] = field(default_factory=dict)
-    _readers: dict[tuple[object, ...], columns.ColumnReader] = field(default_factory=dict)
-    _series: int = 0
 
     def batches(self, messages: Iterable[Message]) -> Iterator[Batch]:
         """Convert whole messages, a batch at a time, so that inflated ones cannot fill memory."""
@@ -167,24 +166,8 @@ class Converter:
     def _read_columns(
         self, rule: TopicRule, levels: Mapping[str, str], records: list[Any], to: _Delivery
     ) -> list[Sample | str | None] | None:
-        if not columns.can_read(rule) or len(to.topic) + len(to.message.key) > fields.MAX_TEXT:
-            return None
-        if len(self._readers) + self._series > _SERIES_KEPT:
-            self._readers, self._series = {}, 0
-        key = (id(rule), to.topic, to.message.key)
-        if key not in self._readers:
-            self._readers[key] = columns.ColumnReader(
-                rule, levels, to.topic, self.source, self.zone
-            )
-        reader = self._readers[key]
-        known = len(reader.known)
-        try:
-            column = reader.read(records)
-        except RecursionError:
-            return None
-        finally:
-            self._series += len(reader.known) - known
-        if (partition := to.message.partition) is not None:
+        column = self.readers.read(rule, levels, to.topic, self.source, self.zone, records)
+        if column and (partition := to.message.partition) is not None:
             to.batch.arrivals.update(
                 (to.topic, partition, each.subject, each.machine, each.sensor)
                 for each in column

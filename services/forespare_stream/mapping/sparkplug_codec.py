@@ -76,17 +76,17 @@ class _Decoder:
         """Give the payload, and its body if that is another, compressed."""
         payload, uuid, body = Payload(), b"", b""
         for number, value in self._fields(content):
-            match number, value:
-                case 1, int(time):
-                    payload.timestamp = time
-                case 2, bytes(metric):
-                    payload.metrics.append(self._metric(metric, 0))
-                case 3, int(seq):
-                    payload.seq = seq
-                case 4, bytes(text):
-                    uuid = text
-                case 5, bytes(data):
-                    body = data
+            if isinstance(value, bytes):
+                if number == 2:
+                    payload.metrics.append(self._metric(value, 0))
+                elif number == 4:
+                    uuid = value
+                elif number == 5:
+                    body = value
+            elif isinstance(value, int) and number == 1:
+                payload.timestamp = value
+            elif isinstance(value, int) and number == 3:
+                payload.seq = value
         if payload == Payload() and not body:
             raise InputError(_NOT_SPARKPLUG)
         return payload, body if uuid == _COMPRESSED else None
@@ -96,29 +96,30 @@ class _Decoder:
         check_count(self._metrics_read)
         metric, is_null = Metric(), False
         for number, value in self._fields(content):
-            match number, value:
-                case 1, bytes(name):
-                    metric.name = name.decode(errors="replace")
-                case 2, int(alias):
-                    metric.alias = alias
-                case 3, int(time):
-                    metric.timestamp = time
-                case 4, int(datatype):
-                    metric.datatype = datatype
-                case 7, int(flag):
-                    is_null = bool(flag)
-                case 9, bytes(properties):
-                    metric.quality = self._quality(properties)
-                case (10 | 11, int()) | (12 | 13, float()):
+            if isinstance(value, int):
+                if number == 3:
+                    metric.timestamp = value
+                elif number == 4:
+                    metric.datatype = value
+                elif number == 2:
+                    metric.alias = value
+                elif number == 7:
+                    is_null = bool(value)
+                elif number in (10, 11, 14):
+                    metric.value = bool(value) if number == 14 else value
+            elif isinstance(value, float):
+                if number in (12, 13):
                     metric.value = value
-                case 14, int(flag):
-                    metric.value = bool(flag)
-                case 15, bytes(text):
-                    metric.value = text.decode(errors="replace")
-                case 16 | 17 | 19, _:
-                    metric.value = []
-                case 18, bytes(template):
-                    metric.members = self._members(template, depth + 1)
+            elif number == 1:
+                metric.name = value.decode(errors="replace")
+            elif number == 9:
+                metric.quality = self._quality(value)
+            elif number == 15:
+                metric.value = value.decode(errors="replace")
+            elif number == 18:
+                metric.members = self._members(value, depth + 1)
+            elif number in (16, 17, 19):
+                metric.value = []
         if is_null:
             metric.value = None
         return metric
@@ -147,33 +148,36 @@ class _Decoder:
 
     def _fields(self, content: bytes) -> Iterator[tuple[int, int | float | bytes]]:
         """Yield each field's number and value. Sparkplug's fixed-width fields are all floats."""
-        at = 0
-        while at < len(content):
+        at, end = 0, len(content)
+        while at < end:
             self._fields_read += 1
             if self._fields_read > MAX_FIELDS:
                 raise InputError(f"The payload has more than {MAX_FIELDS:,} Protobuf fields.")
-            key, at = _varint(content, at)
-            number, wire = key >> 3, key & 7
-            if wire == _VARINT:
-                whole, at = _varint(content, at)
-                yield number, whole
-                continue
-            if wire == _BYTES:
-                size, at = _varint(content, at)
-            else:
+            key, at = (content[at], at + 1) if content[at] < 0x80 else _varint(content, at)
+            wire = key & 7
+            if wire in (_VARINT, _BYTES):
+                is_short = at < end and content[at] < 0x80
+                size, at = (content[at], at + 1) if is_short else _varint(content, at)
+                if wire == _VARINT:
+                    yield key >> 3, size
+                    continue
+            elif wire in (_FIXED32, _FIXED64):
                 size = 4 if wire == _FIXED32 else 8
-            if wire not in (_BYTES, _FIXED32, _FIXED64) or at + size > len(content):
+            else:
                 raise InputError(_NOT_SPARKPLUG)
             data, at = content[at : at + size], at + size
-            yield number, data if wire == _BYTES else _float(data)
+            if at > end:
+                raise InputError(_NOT_SPARKPLUG)
+            yield key >> 3, data if wire == _BYTES else _float(data)
 
 
-def _varint(content: bytes, start: int) -> tuple[int, int]:
-    value = 0
-    for index, byte in enumerate(content[start : start + 10]):
-        value |= (byte & 0x7F) << (7 * index)
+def _varint(content: bytes, at: int) -> tuple[int, int]:
+    value = shift = 0
+    for byte in content[at : at + 10]:
         if byte < 0x80:
-            return value % 2**64, start + index + 1
+            return (value | byte << shift) % 2**64, at + shift // 7 + 1
+        value |= (byte & 0x7F) << shift
+        shift += 7
     raise InputError(_NOT_SPARKPLUG)
 
 
