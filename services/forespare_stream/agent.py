@@ -21,15 +21,16 @@ from forespare.store.streaming import advance_offsets, read_offsets
 from forespare_stream.fetch_buffer import Fetched
 from forespare_stream.internals import FAUST_LOG, BatchConsumer, BatchTransport
 from forespare_stream.keys import KeyCheck
-from forespare_stream.losses import LossCheck, Offsets
+from forespare_stream.losses import LossCheck, Offsets, report_refused
 from forespare_stream.mapped_topics import MappedTopics
+from forespare_stream.mapping.conversion import EVENTS_AT_ONCE
 from forespare_stream.messages import split_message
 from forespare_stream.oauth import OAuth
+from forespare_stream.record_batches import refused_count
 from forespare_stream.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
 ResultT = TypeVar("ResultT")
-EVENTS_AT_ONCE = 5_000
 _RETRY_SECONDS = 0.5
 _ANSWER_SECONDS = 30.0
 
@@ -85,6 +86,8 @@ async def _store_batches(
             offsets = await _ask_offsets(store, consumer, batch)
             await _until_done(functools.partial(losses.examine, batch, offsets))
         messages = [message for each in batch for message in each.records]
+        if refused := [each for each in messages if refused_count(each.headers)]:
+            await _until_done(functools.partial(report_refused, store, refused))
         if mapped and (plain := [each for each in messages if each.topic != kafka.events_topic]):
             await _until_done(functools.partial(mapped.store, plain))
             messages = [each for each in messages if each.topic == kafka.events_topic]

@@ -100,6 +100,9 @@ def open_reader(
     kafka: KafkaSettings, topics: Sequence[str], *, from_start: bool
 ) -> Iterator[KafkaConsumer]:
     """Open a consumer outside any group, which leaves the workers' offsets alone."""
+    from forespare_stream.internals import limit_inflating  # Faust is slow to import
+
+    limit_inflating()
     counts = list_topics(kafka)
     partitions = [TopicPartition(name, each) for name in topics for each in range(counts[name])]
     options = _options(kafka) | {

@@ -7,21 +7,33 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Sequence
+from functools import cache
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer import fetcher as aiokafka_fetcher
 from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
 from kafka import KafkaProducer
+from kafka.consumer import fetcher as kafka_fetcher
 from mode.threads import WorkerThread
 
 from forespare_stream.fetch_buffer import FetchBuffer
+from forespare_stream.record_batches import within_limits
 
 log = logging.getLogger(__name__)
 FAUST_LOG = logging.getLogger("faust.forespare")
 """For subclasses, which would otherwise log Faust's every step under Forespare's name."""
 _ANSWER_SECONDS = 3.0
 _FRESH_SECONDS = 10.0
+
+
+@cache
+def limit_inflating() -> None:
+    """Have both libraries' consumers read each fetch through `within_limits`."""
+    for fetcher in (aiokafka_fetcher, kafka_fetcher):
+        read = fetcher.MemoryRecords
+        fetcher.MemoryRecords = lambda fetched, read=read: read(within_limits(bytes(fetched)))
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
@@ -33,6 +45,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             super().start()
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        limit_inflating()
         consumer = super()._create_worker_consumer(transport)
         if not hasattr(consumer, "_isolation_level"):
             raise RuntimeError("This aiokafka cannot be made to skip aborted transactions.")

@@ -7,11 +7,12 @@ broker's own offsets tell a loss from the harmless gaps that transactions leave.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from forespare.store import Store, troubles
 from forespare.store.streaming import SOURCE, move_offset
 from forespare_stream.fetch_buffer import Fetched
+from forespare_stream.record_batches import refused_count
 
 _RECOVER = "Send the events again from their source, or count the stock."
 
@@ -78,6 +79,22 @@ class LossCheck:
                     messages=loss.messages,
                     is_loss=True,
                 )
+
+
+def report_refused(store: Store, stand_ins: Sequence[ConsumerRecord]) -> None:
+    """Report record batches past the limits as lost, since their messages are kept nowhere."""
+    with store.transaction() as connection:
+        for each in stand_ins:
+            reason = (each.value or b"").decode(errors="replace")
+            troubles.report_incident(
+                connection,
+                SOURCE,
+                "batch_refused",
+                f"{each.topic}, partition {each.partition}: {reason}",
+                place=each.topic,
+                messages=refused_count(each.headers),
+                is_loss=True,
+            )
 
 
 def find_losses(fetched: Fetched, expected: int, offsets: Offsets) -> Iterator[Loss]:

@@ -10,6 +10,8 @@ from forespare.events.parsing import from_binary_mode, split_batch
 from forespare.events.types import PREFIX
 
 Headers = Sequence[tuple[str, bytes | None]]
+REFUSED = "forespare-refused"
+"""The header of a stand-in for a record batch that is not read. Its value is the reason."""
 _FRAME_BYTES = 5
 """Schema Registry's frame: a zero byte, and the schema's id in four."""
 _AVRO_MARKS = (b"Obj\x01", b"\xc3\x01")
@@ -39,6 +41,8 @@ def _by_name(headers: Headers) -> dict[str, bytes]:
 
 
 def _unwrap(value: bytes, headers: dict[str, bytes]) -> bytes:
+    if REFUSED in headers:
+        raise InputError(value[:500].decode(errors="replace"))
     if value.startswith(b"\0") and len(value) > _FRAME_BYTES:
         value = _without_frame(value)
     elif (encoding := _encoding(value, headers)) and not _is_json(value):

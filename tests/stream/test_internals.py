@@ -20,7 +20,7 @@ from forespare_stream.settings import KafkaSettings
 from tests.support.files import ROOT
 from tests.support.workers import own_topics
 
-LIBRARIES = {"faust", "mode", "aiokafka", "kafka"}
+LIBRARIES = {"faust", "mode", "aiokafka", "kafka", "paho"}
 INTERNALS = Path(internals.__file__)
 OURS = {"_try_commit", "_ends"}
 BORROWED = {
@@ -83,7 +83,7 @@ def test_no_other_module_uses_a_private_member():
     used = {
         path.name: foreign_private_names(path.read_text(encoding="utf-8"))
         for path in INTERNALS.parent.rglob("*.py")
-        if path != INTERNALS
+        if path.name != INTERNALS.name
     }
     assert {name: members for name, members in used.items() if members} == {}
 
@@ -178,4 +178,4 @@ def test_each_of_the_libraries_has_an_upper_bound():
         for each in map(Requirement, project["dependencies"])
         if any(limit.operator == "<" for limit in each.specifier)
     }
-    assert bounded >= {"faust-streaming", "mode-streaming", "aiokafka", "kafka-python"}
+    assert bounded >= {"faust-streaming", "mode-streaming", "aiokafka", "kafka-python", "paho-mqtt"}

@@ -26,9 +26,7 @@ _OPC_UA_DATA = ("ua-data", "ua-keyframe", "ua-deltaframe", "ua-event")
 def unpacked(payload: bytes) -> bytes:
     """Check a payload's size, and inflate it if it is gzipped."""
     if len(payload) > MAX_PAYLOAD_BYTES:
-        raise InputError(
-            f"The payload has {len(payload):,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}."
-        )
+        raise InputError(f"The payload is too large: the limit is {MAX_PAYLOAD_BYTES:,} bytes.")
     return inflated(payload) if payload.startswith(_GZIP) else payload
 
 

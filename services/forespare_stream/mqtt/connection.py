@@ -16,6 +16,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from forespare.errors import InputError, UnavailableError
 from forespare.plant.mqtt import MqttSettings
 from forespare_stream.mapping.batch import Message
+from forespare_stream.mapping.payloads import MAX_PAYLOAD_BYTES
+from forespare_stream.mqtt.internals import BoundedClient
 from forespare_stream.tls import tls_context
 
 _ANSWER_SECONDS = 10.0
@@ -135,13 +137,13 @@ class BrokerConnection:
             topic = ""
         packet = given.mid if given.qos else 0
         dup, retained = bool(given.dup), bool(given.retain)
-        payload = bytes(given.payload)
+        payload = bytes(given.payload[: MAX_PAYLOAD_BYTES + 1])  # enough to be refused
         self._arrived.append(Message(topic, payload, time.time(), packet, dup, retained))
         self._bytes += len(payload)
 
 
 def _new_client(settings: MqttSettings, folder: Path, *, guest: bool) -> Client:
-    client = Client(
+    client = BoundedClient(
         CallbackAPIVersion.VERSION2,
         client_id=f"{settings.client_id}-{uuid.uuid4().hex[:8]}" if guest else settings.client_id,
         clean_session=guest,
