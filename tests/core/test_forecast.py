@@ -160,6 +160,17 @@ def test_issues_are_covered_as_their_distribution_says(mean, ratio):
     assert level == pytest.approx(demand.ppf(0.99), rel=0.01)
 
 
+@pytest.mark.parametrize("service", [0.1, 0.9, 0.99, 0.999])
+def test_parts_that_are_bound_to_end_do_not_tame_lumpy_issues(service):
+    issues = stats.nbinom(0.5, 0.2)
+    mean, variance, skew = issues.stats("mvs")
+    moments = (3 + mean, variance, skew * variance**1.5)
+    level = forecast.stock_needed(*moments, service, forecast.z_score(service))
+    assert level == 3 + issues.ppf(service)
+    assert forecast.chance_of_more(*moments, level) == pytest.approx(issues.sf(level - 3))
+    assert forecast.chance_of_more(*moments, 2) == 1
+
+
 @pytest.mark.parametrize(
     ("plant", "cause"),
     [

@@ -171,43 +171,60 @@ def scaled(moment: float) -> int:
 def stock_needed(mean: float, variance: float, lean: float, service: float, score: float) -> int:
     """The fewest units that cover a demand with the chance `service`, whose z-score is `score`.
 
-    A demand that is rare or lumpy is the negative binomial, Poisson or binomial with its mean and
-    variance, counted in lots if it is large. Any other is normal, bent by its third moment `lean`
-    as Cornish and Fisher have it.
+    Beyond its `sure_units`, a demand that is rare or lumpy is the negative binomial, Poisson or
+    binomial with its mean and variance, counted in lots if it is large. Any other is normal, bent
+    by its third moment `lean` as Cornish and Fisher have it.
     """
     if mean <= 0:
         return 0
-    lot = lot_size(mean, variance)
-    if is_near_normal(mean / lot, variance / lot / lot):
+    sure = sure_units(mean, variance, lean)
+    lot = lot_size(mean - sure, variance)
+    if is_near_normal((mean - sure) / lot, variance / lot / lot):
         units = mean + score * math.sqrt(variance) + (score * score - 1) * bend(variance, lean)
         return max(0, math.ceil(units - 0.5 - _TIE))
-    chance, start, slope = count_terms(mean / lot, variance / lot / lot)
+    chance, start, slope = count_terms((mean - sure) / lot, variance / lot / lot)
     count, covered = 0, chance
     while covered < service - _TIE and chance > 0:
         chance *= (start + slope * count) / (count + 1)
         covered += chance
         count += 1
-    return math.ceil(count * lot - _TIE)
+    return sure + math.ceil(count * lot - _TIE)
 
 
 def chance_of_more(mean: float, variance: float, lean: float, units: float) -> float:
     """The chance that the demand of `stock_needed` exceeds these units."""
     if units < 0 or mean <= 0:
         return float(units < 0)
-    lot = lot_size(mean, variance)
-    if is_near_normal(mean / lot, variance / lot / lot):
+    sure = sure_units(mean, variance, lean)
+    lot = lot_size(mean - sure, variance)
+    if is_near_normal((mean - sure) / lot, variance / lot / lot):
         bent = bend(variance, lean)
         room = units // 1 + 0.5 - mean + bent
         if (square := variance + 4 * bent * room) <= 0:
             return float(room < 0)
         return NormalDist().cdf(-2 * room / (math.sqrt(variance) + math.sqrt(square)))
-    chance, start, slope = count_terms(mean / lot, variance / lot / lot)
+    if units < sure:
+        return 1.0
+    chance, start, slope = count_terms((mean - sure) / lot, variance / lot / lot)
     count, covered = 0, chance
-    while count + 1 <= units / lot and chance > 0 and covered < 1 - _TIE:
+    while count + 1 <= (units - sure) / lot and chance > 0 and covered < 1 - _TIE:
         chance *= (start + slope * count) / (count + 1)
         covered += max(chance, 0.0)
         count += 1
     return max(0.0, 1 - covered)
+
+
+def sure_units(mean: float, variance: float, lean: float) -> int:
+    """The units to set aside as certain, so that a count law for the rest has the third moment too.
+
+    Old parts that are bound to end add to the mean alone. Taken as chance with the rest, they
+    would make early failures and lumpy issues look tamer than they are. A demand that leans less
+    than a Poisson one has no such tail.
+    """
+    if not 0 < variance <= lean:
+        return 0
+    by_chance = 2 * variance * variance / (lean + variance)
+    return max(0, math.floor(mean - by_chance + min(0.5, by_chance / 4)))
 
 
 def is_near_normal(mean: float, variance: float) -> bool:

@@ -35,6 +35,7 @@ for _shared in (
     forecast.replacements,
     forecast.scaled,
     forecast.stock_needed,
+    forecast.sure_units,
     rules.chance_ok,
     rules.order_quantity,
     rules.packed,
