@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.posterior_saving import cells, shares_saved
 from benchmarks.search import regrets
-from forespare.models.search.optimize import compare, optimize
+from forespare.models.search.methods import smoothed_costs
+from forespare.models.search.optimize import choose, compare, optimize
 from forespare.models.search.space import LEVEL, THRESHOLD, TOP, SearchOptions
 from forespare.models.simulation.scenario import Conditions
 
@@ -54,6 +55,21 @@ def test_well_chosen_settings_are_left_alone(gpe):
     proposal = tuned(gpe.with_settings({THRESHOLD: 0.7, LEVEL: 18}), runs=1000)
     assert proposal.settings == proposal.previous
     assert (proposal.saving.mean, proposal.is_sure_saving) == (0, False)
+
+
+def test_a_short_search_does_not_take_a_spell_without_shortages_for_a_saving(gpe):
+    options = SearchOptions(runs=128, hold=frozenset({THRESHOLD}), conditions=Conditions(years=4))
+    levels = [choose(gpe, "window", options, seed).settings[LEVEL] for seed in range(12)]
+    assert levels.count(18) >= 11, levels
+
+
+def test_a_lucky_level_is_judged_by_its_neighbours_unless_the_runs_are_clear():
+    def best(margin):
+        shortages = (800, 250, 200, 100)  # the second would be 400
+        costs = [(160 * step, each, margin) for step, each in enumerate(shortages)]
+        return smoothed_costs([0, 1, 2, 3], costs).argmin()
+
+    assert (best(margin=200), best(margin=5)) == (2, 1)
 
 
 def test_r_beese_mends_poor_settings(gpe):

@@ -19,6 +19,7 @@ _INDIFFERENT = 0.001  # of the total cost: a smaller gain is not worth more runs
 _SCAN_POINTS = 9
 _MOST_SCANS = 4
 _MOST_RACES = 25
+_CURVE_REACH = 3  # levels either way, over which shortages are taken to fall at one rate
 _BEESE_RUNS, _BEESE_PATIENCE, _BEESE_REACH = 5, 100, 2
 
 
@@ -42,14 +43,14 @@ class Scores:
 
     def rank(self, point: Point, runs: int) -> tuple[float, float]:
         """Lower is better: first what the fill rate may lack, then the mean cost."""
-        cost, _, fill_rate = self._of(point, runs)
+        cost, _, fill_rate, _ = self._of(point, runs)
         lack = (self.options.min_fill_rate or 0.0) - (fill_rate.mean() - _margin(fill_rate))
         return max(0.0, float(lack)), float(cost.mean())
 
     def may_beat(self, point: Point, leader: Point, runs: int) -> bool:
         """Whether more runs could still put this candidate usefully ahead of the leader."""
-        cost, total, fill_rate = self._of(point, runs)
-        leader_cost, _, leader_fill_rate = self._of(leader, runs)
+        cost, total, fill_rate, _ = self._of(point, runs)
+        leader_cost, _, leader_fill_rate, _ = self._of(leader, runs)
         if floor := self.options.min_fill_rate:
             if fill_rate.mean() + _margin(fill_rate) < floor:
                 return False
@@ -58,13 +59,18 @@ class Scores:
         gain = leader_cost - cost
         return bool(gain.mean() + _margin(gain) > _INDIFFERENT * total.mean())
 
+    def split_cost(self, point: Point) -> tuple[float, float, float]:
+        """Over all the runs: the cost but for shortages, theirs, and the margin of error on it."""
+        cost, _, _, shortage = self._of(point, self.options.runs)
+        return float((cost - shortage).mean()), float(shortage.mean()), _margin(shortage)
+
     def _of(self, point: Point, runs: int) -> Floats:
-        known = self._simulated.get(point, np.empty((3, 0)))
+        known = self._simulated.get(point, np.empty((4, 0)))
         if known.shape[1] < runs:
             candidate = self.policy.with_settings(self.space.settings(point), "the search")
             scenario = scenario_of(candidate, self.options.conditions)
             figures = figures_by_run(scenario, range(known.shape[1], runs), self.seed)
-            names = (fair_measure(candidate), "total_cost", "fill_rate")
+            names = (fair_measure(candidate), "total_cost", "fill_rate", "shortage_cost")
             known = self._simulated[point] = np.hstack([known, [figures[name] for name in names]])
         return known[:, :runs]
 
@@ -76,8 +82,8 @@ def _margin(values: Floats) -> float:
 def race(scores: Scores, progress: Progress) -> Point:
     """Scan each axis with few runs, then race the leader's neighbours until none beats it.
 
-    A race starts with an eighth of the runs, not a handful: a level that is too low looks
-    cheapest, with no spread at all, until one of its rare shortages has been seen.
+    A level that is too low looks cheapest, with no spread at all, until one of its rare shortages
+    has been seen. So a race starts with an eighth of the runs, and the level is settled on all.
     """
     space, most = scores.space, scores.options.runs
     leader = space.start
@@ -92,8 +98,47 @@ def race(scores: Scores, progress: Progress) -> Point:
     while leader not in led and len(led) < _MOST_RACES:
         led.add(leader)
         leader = _race_once(scores, [leader, *_neighbours(space, leader)])
+    if space.level_axis is not None:
+        leader = _settle_level(scores, leader, space.level_axis)
     progress(0.7)
     return leader
+
+
+def _settle_level(scores: Scores, leader: Point, axis: int) -> Point:
+    """Walk the stock level to the foot of its smoothed cost curve."""
+
+    def at(level: int) -> Point:
+        return (*leader[:axis], level, *leader[axis + 1 :])
+
+    best, most = leader[axis], scores.options.runs
+    known: dict[int, tuple[float, float, float]] = {}
+    led: set[int] = set()
+    while best not in led and len(led) < _MOST_RACES:
+        led.add(best)
+        for level in filter(lambda each: scores.space.holds(at(each)), range(best - 1, best + 3)):
+            if level == best + 2 and 2 * (known[best + 1][0] - known[best][0]) > known[best][1]:
+                break  # its stock would cost more than all the shortages that are left
+            known[level] = scores.split_cost(at(level))
+        near = [each for each in known if abs(each - best) <= _CURVE_REACH]
+        near.sort(key=lambda each: abs(each - best))
+        costs = dict(zip(near, smoothed_costs(near, [known[each] for each in near]), strict=True))
+        best = min(near, key=lambda each: (scores.rank(at(each), most)[0], round(costs[each], 6)))
+    return at(best)
+
+
+def smoothed_costs(levels: list[int], split_costs: list[tuple[float, float, float]]) -> Floats:
+    """The costs of neighbouring levels, if shortages fall geometrically and the rest rises evenly.
+
+    Two levels differ by a handful of shortages, and the curve pools those of all. It moves no cost
+    by more than its margin of error, so it leaves alone what the runs show clearly.
+    """
+    steps, (rest, shortage, margin) = np.array(levels), np.array(split_costs).T
+    measured, seen = rest + shortage, shortage > 0
+    if seen.sum() < 3:
+        return np.asarray(measured)
+    curve = np.polyval(np.polyfit(steps, rest, 1), steps)
+    curve += np.exp(np.polyval(np.polyfit(steps[seen], np.log(shortage[seen]), 1), steps))
+    return np.asarray(np.clip(curve, measured - margin, measured + margin))
 
 
 def _scan(scores: Scores, best: Point, axis: int, runs: int) -> Point:

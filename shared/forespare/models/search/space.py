@@ -85,6 +85,12 @@ class Space:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
 
+    @property
+    def level_axis(self) -> int | None:
+        """The axis that trades holding against shortage, if the stock level is tuned."""
+        keys = [each.key in rules.LEVEL_KEYS and not each.above_level for each in self.axes]
+        return keys.index(True) if any(keys) else None
+
     def level_to_follow(self, axis: int) -> int | None:
         """The axis of the stock level, if a move along `axis` is no use unless it moves too."""
         keys = [each.key for each in self.axes]
