@@ -22,6 +22,15 @@ def test_every_measure_comes_with_its_interval(cli_json, table):
     assert result["warnings"] == []
 
 
+def test_terms_of_the_agreement_that_were_not_given_are_named_as_assumed(cli, cli_json, table):
+    agreed = (*OPTIMIZE, table, "--method", "agreed", "--max-backorders", 1)
+    assert cli_json(*agreed)["assumed"] == {"--regular-days": 88, "--max-expedited": 0.2}
+    assert "Assumed that 20% of jobs may be expedited" in cli(*agreed).stdout
+    assert "Assumed" not in cli(*agreed, "--regular-days", 88, "--max-expedited", 0.2).stdout
+    shown = cli(*SIMULATE, table, "--servers", 7, *QUICK).stdout
+    assert "Assumed an agreed lead time of 88 days" in shown
+
+
 def test_people_get_tables(cli, table):
     shown = cli(*SIMULATE, table, "--servers", 7, "--by-part", *QUICK).stdout
     assert all(words in shown for words in ("7 benches, risk", "Fill rate", "±", "Motor"))

@@ -12,11 +12,20 @@ from forespare.models.shop.records import RULES, Plan, Rule, Shop, Targets, inve
 from forespare.models.shop.warnings import overload_warnings, part_warnings
 from forespare.tables.options import TableOptions
 from forespare_cli.options.common import NEW_FILE, Number, check_ending
-from forespare_cli.options.shop import LABELS, MAX_BENCHES, ShopOptions, shop_options, warn
+from forespare_cli.options.shop import (
+    LABELS,
+    MAX_BENCHES,
+    ShopOptions,
+    say_assumed,
+    shop_options,
+    warn,
+)
 from forespare_cli.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from forespare.models.shop.files import ShopTable
+
+_USUAL_EXPEDITED = 0.2
 
 Point = tuple[float, float]
 """Backorders and investment."""
@@ -59,7 +68,7 @@ class PlanReport:
 @click.option(
     "--max-expedited",
     type=Number(0.0001, 1),
-    help="agreed: the share of jobs on the emergency time.  [default: 0.2]",
+    help=f"agreed: the share of jobs on the emergency time.  [default: {_USUAL_EXPEDITED}]",
 )
 @click.option("--out", type=NEW_FILE, help="Write the plan: .csv, .tsv or .xlsx.")
 @shop_options
@@ -92,8 +101,11 @@ def command(
     warnings = [*table.notes, *part_warnings(table.parts)]
     warn(warnings)
     shop = replace(options.shop, benches=servers or MAX_BENCHES, rule=rule or options.shop.rule)
+    assumed = dict(options.assumed)
     if method == "agreed":
-        outcome = _for_agreed_lead_times(table, shop, max_backorders, max_expedited or 0.2, options)
+        if max_expedited is None:
+            max_expedited = assumed["--max-expedited"] = _USUAL_EXPEDITED
+        outcome = _for_agreed_lead_times(table, shop, max_backorders, max_expedited, options)
     else:
         outcome = _for_the_shop(table, shop, Targets(max_backorders, min_fill_rate or 0.0), options)
     warn(outcome.warnings)
@@ -105,9 +117,11 @@ def command(
         draw_investment(options.chart, outcome.title, outcome.curve, outcome.marked, max_backorders)
     if options.as_json:
         head = {"method": method, "investment": outcome.investment, **outcome.figures}
-        print_json(head | {"plan": outcome.plan, "warnings": warnings + outcome.warnings})
+        warnings += outcome.warnings
+        print_json(head | {"plan": outcome.plan, "assumed": assumed, "warnings": warnings})
     else:
         _show(outcome, table, out)
+        say_assumed(assumed)
 
 
 def _for_the_shop(

@@ -13,7 +13,14 @@ from forespare.models.shop.records import RULES, Shop, ShopPart
 from forespare.models.shop.warnings import overload_warnings, part_warnings
 from forespare.tables.options import TableOptions
 from forespare_cli.options.common import EXISTING_FILE, NEW_FILE, check_ending
-from forespare_cli.options.shop import LABELS, MAX_BENCHES, ShopOptions, shop_options, warn
+from forespare_cli.options.shop import (
+    LABELS,
+    MAX_BENCHES,
+    ShopOptions,
+    say_assumed,
+    shop_options,
+    warn,
+)
 from forespare_cli.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -94,13 +101,15 @@ def command(
     if options.as_json:
         rows = [_as_json(service, by_part) for service in services]
         result = rows[0] if len(rows) == 1 else {"comparison": rows}
-        print_json(result | {"ample": ample, "runs": options.runs.count, "warnings": warnings})
+        result |= {"ample": ample, "runs": options.runs.count, "assumed": options.assumed}
+        print_json(result | {"warnings": warnings})
         return
     _show(services, options)
     say(
         f"If no job ever waited for a bench: {ample.backorders:,.3f} backorders, "
         f"fill rate {ample.fill_rate:.4f}, minrate {ample.minrate:.4f}."
     )
+    say_assumed(options.assumed)
     for service in services if by_part else ():
         _show_parts(service, parts)
 

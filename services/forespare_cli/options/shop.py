@@ -1,12 +1,13 @@
 """What `shop simulate` and `shop optimize` share: options, and how measures are shown."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from forespare.models.shop.records import Runs, Shop
 from forespare_cli.options.common import (
@@ -17,7 +18,7 @@ from forespare_cli.options.common import (
     seed_option,
 )
 from forespare_cli.options.tables import table_options
-from forespare_cli.output import note
+from forespare_cli.output import note, say
 
 MAX_BENCHES = 1_000_000
 LABELS = {
@@ -31,6 +32,10 @@ LABELS = {
     "throughput_days": ("Throughput days", ",.2f"),
     "utilisation": ("Utilisation", ".3f"),
 }
+_TERMS = {
+    "--regular-days": "an agreed lead time of {:g} days, which sets due dates and expediting",
+    "--max-expedited": "that {:.0%} of jobs may be expedited",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +48,8 @@ class ShopOptions:
     runs: Runs
     chart: Path | None
     as_json: bool
+    assumed: dict[str, float]
+    """By flag, the terms of the agreement that were not given."""
 
 
 def _days(flag: str, default: float, lowest: float, highest: float, meaning: str) -> Any:
@@ -83,8 +90,10 @@ def shop_options(command: Callable[..., Any]) -> Callable[..., Any]:
         times = map(take, ("transport_days", "regular_days", "days_per_month"))
         shop = Shop(1, _SHOP.rule, take("rerank"), *times)
         runs = Runs(take("runs"), take("days"), take("warm_up_days"), take("seed"))
+        source = click.get_current_context().get_parameter_source("regular_days")
+        assumed = {"--regular-days": shop.regular_days} if source is ParameterSource.DEFAULT else {}
         options = ShopOptions(
-            take("table"), take("group"), shop, runs, take("chart"), take("as_json")
+            take("table"), take("group"), shop, runs, take("chart"), take("as_json"), assumed
         )
         return command(options=options, **given)
 
@@ -96,3 +105,9 @@ def shop_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         note(f"Warning: {warning}")
+
+
+def say_assumed(assumed: Mapping[str, float]) -> None:
+    for flag, value in assumed.items():
+        term = _TERMS[flag].format(value)
+        say(f"Assumed {term}. That is another shop's figure: give yours with {flag}.")
