@@ -97,10 +97,10 @@ def test_a_planner_hands_out_a_visit_a_mechanic_makes_it_and_a_buyer_restocks(da
     row.get_by_text("Record the order").click()
     row.get_by_label("Order number").fill("PO-1")
     row.get_by_role("button", name="Ordered").click()
-    told(buyer, "4 DIE ordered")
+    told(buyer, "4 × DIE ordered")
 
     planner.locator("li", has_text="Press ram").get_by_role("button", name="Approve").click()
     told(planner, "Approved: 4 × RAM.")
     mechanic.goto(mechanic.url.replace("/orders", "/parts/DIE"))
     mechanic.get_by_role("button", name="Received").click()
-    told(mechanic, "4 DIE received")
+    told(mechanic, "4 × DIE received")

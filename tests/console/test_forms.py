@@ -35,7 +35,7 @@ def test_a_form_sent_twice_records_one_event_with_the_persons_name(client):
         for _ in range(2)
     ]
     assert [page.url.path for page in pages] == ["/parts/DIE"] * 2
-    assert "Recorded: 7 DIE on hand." in text_of(pages[0])
+    assert "Recorded: 7 × DIE on hand." in text_of(pages[0])
     assert "Already recorded" in text_of(pages[1])
     assert "ecorded" not in text_of(client.get("/parts/DIE"))
     assert [each["data"] for each in log_of(client)] == [{"on_hand": 7, "by": "Shift lead"}]

@@ -104,7 +104,7 @@ def test_a_lost_connection_shows_and_a_form_whose_answer_was_lost_counts_once(cl
     for notice, left in (("Already recorded", "8"), ("Recorded", "7")):
         expect(page.locator("form[aria-busy]")).to_have_count(0)
         button.dblclick()
-        expect(page.get_by_role("status")).to_contain_text(f"{notice}: 1 DIE issued.")
+        expect(page.get_by_role("status")).to_contain_text(f"{notice}: 1 × DIE issued.")
         expect(page.locator("#figures b").first).to_have_text(left)
     assert len(events_of(client, "stock.issued")) == 2
 

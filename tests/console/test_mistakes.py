@@ -265,7 +265,7 @@ def test_a_wrong_issue_and_replacement_are_undone_and_nothing_reaches_the_erp(
         form.get_by_label("What happened").select_option("stock.issued")
         for answer in ("No, go back", "Yes, go ahead"):
             form.get_by_role("button", name="Record").click()
-            expect(page.get_by_role("dialog")).to_contain_text("100 BELT")
+            expect(page.get_by_role("dialog")).to_contain_text("100 × BELT")
             page.get_by_role("button", name=answer).click()
             expect(form).not_to_have_attribute("aria-busy", "true")
         undo_once_held()

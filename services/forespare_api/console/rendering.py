@@ -42,19 +42,11 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    simple = (
-        "number",
-        "percent",
-        "capped",
-        "plural",
-        "label",
-        "plain",
-        "anchor",
-        "details",
-        "fact_label",
-    )
-    others = ("quantity", "part_url", "machine_url", "naturally", "undo_url", "fact")
-    environment.filters |= {name: getattr(formatting, name) for name in simple + others} | {
+    numbers = ("number", "percent", "capped", "plural", "quantity")
+    words = ("label", "plain", "details", "fact", "fact_label", "naturally")
+    addresses = ("anchor", "part_url", "machine_url", "undo_url")
+    environment.filters |= {
+        **{name: getattr(formatting, name) for name in numbers + words + addresses},
         "sentence": sentences.sentence,
         "reason": sentences.reason,
         "advice": sentences.advice,

@@ -112,15 +112,10 @@ def get_delivery(connection: Connection, delivery: int) -> DeliveryView:
     raise NotFoundError(f"There is no delivery {delivery}.")
 
 
-def deliveries_of(
-    connection: Connection, decisions: Collection[str], *, orders_only: bool = False
-) -> dict[str, list[DeliveryView]]:
-    """List each decision's deliveries, oldest first. At most one has `is_order`."""
-    condition = "decision = ANY(%s) AND (is_order OR NOT %s) ORDER BY id"
-    found: dict[str, list[DeliveryView]] = {}
-    for each in _select(connection, condition, list(decisions), orders_only):
-        found.setdefault(each.decision or "", []).append(each)
-    return found
+def orders_of(connection: Connection, decisions: Collection[str]) -> dict[str, DeliveryView]:
+    """Give the order of each of these suggestions that has one."""
+    found = _select(connection, "decision = ANY(%s) AND is_order", list(decisions))
+    return {each.decision or "": each for each in found}
 
 
 def reported_by_erp(connection: Connection, decisions: Collection[str]) -> set[str]:

@@ -113,7 +113,7 @@ class Plausibility:
         policy = self._rules.policy
         value = quantity * (policy.part.price or 0)
         worth = f" (worth {policy.plant.currency} {value:,.0f})" if value >= 1 else ""
-        return f"{self._in_unit(quantity)} {self._part}{worth}"
+        return f"{quantity:,} {policy.part.unit or '×'} {self._part}{worth}"
 
     def _in_unit(self, quantity: float) -> str:
         return f"{quantity:,} {self._rules.policy.part.unit or ''}".rstrip()

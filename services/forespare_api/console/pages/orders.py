@@ -13,7 +13,7 @@ from forespare.store.answers import answer
 from forespare.store.attention import UNANSWERED
 from forespare.store.catalogue import read_part_rows
 from forespare.store.decisions import decisions_by_id
-from forespare.store.deliveries import deliveries_of, reported_by_erp
+from forespare.store.deliveries import orders_of, reported_by_erp
 from forespare.store.order_lines import OrderFilter, Sort, Stage, list_lines, totals_by_supplier
 from forespare.store.plausibility import Plausibility
 from forespare.store.policies import current_policies
@@ -93,7 +93,7 @@ def show_orders(
         waiting = {each.part for each in shown if each.status in UNANSWERED}
         policies = current_policies(connection, waiting)
         ids = [each.id for each in shown]
-        deliveries = deliveries_of(connection, ids, orders_only=True)
+        deliveries = orders_of(connection, ids)
         reported = reported_by_erp(connection, ids)
         sending = read_sending(connection, context.service.watcher.plant)
     return context.page(

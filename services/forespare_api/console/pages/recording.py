@@ -221,7 +221,7 @@ def _quantity(
         if not (size := settings.unit_size(unit)):
             raise InputError(f"Unit: '{unit}' is not among the units of {part}.")
         amount = checked(settings, amount * size, "Quantity", is_converted=size != 1)
-    return amount, " ".join(filter(None, [str(amount), settings.unit, part]))
+    return amount, f"{amount} {settings.unit or '×'} {part}"
 
 
 def _new_unit(form: Form) -> dict[str, Any]:
