@@ -4,6 +4,7 @@ import pytest
 
 from forespare_api.console.formatting import details
 from forespare_api.console.sentences import readable
+from tests.support.console import propose, text_of
 
 
 @pytest.mark.parametrize(
@@ -23,6 +24,14 @@ def test_a_quantity_is_set_off_from_a_part_number_and_dates_are_spelled(stored, 
 )
 def test_names_that_look_like_dates_or_quantities_stay_as_they_are(stored):
     assert readable(stored, "1005") == stored
+
+
+def test_a_proposal_names_a_setting_as_its_field_does_and_its_saving_once(client):
+    saving = "Saves EUR 1,200 a year (95%: 1,000 to 1,400)."
+    propose(client, words=f"For DIE, change reorder level from 5 to 2. {saving}")
+    page = text_of(client.get("/policies"))
+    assert "DIE Blanking die Change “Min” from 5 to 2. Proposed" in page
+    assert page.count("1,200") == 1
 
 
 def test_an_events_data_reads_as_words():

@@ -8,6 +8,7 @@ from forespare.decisions.outcomes import SUGGESTIONS
 from forespare.decisions.proposals import Proposed
 from forespare.decisions.views import DecisionView
 from forespare_api.console.formatting import day
+from forespare_api.console.setting_fields import setting_label
 
 _SUGGESTED = re.compile(r"(Order|Send) \d+(?:\.\d+)?")
 _DATE = re.compile(
@@ -53,7 +54,13 @@ def reason(decision: DecisionView) -> str:
 
 def advice(proposal: Proposed) -> str:
     """Say what a proposal would change, for a page that shows its part and saving already."""
-    return _without(f"For {re.escape(proposal.name)}, ", _SAVING.sub("", proposal.sentence))
+    text = _without(f"For {re.escape(proposal.name)}, ", _SAVING.sub("", proposal.sentence))
+    for change in proposal.changes if proposal.scope == "part" else ():
+        words = change.key.rpartition(".")[2].replace("_", " ")
+        for before in ("Change ", ", "):
+            named = f"{before}“{setting_label(change.key)}” from "
+            text = text.replace(f"{before}{words} from ", named)
+    return text
 
 
 def _without(head: str, text: str) -> str:
