@@ -71,7 +71,10 @@ def of_a_mistake(page):
 
 
 def of_the_set_up(browser, database):
-    with tempfile.TemporaryDirectory() as folder, setting_up(database, Path(folder)) as http:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        setting_up(database, Path(folder), without=()) as http,
+    ):
         page = browser.new_page(base_url=str(http.base_url), viewport=DESKTOP)
         page.goto("/")
         page.get_by_label("Exports").set_input_files(sorted(EXPORTS.iterdir()))

@@ -46,7 +46,7 @@ def test_a_proposal_shows_its_settings_saving_and_evidence(client):
     assert "Saving a year £1,200 95% sure: £1,000 to £1,400" in page
     assert "Min 5 2" in page
     assert "Recall 80% 90% 85% to 95% 200" in page
-    assert "Age in shifts The log (Kaplan-Meier) Fitted Plant file 0 100% 100% 100%" in page
+    assert "Age in shifts What happened Fitted Plant file 0 100% 100% 100%" in page
 
 
 def test_the_repair_queue_shows_a_pinned_job_and_starts_it(client):

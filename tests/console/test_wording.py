@@ -4,7 +4,8 @@ import pytest
 
 from forespare_api.console.formatting import details
 from forespare_api.console.sentences import readable
-from tests.support.console import propose, text_of
+from tests.support import live
+from tests.support.console import propose, send, submit, text_of
 
 
 @pytest.mark.parametrize(
@@ -32,6 +33,16 @@ def test_a_proposal_names_a_setting_as_its_field_does_and_its_saving_once(client
     page = text_of(client.get("/policies"))
     assert "DIE Blanking die Change “Min” from 5 to 2. Proposed" in page
     assert page.count("1,200") == 1
+
+
+def test_a_late_order_offers_to_record_the_date_that_the_supplier_now_promises(client):
+    late = live.ordered("placed", 1, "PO-1", 3, due="2026-01-06")
+    send(client, live.counted(1, 9), late, live.time_passes(40))
+    page = text_of(client.get("/"))
+    assert "Order PO-1 was due 6 Jan 2026; 3 × DIE have not arrived" in page
+    assert "Chased: now due on" in page
+    assert submit(client, "/record/due", part="DIE", order="PO-1", due="2026-02-01").is_success
+    assert "Late orders" not in text_of(client.get("/"))
 
 
 def test_an_events_data_reads_as_words():

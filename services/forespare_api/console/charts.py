@@ -132,7 +132,7 @@ def survival_chart(lifetime: LifetimeEvidence) -> Chart:
     ages = sorted(steps.keys() | curves.keys())
     points = [curves.get(age) for age in ages]
     series = [
-        Series("The log (Kaplan-Meier)", [steps.get(age) for age in ages], "steps"),
+        Series("What happened", [steps.get(age) for age in ages], "steps"),
         Series("Fitted", [each.fitted if each else None for each in points]),
         Series("Plant file", [each.plant_file if each else None for each in points], "dashed"),
     ]

@@ -8,6 +8,11 @@ TERMS = {
     "reorder level": "An order is suggested when the position is at or below this. An ERP calls "
     "it the reorder point, or min.",
     "order up to": "An order brings the position back to this level. An ERP calls it max.",
+    "min": "An order is suggested when the stock and the open orders are at or below this.",
+    "max": "An order brings the stock and the open orders back up to this.",
+    "turn-around stock": "All the spare units of a repairable part, on the shelf or in repair.",
+    "minimum level": "How many units the shop should keep repaired and ready.",
+    "threshold": "The level of risk at which the part's rule raises an alert.",
     "base stock": "The position that is kept up: each part that is used is ordered again.",
     "backorders": "Parts that someone needs now and the store does not have.",
     "fill rate": "The share of demand that the store met at once, from the shelf.",
