@@ -35,6 +35,10 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def some_of(names: Sequence[str]) -> str:
     """The first five names in quotes, and how many more there are."""
     more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""

@@ -244,9 +244,11 @@ def test_work_orders_that_go_further_back_than_the_movements_cut_no_demand(tmp_p
 
 
 def test_assumed_costs_follow_the_currency_the_work_orders_and_the_user():
-    yen = assumed_costs("JPY", [900, 11_000, 80_000], {"A": StopHours(5.04, None)}, order_cost=7)
-    assert [each.value for each in yen.defaults] == [0.2, 7, 20_000]
-    assert [each.value for each in yen.parts["A"]] == [500_000, 100_000, 10_000]
-    assert ["assumed" in each.comment for each in yen.defaults] == [True, False, True]
+    usual, own = assumed_costs(
+        "JPY", [900, 11_000, 80_000], {"A": StopHours(5.04, None)}, order_cost=7
+    )
+    assert [value for value, _ in usual.values()] == [0.2, 7, 20_000]
+    assert [value for value, _ in own["A"].values()] == [500_000, 100_000, 10_000]
+    assert ["assumed" in comment for _, comment in usual.values()] == [True, False, True]
     with pytest.raises(InputError, match=r"Did you mean 0\.2\?"):
         assumed_costs("EUR", [], {}, holding_rate=20)

@@ -135,8 +135,8 @@ def test_a_set_up_that_ends_during_the_history_leaves_nothing(
 ):
     load, has_loaded, may_go_on = history._load, threading.Event(), threading.Event()
 
-    def interrupted(store, connection, path, progress):
-        load(store, connection, path, progress)
+    def interrupted(store, connection, plant, path, progress):
+        load(store, connection, plant, path, progress)
         has_loaded.set()
         may_go_on.wait(60)
         progress(1)

@@ -81,11 +81,11 @@ class MinMaxPlant:
         with (folder / "parts.csv").open("w", newline="", encoding="utf-8") as file:
             header = ["part", "description", "price", "lead_time", "reorder_level", "order_up_to"]
             csv.writer(file).writerows([header, *self.rows])
-        assumed = assumed_costs("EUR", [], dict.fromkeys(self.machines, StopHours()), **costs)
-        lines = [_TABLE, "[defaults]", *(f"{each.key} = {each.value}" for each in assumed.defaults)]
-        for name, settings in assumed.parts.items():
+        usual, own = assumed_costs("EUR", [], dict.fromkeys(self.machines, StopHours()), **costs)
+        lines = [_TABLE, "[defaults]", *(f"{key} = {value}" for key, (value, _) in usual.items())]
+        for name, settings in own.items():
             lines += [f"[parts.{name}]", f"machines = {self.machines[name]}"]
-            lines += [f"{each.key} = {each.value}" for each in settings]
+            lines += [f"{key} = {value}" for key, (value, _) in settings.items()]
         (folder / "plant.toml").write_text("\n".join([*lines, REPORT_SECTIONS, more]))
         return folder / "plant.toml"
 

@@ -14,6 +14,8 @@ _LIKE_THE_EURO = frozenset({"EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD", "SG
 _ORDER, _SHORTAGE, _HOUR_DOWN, _INSPECTION = 0.5, 2.0, 10.0, 1.0
 """In hours of work."""
 _BREAKDOWN_HOURS, _PLANNED_HOURS = 4.0, 1.0
+Costs = dict[str, tuple[float, str]]
+"""By the plant file's key: a value and a comment."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,21 +24,6 @@ class StopHours:
 
     breakdown: float | None = None
     planned: float | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class AssumedSetting:
-    key: str
-    value: float
-    comment: str
-
-
-@dataclass(frozen=True, slots=True)
-class AssumedCosts:
-    """The keys for [defaults], and those for each wear part's own section."""
-
-    defaults: list[AssumedSetting]
-    parts: dict[str, list[AssumedSetting]]
 
 
 def assumed_costs(
@@ -48,11 +35,11 @@ def assumed_costs(
     order_cost: float | None = None,
     shortage_cost: float | None = None,
     downtime_cost: float | None = None,
-) -> AssumedCosts:
-    """Give round guesses for the costs that the user has not stated. Downtime is per hour.
+) -> tuple[Costs, dict[str, Costs]]:
+    """Give the costs for [defaults] and for each wear part. Downtime is per hour.
 
-    They are multiples of an hour's work. In a currency of another size than the euro, the median
-    price of a part stands in for that.
+    Those not stated are round multiples of an hour's work. In a currency of another size than the
+    euro, the median price of a part stands in for that.
     """
     if holding_rate is not None and holding_rate > 1:
         raise InputError(f"The holding rate {rate_in_doubt(holding_rate).partition(' If')[0]}")
@@ -62,40 +49,27 @@ def assumed_costs(
     if known and currency.upper() not in _LIKE_THE_EURO:
         hour = rounded(statistics.median(known), 1)
 
-    def setting(key: str, stated: float | None, guess: float, what: str) -> AssumedSetting:
-        if stated is None:
-            return AssumedSetting(key, guess, f"assumed: {what}")
-        return AssumedSetting(key, stated, what)
+    def cost(stated: float | None, guess: float, what: str) -> tuple[float, str]:
+        return (guess, f"assumed: {what}") if stated is None else (stated, what)
 
-    defaults = [
-        setting("costs.holding_rate", holding_rate, HOLDING_RATE, "of the price, a year in stock"),
-        setting("spares.order_cost", order_cost, _ORDER * hour, "placing and receiving an order"),
-        setting(
-            "spares.emergency_cost", shortage_cost, _SHORTAGE * hour, "an empty shelf, each time"
-        ),
-    ]
-    hour_down = _HOUR_DOWN * hour if downtime_cost is None else downtime_cost
-    parts = {
-        part: [
-            *_stops(hours, hour_down, is_guess=downtime_cost is None),
-            setting("costs.inspection", None, _INSPECTION * hour, "one inspection"),
-        ]
-        for part, hours in wear_parts.items()
-    }
-    return AssumedCosts(defaults, parts)
-
-
-def _stops(hours: StopHours, hour_down: float, *, is_guess: bool) -> list[AssumedSetting]:
-    stops = (
-        ("reactive", "a breakdown", hours.breakdown, _BREAKDOWN_HOURS),
-        ("predictive", "a planned stop", hours.planned, _PLANNED_HOURS),
-    )
-    settings = []
-    for key, what, seen, usual in stops:
+    def stop(what: str, seen: float | None, usual: float) -> tuple[float, str]:
         length = rounded(seen, 2) if seen else usual
         origin = "as in the work orders" if seen else "assumed"
-        rate = f"{'an assumed ' if is_guess else ''}{hour_down:,.12g} an hour"
+        hour_down = _HOUR_DOWN * hour if downtime_cost is None else downtime_cost
+        rate = f"{'an assumed ' if downtime_cost is None else ''}{hour_down:,.12g} an hour"
         comment = f"{what}, without the part: {length:g} h ({origin}) at {rate}"
-        cost = round(length * hour_down, 2)
-        settings.append(AssumedSetting(f"costs.{key}_removal", cost, comment))
-    return settings
+        return round(length * hour_down, 2), comment
+
+    defaults = {
+        "costs.holding_rate": cost(holding_rate, HOLDING_RATE, "of the price, a year in stock"),
+        "spares.order_cost": cost(order_cost, _ORDER * hour, "placing and receiving an order"),
+        "spares.emergency_cost": cost(shortage_cost, _SHORTAGE * hour, "an empty shelf, each time"),
+    }
+    return defaults, {
+        part: {
+            "costs.reactive_removal": stop("a breakdown", hours.breakdown, _BREAKDOWN_HOURS),
+            "costs.predictive_removal": stop("a planned stop", hours.planned, _PLANNED_HOURS),
+            "costs.inspection": cost(None, _INSPECTION * hour, "one inspection"),
+        }
+        for part, hours in wear_parts.items()
+    }

@@ -12,7 +12,7 @@ from forespare.assessment.findings import Cost
 from forespare.assessment.stock import NewLevels
 from forespare.assessment.stock_replay import SERVICE_LABELS
 from forespare.assessment.whole_plant import Assessment
-from forespare.errors import some_of
+from forespare.errors import counted, some_of
 from forespare.models.spares.improvement import PART_FLOOR
 
 _LISTED = 10
@@ -63,7 +63,7 @@ def report_page(found: Assessment) -> str:
         "amount": wording.money,
         "rough": wording.rough,
         "saving_range": wording.saving_range,
-        "counted": wording.counted,
+        "counted": counted,
         "some_of": some_of,
         "percent": lambda share: "–" if share is None else f"{share:.1%}",
         "signed": _signed,

@@ -208,8 +208,8 @@ def _settings(records: Sequence[DemandRecord]) -> SparesSettings:
     """A cost that the plant file leaves out is the one that set-up would have assumed."""
     policies = [each.policy for each in records if each.policy]
     prices = (each.part.price or 0.0 for each in policies)
-    costs = assumed_costs(policies[0].plant.currency, prices, {})
-    guess = {each.key: each.value for each in costs.defaults}
+    costs, _ = assumed_costs(policies[0].plant.currency, prices, {})
+    guess = {key: value for key, (value, _) in costs.items()}
     return SparesSettings.model_validate(
         {
             "holding": {"rate": guess["costs.holding_rate"]},

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from forespare.assessment.age_rule import AgeRule, count_overdue, log_until
 from forespare.assessment.findings import Advice, with_replay
-from forespare.assessment.wear_replay import Runs, WearReplay, compare
+from forespare.assessment.wear_replay import WearReplay, compare
 from forespare.decisions.proposals import Evidence, JobKind
 from forespare.errors import InputError
 from forespare.events.types import Event, PredictionMade, SensorRead
@@ -17,22 +17,15 @@ from forespare.plant import Policy
 from forespare.plant.changes import changes_to, rounded
 from forespare.plant.durations import DAY, YEAR
 
+if TYPE_CHECKING:
+    from forespare.assessment.signal_rule import SignalRule
+
 FEWEST_TO_CHOOSE, FEWEST_TO_REPLAY = 10, 5
 """Failures of known age, before the replayed months and in them."""
 LEAST_SHARE = 0.02
 _LONGEST_REPLAY = 2 * YEAR
 _ESTIMATED = ("lifetime", "predictor", "inspection.model")
 _LAST_SIGNAL_HOLDS = 7 * DAY
-
-
-class _Method(Protocol):
-    """A way to a rule, from records that begin at `first`."""
-
-    first: float
-
-    def choose(self, until: float) -> dict[str, object]: ...
-
-    def replay(self, policy: Policy, since: float) -> tuple[Runs, Runs]: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +86,11 @@ def _check_costs(policy: Policy) -> None:
 
 
 def _tried(
-    found: WearAssessment, method: _Method, units: RecordedUnits, events: int, until: float
+    found: WearAssessment,
+    method: "AgeRule | SignalRule",
+    units: RecordedUnits,
+    events: int,
+    until: float,
 ) -> WearAssessment:
     """A rule is proposed if it saves in the replay, and surely so there or over all the lives."""
     policy, first = found.policy, min(method.first, until)
@@ -127,10 +124,8 @@ def _cut(units: RecordedUnits, first: float, until: float) -> float:
     """Where the replayed months begin: they are the last third of the records."""
     cut = until - min((until - first) / 3, _LONGEST_REPLAY)
     ends = [life.stays[-1].end for life in units.lives if life.reason == "failed"]
-    earlier, later = (
-        sum(first <= end <= cut for end in ends),
-        sum(cut < end <= until for end in ends),
-    )
+    earlier = sum(first <= end <= cut for end in ends)
+    later = sum(cut < end <= until for end in ends)
     if earlier < FEWEST_TO_CHOOSE or later < FEWEST_TO_REPLAY:
         raise InputError(
             f"too few failures of known age are on record: {earlier} to choose a rule from and "

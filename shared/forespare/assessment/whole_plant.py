@@ -93,7 +93,7 @@ def assess(
     *,
     stock: Stock,
     assumptions: Sequence[str] = (),
-    progress: Callable[[str, float], object] | None = None,
+    progress: Callable[[str, float], object] = lambda _step, _share: None,
 ) -> Assessment:
     """Compare the plant's rules with better ones on its history up to `as_of`, a day or a moment.
 
@@ -101,8 +101,7 @@ def assess(
     """
 
     def step(name: str) -> None:
-        if progress:
-            progress(name, _STEPS[name])
+        progress(name, _STEPS[name])
 
     zone = plant.site.calendar.zone
     if not isinstance(as_of, datetime):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from forespare.assessment.findings import Change
 from forespare.assessment.stock import NO_BASELINE
+from forespare.errors import counted
 from forespare.models.spares.improvement import FIRST_SERVICE
 from forespare.plant.changes import rounded
 
@@ -29,10 +30,6 @@ def saving_range(cost: Change, currency: str = "") -> str:
     if cost.high > 0 > cost.low:
         return f"a loss of {rough(cost.high, currency)} to a saving of {rough(-cost.low)}"
     return f"{rough(-cost.high, currency)} to {rough(-cost.low)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def summary(found: "Assessment") -> list[str]:

@@ -13,12 +13,7 @@ _MOST_NAMED = 5
 
 
 def slips_among(used: Sequence[Drafted], known: KnownPlant) -> list[str]:
-    kinds = (
-        _colliding_items(used),
-        _colliding_counts(used),
-        _respelt_parts(used, known),
-        _remaining_lives(used, known),
-    )
+    kinds = (_collisions(used), _respelt_parts(used, known), _remaining_lives(used, known))
     return [note for kind in kinds for note in _first_few(kind)]
 
 
@@ -31,34 +26,26 @@ def foreign_parts(snapshots: Sequence[Snapshot], known: KnownPlant) -> Iterator[
             )
 
 
-def _colliding_items(used: Sequence[Drafted]) -> Iterator[str]:
+def _collisions(used: Sequence[Drafted]) -> Iterator[str]:
+    """Rows of which only the last will stand."""
     first_rows: dict[tuple[object, ...], int] = {}
-    for each in used:
-        for draft in each.drafts:
-            if draft.whole_order is None:
-                continue
-            place = (each.table, draft.part, draft.whole_order)
-            if (first := first_rows.setdefault(place, each.row.line)) != each.row.line:
-                yield (
-                    f"{each.table.name}, rows {first} and {each.row.line}: both place order "
-                    f"{draft.whole_order} for {draft.part}, so one quantity replaces the other. "
-                    "If they are items of the order, map the item's column to data.line."
-                )
-
-
-def _colliding_counts(used: Sequence[Drafted]) -> Iterator[str]:
-    first_rows: dict[tuple[object, ...], int] = {}
-    for each in used:
-        for draft in each.drafts:
-            if draft.rule.type != "stock.counted":
-                continue
-            first = first_rows.setdefault((each.table, *draft.occasion), each.row.line)
-            if first != each.row.line:
-                yield (
-                    f"{each.table.name}, rows {first} and {each.row.line}: both count {draft.part} "
-                    "at one time, so one count replaces the other. If they are of different "
-                    "storerooms, map that column to data.storeroom, or read a stock_list."
-                )
+    for each, draft in ((row, draft) for row in used for draft in row.drafts):
+        if draft.whole_order is not None:
+            key: tuple[object, ...] = (draft.part, draft.whole_order)
+            slip = (
+                f"place order {draft.whole_order} for {draft.part}, so one quantity replaces the "
+                "other. If they are items of the order, map the item's column to data.line."
+            )
+        elif draft.rule.type == "stock.counted":
+            key = draft.occasion
+            slip = (
+                f"count {draft.part} at one time, so one count replaces the other. If they are of "
+                "different storerooms, map that column to data.storeroom, or read a stock_list."
+            )
+        else:
+            continue
+        if (first := first_rows.setdefault((each.table, *key), each.row.line)) != each.row.line:
+            yield f"{each.table.name}, rows {first} and {each.row.line}: both {slip}"
 
 
 def _respelt_parts(used: Sequence[Drafted], known: KnownPlant) -> Iterator[str]:

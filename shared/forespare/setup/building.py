@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from forespare.core.rules import Rules
-from forespare.errors import InputError, some_of
+from forespare.errors import InputError, counted, some_of
 from forespare.events.parsing import parse_event
 from forespare.importing import Conversion, parse_mapping
 from forespare.plant import Plant, load_plant
@@ -153,73 +153,70 @@ def _findings(draft: PlantDraft, history: History, plant: Plant) -> Iterator[str
     ruled = sum(part.ordering.rule != "none" for part in plant.parts.values())
     ordered = sum(bool(on_order) for _, on_order in history.stock.values())
     yield (
-        f"{len(plant.parts):,} parts as of {draft.as_of:%Y-%m-%d %H:%M %Z}: "
+        f"{counted(len(plant.parts), 'part')} as of {draft.as_of:%Y-%m-%d %H:%M %Z}: "
         f"{ruled:,} on their own min and max, {ordered:,} with open orders."
     )
-    if history.opening:
-        yield f"The opening stock of {len(history.opening):,} parts is worked back from today's."
+    if opened := len(history.opening):
+        yield f"The opening stock of {counted(opened, 'part')} is worked back from today's."
     if draft.lead_times:
-        later = [
-            each.days - planned
-            for part, each in draft.lead_times.items()
-            if (planned := draft.masters[part].lead_time_days)
-        ]
-        gap = statistics.median(later) if later else 0
-        than = f", typically {abs(gap):g} day(s) {'longer' if gap > 0 else 'shorter'} than planned"
+        planned = {part: draft.masters[part].lead_time_days for part in draft.lead_times}
+        later = [draft.lead_times[part].days - days for part, days in planned.items() if days]
+        gap = round(statistics.median(later)) if later else 0
+        than = f"{counted(abs(gap), 'day')} {'longer' if gap > 0 else 'shorter'} than planned"
         yield (
-            f"The lead times of {len(draft.lead_times):,} parts are measured from their receipts"
-            f"{than if gap else ''}. Where an order has no date, its part's min and max give one."
+            f"Lead times are measured from the receipts of {counted(len(planned), 'part')}"
+            f"{f', and are typically {than}' if gap else ''}. An order with no date is taken to "
+            "have been placed when the stock fell to the min."
         )
     if calendar := found.site.get("calendar"):
         days = ", ".join(calendar.get("weekdays", ["every day"]))
         hours = " to ".join(calendar.get("hours", ["round the clock"]))
-        closures = len(calendar.get("closed", ()))
-        yield f"The plant works {days}, {hours}, and was closed {closures} time(s)."
-    if measured := sorted(found.units.fractional & plant.parts.keys()):
-        yield f"{len(measured):,} part(s) are counted with decimals."
+        closures = counted(len(calendar.get("closed", ())), "closure")
+        yield f"The plant works {days}, {hours}, and has had {closures}."
+    if measured := len(found.units.fractional & plant.parts.keys()):
+        yield f"Quantities have decimals for {counted(measured, 'part')}."
     worn = wear_parts(found.replacements)
     if replaced := [each for some in worn.values() for each in some]:
         yield (
-            f"{len(worn):,} wear part(s) were replaced {len(replaced):,} times in "
-            f"{len({each.machine for each in replaced}):,} machine(s), "
-            f"{sum(each.reason == 'failed' for each in replaced):,} times after a failure. Other "
-            "lives count as censored. Each machine's first is left out, as its start is not known."
+            f"{counted(len(worn), 'wear part')} had {len(replaced):,} replacements in "
+            f"{counted(len({each.machine for each in replaced}), 'machine')}, "
+            f"{sum(each.reason == 'failed' for each in replaced):,} after a failure. The other "
+            "lives only show that a part lasted at least so long. Each machine's first is left "
+            "out, as its start is not known."
         )
     for part, scored in list(found.scored.items())[:5]:
         has_rule = plant_files.starts_with_a_rule(found, part)
-        fate = (
-            "by a rule that is not tuned" if has_rule else "once a rule for it is approved or set"
-        )
-        yield f"{len(scored.machines):,} machine(s) report on {part}, and raise alerts {fate}."
+        fate = "by a rule that is not tuned" if has_rule else "once a rule is approved or set"
+        machines = counted(len(scored.machines), "machine")
+        yield f"Signals on {part} come from {machines}, and raise alerts {fate}."
 
 
 def _warnings(
     draft: PlantDraft, history: History, plant: Plant, converted: Converted
 ) -> Iterator[str]:
-    parts = plant.parts
-
-    def about(names: Sequence[str], what: str) -> list[str]:
-        if len(names) == len(parts) > 5:
-            return [f"All parts {what}."]
-        return [f"{len(names):,} part(s) {what}: {some_of(names)}."] if names else []
-
-    unknown = [name for name in parts if name not in history.stock]
-    yield from about(unknown, "have no stock figure, and need a count before any order is approved")
-    unruled = [name for name, part in parts.items() if part.ordering.rule == "none"]
-    yield from about(unruled, "have no min or max, and are not reordered until they get one")
-    yield from about([name for name, part in parts.items() if not part.price], "have no price")
-    masters = draft.masters.items()
-    crossed = [name for name, e in masters if 0 < (e.order_up_to or 0) < (e.reorder_level or 0)]
-    yield from about(crossed, "have a max below their min, so the min stands for both")
-    if draft.usual_lead_time:
-        timed = {name for name, each in masters if (each.lead_time_days or 0) > 0}
-        untimed = [name for name in parts if name not in timed and name not in draft.lead_times]
-        yield from about(untimed, f"have no lead time, so {draft.usual_lead_time} is assumed")
-    negative = [name for name, (on_hand, _) in history.stock.items() if on_hand < 0]
-    yield from about(negative, "have a negative stock")
-    yield from about(history.uneven, "have movements that do not add up to today's stock")
+    parts, masters = plant.parts, draft.masters.items()
+    timed = {name for name, each in masters if (each.lead_time_days or 0) > 0}
+    doubts = {
+        "No stock figure, so a count must come before any order": parts.keys() - history.stock,
+        "No min or max, so no reordering": [
+            name for name, part in parts.items() if part.ordering.rule == "none"
+        ],
+        "No price": [name for name, part in parts.items() if not part.price],
+        "A max below the min, so the min stands for both": [
+            name for name, e in masters if 0 < (e.order_up_to or 0) < (e.reorder_level or 0)
+        ],
+        f"No lead time, so {draft.usual_lead_time} is assumed": (
+            parts.keys() - timed - draft.lead_times.keys() if draft.usual_lead_time else ()
+        ),
+        "A negative stock": [name for name, (held, _) in history.stock.items() if held < 0],
+        "Movements that do not add up to today's stock": history.uneven,
+    }
+    for doubt, names in doubts.items():
+        if names:
+            is_general = len(names) == len(parts) > 5
+            yield f"{doubt}: {'all parts' if is_general else some_of(sorted(names))}."
     for account in (each for each in converted.accounts if each.bad):
-        yield f"{account.bad:,} row(s) of {account.table} cannot be read in full."
+        yield f"{counted(account.bad, 'row')} of {account.table} cannot be read in full."
     if not any(each.kind == "orders" for each in converted.lists):
         yield "There is no list of open orders, so a suggestion may repeat an order that is placed."
     if not any(e.type == "stock.issued" for some in converted.entries.values() for e in some):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 from forespare.setup.roles import words
 
@@ -110,18 +111,11 @@ def direction_meant(code: str) -> str | None:
     return {"+": "in", "-": "out"}.get(code) or _meaning(code, _DIRECTION_WORDS)
 
 
-def location_meant(name: str) -> str | None:
-    return _meaning(name, _LOCATION_WORDS)
-
-
-def work_meant(code: str) -> str | None:
-    return _meaning(code, _WORK_WORDS)
-
-
 def order_state_meant(code: str) -> str | None:
     is_partial = re.search(r"partial|partly|\bnot\b|incomplete|teil", words(code))
     return "open" if is_partial else _meaning(code, _ORDER_WORDS)
 
 
-def posting_state_meant(code: str) -> str | None:
-    return _meaning(code, _POSTING_WORDS)
+location_meant = partial(_meaning, patterns=_LOCATION_WORDS)
+work_meant = partial(_meaning, patterns=_WORK_WORDS)
+posting_state_meant = partial(_meaning, patterns=_POSTING_WORDS)

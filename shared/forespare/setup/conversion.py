@@ -130,8 +130,8 @@ def convert_tables(found: Findings, mapping: Mapping, progress: Progress) -> Con
     told = (each for each in found.groups if each.kind != "parts")
     if others := sorted({part for each in told for part in each.parts()} - {"", *found.parts}):
         result.notes.append(
-            f"{len(others):,} number(s) are not in the parts list, and are left out: "
-            f"{some_of(others)}. A list of stock may lack the parts that have none."
+            f"Not in the parts list, and so left out: {some_of(others)}. A list of stock may lack "
+            "the parts that have none."
         )
     progress("Reading the rows", 1)
     _refuse_misreadings(result)
@@ -164,7 +164,7 @@ def _price_by_movements(found: Findings, result: Converted) -> None:
     unpriced = [part for part, each in masters.items() if not each.price and part in seen]
     result.masters = masters | {p: replace(masters[p], price=seen[p][1]) for p in unpriced}
     if unpriced:
-        result.notes.append(f"{len(unpriced):,} part(s) are priced by their latest movement.")
+        result.notes.append(f"Priced by the latest movement: {some_of(sorted(unpriced))}.")
 
 
 def _over(before: PartMaster, master: PartMaster) -> PartMaster:

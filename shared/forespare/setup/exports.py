@@ -40,6 +40,7 @@ class ExportedTable:
     digest: bytes
     """Equal for tables with the same cells."""
     _cells: dict[str, list[str]] = field(default_factory=dict)
+    _samples: dict[str, list[str]] = field(default_factory=dict)
     _counts: dict[str, Counter[str]] = field(default_factory=dict)
     _contents: dict[str, set[Content]] = field(default_factory=dict)
     _respelt: dict[TableOptions, "ExportedTable"] = field(default_factory=dict)
@@ -71,9 +72,11 @@ class ExportedTable:
 
     def sample(self, column: str) -> list[str]:
         """Filled cells from all over the column."""
-        index, records = self.table.labels[column], self.table.layout.records
-        some = (cells for _, cells in records[:: 1 + len(records) // _SAMPLE])
-        return list(filter(None, (cleaned(cells[index]) for cells in some if index < len(cells))))
+        if column not in self._samples:
+            index, records = self.table.labels[column], self.table.layout.records
+            some = (c[index] for _, c in records[:: 1 + len(records) // _SAMPLE] if index < len(c))
+            self._samples[column] = list(filter(None, map(cleaned, some)))
+        return self._samples[column]
 
     def contents(self, column: str) -> set[Content]:
         """What most of a column's cells can be read as. An empty one can be anything."""

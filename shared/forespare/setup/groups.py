@@ -10,6 +10,7 @@ from itertools import chain, compress, repeat
 from typing import Any, TypeVar
 
 from forespare.importing.values import Value
+from forespare.setup.codes import POSTING_STATES, posting_state_meant
 from forespare.setup.exports import ExportedTable
 from forespare.setup.questions import Interview
 from forespare.setup.recognition import Recognised
@@ -123,6 +124,14 @@ class TableGroup:
         if codes:
             self.set_aside({role: sorted(codes)}, reason)
             self._skip(role, set(codes))
+
+    def leave_out_pending(self, what: str, interview: Interview) -> list[str]:
+        """Go on without the rows that are planned or cancelled. Gives the other statuses."""
+        meant = self.ask_codes(
+            interview, "status", POSTING_STATES, posting_state_meant, lambda _: "done"
+        )
+        self.leave_out("status", having(meant, "pending"), f"the {what} is {{status}}")
+        return having(meant, "done")
 
     def keep_only(self, role: str, codes: Collection[str], reason: str) -> None:
         """Set all other rows aside, also those with a code that is yet to come."""

@@ -83,7 +83,10 @@ class _Ledger:
         )
         self._until = (today.counted or as_of).timestamp()
         self._moves = [each for each in self._entries if each.change and each.time <= self._until]
-        self._listed = exact(sum(each.quantity for each in today.levels))
+        self._rooms = defaultdict[str | None, float](int)
+        for level in today.levels:
+            self._rooms[level.storeroom] += level.quantity
+        self._listed = exact(sum(self._rooms.values()))
         self._made = 0
 
     def events(
@@ -136,7 +139,7 @@ class _Ledger:
     ) -> Iterator[tuple[float, bytes]]:
         """A receipt that is reversed may itself be older than the export."""
         received, older = defaultdict[str, float](int), defaultdict[str, float](int)
-        rooms = defaultdict[str | None, float](int)
+        rooms = self._rooms.copy()
         for each in self._moves:
             rooms[each.storeroom] -= each.change
             if each.order:
@@ -146,8 +149,6 @@ class _Ledger:
             if quantity:
                 data = {"order": order, "quantity": quantity, "note": _NOT_IN_THE_EXPORTS}
                 yield self._event("order.received", start - 1, data)
-        for level in self._today.levels:
-            rooms[level.storeroom] += level.quantity
         is_placed = by_room and any(each.storeroom for each in self._moves)
         if self._today.counted:
             yield self._stock_list(start, rooms if is_placed else {None: total})
@@ -163,10 +164,7 @@ class _Ledger:
             data = {"orders": [{k: v for k, v in each.items() if v is not None} for each in orders]}
             yield self._event("order.listed", (today.ordered or self._as_of).timestamp(), data)
         if today.counted:
-            rooms = defaultdict[str | None, float](int)
-            for level in today.levels:
-                rooms[level.storeroom] += level.quantity
-            yield self._stock_list(self._until, rooms)
+            yield self._stock_list(self._until, self._rooms)
 
     def _stock_list(self, time: float, rooms: dict[str | None, float]) -> tuple[float, bytes]:
         levels = [

@@ -33,7 +33,7 @@ _ORDER_ROLES = {
     "purchase": ("purchase_order", "reference", "work_order"),
 }
 _RARE = 0.02
-_POSITIVE, _NEGATIVE = {"above": 0}, {"below": 0}
+_POSITIVE, _NEGATIVE, _FILLED = {"above": 0}, {"below": 0}, {"none_of": ["", "0"]}
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,11 +52,7 @@ def write_movements(group: TableGroup, interview: Interview, *, with_storerooms:
     if group.cells("date").count("") > max(1, _RARE * len(group.cells("date"))):
         group.leave_out("date", [""], "no date, so it has not happened")
     if group.column("status"):
-        states = group.ask_codes(
-            interview, "status", codes.POSTING_STATES, codes.posting_state_meant, lambda _: "done"
-        )
-        group.leave_out("status", having(states, "pending"), "the movement is {status}")
-        done = {"none_of": [*having(states, "done"), ""]}
+        done = {"none_of": [*group.leave_out_pending("movement", interview), ""]}
         group.set_aside({"status": done}, "status {status} is not in the mapping", bad=True)
     if group.column("quantity"):
         group.drop("quantity_in", "quantity_out")
@@ -124,10 +120,8 @@ def _has_types(group: TableGroup) -> bool:
 def _by_types(group: TableGroup, interview: Interview) -> list[_Flow]:
     group.drop("origin", "destination")
     rows = defaultdict[str, Counter[str]](Counter)
-    ordered = zip(group.cells("purchase_order"), group.cells("work_order"), strict=True)
-    for code, size, (bought, used) in zip(
-        group.cells("movement_type"), group.numbers("quantity"), ordered, strict=True
-    ):
+    columns = map(group.cells, ("movement_type", "purchase_order", "work_order"))
+    for size, code, bought, used in zip(group.numbers("quantity"), *columns, strict=True):
         seen = rows[code]
         seen["all"] += 1
         seen["negative"] += (size or 0) < 0
@@ -242,12 +236,7 @@ def _by_columns(group: TableGroup, interview: Interview) -> list[_Flow]:
     returns = having(meanings, "return")
     rest = {"movement_type": {"none_of": [*others, *returns]}} if others or returns else {}
     return [_Flow(f.family, f.is_in, f.when | rest, f.quantity) for f in flows] + [
-        _Flow(
-            family,
-            role == "quantity_in",
-            {"movement_type": some, role: {"none_of": ["", "0"]}},
-            role,
-        )
+        _Flow(family, role == "quantity_in", {"movement_type": some, role: _FILLED}, role)
         for family, some in (("other", others), ("use", returns))
         for role in ("quantity_in", "quantity_out")
         if some and group.column(role)

@@ -59,18 +59,17 @@ def write_plant(draft: PlantDraft, folder: Path) -> None:
     rows = {part: _row(master, found) for part, master in draft.masters.items()}
     _write_rows(folder / PARTS, rows)
     worn = wear_parts(found.replacements)
-    costs = assumed_costs(
+    usual_costs, part_costs = assumed_costs(
         found.site["currency"],
         (each.price for each in draft.masters.values() if each.price),
         {part: stop_hours(worn.get(part, ())) for part in sorted({*worn, *found.scored})},
         **found.costs,
     )
     sections: dict[str, _Settings] = {}
-    for part, assumed in costs.parts.items():
+    for part, assumed in part_costs.items():
         machines = {each.machine for each in worn.get(part, ())}
         count = len(found.scored[part].machines if part in found.scored else machines)
-        sections[part] = {"machines": (count, ""), **_scored(found, part)}
-        sections[part] |= {each.key: (each.value, each.comment) for each in assumed}
+        sections[part] = {"machines": (count, ""), **_scored(found, part), **assumed}
     tabled = [part for part in sections if part not in found.scored]
     tables = [
         (PARTS, "The parts, on today's min and max. The ERP's next list overrules this table.")
@@ -92,11 +91,10 @@ def write_plant(draft: PlantDraft, folder: Path) -> None:
     for part, sizes in found.units.sizes.items():
         if odd := {unit: size for unit, size in sizes.items() if not _is_word(unit)}:
             sections.setdefault(part, {})["units"] = (odd, "")
-    defaults: _Settings = {each.key: (each.value, each.comment) for each in costs.defaults}
+    defaults: _Settings = {}
     if any("ordering.rule" in row for row in rows.values()):
-        defaults = {
-            "ordering.review": (found.review, "how often min and max are checked")
-        } | defaults
+        defaults["ordering.review"] = (found.review, "how often min and max are checked")
+    defaults |= usual_costs
     if draft.usual_lead_time:
         defaults["lead_time"] = (draft.usual_lead_time, "assumed, for parts with none of their own")
     text = "\n".join(_lines(draft, defaults, tables, sections))

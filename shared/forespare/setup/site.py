@@ -41,34 +41,26 @@ _LIST_WORD = re.compile(
 
 def work_out_site(groups: Sequence[TableGroup], interview: Interview) -> dict[str, Any]:
     """Give the keys of the [plant] section."""
+    site: dict[str, Any] = {}
 
-    def ask(key: str, text: str, default: str, *, is_asked: bool, why: str = "") -> str | None:
+    def ask(key: str, text: str, default: str, *, is_asked: bool, why: str = "") -> None:
         def check(answer: str) -> None:
             validated(Site, {key: answer}, "the plant")
 
-        return interview.ask(key, text, default=default, why=why, is_asked=is_asked, check=check)
+        site[key] = interview.ask(
+            key, text, default=default, why=why, is_asked=is_asked, check=check
+        )
 
     lists = [each for each in groups if each.kind == "parts"]
     titles = (title for each in lists for title in each.sources[0].table.layout.titles)
     name = next((title.strip()[:80] for title in titles if _may_name_the_plant(title)), "Plant")
     currency = _currency(lists, interview)
     has_prices = any(each.column("price") or each.column("stock_value") for each in lists)
-    site: dict[str, Any] = {
-        "name": ask("name", "What is the plant called?", name, is_asked=False),
-        "timezone": ask(
-            "timezone",
-            "In which time zone is the plant? Such as Europe/Berlin.",
-            _local_zone(),
-            is_asked=True,
-            why="It is this computer's.",
-        ),
-        "currency": ask(
-            "currency",
-            "In which currency are the prices?",
-            currency or "EUR",
-            is_asked=has_prices and currency is None,
-        ),
-    }
+    ask("name", "What is the plant called?", name, is_asked=False)
+    text = "In which time zone is the plant? Such as Europe/Berlin."
+    ask("timezone", text, _local_zone(), is_asked=True, why="It is this computer's.")
+    is_open = has_prices and currency is None
+    ask("currency", "In which currency are the prices?", currency or "EUR", is_asked=is_open)
     return site | _calendar([each for each in groups if each.column("date")], interview)
 
 

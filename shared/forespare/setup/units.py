@@ -53,7 +53,8 @@ def work_out_units(
     groups: Sequence[TableGroup], parts: Collection[str], interview: Interview
 ) -> Units:
     lists = [each for each in groups if each.kind == "parts"]
-    units = Units(_own_units(lists))
+    listed = (zip(each.parts(), each.cells("unit"), strict=True) for each in lists)
+    units = Units({part: unit for rows in listed for part, unit in rows if part and unit})
     others = [each for each in groups if each.kind != "parts" and each.column("unit")]
     if not units.own:
         units.own = _units_from_rows(others, interview)
@@ -71,11 +72,6 @@ def work_out_units(
     _ask_for_sizes(unknown, units, interview)
     _find_fractions(groups, units)
     return units
-
-
-def _own_units(lists: Sequence[TableGroup]) -> dict[str, str]:
-    pairs = (zip(each.parts(), each.cells("unit"), strict=True) for each in lists)
-    return {part: unit for some in pairs for part, unit in some if part and unit}
 
 
 def _units_from_rows(groups: Sequence[TableGroup], interview: Interview) -> dict[str, str]:

@@ -46,11 +46,7 @@ def write_work_orders(
     group.leave_out("date", [""], "the work is not finished")
     if group.column("part"):
         group.leave_out("part", [""], "no part was replaced")
-    if group.column("status"):
-        states = group.ask_codes(
-            interview, "status", codes.POSTING_STATES, codes.posting_state_meant, lambda _: "done"
-        )
-        group.leave_out("status", having(states, "pending"), "the work order is {status}")
+    group.leave_out_pending("work order", interview)
     if group.column("quantity"):
         sizes = zip(group.cells("quantity"), group.numbers("quantity"), strict=True)
         unused = {cell for cell, size in sizes if size is not None and size <= 0}

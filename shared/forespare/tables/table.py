@@ -49,9 +49,8 @@ class Table:
         self.labels: dict[str, int] = {}
         """A name for each column, with its place. Two of one header are "Item#1" and "Item#2"."""
         for index, column in enumerate(layout.header):
-            twins = [at for at in self._by_key.get(header_key(column), ()) if at < index]
             if layout.header.count(column) > 1 and column:
-                column = f"{column}#{1 + sum(layout.header[at] == column for at in twins)}"
+                column = f"{column}#{1 + layout.header[:index].count(column)}"
                 self._indices[column] = index
             if column:
                 self.labels[column] = index
