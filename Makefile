@@ -5,7 +5,8 @@ WORKERS ?= 3
 BIN := .venv/bin
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
-PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+# Installs into the environment $(1). With UV=PATH it takes uv, which is several times faster.
+install_into = $(if $(UV),$(UV) pip install --python $(1),$(1)/bin/pip install --disable-pip-version-check) --quiet
 BENCHMARKS ?= $(basename $(notdir $(shell grep -l '^if __name__' benchmarks/*.py)))
 
 .PHONY: help demo install test quick lint servers schemas benchmarks constraints
@@ -52,15 +53,15 @@ $(BIN)/pip:
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Forespare into .venv. This takes a minute or two, once."
-	$(BIN)/python $(PIP_INSTALL) -c constraints.txt -e .
+	$(call install_into,.venv) -c constraints.txt -e .
 	@touch $@
 
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/python $(PIP_INSTALL) -c constraints.txt -e '.[dev]'
+	$(call install_into,.venv) -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/.product
 
 # Tryton is GPL-3 software that the tests only talk to, so it has an environment of its own.
 .venv-tryton/.installed: .ci/tryton-requirements.txt
-	$(PYTHON) -m venv .venv-tryton
-	.venv-tryton/bin/python $(PIP_INSTALL) -r $<
+	$(PYTHON) -m venv $(if $(UV),--without-pip) .venv-tryton
+	$(call install_into,.venv-tryton) -r $<
 	@touch $@
