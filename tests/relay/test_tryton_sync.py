@@ -119,7 +119,7 @@ def test_after_a_hundred_actions_and_kills_the_books_equal_trytons_and_no_need_w
     buyer, parts = tryton.buyer, {"GPE": "GPE", "CAP": "00042"}
     for code in parts.values():
         buyer.stock_up(code, 20)
-    planner = start(section.replace("0.3 seconds", "1 second") + SOON_SETTLED, with_relay=False)
+    planner = start(section.replace("1 second", "2 seconds") + SOON_SETTLED, with_relay=False)
     command = [sys.executable, "-m", "forespare_cli", "relay", "run", planner.file]
     command += ["--database", database_url]
     day = WorkingDay(buyer, list(parts.values()), random.Random(14))

@@ -85,7 +85,7 @@ database = "{tryton.database}"
 user = "{tryton.user}"
 password = {{ env = "TRYTON_PASSWORD" }}
 supplier = "{tryton.supplier}"
-follow_every = "0.3 seconds"
+follow_every = "1 second"
 {READS_ALL}
 {QUICK}"""
 

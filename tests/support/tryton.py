@@ -31,6 +31,13 @@ MODULES = ("purchase_request", "stock_supply")
 # Raise this when the seeded records change.
 SEED_VERSION = 2
 _CACHE = ROOT / ".tryton_cache"
+# Tryton's own program, unchanged, but with fewer passes of the garbage collector over its models.
+_RUN = (
+    "import gc, runpy, sys\n"
+    "gc.set_threshold(20_000, 20, 100)\n"
+    "del sys.argv[0]\n"
+    "runpy.run_path(sys.argv[0], run_name='__main__')"
+)
 _LIST_VERSIONS = (
     "from importlib.metadata import distributions\n"
     "print(sorted((d.name, d.version) for d in distributions() if d.name.startswith('trytond')))"
@@ -57,12 +64,16 @@ class Tryton(ServerProcess):
         self.config.write_text(
             f"[database]\nuri = sqlite://\npath = {folder}\n[web]\nlisten = {HOST}:{port}\n"
         )
-        command = [python, python.parent / "trytond", "-c", self.config, "-d", self.database]
+        command = [*_program(python, "trytond"), "-c", self.config, "-d", self.database]
         super().__init__(command, port, folder / "trytond.log")
 
     @cached_property
     def buyer(self):
         return Buyer(f"{self.url}/{self.database}/", self.user, self.password, self.version)
+
+
+def _program(python, name):
+    return [python, "-P", "-c", _RUN, python.parent / name]
 
 
 def _find_python():
@@ -82,8 +93,7 @@ def _activate_modules(python, server):
     options = ["-c", server.config, "-d", server.database, "--email", "admin@example.com"]
     subprocess.run(
         [
-            python,
-            python.parent / "trytond-admin",
+            *_program(python, "trytond-admin"),
             *options,
             "--activate-dependencies",
             "-u",
