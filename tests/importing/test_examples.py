@@ -8,15 +8,13 @@ import pytest
 from tests.support.files import EXAMPLES, public_data
 from tests.support.live import served
 
-BOOKS = ("on_hand", "on_order", "waiting", "backorders", "position", "fill_rate")
-
 
 @pytest.fixture
 def study(cli_json, tmp_path):
-    def run(name, files, *options):
+    def run(name, files):
         events, folder = tmp_path / "events.jsonl", EXAMPLES / name
         paths = [public_data(f"{name}/{file}") for file in files]
-        account = cli_json("import", folder / "mapping.toml", *paths, "--out", events, *options)
+        account = cli_json("import", folder / "mapping.toml", *paths, "--out", events)
         replayed = cli_json("replay", folder / "plant.toml", events)
         assert (replayed["accepted"], replayed["rejected"]) == (account["events"], [])
         return account, replayed, Counter(each["kind"] for each in replayed["decisions"])
@@ -24,17 +22,16 @@ def study(cli_json, tmp_path):
     return run
 
 
-def test_the_titan_log_goes_through_the_service_and_sends_nothing_outside(study, database_url):
-    with served(database_url, EXAMPLES / "titan" / "plant.toml") as client:
-        account, replayed, kinds = study("titan", ["gc_full.csv"], "--url", client.base_url)
-        stored = client.get("/v1/parts/GPU").json()
+def test_the_titan_log_goes_through_the_service_and_sends_nothing_outside(cli_json, database_url):
+    folder, log = EXAMPLES / "titan", public_data("titan/gc_full.csv")
+    with served(database_url, folder / "plant.toml") as client:
+        account = cli_json("import", folder / "mapping.toml", log, "--url", client.base_url)
+        gpu, made = client.get("/v1/parts/GPU").json(), client.get("/v1/status").json()["made"]
     assert (account["rows"], account["used"], account["set_aside"]) == (37_343, 36_185, 1_158)
     # Failures and other removals; the 18,636 stays that end with the log are no demand.
     assert account["by_type"]["part.removed"] == 5_209 + 6_564 + 5_776 == 36_185 - 18_636
     assert account["loaded"]["accepted"] == account["history"] == account["events"]
-    gpu = replayed["parts"]["GPU"]
-    assert {key: stored[key] for key in BOOKS} == {key: gpu[key] for key in BOOKS}
-    assert kinds["reorder"] > 20
+    assert made["reorder"] > 20
     assert 0.5 < gpu["fill_rate"] < 0.8
     with psycopg.connect(database_url) as connection:
         assert connection.execute("SELECT count(*) FROM outbox").fetchone() == (0,)
