@@ -45,13 +45,7 @@ def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     plain = {k: v for k, v in table.items() if v is not None and not isinstance(v, Mapping)}
     if path and (plain or not table):
         yield f"\n[{'.'.join(map(toml_text.key, path))}]"
-    for key, value in plain.items():
-        if isinstance(value, list) and value and isinstance(value[0], Mapping):
-            yield f"{toml_text.key(key)} = ["
-            yield from (f"  {toml_text.value(each)}," for each in value)
-            yield "]"
-        else:
-            yield f"{toml_text.key(key)} = {toml_text.value(value)}"
+    yield from (toml_text.line(toml_text.key(key), value) for key, value in plain.items())
     for key, value in table.items():
         if isinstance(value, Mapping):
             yield from _lines(value, (*path, key))

@@ -15,7 +15,7 @@ from forespare.setup.questions import Interview
 from forespare.setup.recognition import Recognised
 from forespare.setup.vocabulary import IGNORE, VOCABULARY
 from forespare.tables.cells import WorkbookCell
-from forespare.tables.format_inference import FormatInference
+from forespare.tables.format_inference import FormatEvidence, FormatInference
 
 _PADDED_WIDTH = 12
 """Zeros that lead a number this long are an ERP's padding."""
@@ -26,7 +26,7 @@ class _Style:
     option: str
     contents: tuple[str, ...]
     choices: dict[str, str]
-    proven: Callable[[FormatInference, int], set[Any]]
+    evidence: Callable[[FormatInference], FormatEvidence[Any]]
     read: Callable[[FormatInference, str, int], object]
 
 
@@ -35,14 +35,14 @@ _STYLES = (
         "decimal",
         ("number", "period"),
         {".": "a decimal point: 1,250.5", ",": "a decimal comma: 1.250,5"},
-        FormatInference.proven_marks,
+        lambda spelling: spelling.marks,
         FormatInference.number,
     ),
     _Style(
         "dates",
         ("date",),
         {"day-first": "31/01/2026", "month-first": "01/31/2026", "unix": "seconds since 1970"},
-        FormatInference.proven_orders,
+        lambda spelling: spelling.orders,
         FormatInference.moment,
     ),
 )
@@ -88,8 +88,8 @@ def _columns(table: Recognised, style: _Style) -> list[str]:
 
 def _proven(table: Recognised, style: _Style) -> set[str]:
     read = table.source.table
-    proven = (style.proven(read.spelling, read.labels[each]) for each in _columns(table, style))
-    return set[str]().union(*proven)
+    proven = style.evidence(read.spelling).in_column
+    return {each for column in _columns(table, style) for each in proven(read.labels[column])}
 
 
 def _doubt(table: Recognised, style: _Style) -> str | None:

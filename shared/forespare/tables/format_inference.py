@@ -54,19 +54,11 @@ class FormatInference:
     def __init__(self, records: Sequence[Record], options: TableOptions, separator: str) -> None:
         self._options = options
         self.separator = separator
-        self._marks = FormatEvidence(records, _fitting_marks)
-        self._orders = FormatEvidence(records, _fitting_orders)
+        self.marks = FormatEvidence(records, _fitting_marks)
+        self.orders = FormatEvidence(records, _fitting_orders)
         self._currencies: dict[int, str] = {}
         self._records = records
         self._idle_decimals: dict[int, bool] = {}
-
-    def proven_marks(self, index: int) -> set[Mark]:
-        """The decimal marks that a column's own cells prove."""
-        return self._marks.in_column(index)
-
-    def proven_orders(self, index: int) -> set[DateOrder]:
-        """The orders of day and month that a column's own cells prove."""
-        return self._orders.in_column(index)
 
     def has_idle_decimals(self, index: int) -> bool:
         """Data tools write a column of whole numbers as 12.0; machine 12 must stay machine 12."""
@@ -94,7 +86,7 @@ class FormatInference:
         low, high = min(number.values.values()), max(number.values.values())
         if low == high:
             return low
-        proven = self._marks.proven(index)
+        proven = self.marks.proven(index)
         if len(proven) == 1:
             return number.values[next(iter(proven))]
         # Where commas separate cells, or blanks do as in instrument logs, a point is decimal.
@@ -117,7 +109,7 @@ class FormatInference:
         first, *other = found.values()
         if not other or other[0] == first:
             return first
-        proven = self._orders.proven(index)
+        proven = self.orders.proven(index)
         if len(proven) == 1:
             return found[next(iter(proven))]
         # No country writes the month first with points.
