@@ -263,7 +263,7 @@ def test_a_gateways_batch_is_stored_in_one_transaction_and_the_rest_is_accounted
         eventually(lambda: "bad_quality" in open_troubles(store))
         assert readings(store) == list(range(50))
         with store.transaction() as connection:
-            query = "SELECT count(DISTINCT xmin::text) FROM events WHERE source = '/mqtt'"
+            query = "SELECT count(*) FROM packs WHERE is_bundle AND readings = 50"
             assert connection.execute(query).fetchone() == (1,)
         assert client.get("/v1/decisions?kind=inspect").json()["items"] == []
         metrics = client.get("/metrics").text

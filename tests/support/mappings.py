@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from forespare.events.parsing import parse_event
 from forespare.events.samples import text_of
 from forespare.plant.mqtt import TopicRule
+from forespare.store.engine.log_reading import rows_between
 from forespare_stream.mapping.batch import Message
 from forespare_stream.mapping.conversion import Converter
 
@@ -51,7 +52,9 @@ def sparkplug(name):
 
 
 def logged(store, kind):
+    """The data of the events of one type, whether they are rows or lie in bundles."""
     with store.transaction() as connection:
-        query = "SELECT body FROM events WHERE type = %s ORDER BY seq"
-        rows = connection.execute(query, [f"forespare.{kind}"])
-        return [json.loads(body)["data"] for (body,) in rows]
+        names = [name for (name,) in connection.execute("SELECT part FROM parts")]
+        log = [row for name in names for row in rows_between(connection, name, 0, 2**62)]
+    bodies = (json.loads(row.body) for row in sorted(log, key=lambda row: row.seq))
+    return [each["data"] for each in bodies if each["type"] == f"forespare.{kind}"]
