@@ -48,23 +48,23 @@ def of_the_demo(browser, database):
         for name, address in pages.items():
             page.goto(address)
             save(name, page)
+        page.goto("/parts/PSV")
+        save("predictions", page.locator("#machines"))
         of_a_mistake(page)
         page.set_viewport_size(PHONE)
         page.goto(machine)
         page.locator("#visit summary.task").first.click()
         page.get_by_role("radio", name="Worn out").check()
         page.get_by_role("radio", name="Replaced it").check()
-        save("recording", page.locator("#visit details[open]"))
+        save("recording", page.locator("#visit"))
         page.close()
 
 
 def of_a_mistake(page):
     """An issue is booked on the wrong part."""
-    page.goto("/parts/SEAL-40")
+    page.goto("/parts/PLC-IO-16")
     page.get_by_text("Record an issue").click()
-    form = page.locator("#movement-form")
-    form.get_by_label("Quantity").fill("2")
-    form.get_by_role("button", name="Record").click()
+    page.locator("#movement-form").get_by_role("button", name="Record").click()
     page.get_by_role("status").get_by_role("link", name="Undo").click()
     page.get_by_label("Reason").fill("Booked on the wrong part")
     save("undo", page.locator("#undo"))
@@ -85,10 +85,6 @@ def of_the_set_up(browser, database):
         page.get_by_role("link", name="proposals").click(timeout=600_000)
         page.locator("li", has_text="Spindle cartridge").get_by_role("link").click()
         save("proposal", page, clip=down_to(page.locator("#changes")))
-        page.get_by_role("button", name="Approve").click()
-        page.get_by_role("button", name="Roll back").wait_for()
-        page.goto("/parts/10006079")
-        save("predictions", page.locator("#machines"))
         page.close()
 
 
