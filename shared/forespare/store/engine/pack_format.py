@@ -58,7 +58,8 @@ def pack(readings: Iterable[PackedReading]) -> bytes:
 
 
 def bundle(received: datetime, seqs: Sequence[int], bodies: Sequence[bytes]) -> bytes:
-    return _compressed(msgpack.encode(((received - _EPOCH) // _MILLISECOND, seqs, bodies)))
+    content = msgpack.encode(((received - _EPOCH) // _MILLISECOND, seqs, bodies))
+    return bytes(cramjam.zstd.compress(content, level=1))
 
 
 def unpack(packed: bytes) -> list[PackedReading]:
@@ -105,4 +106,4 @@ def _sums(steps: bytes) -> list[int]:
 
 
 def _compressed(content: bytes) -> bytes:
-    return bytes(cramjam.zstd.compress(content, level=1))
+    return bytes(cramjam.zstd.compress(content, level=13))

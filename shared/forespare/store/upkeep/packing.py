@@ -14,7 +14,7 @@ from forespare.store.engine.pack_format import PackedReading, pack, short_key, u
 from forespare.store.engine.packs import RESTAMPED
 from forespare.store.store import Store
 
-SMALLEST, LARGEST = 100, 5000
+SMALLEST, LARGEST = 100, 15_000
 """Readings in a pack. A part's wait until there are enough of them."""
 _LOOK_EVERY = 600.0
 _PACKABLE = "type = 'forespare.sensor.read' AND voided IS NULL AND octet_length(body) <= 2000"
