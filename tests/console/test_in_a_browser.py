@@ -101,15 +101,13 @@ def test_a_lost_connection_shows_and_a_form_whose_answer_was_lost_counts_once(cl
     button.click()
     expect(page.get_by_role("status")).to_contain_text("Send it again")
     expect(page.locator("#connection")).to_be_empty()
-    entry = page.locator("form", has=button).locator("[name=entry]")
-    for notice, left in (("Already recorded", "8"), ("Recorded", "7")):
+    page.route("**/parts/DIE", lambda route: route.abort())  # nor does the page come afresh
+    for notice in ("Already recorded", "Recorded"):
         expect(page.locator("form[aria-busy]")).to_have_count(0)
-        sent = entry.input_value()
         button.dblclick()
         expect(page.get_by_role("status")).to_contain_text(f"{notice}: 1 × DIE issued.")
-        # A late second click puts off the refresh that gives the form its next entry.
-        expect(entry).not_to_have_value(sent)
-        expect(page.locator("#figures b").first).to_have_text(left)
+    page.unroute("**/parts/DIE")
+    soon(page, page.locator("#figures b").first).to_have_text("7")
     assert len(events_of(client, "stock.issued")) == 2
 
 

@@ -10,7 +10,6 @@
   const SETTLE_MS = 500;
   const byId = (id) => document.getElementById(id);
   const isLive = document.body.dataset.live === "yes";
-  const sentForms = new WeakSet();
   let latestRefresh = 0;
   let pressedAt = -Infinity;
   let sending = false;
@@ -43,7 +42,7 @@
       return false;
     }
     // A form keeps its entry's id until it is known to have arrived, so sending it again is safe.
-    if (old.matches("input[name=entry]") && fresh.name === "entry") return sentForms.delete(old.form);
+    if (old.matches("input[name=entry]") && fresh.name === "entry") return false;
     return !(old.name && old.name === fresh.name && isEdited(old));
   }
 
@@ -112,7 +111,7 @@
       pick.closest("[data-row]").querySelector("form").reset();
     }
     form.reset();
-    sentForms.add(form);
+    if (form.elements.entry) form.elements.entry.value = crypto.getRandomValues(new BigUint64Array(2)).join("-");
     form.closest("[data-row] details")?.removeAttribute("open");
   }
 
