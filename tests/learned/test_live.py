@@ -3,8 +3,10 @@ import json
 import numpy as np
 import pytest
 
+from forespare.core.dispatch import apply
 from forespare.core.replay import replay
 from forespare.errors import InputError
+from forespare.events.parsing import parse_logged
 from forespare.models.backtest.rules import holding_of, laid_out
 from forespare.models.backtest.tuning import tune
 from forespare.models.learning.risk.scoring import scored
@@ -130,6 +132,22 @@ def test_an_alert_gives_the_risk_and_the_signals_behind_it(trained):
     assert "heat at 7" in alert.sentence
     assert alert.why["risk"] >= alert.why["threshold"]
     assert {each["signal"] for each in alert.why["signals"]} >= {"heat", "pressure"}
+
+
+def test_an_open_alert_outlasts_the_change_to_a_model_that_has_heard_nothing(tmp_path, fitted):
+    limits = (
+        'sensors = { heat = { above = 70 } }\npredictor.window = ["0 shifts", "3 shifts"]\n'
+        'inspection = { rule = "window", threshold = 0.5, wear_limit = "3 shifts" }'
+    )
+    plant = plant_with(tmp_path, limits)
+    part = replay(plant, [started(), *readings(range(1, 9), WORN)]).live_parts["DIE"]
+    alert, file = part.machines.read("M1").alert, plant.policy("DIE").model_dump(mode="json")
+    change = {"file": file, "tuned": fitted, "by": "planner", "reason": "approved"}
+    changed = parse_logged(event("policy.changed", at(9), **change))
+    apply(part, changed, changed.time.timestamp())
+    assert part.rules.learner
+    assert alert
+    assert part.machines.read("M1").alert == alert
 
 
 def test_a_sensor_that_stops_is_reported_until_it_is_back(trained):

@@ -68,7 +68,8 @@ def _rejudge_machines(part: LivePart, before: Rules) -> None:
     rules, site = part.rules, part.rules.policy.plant
     keeps_beliefs = rules.inspection.shares_beliefs_with(before.inspection)
     present = max(part.state.latest, part.state.clock)
-    if rules.learner and not before.learner:  # sensors went unheeded so far, which is no silence
+    begins_to_learn = rules.learner and not before.learner
+    if begins_to_learn:  # sensors went unheeded so far, which is no silence
         part.state.watched_since = max(part.state.watched_since, present)
     for name, machine in part.machines.every():
         if not (machine.is_known or machine.marks or machine.statements):
@@ -90,5 +91,7 @@ def _rejudge_machines(part: LivePart, before: Rules) -> None:
             forget_averages(part, machine)
         alerts.update_ok(part, machine, rules.calendar_of(machine).shift_at(present))
         alerts.end_false_silence(part, machine, present)
-        alerts.withdraw_if_unfounded(part, machine, "The new settings do not call for it.")
+        # A model that has heard nothing yet has no grounds to take an alert back.
+        if not (begins_to_learn and before.inspection.goes_by_predictions):
+            alerts.withdraw_if_unfounded(part, machine, "The new settings do not call for it.")
         alerts.judge_wear(part, name, machine)
