@@ -158,6 +158,15 @@ def test_a_shop_is_held_to_its_own_fill_rate_floor_only(database_url, tmp_path, 
     assert ("because the fill rate is" in proposal.sentence) == bool(floor)
 
 
+def test_a_shop_short_of_benches_is_told_that_its_stock_covers_waiting(database_url, tmp_path):
+    plant = SHOP.replace("benches = 12", "benches = 2").replace("month = 8", "month = 7")
+    path = write_plant(tmp_path, plant)
+    with stored(database_url, path) as store:
+        Works(store, path).run(80)
+        _, proposal = tuned(store, "shop", scope="group")
+    assert "of the benches' time" in proposal.evidence.notes[-1]
+
+
 def test_an_overstocked_shop_is_offered_its_target_on_less_stock(database_url, tmp_path):
     path = write_plant(tmp_path, SHOP.replace("turnaround_stock = 4", "turnaround_stock = 15"))
     with stored(database_url, path) as store:

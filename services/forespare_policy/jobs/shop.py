@@ -25,6 +25,7 @@ _ESTIMATED = ("repair.demand_per_month", "repair.scale_days")
 _SIGNIFICANT = 0.005
 _TOLERANCE = 1.1
 """Shortages this far over their target are not yet a reason to buy stock."""
+_BUSY = 0.9
 _MOST_FIGURES = 40
 _JOBS_PER_PLAN = 5e6
 _LEVELS_ONLY = (
@@ -100,7 +101,7 @@ def study(
     targets = _targets(policies[0], simulate(parts, shop, replace(runs, stream=4)))
     planned = plan_stock(parts, shop, targets, runs)
     result = compare_plans(parts, shop, {}, planned.plan, runs)
-    evidence = _with_comparison(evidence, result, targets)
+    evidence = _with_comparison(evidence, result, targets, shop.load(parts) / shop.benches)
     if not planned.meets_targets:
         return Finding(evidence, "the best plan found missed its targets on fresh runs.")
     changes: list[SettingChange] = []
@@ -197,7 +198,9 @@ def _with_figures(
     return evidence.model_copy(update={"figures": figures, "notes": tuple(notes)})
 
 
-def _with_comparison(evidence: Evidence, result: PlanComparison, targets: Targets) -> Evidence:
+def _with_comparison(
+    evidence: Evidence, result: PlanComparison, targets: Targets, utilisation: float
+) -> Evidence:
     old, new = result.current, result.proposed
     rows = (
         Compared(label="Value of the stock", current=old.investment, proposed=new.investment),
@@ -207,9 +210,14 @@ def _with_comparison(evidence: Evidence, result: PlanComparison, targets: Target
         ),
     )
     floor = f" and a fill rate of {targets.min_fill_rate:.1%}" if targets.min_fill_rate else ""
-    notes = (
+    notes = [
         f"Planned for at most {targets.max_backorders:.3g} backorders{floor}. "
         f"On fresh runs, backorders change by {result.backorders_change:.2f}.",
         "Stock above a lowered level goes as scrapped units are not replaced.",
-    )
-    return evidence.model_copy(update={"compared": rows, "notes": evidence.notes + notes})
+    ]
+    if utilisation >= _BUSY:
+        notes.append(
+            f"The repairs take {utilisation:.0%} of the benches' time, so much of this stock only "
+            "covers the wait for a bench. One more bench may cost less."
+        )
+    return evidence.model_copy(update={"compared": rows, "notes": (*evidence.notes, *notes)})
