@@ -1,10 +1,14 @@
+import gc
 import multiprocessing
 import random
+import weakref
+from contextlib import suppress
 
 import psycopg
 import pytest
 
 from forespare.errors import InputError, UnavailableError
+from forespare.events.parsing import parse_event
 from forespare.store import Store, parts, trends
 from forespare.store.embedded import EmbeddedDatabase
 from forespare.store.ingest import ingest
@@ -129,3 +133,21 @@ def test_a_schema_newer_than_the_code_is_refused(database_url):
         connection.execute("INSERT INTO migrations (number) VALUES (9999)")
     with pytest.raises(InputError, match="version 9999, which is newer"):
         Store(database_url)
+
+
+def test_the_parts_of_a_refused_change_are_freed_at_once(database_url):
+    events, held = press_shop_events(), []
+
+    def refused(work):
+        held.append(weakref.ref(work.part(parse_event(events[0]).subject)))
+        raise InputError("no")
+
+    with stored(database_url, PRESS_SHOP) as store:
+        ingest(store, events, "test")
+        gc.disable()
+        try:
+            with suppress(InputError):
+                store.write(refused)
+            assert held[0]() is None
+        finally:
+            gc.enable()

@@ -64,6 +64,21 @@ _MARK_VOIDED = """
 _POLICIES = {"part": "text", "version": "int4", "seq": "int8", "file_digest": "text"}
 
 
+class _UnsavedLog(list[tuple[Any, ...]]):
+    """A transaction's rows of `events`.
+
+    Its parts refer to this, not to the transaction: that cycle would keep a failed one's parts.
+    """
+
+    def __init__(self) -> None:
+        self._by_key: dict[tuple[str, str], tuple[Any, ...]] = {}
+
+    def find(self, source: str, id: str) -> Logged | None:
+        self._by_key |= {(row[3], row[4]): row for row in self[len(self._by_key) :]}
+        row = self._by_key.get((source, id))
+        return Logged(parse_logged(row[6]), row[2].timestamp(), row[0]) if row else None
+
+
 class UnitOfWork:
     """Lock all parts in one call to `lock`, apply events, and the store saves and commits."""
 
@@ -83,9 +98,8 @@ class UnitOfWork:
         """The new decisions, once saved."""
         self.received = time.time()
         self._cache, self._zone, self._may_queue = cache, zone, may_queue
-        self._log: list[tuple[Any, ...]] = []
+        self._log = _UnsavedLog()
         self._samples: dict[str, list[tuple[int, Sample]]] = defaultdict(list)
-        self._unsaved: dict[tuple[str, str], tuple[Any, ...]] = {}
         self._policies: list[tuple[str, int, int, str]] = []
         self._outcomes: list[Outcome] = []
         self._moved: dict[str, StoredPart] = {}
@@ -175,12 +189,6 @@ class UnitOfWork:
         part.seq += 1
         self._samples[part.name].append((part.seq, sample))
 
-    def find_unsaved(self, source: str, id: str) -> Logged | None:
-        """Find an event that this transaction has logged, other than a sample."""
-        self._unsaved |= {(row[3], row[4]): row for row in self._log[len(self._unsaved) :]}
-        row = self._unsaved.get((source, id))
-        return Logged(parse_logged(row[6]), row[2].timestamp(), row[0]) if row else None
-
     def save(self) -> None:
         connection, totals = self.connection, self.trends.totals
         bundled = self._save_samples()
@@ -237,7 +245,7 @@ class UnitOfWork:
             )
 
     def _hold(self, part: StoredPart) -> None:
-        part.source.connection, part.source.unsaved = self.connection, self.find_unsaved
+        part.source.connection, part.source.unsaved = self.connection, self._log.find
         self.parts[part.name] = part
 
 
