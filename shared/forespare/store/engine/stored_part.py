@@ -26,7 +26,7 @@ from forespare.store.engine.part_source import (
 )
 
 CAPACITY = 300_000
-"""Of the cache, in machines' worth of memory, each about 1.5 kB."""
+"""Of the cache, in machines' worth of memory, each about 2.6 kB."""
 
 encode = msgspec.msgpack.Encoder().encode
 decode_state = msgspec.msgpack.Decoder(PartState).decode
