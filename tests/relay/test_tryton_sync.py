@@ -113,6 +113,7 @@ def test_the_reconciliation_adopts_trytons_figures_and_names_each_difference(
     assert planner.get("parts/GPE")["on_hand"] == 20  # Tryton has never kept its stock
 
 
+@pytest.mark.timeout(900)  # about 100 s, but three times that on a throttled machine
 def test_after_a_hundred_actions_and_kills_the_books_equal_trytons_and_no_need_was_drafted_twice(
     start, tryton, section, database_url
 ):
